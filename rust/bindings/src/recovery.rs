@@ -1,0 +1,89 @@
+//! Shadow prices from prices.
+
+use std::collections::HashMap;
+
+use gridtoll_core::recovery::{self, Nodes, Screen};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::network::{Grid, to_numpy};
+use crate::runner::{indices, rows, run, to_python};
+
+/// The fields of `gridtoll.congestion.evidence.Evidence`.
+#[derive(FromPyObject)]
+pub struct Evidence<'py> {
+    grid: Bound<'py, Grid>,
+    prices: PyReadonlyArray2<'py, f64>,
+    node: PyReadonlyArray1<'py, i64>,
+    bus: PyReadonlyArray1<'py, i64>,
+    weight: PyReadonlyArray1<'py, f64>,
+    excluded: PyReadonlyArray1<'py, bool>,
+}
+
+impl Evidence<'_> {
+    fn nodes(&self) -> PyResult<Nodes<'_>> {
+        let weights: Vec<_> =
+            (indices(&self.node).into_iter().zip(indices(&self.bus)).zip(self.weight.as_slice()?))
+                .map(|((node, bus), &weight)| (node, bus, weight))
+                .collect();
+        Nodes::new(&self.grid.get().0, self.prices.as_array().ncols(), &weights).map_err(to_python)
+    }
+}
+
+#[pyfunction]
+pub fn least_squares<'py>(
+    py: Python<'py>,
+    evidence: Evidence,
+    tolerance: Option<f64>,
+    over_period: bool,
+    mut out: PyReadwriteArray2<f64>,
+    report: Option<Py<PyAny>>,
+) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    let (nodes, prices, out) = (evidence.nodes()?, rows(&evidence.prices)?, out.as_slice_mut()?);
+    let screen = Screen { excluded: evidence.excluded.as_slice()?, tolerance, over_period };
+    Ok(run(py, report, |progress| recovery::least_squares(&nodes, prices, screen, out, progress))?
+        .into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn sparse<'py>(
+    py: Python<'py>,
+    evidence: Evidence,
+    report: Option<Py<PyAny>>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (nodes, prices, excluded) =
+        (evidence.nodes()?, rows(&evidence.prices)?, evidence.excluded.as_slice()?);
+    let fits = run(py, report, |progress| recovery::sparse(&nodes, prices, excluded, progress))?;
+
+    let found = || {
+        fits.iter()
+            .enumerate()
+            .flat_map(|(hour, fit)| fit.found.iter().map(move |found| (hour, found)))
+    };
+    let mut groups: Vec<&[usize]> = Vec::new();
+    let mut numbers = HashMap::new();
+    let group = found().map(|(_, found)| match found.group.as_slice() {
+        [] => -1,
+        members => *numbers.entry(members).or_insert_with(|| {
+            groups.push(members);
+            groups.len() as i64 - 1
+        }),
+    });
+    let columns = PyDict::new(py);
+    columns.set_item("group", PyArray1::from_iter(py, group))?;
+    columns.set_item("groups", groups)?;
+    columns.set_item("hour", to_numpy(py, found().map(|(hour, _)| hour)))?;
+    columns.set_item("branch", to_numpy(py, found().map(|(_, found)| found.branch)))?;
+    columns.set_item(
+        "shadow_price",
+        PyArray1::from_iter(py, found().map(|(_, found)| found.shadow_price)),
+    )?;
+    columns.set_item(
+        "standard_error",
+        PyArray1::from_iter(py, found().map(|(_, found)| found.standard_error)),
+    )?;
+    columns.set_item("explained", PyArray1::from_iter(py, fits.iter().map(|fit| fit.explained)))?;
+    columns.set_item("noise", PyArray1::from_iter(py, fits.iter().map(|fit| fit.noise)))?;
+    Ok(columns)
+}

@@ -1,0 +1,122 @@
+//! A block of hours on one thread: solve, look for overloads, watch those branches, repeat.
+
+use super::ascent::Halt;
+use super::batch::{Batch, Lane};
+use super::island::Island;
+use super::problem::Problem;
+use super::supply::Supply;
+use super::{Outcome, Status};
+use crate::linalg::LANES;
+use crate::{Progress, Result};
+
+/// An hour adds at least this many of its worst overloads to the watch in one round. Most of
+/// the others go away once those are enforced.
+const WATCHED_PER_ROUND: usize = 16;
+
+pub(super) struct Block<'a> {
+    problem: &'a Problem<'a>,
+    islands: Vec<Island>,
+    batch: Batch<'a, LANES>,
+    watched: Vec<bool>,
+    rows: Vec<f64>,
+}
+
+impl<'a> Block<'a> {
+    pub fn new(problem: &'a Problem<'a>, supplies: &[Supply], steps_per_limit: usize) -> Self {
+        Self {
+            problem,
+            islands: supplies
+                .iter()
+                .enumerate()
+                .map(|(index, supply)| Island::new(index, supply.clone(), steps_per_limit))
+                .collect(),
+            batch: Batch::new(problem),
+            watched: vec![false; problem.network.branches().len()],
+            rows: vec![0.0; LANES * problem.network.buses()],
+        }
+    }
+
+    /// Solves the hours from `first` on, one for each row of `lmp`.
+    pub fn run(
+        &mut self,
+        first: usize,
+        lmp: &mut [f64],
+        generation: &mut [f64],
+        progress: &Progress,
+    ) -> Result<Vec<Outcome>> {
+        let (buses, generators) = (self.problem.network.buses(), self.problem.min_output.len());
+        let mut outcomes = Vec::new();
+        for lmp in lmp.chunks_mut(LANES * buses) {
+            let (now, count) = (first + outcomes.len(), lmp.len() / buses);
+            self.islands
+                .iter_mut()
+                .for_each(|island| island.forget_slack_limits(now, &mut self.watched));
+            self.batch.read(now, count);
+            let mut pending: Vec<usize> = (0..count).collect();
+            while !pending.is_empty() {
+                for &lane in &pending {
+                    progress.proceed()?;
+                    self.solve(lane, now + lane);
+                }
+                self.batch.find_overloads();
+                pending = self.watch_overloads(now);
+            }
+            let finished = self.batch.finish(lmp, &mut generation[outcomes.len() * generators..]);
+            if finished.iter().any(|outcome| outcome.status == Status::Unverified) {
+                self.islands.iter_mut().for_each(Island::restart);
+            }
+            outcomes.extend(finished);
+            progress.advance(count)?;
+        }
+        Ok(outcomes)
+    }
+
+    fn solve(&mut self, lane: usize, now: usize) {
+        let network = self.problem.network;
+        let Batch { lanes, load_flow, .. } = &mut self.batch;
+        let Lane { hour, candidate, failure, .. } = &mut lanes[lane];
+        candidate.shadow_price.clear();
+        let load_flow = |branch: usize| load_flow[branch][lane] + network.idle_flow()[branch];
+        let solved = (self.islands.iter_mut().zip(super::by_island(network, &hour.demand)))
+            .try_for_each(|(island, demand)| {
+                island.solve(network, (now, hour), demand, load_flow, candidate)
+            });
+        *failure = solved.err().map(|halt| match halt {
+            Halt::Infeasible => Status::Infeasible,
+            Halt::Stalled => Status::Unverified,
+        });
+    }
+
+    /// Watches the worst new overloads, and returns the lanes that have to be solved again.
+    fn watch_overloads(&mut self, now: usize) -> Vec<usize> {
+        let network = self.problem.network;
+        let (mut pending, mut new) = (Vec::new(), Vec::new());
+        for (index, lane) in self.batch.lanes.iter_mut().enumerate() {
+            let mut unwatched: Vec<_> =
+                lane.overloads.iter().filter(|entry| !self.watched[entry.1]).collect();
+            if !unwatched.is_empty() {
+                unwatched.sort_by(|left, right| right.0.total_cmp(&left.0));
+                new.extend(
+                    unwatched
+                        .iter()
+                        .take(WATCHED_PER_ROUND + lane.candidate.shadow_price.len())
+                        .map(|entry| entry.1),
+                );
+                pending.push(index);
+            } else if !lane.overloads.is_empty() {
+                lane.failure = Some(Status::Unverified);
+            }
+        }
+        new.sort_unstable();
+        new.dedup();
+        for branches in new.chunks(LANES) {
+            self.batch.solver.rows(branches, &mut self.rows);
+            for (&branch, factors) in branches.iter().zip(self.rows.chunks(network.buses())) {
+                self.watched[branch] = true;
+                self.islands[network.island()[network.branches()[branch].from]]
+                    .watch(branch, factors, now);
+            }
+        }
+        pending
+    }
+}

@@ -1,0 +1,11 @@
+//! Vector kernels, sparse storage and factorisation.
+
+mod factor;
+mod rows;
+mod simd;
+
+pub use factor::Laplacian;
+pub use rows::SparseRows;
+pub use simd::{
+    LANES, add_lanes, add_scaled, dot, interleave, max_abs, peaks, squares, sum, vectorised,
+};

@@ -1,0 +1,103 @@
+//! Loops compiled once per instruction set and chosen at run time.
+//!
+//! The sparse kernels work on `[f64; L]`: `L` right-hand sides interleaved, so that each entry
+//! of a matrix costs one vector operation. `L = 1` is the ordinary solve.
+
+/// Right-hand sides that are solved together: one cache line.
+pub const LANES: usize = 8;
+
+/// Runs `body` with the widest vector instructions this processor has. Only code that is
+/// inlined into `body` gains from them.
+#[inline(always)]
+pub fn vectorised<R>(body: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(body)
+}
+
+/// `target += factor * source`.
+#[inline(always)]
+pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
+    for (target, source) in target.iter_mut().zip(source) {
+        *target += factor * source;
+    }
+}
+
+/// The inner product of two slices of one length.
+#[inline(always)]
+pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    let (left_chunks, left_rest) = left.as_chunks::<16>();
+    let (right_chunks, right_rest) = right.as_chunks::<16>();
+    let mut sums = [0.0; 16];
+    for (left, right) in left_chunks.iter().zip(right_chunks) {
+        for lane in 0..16 {
+            sums[lane] += left[lane] * right[lane];
+        }
+    }
+    let rest: f64 = left_rest.iter().zip(right_rest).map(|(left, right)| left * right).sum();
+    if left_chunks.is_empty() { rest } else { sums.iter().sum::<f64>() + rest }
+}
+
+/// The largest magnitude, ignoring NaN; zero if there is none.
+#[inline(always)]
+pub fn max_abs(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |largest, value| value.abs().max(largest))
+}
+
+/// Copies up to `L` consecutive rows into lanes. Lanes without a row are zero.
+pub fn interleave<const L: usize>(rows: &[f64], lanes: &mut [[f64; L]]) {
+    let width = lanes.len();
+    let count = rows.len() / width.max(1);
+    for (column, entry) in lanes.iter_mut().enumerate() {
+        *entry = std::array::from_fn(
+            |lane| if lane < count { rows[lane * width + column] } else { 0.0 },
+        );
+    }
+}
+
+/// A sum whose additions do not wait for each other.
+#[inline(always)]
+pub fn sum(values: &[f64]) -> f64 {
+    let (chunks, rest) = values.as_chunks::<LANES>();
+    let mut sums = [0.0; LANES];
+    chunks.iter().for_each(|chunk| add_scaled(&mut sums, 1.0, chunk));
+    sums.iter().chain(rest).sum()
+}
+
+/// The sum of squares in each lane.
+pub fn squares<const L: usize>(vectors: &[[f64; L]]) -> [f64; L] {
+    fold_lanes(vectors, |sum, value| sum + value * value)
+}
+
+/// The largest magnitude in each lane, ignoring NaN.
+pub fn peaks<const L: usize>(vectors: &[[f64; L]]) -> [f64; L] {
+    fold_lanes(vectors, |peak, value| if value.abs() > peak { value.abs() } else { peak })
+}
+
+#[inline(always)]
+fn fold_lanes<const L: usize>(vectors: &[[f64; L]], combine: impl Fn(f64, f64) -> f64) -> [f64; L] {
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut totals = [0.0; L];
+            for entry in vectors {
+                for lane in 0..L {
+                    totals[lane] = combine(totals[lane], entry[lane]);
+                }
+            }
+            totals
+        },
+    )
+}
+
+/// `target += factor * source`, with a factor for each lane.
+pub fn add_lanes<const L: usize>(target: &mut [[f64; L]], factor: [f64; L], source: &[[f64; L]]) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for (target, source) in target.iter_mut().zip(source) {
+                for lane in 0..L {
+                    target[lane] += factor[lane] * source[lane];
+                }
+            }
+        },
+    );
+}

@@ -1,0 +1,308 @@
+//! The shadow prices of least norm, with some branches held at zero.
+//!
+//! No pseudo-inverse is formed. With every bus priced and every branch free, the answer is
+//! `D A (A' D^2 A)^-1 B p`, one sparse solve. Otherwise conjugate gradients find it: started
+//! from zero, they converge to the least-squares solution of least norm.
+
+use std::array::from_fn;
+
+use rayon::prelude::*;
+
+use super::observations::{Coverage, Nodes, Projector};
+use crate::error::require;
+use crate::linalg::{LANES, Laplacian, add_lanes, add_scaled, interleave, peaks, squares};
+use crate::network::{Branch, Network};
+use crate::{BLOCK_HOURS, Progress, Result};
+
+type Lanes = [f64; LANES];
+
+/// Iterating stops when the residual, or its correlation with the branches, falls this far.
+const CONVERGED: f64 = 1e-12;
+/// Prices that differ by this share of their size differ by rounding error alone.
+const SAME_PRICE: f64 = 1e-11;
+
+/// Which branches are held at zero.
+#[derive(Clone, Copy, Debug)]
+pub struct Screen<'a> {
+    /// By branch: those that are always held.
+    pub excluded: &'a [bool],
+    /// Also hold a branch whose two end prices differ by no more than this.
+    pub tolerance: Option<f64>,
+    /// Hold it only if they do in every hour, and then in all of them.
+    pub over_period: bool,
+}
+
+/// Fills `out`, hours by branches, and returns the share of each hour's spread that is
+/// explained. An hour without prices is NaN.
+pub fn least_squares(
+    nodes: &Nodes,
+    prices: &[f64],
+    screen: Screen,
+    out: &mut [f64],
+    progress: &Progress,
+) -> Result<Vec<f64>> {
+    let (hours, branches) = (nodes.hours(prices)?, nodes.network.branches());
+    require(
+        !branches.is_empty()
+            && out.len() == hours * branches.len()
+            && screen.excluded.len() == branches.len(),
+        "the shape of the shadow prices",
+    )?;
+    let mut held = screen.excluded.to_vec();
+    if let (Some(tolerance), true) = (screen.tolerance, screen.over_period) {
+        // By branch: whether its ends were ever seen together, and whether ever apart.
+        let mut seen = vec![(false, false); branches.len()];
+        for prices in prices.chunks(nodes.count()) {
+            for (seen, branch) in seen.iter_mut().zip(branches) {
+                match ends_agree(nodes, prices, branch, tolerance) {
+                    Some(true) => seen.0 = true,
+                    Some(false) => seen.1 = true,
+                    None => {}
+                }
+            }
+        }
+        held.iter_mut().zip(seen).for_each(|(held, (together, apart))| *held |= together && !apart);
+    }
+    let tolerance = screen.tolerance.filter(|_| !screen.over_period);
+    let direct = if tolerance.is_none() && !held.contains(&true) {
+        squared_laplacian(nodes.network)
+    } else {
+        None
+    };
+
+    let explained: Result<Vec<Vec<f64>>> = (prices
+        .par_chunks(BLOCK_HOURS * nodes.count())
+        .zip(out.par_chunks_mut(BLOCK_HOURS * branches.len())))
+    .map(|(prices, out)| {
+        let mut fit = Fit::new(nodes);
+        let mut rows = out.chunks_mut(branches.len());
+        let mut explained = Vec::new();
+        for prices in nodes.batches(prices) {
+            let hours = prices.len() / nodes.count();
+            fit.set_free(prices, &held, tolerance);
+            let shares = fit.solve(prices, direct.as_ref(), progress)?;
+            for (lane, row) in rows.by_ref().take(hours).enumerate() {
+                row.iter_mut()
+                    .zip(&fit.solution)
+                    .for_each(|(entry, solution)| *entry = solution[lane]);
+                if shares[lane].is_nan() {
+                    row.fill(f64::NAN);
+                }
+            }
+            explained.extend(&shares[..hours]);
+            progress.advance(hours)?;
+        }
+        Ok(explained)
+    })
+    .collect();
+    Ok(explained?.concat())
+}
+
+/// Whether the prices at a branch's ends are within the tolerance; `None` if one is unknown.
+fn ends_agree(nodes: &Nodes, prices: &[f64], branch: &Branch, tolerance: f64) -> Option<bool> {
+    let (from, to) = (prices[nodes.at_bus[branch.from]?], prices[nodes.at_bus[branch.to]?]);
+    (from - to)
+        .is_finite()
+        .then(|| (from - to).abs() <= tolerance + SAME_PRICE * (1.0 + from.abs()))
+}
+
+/// `A' D^2 A`, where that exists and can be factorised.
+fn squared_laplacian(network: &Network) -> Option<Laplacian> {
+    if network.has_ties() {
+        return None;
+    }
+    let grounded: Vec<bool> =
+        (0..network.buses()).map(|bus| network.slacks()[network.island()[bus]] == bus).collect();
+    let edges: Vec<_> = network
+        .branches()
+        .iter()
+        .map(|branch| (branch.from, branch.to, branch.susceptance.powi(2)))
+        .collect();
+    Laplacian::new(&grounded, &edges).ok()
+}
+
+struct Fit<'a> {
+    nodes: &'a Nodes<'a>,
+    projector: Projector<'a, LANES>,
+    /// 1 for a branch that may have a shadow price, and 0 for one that is held.
+    free: Vec<Lanes>,
+    solution: Vec<Lanes>,
+    direction: Vec<Lanes>,
+    gradient: Vec<Lanes>,
+    residual: Vec<Lanes>,
+    effect: Vec<Lanes>,
+}
+
+impl<'a> Fit<'a> {
+    fn new(nodes: &'a Nodes<'a>) -> Self {
+        let by_branch = vec![[0.0; LANES]; nodes.network.branches().len()];
+        let by_node = vec![[0.0; LANES]; nodes.count()];
+        Self {
+            nodes,
+            projector: Projector::new(nodes),
+            free: by_branch.clone(),
+            solution: by_branch.clone(),
+            direction: by_branch.clone(),
+            gradient: by_branch,
+            residual: by_node.clone(),
+            effect: by_node,
+        }
+    }
+
+    fn set_free(&mut self, prices: &[f64], held: &[bool], tolerance: Option<f64>) {
+        for ((free, branch), &held) in
+            self.free.iter_mut().zip(self.nodes.network.branches()).zip(held)
+        {
+            *free = [f64::from(!held); LANES];
+            let Some(tolerance) = tolerance else { continue };
+            for (free, prices) in free.iter_mut().zip(prices.chunks(self.nodes.count())) {
+                if ends_agree(self.nodes, prices, branch, tolerance) == Some(true) {
+                    *free = 0.0;
+                }
+            }
+        }
+    }
+
+    /// Solves a batch of hours, and returns the shares explained.
+    fn solve(
+        &mut self,
+        prices: &[f64],
+        direct: Option<&Laplacian>,
+        progress: &Progress,
+    ) -> Result<Lanes> {
+        let nodes = self.nodes;
+        let centred = Coverage::of(nodes, prices);
+        self.solution.fill([0.0; LANES]);
+        if !centred.present.contains(&true) {
+            return Ok([f64::NAN; LANES]);
+        }
+        interleave(prices, &mut self.effect);
+        let noise =
+            peaks(&self.effect).map(|peak| (SAME_PRICE * peak).powi(2) * nodes.count() as f64);
+
+        // Congestion is measured from the slack, or from the mean where the slack has no price.
+        let reference: Vec<_> = nodes
+            .network
+            .slacks()
+            .iter()
+            .map(|&slack| nodes.at_bus[slack].filter(|&node| centred.present[node]))
+            .collect();
+        let mut coverage = centred.clone();
+        coverage
+            .centring
+            .iter_mut()
+            .zip(&reference)
+            .filter(|(_, node)| node.is_some())
+            .for_each(|(share, _)| *share = 0.0);
+        for ((residual, price), &island) in
+            self.residual.iter_mut().zip(&self.effect).zip(&nodes.island)
+        {
+            *residual = reference[island].map_or([0.0; LANES], |node| self.effect[node]);
+            add_scaled(residual, -1.0, price);
+        }
+        coverage.centre(nodes, &mut self.residual);
+        centred.centre(nodes, &mut self.effect);
+        let spread = squares(&self.effect);
+        let target = squares(&self.residual).map(|start| CONVERGED * CONVERGED * start);
+
+        match direct {
+            Some(laplacian) if coverage.is_complete && nodes.count() == nodes.network.buses() => {
+                self.solve_directly(laplacian, &coverage, target)
+            }
+            _ => self.iterate(&coverage, target, progress)?,
+        }
+        centred.centre(nodes, &mut self.residual);
+        let left = squares(&self.residual);
+        Ok(from_fn(
+            |lane| if spread[lane] > noise[lane] { 1.0 - left[lane] / spread[lane] } else { 1.0 },
+        ))
+    }
+
+    /// Squaring the susceptances costs digits, which solving again for the residual wins back.
+    fn solve_directly(&mut self, laplacian: &Laplacian, coverage: &Coverage, target: Lanes) {
+        let branches = self.nodes.network.branches();
+        let across = |from: Lanes, to: Lanes, branch: &Branch| -> Lanes {
+            from_fn(|lane| branch.susceptance * (from[lane] - to[lane]))
+        };
+        for _ in 0..5 {
+            let mut potential = vec![[0.0; LANES]; laplacian.slots()];
+            let residual = |bus: usize| {
+                self.nodes.at_bus[bus].map_or([0.0; LANES], |node| self.residual[node])
+            };
+            for branch in branches {
+                let flow = across(residual(branch.from), residual(branch.to), branch);
+                add_scaled(&mut potential[laplacian.slot(branch.from)], 1.0, &flow);
+                add_scaled(&mut potential[laplacian.slot(branch.to)], -1.0, &flow);
+            }
+            laplacian.solve(&mut potential);
+            for (step, branch) in self.direction.iter_mut().zip(branches) {
+                *step = across(
+                    potential[laplacian.slot(branch.from)],
+                    potential[laplacian.slot(branch.to)],
+                    branch,
+                );
+            }
+            self.projector.predict(
+                coverage,
+                self.direction.iter().copied().enumerate(),
+                &mut self.effect,
+            );
+            self.advance([1.0; LANES]);
+            if squares(&self.residual)
+                .iter()
+                .zip(target)
+                .all(|(&left, target)| left <= 1e4 * target)
+            {
+                break;
+            }
+        }
+    }
+
+    fn iterate(&mut self, coverage: &Coverage, target: Lanes, progress: &Progress) -> Result<()> {
+        let mut steepness = self.update_gradient();
+        let mut flat = steepness.map(|start| CONVERGED * CONVERGED * start);
+        let mut done = [false; LANES];
+        self.direction.copy_from_slice(&self.gradient);
+        // Without rounding error it would take no more steps than there are prices.
+        for _ in 0..100 + 50 * coverage.freedom {
+            let left = squares(&self.residual);
+            for lane in 0..LANES {
+                // A residual that no branch lines up with still leaves a gradient of noise.
+                flat[lane] = flat[lane].max(CONVERGED * CONVERGED * left[lane]);
+                done[lane] |= steepness[lane] <= flat[lane] || left[lane] <= target[lane];
+            }
+            if !done.contains(&false) {
+                break;
+            }
+            progress.proceed()?;
+            let ratio = |above: Lanes, below: Lanes| -> Lanes {
+                from_fn(|lane| if done[lane] { 0.0 } else { above[lane] / below[lane] })
+            };
+            self.projector.predict(
+                coverage,
+                self.direction.iter().copied().enumerate(),
+                &mut self.effect,
+            );
+            self.advance(ratio(steepness, squares(&self.effect)));
+            let previous = std::mem::replace(&mut steepness, self.update_gradient());
+            add_lanes(&mut self.gradient, ratio(steepness, previous), &self.direction);
+            std::mem::swap(&mut self.gradient, &mut self.direction);
+        }
+        Ok(())
+    }
+
+    fn advance(&mut self, length: Lanes) {
+        add_lanes(&mut self.solution, length, &self.direction);
+        add_lanes(&mut self.residual, length.map(|length| -length), &self.effect);
+    }
+
+    fn update_gradient(&mut self) -> Lanes {
+        self.projector.correlate(&self.residual, &mut self.gradient);
+        for (gradient, free) in
+            self.gradient.as_flattened_mut().iter_mut().zip(self.free.as_flattened())
+        {
+            *gradient *= free;
+        }
+        squares(&self.gradient)
+    }
+}

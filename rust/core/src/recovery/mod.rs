@@ -1,0 +1,9 @@
+//! Shadow prices from nodal prices: `price = constant - H' shadow_price`, solved for the latter.
+
+mod least_squares;
+mod observations;
+mod sparse;
+
+pub use least_squares::{Screen, least_squares};
+pub use observations::Nodes;
+pub use sparse::{Fit, Found, sparse};

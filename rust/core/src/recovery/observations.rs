@@ -1,0 +1,201 @@
+//! Where prices are published, and the products that link those prices with branches.
+
+use crate::Result;
+use crate::error::require;
+use crate::linalg::{LANES, SparseRows, add_scaled, vectorised};
+use crate::network::{Network, Solver};
+
+/// The priced nodes of a market. Each is a bus, or a weighted mean of buses of one island.
+#[derive(Debug)]
+pub struct Nodes<'a> {
+    pub(super) network: &'a Network,
+    pub(super) weights: SparseRows,
+    pub(super) island: Vec<usize>,
+    /// A node that is exactly this bus, if there is one.
+    pub(super) at_bus: Vec<Option<usize>>,
+}
+
+impl<'a> Nodes<'a> {
+    /// Takes `(node, bus, weight)` entries, with weights that add up to 1 for each node.
+    pub fn new(
+        network: &'a Network,
+        count: usize,
+        weights: &[(usize, usize, f64)],
+    ) -> Result<Self> {
+        let valid = |&(node, bus, weight): &(usize, usize, f64)| {
+            node < count && bus < network.buses() && weight.is_finite()
+        };
+        require(count > 0 && weights.iter().all(valid), "a node's bus or weight")?;
+        let weights = SparseRows::from_triplets(count, weights);
+        let mut at_bus = vec![None; network.buses()];
+        let mut island = Vec::with_capacity(count);
+        for node in 0..count {
+            let buses = weights.row(node);
+            let home = buses.first().map(|entry| network.island()[entry.0]);
+            require(
+                home.is_some() && buses.iter().all(|entry| Some(network.island()[entry.0]) == home),
+                "a node must lie in one island",
+            )?;
+            island.extend(home);
+            if let [(bus, _)] = *buses {
+                at_bus[bus].get_or_insert(node);
+            }
+        }
+        Ok(Self { network, weights, island, at_bus })
+    }
+
+    /// The number of nodes.
+    pub fn count(&self) -> usize {
+        self.island.len()
+    }
+
+    /// The number of rows of `prices`, hours by nodes, in which NaN is a missing price.
+    pub(super) fn hours(&self, prices: &[f64]) -> Result<usize> {
+        require(prices.len().is_multiple_of(self.count()), "the shape of the prices")?;
+        Ok(prices.len() / self.count())
+    }
+
+    /// Splits rows of prices into batches of consecutive hours that miss the same nodes.
+    pub(super) fn batches<'p>(
+        &self,
+        mut prices: &'p [f64],
+    ) -> impl Iterator<Item = &'p [f64]> + use<'p> {
+        let count = self.count();
+        std::iter::from_fn(move || {
+            let first = prices.get(..count)?;
+            let alike = |row: &&[f64]| {
+                row.iter().zip(first).fold(true, |same, (left, right)| {
+                    same & (left.is_finite() == right.is_finite())
+                })
+            };
+            let hours = prices.chunks(count).take(LANES).take_while(alike).count();
+            prices.split_off(..hours * count)
+        })
+    }
+}
+
+/// Which nodes have a price.
+#[derive(Clone, Debug)]
+pub(super) struct Coverage {
+    pub present: Vec<bool>,
+    /// One over the number of priced nodes, in each island whose prices are centred.
+    pub centring: Vec<f64>,
+    /// Prices, less one for the level of each island.
+    pub freedom: usize,
+    /// Whether every bus has a price of its own.
+    pub is_complete: bool,
+}
+
+impl Coverage {
+    pub fn new(nodes: &Nodes, present: Vec<bool>) -> Self {
+        let mut counts = vec![0usize; nodes.network.slacks().len()];
+        nodes
+            .island
+            .iter()
+            .zip(&present)
+            .for_each(|(&island, &present)| counts[island] += usize::from(present));
+        Self {
+            centring: counts.iter().map(|&count| 1.0 / count.max(1) as f64).collect(),
+            freedom: counts.iter().map(|count| count.saturating_sub(1)).sum(),
+            is_complete: nodes.at_bus.iter().all(|node| node.is_some_and(|node| present[node])),
+            present,
+        }
+    }
+
+    pub fn of(nodes: &Nodes, prices: &[f64]) -> Self {
+        Self::new(nodes, prices[..nodes.count()].iter().map(|price| price.is_finite()).collect())
+    }
+
+    pub fn matches(&self, prices: &[f64]) -> bool {
+        self.present
+            .iter()
+            .zip(prices)
+            .fold(true, |same, (&present, price)| same & (present == price.is_finite()))
+    }
+
+    /// Zeroes the missing nodes and takes each island's mean from the others.
+    pub fn centre<const L: usize>(&self, nodes: &Nodes, by_node: &mut [[f64; L]]) {
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut means = vec![[0.0; L]; self.centring.len()];
+                let mut start = 0;
+                // Nodes of one island mostly stand together, so their sum stays in a register.
+                for run in nodes.island.chunk_by(|left, right| left == right) {
+                    let mut sum = [0.0; L];
+                    for (entry, _) in by_node[start..]
+                        .iter()
+                        .zip(&self.present[start..start + run.len()])
+                        .filter(|(_, present)| **present)
+                    {
+                        add_scaled(&mut sum, 1.0, entry);
+                    }
+                    add_scaled(&mut means[run[0]], self.centring[run[0]], &sum);
+                    start += run.len();
+                }
+                for ((entry, &island), &present) in
+                    by_node.iter_mut().zip(&nodes.island).zip(&self.present)
+                {
+                    if present {
+                        add_scaled(entry, -1.0, &means[island]);
+                    } else {
+                        *entry = [0.0; L];
+                    }
+                }
+            },
+        );
+    }
+}
+
+/// Products with `W H'`, which takes shadow prices to minus the congestion at the nodes.
+pub(super) struct Projector<'a, const L: usize> {
+    nodes: &'a Nodes<'a>,
+    solver: Solver<'a, L>,
+    /// After [`Projector::predict`], minus the congestion at every bus.
+    pub by_bus: Vec<[f64; L]>,
+}
+
+impl<'a, const L: usize> Projector<'a, L> {
+    pub fn new(nodes: &'a Nodes<'a>) -> Self {
+        Self {
+            nodes,
+            solver: Solver::new(nodes.network),
+            by_bus: vec![[0.0; L]; nodes.network.buses()],
+        }
+    }
+
+    /// `by_branch = H W' by_node`: how well each branch lines up with a centred vector.
+    pub fn correlate(&mut self, by_node: &[[f64; L]], by_branch: &mut [[f64; L]]) {
+        self.by_bus.fill([0.0; L]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (node, value) in by_node.iter().enumerate() {
+                    for &(bus, weight) in self.nodes.weights.row(node) {
+                        add_scaled(&mut self.by_bus[bus], weight, value);
+                    }
+                }
+            },
+        );
+        self.solver.flows(&self.by_bus, by_branch);
+    }
+
+    /// `by_node = W H' shadow_price`, centred.
+    pub fn predict(
+        &mut self,
+        coverage: &Coverage,
+        shadow_price: impl Iterator<Item = (usize, [f64; L])> + Clone,
+        by_node: &mut [[f64; L]],
+    ) {
+        self.solver.sum_rows(shadow_price, &mut self.by_bus);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (node, entry) in by_node.iter_mut().enumerate() {
+                    *entry = self.nodes.weights.times(node, &self.by_bus);
+                }
+            },
+        );
+        coverage.centre(self.nodes, by_node);
+    }
+}

@@ -1,0 +1,145 @@
+//! The pattern of a branch: the centred prices that a unit shadow price on it would cause.
+//!
+//! Patterns are never stored. The search needs only their inner products, and one branch's
+//! products with all the others cost two sparse solves.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::linalg::{LANES, add_scaled};
+use crate::recovery::observations::{Coverage, Nodes, Projector};
+use crate::{Progress, Result};
+
+/// A pattern whose squared length is below this is no pattern: the branch cannot be seen.
+const INVISIBLE: f64 = 1e-10;
+/// Inner products kept per thread: 64 MB.
+const CACHED_PRODUCTS: usize = 8 << 20;
+/// Nodes per task when adding up squares. Fixed, so that the order of the sum is.
+const NODES_PER_TASK: usize = 256;
+
+/// By branch, the sum over a set of nodes of its squared shift factor at each.
+#[derive(Debug)]
+pub(super) struct Squares {
+    present: Vec<bool>,
+    sums: Vec<f64>,
+}
+
+impl Squares {
+    pub fn new(nodes: &Nodes, present: Vec<bool>, progress: &Progress) -> Result<Self> {
+        let listed: Vec<usize> = (0..nodes.count()).filter(|&node| present[node]).collect();
+        let mut sums = vec![0.0; nodes.network.branches().len()];
+        for listed in listed.chunks(64 * NODES_PER_TASK) {
+            let parts: Result<Vec<_>> = listed
+                .par_chunks(NODES_PER_TASK)
+                .map(|listed| progress.proceed().map(|()| add_squares(nodes, listed)))
+                .collect();
+            parts?.iter().for_each(|part| add_scaled(&mut sums, 1.0, part));
+        }
+        Ok(Self { present, sums })
+    }
+
+    /// The sums over some of the nodes, by whichever way takes fewer solves.
+    fn restricted(&self, nodes: &Nodes, present: &[bool]) -> Vec<f64> {
+        let (kept, lost): (Vec<usize>, Vec<usize>) =
+            (0..nodes.count()).filter(|&node| self.present[node]).partition(|&node| present[node]);
+        if kept.len() <= lost.len() {
+            return add_squares(nodes, &kept);
+        }
+        self.sums.iter().zip(add_squares(nodes, &lost)).map(|(all, lost)| all - lost).collect()
+    }
+}
+
+fn add_squares(nodes: &Nodes, listed: &[usize]) -> Vec<f64> {
+    sum_squared_correlations(nodes, listed.len(), |index, lane, by_node| {
+        by_node[listed[index]][lane] = 1.0
+    })
+}
+
+/// By branch, the sum of its squared correlations with `count` vectors that `fill` writes.
+fn sum_squared_correlations(
+    nodes: &Nodes,
+    count: usize,
+    fill: impl Fn(usize, usize, &mut [[f64; LANES]]),
+) -> Vec<f64> {
+    let mut projector = Projector::<LANES>::new(nodes);
+    let mut by_node = vec![[0.0; LANES]; nodes.count()];
+    let mut by_branch = vec![[0.0; LANES]; nodes.network.branches().len()];
+    let mut sums = by_branch.clone();
+    for first in (0..count).step_by(LANES) {
+        by_node.fill([0.0; LANES]);
+        (first..count.min(first + LANES))
+            .for_each(|index| fill(index, index - first, &mut by_node));
+        projector.correlate(&by_node, &mut by_branch);
+        sums.as_flattened_mut()
+            .iter_mut()
+            .zip(by_branch.as_flattened())
+            .for_each(|(sum, value)| *sum += value * value);
+    }
+    sums.iter().map(|lanes| lanes.iter().sum()).collect()
+}
+
+/// The patterns of all branches on the nodes that have a price.
+pub(super) struct Patterns<'a> {
+    pub nodes: &'a Nodes<'a>,
+    pub coverage: Coverage,
+    /// Each pattern's squared length; zero for a branch that is excluded or cannot be seen.
+    pub norms: Vec<f64>,
+    pub projector: Projector<'a, 1>,
+    products: HashMap<usize, Arc<[f64]>>,
+}
+
+impl<'a> Patterns<'a> {
+    pub fn new(
+        nodes: &'a Nodes<'a>,
+        squares: &Squares,
+        coverage: Coverage,
+        excluded: &[bool],
+    ) -> Self {
+        let mut norms = squares.restricted(nodes, &coverage.present);
+        // A branch has shift factors in its own island only, so one vector centres them all.
+        let level = sum_squared_correlations(nodes, 1, |_, lane, by_node| {
+            for node in (0..nodes.count()).filter(|&node| coverage.present[node]) {
+                by_node[node][lane] = coverage.centring[nodes.island[node]].sqrt();
+            }
+        });
+        for (((norm, level), &excluded), all) in
+            norms.iter_mut().zip(level).zip(excluded).zip(&squares.sums)
+        {
+            *norm = if excluded || *norm - level <= INVISIBLE * (1.0 + all) {
+                0.0
+            } else {
+                *norm - level
+            };
+        }
+        Self { nodes, coverage, norms, projector: Projector::new(nodes), products: HashMap::new() }
+    }
+
+    /// The inner products of one branch's pattern with every branch's.
+    pub fn products(&mut self, branch: usize) -> Arc<[f64]> {
+        if let Some(known) = self.products.get(&branch) {
+            return known.clone();
+        }
+        if self.products.len() * self.norms.len() > CACHED_PRODUCTS {
+            self.products.clear();
+        }
+        let mut pattern = vec![[0.0]; self.nodes.count()];
+        self.projector.predict(&self.coverage, [(branch, [1.0])].into_iter(), &mut pattern);
+        let products: Arc<[f64]> = self.correlate(&pattern).into();
+        self.products.insert(branch, products.clone());
+        products
+    }
+
+    /// The inner products of a centred vector with every branch's pattern.
+    pub fn correlate(&mut self, by_node: &[[f64; 1]]) -> Vec<f64> {
+        let mut by_branch = vec![[0.0]; self.norms.len()];
+        self.projector.correlate(by_node, &mut by_branch);
+        by_branch.into_flattened()
+    }
+
+    /// The branches that can be seen, in order.
+    pub fn visible(&self) -> Vec<usize> {
+        (0..self.norms.len()).filter(|&branch| self.norms[branch] > 0.0).collect()
+    }
+}

@@ -1,0 +1,106 @@
+//! Local search for the set of branches that minimises `misfit + penalty * branches`.
+
+use super::patterns::Patterns;
+use super::tableau::Tableau;
+
+/// A swap has to lower the objective by this share of the penalty, so that ties do not cycle.
+const LEAST_PROGRESS: f64 = 0.02;
+
+/// Putting a candidate in the place of a chosen branch.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Swap {
+    pub position: usize,
+    pub candidate: usize,
+    /// By how much the misfit rises.
+    pub loss: f64,
+}
+
+/// Adds, drops and swaps until no move helps, choosing at most `most` branches. Returns the
+/// swaps that lose less than the penalty.
+pub(super) fn descend(
+    tableau: &mut Tableau,
+    patterns: &mut Patterns,
+    penalty: f64,
+    most: usize,
+) -> Vec<Swap> {
+    let mut gains = Vec::new();
+    // Every move lowers the objective; the count only guards against rounding error.
+    for _ in 0..100 + 10 * most {
+        prune(tableau, penalty);
+        tableau.gains(&mut gains);
+        let best = (0..gains.len())
+            .filter(|&candidate| gains[candidate] > (1.0 + LEAST_PROGRESS) * penalty)
+            .max_by(|&left, &right| gains[left].total_cmp(&gains[right]));
+        if let Some(candidate) = best.filter(|_| tableau.chosen.len() < most) {
+            tableau.add(patterns, candidate);
+            continue;
+        }
+        let swaps = cheap_swaps(tableau, penalty);
+        match better_by_swapping(tableau, patterns, &swaps, penalty) {
+            Some(better) => *tableau = better,
+            None => return swaps,
+        }
+    }
+    cheap_swaps(tableau, penalty)
+}
+
+/// The swaps that lose less than `limit`, the best first.
+pub(super) fn cheap_swaps(tableau: &Tableau, limit: f64) -> Vec<Swap> {
+    let (mut swaps, mut gains) = (Vec::new(), Vec::new());
+    for position in 0..tableau.chosen.len() {
+        tableau.gains_after(Some(position), &mut gains);
+        let cost = tableau.cost_of_dropping(position);
+        // The difference of two large sums is only known to a share of their size.
+        let noise = 1e-13 * cost;
+        let enough = (cost - limit - noise).max(0.0);
+        for (candidate, gain) in gains.iter().enumerate().filter(|(_, gain)| **gain > enough) {
+            let loss = cost - gain;
+            swaps.push(Swap {
+                position,
+                candidate,
+                loss: if loss.abs() > noise { loss } else { 0.0 },
+            });
+        }
+    }
+    swaps.sort_by(|left, right| left.loss.total_cmp(&right.loss));
+    swaps
+}
+
+fn prune(tableau: &mut Tableau, penalty: f64) {
+    while let Some((position, _)) = (0..tableau.chosen.len())
+        .map(|position| (position, tableau.cost_of_dropping(position)))
+        .filter(|&(_, cost)| cost.is_nan() || cost < penalty)
+        .min_by(|left, right| left.1.total_cmp(&right.1))
+    {
+        tableau.remove(position);
+    }
+}
+
+/// A swap that fits better, or that lets one branch do the work of several. The second is how
+/// a set that went the long way round a loop finds the short way.
+fn better_by_swapping(
+    tableau: &Tableau,
+    patterns: &mut Patterns,
+    swaps: &[Swap],
+    penalty: f64,
+) -> Option<Tableau> {
+    for (index, swap) in swaps.iter().enumerate() {
+        let improves = swap.loss < -LEAST_PROGRESS * penalty;
+        let same = |other: &Swap| other.candidate == swap.candidate;
+        let replaces_several =
+            !swaps[..index].iter().any(same) && swaps[index + 1..].iter().any(same);
+        if !improves && !replaces_several {
+            continue;
+        }
+        let Some(mut trial) = tableau.swapped(patterns, swap.position, swap.candidate) else {
+            continue;
+        };
+        let unpruned = trial.misfit;
+        prune(&mut trial, penalty);
+        let saved = penalty * (tableau.chosen.len() - trial.chosen.len()) as f64;
+        if swap.loss + (trial.misfit - unpruned) - saved < -LEAST_PROGRESS * penalty {
+            return Some(trial);
+        }
+    }
+    None
+}

@@ -1,0 +1,216 @@
+//! A least-squares fit on a few patterns, with what each change to it would do.
+//!
+//! This is the sweep operator of stepwise regression. *Candidates* index the branches under
+//! consideration, and *positions* index the chosen ones.
+
+use std::sync::Arc;
+
+use super::patterns::Patterns;
+use crate::linalg::{add_scaled, dot, vectorised};
+
+/// A pattern with less than this share of its squared length outside the span of the chosen
+/// ones lies in that span.
+const IN_SPAN: f64 = 1e-9;
+
+#[derive(Clone, Debug)]
+pub(super) struct Chosen {
+    pub candidate: usize,
+    pub value: f64,
+    /// By candidate: this pattern's weight when the chosen ones imitate that candidate's.
+    pub weights: Vec<f64>,
+    /// By position: its row of the inverse of the chosen patterns' inner products.
+    pub inverse: Vec<f64>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Tableau {
+    /// The branch of each candidate, in order.
+    pub branches: Arc<[usize]>,
+    pub chosen: Vec<Chosen>,
+    /// The residual sum of squares. Its changes are exact, but a small one has few digits left.
+    pub misfit: f64,
+    /// By candidate: the squared length of its pattern outside the span of the chosen ones.
+    pub novelty: Vec<f64>,
+    /// By candidate: the inner product of its pattern with the residual.
+    pull: Vec<f64>,
+    least_novelty: Arc<[f64]>,
+}
+
+impl Tableau {
+    /// Chooses those of `start` that are independent, among visible `branches` in order.
+    pub fn new(patterns: &mut Patterns, branches: Vec<usize>, start: &[usize]) -> Self {
+        let novelty: Vec<f64> = branches.iter().map(|&branch| patterns.norms[branch]).collect();
+        let mut tableau = Self {
+            least_novelty: novelty.iter().map(|norm| IN_SPAN * norm).collect(),
+            pull: vec![0.0; branches.len()],
+            branches: branches.into(),
+            chosen: Vec::new(),
+            misfit: 0.0,
+            novelty,
+        };
+        for branch in start {
+            match tableau.branches.binary_search(branch) {
+                Ok(candidate) if tableau.is_novel(candidate) => tableau.add(patterns, candidate),
+                _ => {}
+            }
+        }
+        tableau
+    }
+
+    /// Fits the chosen patterns to other prices, given by their sum of squares and their inner
+    /// product with each branch's pattern.
+    pub fn refit(&mut self, spread: f64, correlation: impl Fn(usize) -> f64) {
+        self.pull
+            .iter_mut()
+            .zip(self.branches.iter())
+            .for_each(|(pull, &branch)| *pull = correlation(branch));
+        let own: Vec<f64> = self.chosen.iter().map(|chosen| self.pull[chosen.candidate]).collect();
+        self.misfit = spread;
+        vectorised(
+            #[inline(always)]
+            || {
+                for (chosen, &correlation) in self.chosen.iter_mut().zip(&own) {
+                    chosen.value = dot(&chosen.inverse, &own);
+                    self.misfit -= chosen.value * correlation;
+                    add_scaled(&mut self.pull, -correlation, &chosen.weights);
+                }
+            },
+        );
+    }
+
+    pub fn branch(&self, position: usize) -> usize {
+        self.branches[self.chosen[position].candidate]
+    }
+
+    /// `(branch, shadow price)` of the chosen.
+    pub fn values(&self) -> impl Iterator<Item = (usize, f64)> + Clone {
+        self.chosen.iter().map(|chosen| (self.branches[chosen.candidate], chosen.value))
+    }
+
+    pub fn is_novel(&self, candidate: usize) -> bool {
+        self.novelty[candidate] > self.least_novelty[candidate]
+    }
+
+    /// The variance of a chosen value, per unit of variance in each price.
+    pub fn variance(&self, position: usize) -> f64 {
+        self.chosen[position].inverse[position]
+    }
+
+    /// By how much the misfit rises without a chosen branch.
+    pub fn cost_of_dropping(&self, position: usize) -> f64 {
+        self.chosen[position].value.powi(2) / self.variance(position)
+    }
+
+    /// By candidate, how much the misfit falls with it.
+    pub fn gains(&self, gains: &mut Vec<f64>) {
+        self.gains_after(None, gains);
+    }
+
+    /// By candidate, how much the misfit falls with it once a chosen branch has been dropped.
+    pub fn gains_after(&self, dropped: Option<usize>, gains: &mut Vec<f64>) {
+        gains.resize(self.pull.len(), 0.0);
+        let (weights, value, scale) = match dropped {
+            Some(position) => (
+                &self.chosen[position].weights,
+                self.chosen[position].value,
+                1.0 / self.variance(position),
+            ),
+            None => (&self.pull, 0.0, 0.0),
+        };
+        vectorised(
+            #[inline(always)]
+            || {
+                let columns =
+                    self.pull.iter().zip(&self.novelty).zip(&*self.least_novelty).zip(weights);
+                for (gain, (((&pull, &novelty), &least), &weight)) in gains.iter_mut().zip(columns)
+                {
+                    // Inside the span these two are rounding error, which would swamp a small weight.
+                    let (pull, novelty) =
+                        if novelty > least { (pull, novelty) } else { (0.0, 0.0) };
+                    let (pull, novelty) =
+                        (pull + weight * value * scale, novelty + weight * weight * scale);
+                    *gain = if novelty > least { pull * pull / novelty } else { 0.0 };
+                }
+            },
+        );
+        if let Some(position) = dropped {
+            gains[self.chosen[position].candidate] = 0.0;
+        }
+    }
+
+    /// Chooses a candidate that is novel.
+    pub fn add(&mut self, patterns: &mut Patterns, candidate: usize) {
+        let products = patterns.products(self.branches[candidate]);
+        let mut weights: Vec<f64> = self.branches.iter().map(|&branch| products[branch]).collect();
+        let novelty = self.novelty[candidate];
+        let value = self.pull[candidate] / novelty;
+        let mut inverse: Vec<f64> =
+            self.chosen.iter().map(|chosen| -chosen.weights[candidate] / novelty).collect();
+        inverse.push(1.0 / novelty);
+        vectorised(
+            #[inline(always)]
+            || {
+                for chosen in &self.chosen {
+                    add_scaled(
+                        &mut weights,
+                        -products[self.branches[chosen.candidate]],
+                        &chosen.weights,
+                    );
+                }
+                add_scaled(&mut self.pull, -value, &weights);
+                for (weight, left) in weights.iter_mut().zip(&mut self.novelty) {
+                    *left -= *weight * *weight / novelty;
+                    *weight /= novelty;
+                }
+                for chosen in &mut self.chosen {
+                    let share = chosen.weights[candidate];
+                    chosen.value -= share * value;
+                    chosen.inverse.push(0.0);
+                    add_scaled(&mut chosen.inverse, -share, &inverse);
+                    add_scaled(&mut chosen.weights, -share, &weights);
+                }
+            },
+        );
+        self.novelty[candidate] = 0.0;
+        self.misfit -= value * value * novelty;
+        self.chosen.push(Chosen { candidate, value, weights, inverse });
+    }
+
+    /// Drops a chosen branch. The last one takes its position.
+    pub fn remove(&mut self, position: usize) {
+        self.misfit += self.cost_of_dropping(position);
+        let gone = self.chosen.swap_remove(position);
+        let scale = 1.0 / gone.inverse[position];
+        vectorised(
+            #[inline(always)]
+            || {
+                add_scaled(&mut self.pull, gone.value * scale, &gone.weights);
+                for (novelty, weight) in self.novelty.iter_mut().zip(&gone.weights) {
+                    *novelty += weight * weight * scale;
+                }
+                for chosen in &mut self.chosen {
+                    let share = chosen.inverse[position] * scale;
+                    chosen.value -= share * gone.value;
+                    add_scaled(&mut chosen.weights, -share, &gone.weights);
+                    add_scaled(&mut chosen.inverse, -share, &gone.inverse);
+                    chosen.inverse.swap_remove(position);
+                }
+            },
+        );
+    }
+
+    /// A copy with a candidate in the place of a chosen branch, if it is novel without that one.
+    pub fn swapped(
+        &self,
+        patterns: &mut Patterns,
+        position: usize,
+        candidate: usize,
+    ) -> Option<Self> {
+        let mut swapped = self.clone();
+        swapped.remove(position);
+        swapped.is_novel(candidate).then(|| {
+            swapped.add(patterns, candidate);
+            swapped
+        })
+    }
+}
