@@ -1,0 +1,1 @@
+"""Cases, hourly tables, and the checks on both."""

@@ -1,0 +1,55 @@
+"""Array types, and the passage between NumPy and Arrow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike, NDArray
+
+from gridtoll.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+# Arrow's stubs type an array by its scalars, which here depend on the user's file.
+Column: TypeAlias = Any
+# A PyArrow table, a pandas or Polars frame, a dict of columns or a list of rows.
+TableLike: TypeAlias = Any
+# Takes the number of hours finished.
+OnProgress: TypeAlias = Callable[[int], object]
+
+
+def allocate(rows: int, columns: int, what: str, advice: str) -> Floats:
+    """An uninitialised matrix for the core to fill. NumPy asks for huge pages; Rust does not."""
+    try:
+        return np.empty((rows, columns))
+    except MemoryError:
+        size = rows * columns * 8 / 1e9
+        raise InputError(
+            f"{what} would take {size:,.0f} GB ({rows:,} by {columns:,}); {advice}"
+        ) from None
+
+
+def nullable(values: ArrayLike) -> Column:
+    """An Arrow column in which NaN is null."""
+    numbers = np.asarray(values, dtype=np.float64)
+    missing = np.isnan(numbers)
+    return pa.array(numbers, mask=missing if missing.any() else None)
+
+
+def numbers(table: pa.Table, column: str, default: float = np.nan) -> Floats:
+    """A numeric column, with `default` where it is empty or absent."""
+    if column not in table.column_names:
+        return np.full(table.num_rows, default, dtype=np.float64)
+    values = np.asarray(table[column].to_numpy(), dtype=np.float64)
+    return np.where(np.isnan(values), default, values)
+
+
+def texts(table: pa.Table, column: str, default: str = "") -> list[str]:
+    """A text column, with `default` where it is empty or absent."""
+    if column not in table.column_names:
+        return [default] * table.num_rows
+    return [default if value is None else value for value in table[column].to_pylist()]

@@ -1,0 +1,210 @@
+"""A grid with its generators, its load and the hours to study."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.case.arrays import Floats, TableLike
+from gridtoll.case.clock import Clock
+from gridtoll.case.hourly import Hourly, as_hourly, clock_of
+from gridtoll.case.schema import HOURLY_TABLES, TABLES
+from gridtoll.case.sheet import Origin, Sheet, as_sheet
+from gridtoll.case.typed import read_typed
+from gridtoll.case.validate import (
+    Rows,
+    check_hourly,
+    check_same_hours,
+    check_tables,
+    standard_bus_types,
+)
+from gridtoll.errors import InputError, Problem, raise_if_any
+
+
+class Case:
+    """A checked, unchangeable set of tables.
+
+    Each argument is a PyArrow table, a pandas or Polars frame, or a dict of columns; an hourly
+    one may also be an `Hourly`. Raises `InputError` with every bad row at once.
+
+    `period_hours` is the length of each row of the hourly tables, as one number or one per
+    row. By default it is the step between their times, or 1.
+    """
+
+    def __init__(
+        self,
+        buses: TableLike,
+        branches: TableLike = None,
+        generators: TableLike = None,
+        *,
+        offers: TableLike = None,
+        rationing: TableLike = None,
+        load_mw: TableLike = None,
+        power_factor: TableLike = None,
+        load_profile: TableLike = None,
+        available_mw: TableLike = None,
+        period_hours: Any = None,
+        name: str = "case",
+    ) -> None:
+        self.name = name
+        self._rows: dict[str, Rows] = {}
+        self._hourly: dict[str, tuple[Hourly, Origin]] = {}
+        self._period_hours = period_hours
+        problems: list[Problem] = []
+        self._read_tables(
+            problems,
+            buses=buses,
+            branches=branches,
+            generators=generators,
+            offers=offers,
+            rationing=rationing,
+        )
+        self._read_hourly(
+            problems,
+            load_mw=load_mw,
+            power_factor=power_factor,
+            load_profile=load_profile,
+            available_mw=available_mw,
+        )
+        sources = list(dict.fromkeys(problem.source for problem in problems))
+        raise_if_any(
+            sorted(problems, key=lambda problem: (sources.index(problem.source), problem.row or 0))
+        )
+        clocks = [clock_of(hourly) for hourly, _ in self._hourly.values()]
+        self._clock = max(
+            clocks,
+            key=lambda clock: (clock.is_dated, bool(clock.timezone)),
+            default=Clock.counting(1),
+        )
+        self._durations = _durations(period_hours, self._clock)
+
+    def _read_tables(self, problems: list[Problem], **given: TableLike) -> None:
+        for schema in TABLES:
+            table = given[schema.name]
+            if isinstance(table, Rows):
+                self._rows[schema.name] = table
+                continue
+            try:
+                sheet = (
+                    Sheet(Origin(schema.name), [], [])
+                    if table is None
+                    else as_sheet(table, schema.name)
+                )
+            except InputError as error:
+                problems += error.problems
+                continue
+            if (typed := read_typed(sheet, schema, problems)) is not None:
+                self._rows[schema.name] = Rows(typed, schema, sheet.origin)
+        if "buses" in self._rows:
+            self._rows["buses"] = standard_bus_types(self._rows["buses"], problems)
+        problems += check_tables(self._rows)
+
+    def _read_hourly(self, problems: list[Problem], **given: TableLike) -> None:
+        for schema in HOURLY_TABLES:
+            if given[schema.name] is None:
+                continue
+            try:
+                hourly, origin = as_hourly(given[schema.name], schema.name)
+            except InputError as error:
+                problems += error.problems
+                continue
+            hourly = check_hourly(hourly, schema, origin, self._rows.get(schema.of), problems)
+            for earlier in self._hourly.values():
+                if mismatch := check_same_hours(earlier, (hourly, origin)):
+                    problems += mismatch
+                    break
+            self._hourly[schema.name] = hourly, origin
+
+    @property
+    def buses(self) -> pa.Table:
+        return self._rows["buses"].table
+
+    @property
+    def branches(self) -> pa.Table:
+        return self._rows["branches"].table
+
+    @property
+    def generators(self) -> pa.Table:
+        return self._rows["generators"].table
+
+    @property
+    def offers(self) -> pa.Table:
+        return self._rows["offers"].table
+
+    @property
+    def rationing(self) -> pa.Table:
+        return self._rows["rationing"].table
+
+    @property
+    def load_mw(self) -> Hourly | None:
+        return hourly_of(self, "load_mw")
+
+    @property
+    def power_factor(self) -> Hourly | None:
+        return hourly_of(self, "power_factor")
+
+    @property
+    def load_profile(self) -> Hourly | None:
+        return hourly_of(self, "load_profile")
+
+    @property
+    def available_mw(self) -> Hourly | None:
+        return hourly_of(self, "available_mw")
+
+    def replace(self, **changes: Any) -> Case:
+        """A new case with some of `Case`'s arguments changed. `None` removes a table."""
+        kept: dict[str, Any] = {name: hourly for name, (hourly, _) in self._hourly.items()}
+        kept |= self._rows | {"period_hours": self._period_hours, "name": self.name}
+        return Case(**(kept | changes))
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name}: {describe_size(self)}>"
+
+
+def rows_of(case: Case, table: str) -> Rows:
+    return case._rows[table]
+
+
+def hourly_of(case: Case, table: str) -> Hourly | None:
+    return case._hourly[table][0] if table in case._hourly else None
+
+
+def periods_of(case: Case) -> tuple[Clock, Floats]:
+    """The label and the length in hours of each period."""
+    return case._clock, case._durations
+
+
+def durations_for(case: Case, clock: Clock) -> Floats:
+    """The lengths of some other table's periods, which may be the case's own."""
+    if len(clock) == len(case._clock) and np.array_equal(clock.ticks, case._clock.ticks):
+        return case._durations
+    return clock.durations()
+
+
+def require_case(case: object) -> None:
+    if not isinstance(case, Case):
+        raise InputError(f"expected a Case, got {type(case).__name__}; read a file with read_case")
+
+
+def describe_size(case: Case) -> str:
+    counts = (
+        (case.buses.num_rows, "bus", "buses"),
+        (case.branches.num_rows, "branch", "branches"),
+        (case.generators.num_rows, "generator", "generators"),
+        (len(case._clock), "hour", "hours"),
+    )
+    return ", ".join(f"{count:,} {one if count == 1 else many}" for count, one, many in counts)
+
+
+def _durations(period_hours: Any, clock: Clock) -> Floats:
+    if period_hours is None:
+        return clock.durations()
+    try:
+        durations = np.broadcast_to(np.asarray(period_hours, dtype=np.float64), len(clock)).copy()
+    except (TypeError, ValueError):
+        raise InputError(f"period_hours must be one number, or {len(clock)} of them") from None
+    if not (np.isfinite(durations) & (durations > 0)).all():
+        raise InputError("period_hours must be positive")
+    return durations

@@ -1,0 +1,175 @@
+"""A matrix of hours by ids, with its labels."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from gridtoll.case.arrays import Floats, TableLike, nullable
+from gridtoll.case.clock import Clock, read_clock, read_date_and_hour
+from gridtoll.case.names import as_id, fold
+from gridtoll.case.numerals import read_numbers
+from gridtoll.case.schema import DATE_HEADERS, HOUR_HEADERS, TIME_HEADERS
+from gridtoll.case.sheet import Origin, Sheet, as_sheet
+from gridtoll.errors import InputError, raise_if_any, some_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Hourly:
+    """An hours x ids matrix with labels. NaN is a value that is missing.
+
+    `time` holds the start of each row, as times or as hour numbers; by default 0, 1, 2...
+    With `timezone`, times that carry no zone of their own are taken as UTC.
+    """
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        ids: Iterable[object],
+        time: Any = None,
+        *,
+        timezone: str | None = None,
+    ) -> None:
+        self._ids = [as_id(key) for key in ids]
+        try:
+            matrix = np.ma.filled(values, np.nan) if np.ma.isMaskedArray(values) else values
+            matrix = np.asarray(matrix, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"hourly values must be a matrix of numbers: {error}") from None
+        if matrix.ndim == 1 and len(matrix) == len(self._ids):
+            matrix = matrix[np.newaxis]
+        if matrix.ndim != 2 or matrix.shape[1] != len(self._ids):
+            raise InputError(
+                f"hourly values of shape {matrix.shape} are not hours by {len(self._ids)} ids"
+            )
+        if len(set(self._ids)) < len(self._ids):
+            repeated = (key for key, count in Counter(self._ids).items() if count > 1)
+            raise InputError(f"hourly ids are repeated: {some_of(repeated)}")
+        self._values = matrix.view()
+        self._values.flags.writeable = False
+        self._clock = _as_clock(time, len(matrix), timezone)
+
+    @property
+    def ids(self) -> list[str]:
+        """The id of each column."""
+        return list(self._ids)
+
+    @property
+    def time(self) -> NDArray[Any]:
+        """The label of each row: integers, or `datetime64[s]`, in UTC if `timezone` is set."""
+        return self._clock.labels.copy()
+
+    @property
+    def timezone(self) -> str | None:
+        """The zone in which tables show the times."""
+        return self._clock.timezone
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self._clock), len(self._ids)
+
+    def __len__(self) -> int:
+        return len(self._clock)
+
+    def __getitem__(self, id: str | int) -> Floats:
+        """The column of one id."""
+        try:
+            return self._values[:, self._ids.index(as_id(id))]
+        except ValueError:
+            raise KeyError(id) from None
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self._values, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return f"<Hourly: {len(self):,} hours x {len(self._ids):,} ids ({some_of(self._ids, 4)})>"
+
+    def to_arrow(self) -> pa.Table:
+        """A wide table: `time` or `hour`, then a column per id, with null for NaN."""
+        columns = [self._clock.to_arrow()]
+        # Transposing a strip at a time stays in the cache.
+        for first in range(0, len(self._ids), 64):
+            columns += [nullable(row) for row in self._values[:, first : first + 64].T.copy()]
+        return pa.table(columns, names=[self._clock.column, *self._ids])
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A frame with a column per id, indexed by `time` or `hour`."""
+        import pandas as pd
+
+        index = pd.Index(self._clock.to_arrow().to_pandas(), name=self._clock.column)
+        return pd.DataFrame(self._values, index=index, columns=self.ids, copy=True)
+
+
+def clock_of(hourly: Hourly) -> Clock:
+    return hourly._clock
+
+
+def _as_clock(time: Any, hours: int, timezone: str | None) -> Clock:
+    if time is None:
+        clock = Clock.counting(hours)
+    elif isinstance(time, Clock):
+        clock = time
+    elif isinstance(time, np.ndarray) and time.dtype.kind in "iu" and time.ndim == 1:
+        clock = Clock(time.astype(np.int64))
+    else:
+        clock = read_clock(as_sheet({"time": time}, "time"), 0)
+    if len(clock) != hours:
+        raise InputError(f"there are {len(clock)} times for {hours} rows of hourly values")
+    if timezone is not None and clock.is_dated:
+        clock = Clock(clock.labels, timezone)
+        try:
+            clock[:1].local()
+        except pa.ArrowInvalid:
+            raise InputError(f"unknown time zone {timezone!r}") from None
+    return clock
+
+
+def time_columns(header: list[str]) -> list[int]:
+    """Where a table keeps its time: in one column, in a date and an hour, or nowhere."""
+    folded = [fold(name) for name in header]
+    time, date, hour = (
+        next((at for at, name in enumerate(folded) if name in names), None)
+        for names in (TIME_HEADERS, DATE_HEADERS, HOUR_HEADERS)
+    )
+    if date is not None and (hour is not None or time is not None):
+        return [at for at in (date, time if hour is None else hour) if at is not None]
+    return [at for at in (time, date, hour) if at is not None][:1]
+
+
+def as_hourly(table: TableLike, name: str) -> tuple[Hourly, Origin]:
+    """Takes an `Hourly`, or a wide table of any kind."""
+    if isinstance(table, Hourly):
+        return table, Origin(name)
+    sheet = as_sheet(table, name)
+    taken = time_columns(sheet.header)
+    if not taken and sheet.header[:1] in ([""], ["__index_level_0__"]):
+        taken = [0]
+    columns = [at for at in range(len(sheet.header)) if at not in taken]
+    ids = [sheet.header[at] for at in columns]
+    problems = [
+        sheet.origin.problem("there are two columns of this name", column=key)
+        for key, count in Counter(ids).items()
+        if count > 1
+    ]
+    values = read_numbers(sheet, columns, problems)
+    try:
+        clock = _wide_clock(sheet, taken)
+    except InputError as error:
+        raise InputError([*error.problems, *problems]) from None
+    raise_if_any(problems)
+    matrix = np.stack(values, axis=1) if values else np.empty((len(sheet), 0))
+    return Hourly(matrix, ids, clock), sheet.origin
+
+
+def _wide_clock(sheet: Sheet, taken: list[int]) -> Clock:
+    if len(taken) < 2:
+        return read_clock(sheet, taken[0]) if taken else Clock.counting(len(sheet))
+    dates, seconds = read_date_and_hour(sheet, taken[0], taken[1])
+    return Clock.from_seconds(dates.ticks + seconds)

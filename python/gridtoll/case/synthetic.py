@@ -1,0 +1,106 @@
+"""A seeded, synthetic year of load, sun and wind for any case."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from gridtoll.case.arrays import Floats, numbers, texts
+from gridtoll.case.case import Case, require_case
+from gridtoll.case.demand import live_buses, live_generators
+from gridtoll.case.hourly import Hourly
+from gridtoll.case.names import fold
+from gridtoll.errors import InputError
+
+_HOURS = 8760
+_START = np.datetime64("2025-01-01T00", "s")
+_SOLAR = re.compile(r"solar|fotovolt|photovolt|(^|_)(rt)?pv($|_)")
+_WIND = re.compile(r"wind|eolic|viento")
+# The lowest load stays this far above the generators' minimum output, which the network also
+# has to deliver.
+_ABOVE_MINIMUM = 0.35
+
+
+def synthetic_year(case: Case, seed: int = 0) -> Case:
+    """The case with 8,760 synthetic hours in place of its own.
+
+    Each area's load follows daily, weekly and seasonal cycles and peaks at the buses'
+    `load_mw`. Generators whose `technology` is solar or wind follow the weather.
+    """
+    require_case(case)
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"the seed must be a whole number, zero or more; got {seed!r}")
+    rng = np.random.default_rng(seed)
+    time = _START + np.arange(_HOURS) * np.timedelta64(1, "h")
+    areas = sorted(set(texts(case.buses, "area")) - {""}) or ["all"]
+    profile = _load(rng, len(areas), _lowest_load(case))
+
+    capacity = numbers(case.generators, "p_max_mw")
+    technologies = [fold(name) for name in texts(case.generators, "technology")]
+    names, columns = [], []
+    for pattern, weather in ((_SOLAR, _sun), (_WIND, _wind)):
+        rows = [
+            row
+            for row, name in enumerate(technologies)
+            if pattern.search(name) and 0 <= capacity[row] < np.inf
+        ]
+        names += [case.generators["generator"][row].as_py() for row in rows]
+        columns.append(weather(rng, len(rows)) * capacity[rows])
+    return case.replace(
+        load_profile=Hourly(profile, areas, time),
+        available_mw=Hourly(np.hstack(columns), names, time) if names else None,
+        load_mw=None,
+        power_factor=None,
+        period_hours=None,
+        name=f"{case.name} (synthetic year, seed {seed})",
+    )
+
+
+def _lowest_load(case: Case) -> float:
+    load = numbers(case.buses, "load_mw", 0)[live_buses(case)].sum()
+    minimum = numbers(case.generators, "p_min_mw", 0)[live_generators(case)].sum()
+    share = float(np.clip(minimum / load, 0, 1)) if load > 0 else 0.0
+    return max(0.55, share + _ABOVE_MINIMUM * (1 - share))
+
+
+def _cycle(period_hours: float, peak_hour: float | Floats) -> Floats:
+    hours = np.arange(_HOURS, dtype=np.float64)[:, np.newaxis]
+    return np.cos(2 * np.pi * (hours - peak_hour) / period_hours)
+
+
+def _weather(rng: np.random.Generator, count: int, memory_hours: float) -> Floats:
+    """Standard normal series that drift, with half of their variance in common."""
+    shocks = rng.standard_normal((_HOURS, count + 1))
+    kernel = np.exp(-np.arange(_HOURS) / memory_hours)[:, np.newaxis]
+    spectrum = np.fft.rfft(shocks, axis=0) * np.fft.rfft(kernel / np.linalg.norm(kernel), axis=0)
+    drift = np.fft.irfft(spectrum, _HOURS, axis=0)
+    return np.asarray((drift[:, 1:] + drift[:, :1]) / np.sqrt(2), dtype=np.float64)
+
+
+def _load(rng: np.random.Generator, areas: int, lowest: float) -> Floats:
+    lag = rng.uniform(-1, 1, areas)
+    # The year starts on a Wednesday.
+    weekend = ((np.arange(_HOURS) // 24 + 2) % 7 >= 5)[:, np.newaxis]
+    shape = (
+        _cycle(24, 16 + lag)
+        + 0.35 * _cycle(12, 9 + lag)
+        + rng.uniform(0.5, 1.1, areas) * _cycle(_HOURS, 24 * (200 + 10 * lag))
+        - 0.45 * weekend
+        + 0.15 * _weather(rng, areas, 36)
+    )
+    unit = (shape - shape.min(axis=0)) / np.ptp(shape, axis=0)
+    return np.round(lowest + (1 - lowest) * unit, 6)
+
+
+def _sun(rng: np.random.Generator, plants: int) -> Floats:
+    height = _cycle(24, 12 + rng.uniform(-0.5, 0.5, plants)) + 0.2 * _cycle(_HOURS, 24 * 172)
+    clearness = np.clip(0.85 + 0.18 * _weather(rng, plants, 12), 0.15, 1)
+    return np.round(np.clip(height, 0, 1) * clearness, 6)
+
+
+def _wind(rng: np.random.Generator, farms: int) -> Floats:
+    speed = (
+        7.5 + 1.2 * _cycle(_HOURS, 24 * 20) + 0.6 * _cycle(24, 22) + 2.8 * _weather(rng, farms, 20)
+    )
+    return np.round(np.clip((speed - 3) / 9, 0, 1) ** 2, 6)

@@ -1,0 +1,1 @@
+"""Shadow prices recovered from nodal prices."""

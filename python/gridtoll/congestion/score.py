@@ -1,0 +1,109 @@
+"""How well recovered shadow prices match known ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridtoll.case.arrays import Flags, Floats, Integers, TableLike, texts
+from gridtoll.case.hourly import as_hourly
+from gridtoll.case.names import positions
+from gridtoll.congestion.recover import Recovery
+from gridtoll.errors import InputError, Problem, raise_if_any
+from gridtoll.market.dispatch import Dispatch
+from gridtoll.network.binding import Binding, Corridors
+
+
+@dataclass(frozen=True)
+class Score:
+    """The result of `score_recovery`. Shares run from 0 to 1."""
+
+    hours: int
+    """The hours compared: those in which both sides have shadow prices."""
+    hours_right: float
+    """The share of them in which every corridor is within the tolerance."""
+    precision: float
+    """The share of reported congestion that is real, counted by hour and corridor."""
+    recall: float
+    """The share of real congestion that is reported."""
+    f1: float
+    """The harmonic mean of precision and recall."""
+    max_error: float
+    """The largest error of a corridor's shadow price."""
+
+
+def score_recovery(
+    found: Recovery,
+    truth: Dispatch | TableLike,
+    *,
+    threshold: float = 0.1,
+    atol: float = 0.1,
+    rtol: float = 0.01,
+) -> Score:
+    """Compares by corridor, since no method can tell parallel branches apart.
+
+    `truth` is a dispatch, or an hourly table of shadow prices in which a branch without a column
+    is zero. A corridor is congested above `threshold`, and right within `atol + rtol * |truth|`.
+    """
+    if not isinstance(found, Recovery):
+        raise InputError(
+            f"expected the result of recover_shadow_prices, got {type(found).__name__}"
+        )
+    ours = found._binding
+    hour, branch, price, known = _true_entries(truth, ours)
+    compared = ours.solved & known
+    corridors = Corridors.of(ours.network)
+    count = len(corridors.first_branch)
+    hour, branch = np.concatenate([ours.hour, hour]), np.concatenate([ours.branch, branch])
+    oriented = np.concatenate([ours.price, price]) * corridors.sign[branch] * compared[hour]
+    is_true = np.arange(len(hour)) >= len(ours.hour)
+    keys, entry = np.unique(hour * count + corridors.of_branch[branch], return_inverse=True)
+    reported, real = np.bincount(entry, oriented * ~is_true), np.bincount(entry, oriented * is_true)
+
+    error = np.abs(reported - real)
+    wrong_hours = len(np.unique(keys[error > atol + rtol * np.abs(real)] // count))
+    claimed, congested = np.abs(reported) > threshold, np.abs(real) > threshold
+    hits = int((claimed & congested & (reported * real > 0)).sum())
+    hours = int(compared.sum())
+    return Score(
+        hours=hours,
+        hours_right=_share(hours - wrong_hours, hours) if hours else 0.0,
+        precision=_share(hits, int(claimed.sum())),
+        recall=_share(hits, int(congested.sum())),
+        f1=_share(2 * hits, int(claimed.sum() + congested.sum())),
+        max_error=float(error.max(initial=0)),
+    )
+
+
+def _share(part: int, whole: int) -> float:
+    return part / whole if whole else 1.0
+
+
+def _true_entries(
+    truth: Dispatch | TableLike, ours: Binding
+) -> tuple[Integers, Integers, Floats, Flags]:
+    """The hour, branch and shadow price of each, and which hours are known."""
+    if isinstance(truth, Dispatch):
+        theirs = truth._binding
+        ids = texts(theirs.network.case.branches, "branch")
+        hour, column, price, known = theirs.hour, theirs.branch, theirs.price, theirs.solved
+    else:
+        hourly, _ = as_hourly(truth, "truth")
+        ids, values = hourly.ids, np.asarray(hourly)
+        known = ~np.isnan(values).any(axis=1)
+        hour, column = np.nonzero((values != 0) & known[:, np.newaxis])
+        price = values[hour, column]
+    if len(known) != len(ours.clock):
+        raise InputError(
+            f"the truth has {len(known)} hours, but the recovery has {len(ours.clock)}"
+        )
+    rows = positions(ids, texts(ours.network.case.branches, "branch"))
+    raise_if_any(
+        [
+            Problem("no branch has this id", "truth", column=key)
+            for key, row in zip(ids, rows, strict=True)
+            if row < 0
+        ]
+    )
+    return hour, rows[column], price, known

@@ -1,0 +1,82 @@
+"""The errors and the warning that gridtoll raises."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+
+_PROBLEMS_SHOWN = 200
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing wrong with the input, and where it is.
+
+    `row` is the line of a text file or the row of a sheet. In any other table the first row
+    of data is 1.
+    """
+
+    message: str
+    source: str | None = None
+    row: int | None = None
+    column: str | None = None
+    id: str | None = None
+
+    def __str__(self) -> str:
+        unit = "line" if self.source and self.source.lower().endswith(".m") else "row"
+        place = [
+            self.source,
+            None if self.row is None else f"{unit} {self.row}",
+            None if self.column is None else f"column {self.column!r}",
+            None if self.id is None else f"id {self.id!r}",
+        ]
+        where = ", ".join(part for part in place if part)
+        return f"{where}: {self.message}" if where else self.message
+
+
+class GridtollError(Exception):
+    """The base of every error that gridtoll raises on purpose."""
+
+
+class InputError(GridtollError, ValueError):
+    """Input that cannot be used. `problems` lists everything found wrong with it."""
+
+    def __init__(self, problems: str | Problem | Iterable[Problem]) -> None:
+        if isinstance(problems, str):
+            problems = Problem(problems)
+        self.problems = (problems,) if isinstance(problems, Problem) else tuple(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return str(self.problems[0])
+        lines = [f"  {problem}" for problem in self.problems[:_PROBLEMS_SHOWN]]
+        if len(self.problems) > _PROBLEMS_SHOWN:
+            lines.append(f"  and {len(self.problems) - _PROBLEMS_SHOWN} more")
+        return "\n".join([f"{len(self.problems)} problems:", *lines])
+
+
+class GridtollWarning(UserWarning):
+    """Something in the input was left out or looks wrong, and the calculation went on."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, GridtollWarning, stacklevel=3)
+
+
+def raise_if_any(problems: Sequence[Problem]) -> None:
+    if problems:
+        raise InputError(problems)
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}; got {value!r}")
+
+
+def some_of(names: Iterable[object], most: int = 8) -> str:
+    """A list for a message, cut short."""
+    listed = [str(name) for name in names]
+    rest = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest

@@ -1,0 +1,92 @@
+"""The one reader of tables: delimited text, Parquet and workbooks, as people save them."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from datetime import date, time
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.case.arrays import Column
+from gridtoll.case.names import as_id
+from gridtoll.case.sheet import Origin, Sheet, as_sheet
+from gridtoll.io.delimited import read_delimited
+from gridtoll.io.files import File
+from gridtoll.io.layout import TITLE_ROWS, HeaderTest, find_header, tidy
+from gridtoll.io.stamp import FORMAT_KEY, require_known_format
+
+
+def read_table(file: File, is_header: HeaderTest) -> Sheet:
+    """The file's table. Of a workbook's sheets, the first that has the header."""
+    if file.is_parquet:
+        return _read_parquet(file)
+    if file.is_archive:
+        members = file.members()
+        if len(members) != 1 or members[0].is_archive:
+            raise file.error(f"should hold one table, but holds {len(members)} files")
+        return read_table(members[0], is_header)
+    if not file.is_workbook:
+        return read_delimited(file, is_header)
+    sheets = workbook_rows(file)
+    if not sheets:
+        raise file.error("has no sheet with anything in it")
+    name = next(
+        (name for name, rows in sheets.items() if find_header(_texts(rows), is_header)[1]),
+        next(iter(sheets)),
+    )
+    return read_rows(f"{file.name}, sheet {name}", sheets[name], is_header)
+
+
+def _read_parquet(file: File) -> Sheet:
+    import pyarrow.parquet as pq
+
+    try:
+        table = pq.ParquetFile(pa.BufferReader(file.data)).read()
+    except (pa.ArrowException, OSError) as error:
+        raise file.error(f"is a damaged Parquet file: {error}") from None
+    require_known_format(
+        file, (table.schema.metadata or {}).get(FORMAT_KEY.encode(), b"1").decode(errors="replace")
+    )
+    return as_sheet(table, file.name)
+
+
+def workbook_rows(file: File) -> dict[str, list[list[Any]]]:
+    """The cells of each sheet that has any, from row 1."""
+    import python_calamine as calamine
+
+    try:
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(file.data))
+        sheets = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for name in book.sheet_names
+        }
+    except calamine.CalamineError as error:
+        raise file.error(f"cannot be read as a workbook: {error}") from None
+    return {name: rows for name, rows in sheets.items() if rows}
+
+
+def read_rows(source: str, rows: Sequence[Sequence[Any]], is_header: HeaderTest) -> Sheet:
+    """A table from a sheet's cells."""
+    top = _texts(rows)
+    at, _ = find_header(top, is_header)
+    body = rows[at + 1 :]
+    columns = [_cells_to_column([row[index] for row in body]) for index in range(len(top[at]))]
+    origin = Origin(source, np.arange(at + 2, at + 2 + len(body)))
+    return tidy(Sheet(origin, top[at], columns), top[:at])
+
+
+def _texts(rows: Sequence[Sequence[Any]]) -> list[list[str]]:
+    return [[_cell_text(cell) for cell in row] for row in rows[:TITLE_ROWS]]
+
+
+def _cell_text(cell: Any) -> str:
+    return cell.isoformat() if isinstance(cell, date | time) else as_id(cell)
+
+
+def _cells_to_column(cells: list[Any]) -> Column:
+    if all(type(cell) in (float, int) or cell == "" for cell in cells):
+        return pa.array([None if cell == "" else float(cell) for cell in cells], pa.float64())
+    return pa.array([_cell_text(cell) for cell in cells], pa.string())

@@ -1,0 +1,122 @@
+"""Every hour of a problem: by the core first, and by HiGHS where that is not enough."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from gridtoll import _core
+from gridtoll.case.arrays import Flags, Floats, Integers, OnProgress, allocate
+from gridtoll.market.problem import Problem
+
+# Steps per watched limit after which the core gives an hour up. It needs one or two.
+STEPS_PER_LIMIT = 100
+
+
+class Status(IntEnum):
+    """As the core numbers them."""
+
+    OPTIMAL = 0
+    INFEASIBLE = 1
+    UNBOUNDED = 2
+    UNVERIFIED = 3
+
+
+@dataclass(frozen=True)
+class Entries:
+    """The entries of an hours by items matrix that are not zero, ordered by hour."""
+
+    hour: Integers
+    item: Integers
+    value: Floats
+
+    @classmethod
+    def join(cls, parts: list[Entries]) -> Entries:
+        hour = np.concatenate([part.hour for part in parts])
+        order = np.argsort(hour, kind="stable")
+        item, value = (
+            np.concatenate([getattr(part, name) for part in parts])[order]
+            for name in ("item", "value")
+        )
+        return cls(hour[order], item, value)
+
+    def at(self, hour: int) -> tuple[Integers, Floats]:
+        rows = slice(*np.searchsorted(self.hour, [hour, hour + 1]))
+        return self.item[rows], self.value[rows]
+
+
+@dataclass
+class Solution:
+    """Cost and rent are per hour of time. Hours without an optimum hold NaN."""
+
+    status: Integers
+    by_highs: Flags
+    cost: Floats
+    rent: Floats
+    lmp: Floats
+    generation: Floats
+    # Shadow prices by branch, and MW by offer of those that shed demand.
+    binding: Entries
+    shed: Entries
+
+
+def solve(problem: Problem, on_progress: OnProgress | None = None) -> Solution:
+    buses, generators = len(problem.demand.area), len(problem.min_output)
+    lmp = allocate(problem.hours, buses, "the prices", "study fewer hours at a time")
+    generation = allocate(
+        problem.hours, generators, "the generation", "study fewer hours at a time"
+    )
+    columns = _core.solve_dispatch(problem, STEPS_PER_LIMIT, lmp, generation, on_progress)
+    by_highs = np.zeros(problem.hours, dtype=bool)
+    solution = Solution(
+        columns["status"],
+        by_highs,
+        columns["cost"],
+        columns["rent"],
+        lmp,
+        generation,
+        *_entries(columns),
+    )
+    hand_over(problem, solution, np.flatnonzero(solution.status == Status.UNVERIFIED))
+    return solution
+
+
+def hand_over(problem: Problem, solution: Solution, hours: Integers) -> None:
+    """Solves some hours by HiGHS, whose answers have to pass the core's check as well."""
+    if len(hours) == 0:
+        return
+    from gridtoll.market.highs import solve_hour
+
+    binding, shed = [solution.binding], [solution.shed]
+    likely = np.array([], dtype=np.int64)
+    for hour in hours.tolist():
+        solution.by_highs[hour] = True
+        candidate = solve_hour(problem, hour, likely)
+        if isinstance(candidate, str):
+            solution.status[hour] = (
+                Status.INFEASIBLE if "infeasible" in candidate else Status.UNVERIFIED
+            )
+            continue
+        columns = _core.verify_dispatch(
+            problem, hour, candidate, solution.lmp[hour], solution.generation[hour]
+        )
+        for name in ("status", "cost", "rent"):
+            getattr(solution, name)[hour] = columns[name][0]
+        for parts, entries in zip((binding, shed), _entries(columns, hour), strict=True):
+            parts.append(entries)
+        likely = binding[-1].item
+    solution.binding, solution.shed = Entries.join(binding), Entries.join(shed)
+
+
+def _entries(columns: dict[str, Any], first_hour: int = 0) -> tuple[Entries, Entries]:
+    return (
+        Entries(
+            columns["binding_hour"] + first_hour,
+            columns["binding_branch"],
+            columns["binding_price"],
+        ),
+        Entries(columns["shed_hour"] + first_hour, columns["shed_offer"], columns["shed_mw"]),
+    )

@@ -1,0 +1,1 @@
+"""The network equations: shift factors, outage factors and power flow."""

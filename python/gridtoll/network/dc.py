@@ -1,0 +1,119 @@
+"""A case as the factorised DC network that every DC calculation shares."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from gridtoll import _core
+from gridtoll.case.arrays import Flags, Floats, Integers, allocate, numbers, texts
+from gridtoll.case.case import Case, require_case, rows_of
+from gridtoll.case.demand import live_buses
+from gridtoll.errors import InputError, raise_if_any, require_choice
+
+Susceptance = Literal["reactance_tap", "reactance", "series"]
+BASE_MVA = 100.0
+# A reactance below this, in per unit, is zero: a solve would lose more than it would gain.
+_ZERO_REACTANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class DcNetwork:
+    """Arrays by branch, in the case's order. It pickles; the factorisation is made on demand."""
+
+    case: Case
+    from_bus: Integers
+    to_bus: Integers
+    susceptance: Floats
+    shift: Floats
+    min_flow: Floats
+    max_flow: Floats
+
+    @classmethod
+    def of(cls, case: Case, susceptance: Susceptance) -> DcNetwork:
+        require_case(case)
+        require_choice("susceptance", susceptance, ("reactance_tap", "reactance", "series"))
+        branches, buses = rows_of(case, "branches"), rows_of(case, "buses")
+        from_bus, to_bus = branches.lookup("from_bus", buses), branches.lookup("to_bus", buses)
+        energised = live_buses(case)
+        live = branches.in_service() & energised[from_bus] & energised[to_bus]
+        per_radian = _susceptance(case, susceptance, live)
+        shift = np.radians(numbers(case.branches, "shift_deg", 0))
+        return cls(
+            case, from_bus, to_bus, per_radian, shift, *_flow_limits(case, per_radian, shift)
+        )
+
+    def factorise(self) -> _core.Grid:
+        parameters = np.column_stack([self.susceptance, self.shift, self.min_flow, self.max_flow])
+        try:
+            return _core.Grid(self.from_bus, self.to_bus, parameters, _slack_preference(self.case))
+        except _core.NetworkError as error:
+            kind, index = error.args
+        table, column, message = {
+            "singular": (
+                "buses",
+                "bus",
+                "positive and negative reactances cancel here, so the flows have no solution",
+            ),
+            "shifted_loop": (
+                "branches",
+                "shift_deg",
+                "closes a loop of zero reactance whose phase shifts do not cancel",
+            ),
+        }[kind]
+        rows = rows_of(self.case, table)
+        raise InputError(rows.problems(np.arange(rows.table.num_rows) == index, column, message))
+
+    def flows(self, injection: Floats) -> Floats:
+        """MW at the from ends, hours by branches, with each slack taking up the imbalance."""
+        flow = allocate(len(injection), len(self.from_bus), "the flows", "study fewer hours")
+        self.factorise().flows(np.ascontiguousarray(injection), flow)
+        return flow
+
+    def limit(self, branch: Integers, direction: Floats) -> Floats:
+        """The flow at which each branch binds in a direction, or NaN if it never does."""
+        limit = np.where(direction > 0, self.max_flow[branch], self.min_flow[branch])
+        return np.where(np.isfinite(limit), limit, np.nan)
+
+
+def _susceptance(case: Case, model: Susceptance, live: Flags) -> Floats:
+    """MW per radian: zero out of service, and infinite without reactance."""
+    branches = rows_of(case, "branches")
+    if "x" not in case.branches.column_names and live.any():
+        raise InputError(branches.origin.problem("a DC model needs this column", column="x"))
+    x = numbers(case.branches, "x")
+    raise_if_any(branches.problems(live & np.isnan(x), "x", "is empty"))
+    tied = np.abs(x) < _ZERO_REACTANCE
+    x = np.where(tied, 1.0, x)
+    if model == "reactance_tap":
+        tap = numbers(case.branches, "tap", 1)
+        x = x * np.where(tap == 0, 1.0, tap)
+    elif model == "series":
+        x = x + numbers(case.branches, "r", 0) ** 2 / x
+    return np.where(live, np.where(tied, np.inf, BASE_MVA / x), 0.0)
+
+
+def _flow_limits(case: Case, susceptance: Floats, shift: Floats) -> tuple[Floats, Floats]:
+    """Ratings, tightened by the flows at which the angle limits are reached."""
+    rating = np.where(susceptance != 0, numbers(case.branches, "rating_mw", np.inf), np.inf)
+    least, most = -rating, rating.copy()
+    angled = np.isfinite(susceptance) & (susceptance != 0)
+    at_limits = [
+        susceptance[angled] * (np.radians(numbers(case.branches, column, default)) - shift)[angled]
+        for column, default in (("angle_min_deg", -np.inf), ("angle_max_deg", np.inf))
+    ]
+    least[angled] = np.maximum(least[angled], np.minimum(*at_limits))
+    most[angled] = np.minimum(most[angled], np.maximum(*at_limits))
+    message = "no flow within the rating keeps the angle within its limits"
+    raise_if_any(rows_of(case, "branches").problems(least > most, "angle_min_deg", message))
+    return least, most
+
+
+def _slack_preference(case: Case) -> Integers:
+    """Buses marked as slack, then the lowest id, so that the order of rows plays no part."""
+    ids = np.array(texts(case.buses, "bus"))
+    digits = np.where(np.strings.isdigit(ids), np.strings.str_len(ids), np.iinfo(np.int64).max)
+    unmarked = np.array(texts(case.buses, "type")) != "slack"
+    return np.lexsort((ids, digits, unmarked)).astype(np.int64)

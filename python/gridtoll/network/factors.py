@@ -1,0 +1,81 @@
+"""Shift factors and outage factors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gridtoll.case.arrays import Floats, Integers, allocate, texts
+from gridtoll.case.case import Case
+from gridtoll.case.names import as_id, positions
+from gridtoll.errors import InputError, some_of
+from gridtoll.network.dc import DcNetwork, Susceptance
+
+
+def ptdf(
+    case: Case,
+    branches: Iterable[str | int] | None = None,
+    slack: str | int | Mapping[Any, float] | Iterable[float] | None = None,
+    *,
+    susceptance: Susceptance = "reactance_tap",
+) -> Floats:
+    """MW on each branch per MW injected at each bus and withdrawn at the slack.
+
+    The matrix is branches by buses, in the case's order, or in the order of the ids in
+    `branches`; only those rows are computed. `slack` is a bus, or weights that spread the
+    withdrawal: a mapping from bus to weight, or one weight per bus. An island that `slack`
+    does not touch keeps its own.
+    """
+    network = DcNetwork.of(case, susceptance)
+    grid = network.factorise()
+    rows = np.arange(case.branches.num_rows) if branches is None else find(case, "branch", branches)
+    shares = [] if slack is None else _slack_shares(case, slack, grid.island())
+    factors = allocate(
+        len(rows), case.buses.num_rows, "the PTDF", "ask for some rows with branches="
+    )
+    grid.ptdf(rows, shares, factors)
+    return factors
+
+
+def lodf(case: Case, *, susceptance: Susceptance = "reactance_tap") -> Floats:
+    """The share of the column's flow that moves to the row when the column's branch trips.
+
+    The diagonal is -1. An outage that splits an island has no such factors: its column is NaN.
+    """
+    grid = DcNetwork.of(case, susceptance).factorise()
+    count = case.branches.num_rows
+    factors = allocate(count, count, "the LODF", "work from chosen rows of the PTDF")
+    grid.lodf(factors)
+    return factors
+
+
+def find(case: Case, kind: str, wanted: str | int | Iterable[object]) -> Integers:
+    """The rows of some buses or branches."""
+    table = case.buses if kind == "bus" else case.branches
+    keys = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else list(wanted)
+    rows = positions(keys, texts(table, kind))
+    if (rows < 0).any():
+        unknown = (repr(as_id(key)) for key, row in zip(keys, rows, strict=True) if row < 0)
+        raise InputError(f"the case has no {kind} {some_of(unknown)}")
+    return rows
+
+
+def _slack_shares(case: Case, slack: Any, island: Integers) -> list[tuple[int, float]]:
+    weights = np.zeros(len(island))
+    named = dict(slack.items()) if hasattr(slack, "items") else None
+    if named is None and (isinstance(slack, str) or not isinstance(slack, Iterable)):
+        named = {slack: 1.0}
+    rows = slice(None) if named is None else find(case, "bus", named)
+    try:
+        given = np.array(list(slack if named is None else named.values()), dtype=np.float64)
+        weights[rows] = given.reshape(weights[rows].shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"slack must be a bus, a mapping from bus to weight, or {len(island)} weights"
+        ) from None
+    if not (np.isfinite(weights) & (weights >= 0)).all() or not weights.any():
+        raise InputError("slack weights must be finite, not negative, and not all zero")
+    totals = np.bincount(island, weights)
+    return [(bus, weights[bus] / totals[island[bus]]) for bus in np.flatnonzero(weights).tolist()]
