@@ -22,6 +22,10 @@ impl Progress {
         self.cancelled.store(true, Relaxed);
     }
 
+    pub(crate) fn restart(&self) {
+        self.done.store(0, Relaxed);
+    }
+
     pub(crate) fn advance(&self, finished: usize) -> Result<()> {
         self.done.fetch_add(finished, Relaxed);
         self.proceed()

@@ -149,7 +149,7 @@ impl Coverage {
 
 /// Products with `W H'`, which takes shadow prices to minus the congestion at the nodes.
 pub(super) struct Projector<'a, const L: usize> {
-    nodes: &'a Nodes<'a>,
+    pub nodes: &'a Nodes<'a>,
     solver: Solver<'a, L>,
     /// After [`Projector::predict`], minus the congestion at every bus.
     pub by_bus: Vec<[f64; L]>,

@@ -1,9 +1,9 @@
 //! Choosing among branches that explain the prices equally well, and naming the others.
 
-use super::Found;
 use super::patterns::Patterns;
 use super::search::{Swap, cheap_swaps};
 use super::tableau::Tableau;
+use super::{Found, SIGNIFICANT};
 use crate::network::Network;
 use crate::network::topology::Partition;
 
@@ -12,26 +12,44 @@ const UNRATED_MW: f64 = 1e7;
 /// The share of the penalty by which the fit may worsen for a likelier set of branches.
 const NEAR_TIE: f64 = 0.25;
 
-/// Among sets that fit equally well, moves to the one with the least congestion rent.
+/// Settles ties, and lists the chosen branches with their groups. `noise` is the variance of a
+/// price, and `variance` gives that of the value at a position.
+pub(super) fn conclude(
+    tableau: &mut Tableau,
+    patterns: &mut Patterns,
+    mut swaps: Vec<Swap>,
+    noise: f64,
+    variance: impl Fn(&Tableau, usize) -> f64,
+) -> Vec<Found> {
+    swaps.retain(|swap| swap.loss < SIGNIFICANT * noise);
+    let swaps = settle(tableau, patterns, swaps, SIGNIFICANT * noise);
+    report(tableau, &swaps, |position| variance(tableau, position).sqrt())
+}
+
+/// Among sets that fit equally well, moves to the branches that other hours have proved to bind,
+/// and failing that to the set with the least congestion rent.
 ///
 /// Shadow prices that give the same nodal prices differ in the dual objective by their rent
 /// alone, so the dispatch's own have the least. Of parallel branches, that picks the one that
 /// reaches its rating first.
-pub(super) fn settle(
+fn settle(
     tableau: &mut Tableau,
     patterns: &mut Patterns,
     mut swaps: Vec<Swap>,
     penalty: f64,
 ) -> Vec<Swap> {
-    let network = patterns.nodes.network;
+    let (network, record) = (patterns.nodes.network, patterns.record);
     let mut allowance = NEAR_TIE * penalty;
     for _ in 0..4 * tableau.chosen.len() {
         let now: f64 = tableau.values().map(|(branch, value)| rent(network, branch, value)).sum();
+        let doubt = |swap: &Swap| {
+            record[tableau.branch(swap.position)] - record[tableau.branches[swap.candidate]]
+        };
         let best = (swaps.iter().filter(|swap| swap.loss <= allowance))
-            .map(|swap| (swap, rent_after(tableau, network, swap)))
-            .filter(|(_, rent)| *rent < now - 1e-7 * now.abs())
-            .min_by(|left, right| left.1.total_cmp(&right.1));
-        let Some((swap, _)) = best else { break };
+            .map(|swap| (swap, doubt(swap), rent_after(tableau, network, swap)))
+            .filter(|&(_, doubt, rent)| doubt < 0 || (doubt == 0 && rent < now - 1e-7 * now.abs()))
+            .min_by(|left, right| left.1.cmp(&right.1).then(left.2.total_cmp(&right.2)));
+        let Some((swap, ..)) = best else { break };
         let Some(settled) = tableau.swapped(patterns, swap.position, swap.candidate) else { break };
         allowance -= swap.loss;
         *tableau = settled;
@@ -60,11 +78,7 @@ fn rent_after(tableau: &Tableau, network: &Network, swap: &Swap) -> f64 {
 }
 
 /// The chosen branches, each with the group of branches that could stand in for one another.
-pub(super) fn report(
-    tableau: &Tableau,
-    swaps: &[Swap],
-    standard_error: impl Fn(usize) -> f64,
-) -> Vec<Found> {
+fn report(tableau: &Tableau, swaps: &[Swap], standard_error: impl Fn(usize) -> f64) -> Vec<Found> {
     let mut found: Vec<Found> = (tableau.values().enumerate())
         .map(|(position, (branch, shadow_price))| Found {
             branch,

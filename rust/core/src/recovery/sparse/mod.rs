@@ -2,21 +2,26 @@
 
 mod ambiguity;
 mod exact;
+mod noisy;
 mod patterns;
 mod rounding;
 mod search;
 mod shortlist;
 mod tableau;
+mod target;
 
 use rayon::prelude::*;
 
 use super::observations::{Coverage, Nodes};
 use crate::error::require;
+use crate::linalg::peaks;
 use crate::{BLOCK_HOURS, Progress, Result};
 use patterns::{Patterns, Squares};
 
 /// A branch has to lower the misfit by this many noise variances: four standard errors.
 const SIGNIFICANT: f64 = 16.0;
+/// The hours that decide whether the prices can be fitted exactly.
+const PILOT_HOURS: usize = 18;
 
 /// A branch that binds in an hour.
 #[derive(Clone, Debug)]
@@ -37,10 +42,12 @@ pub struct Found {
 pub struct Fit {
     /// The branches that bind.
     pub found: Vec<Found>,
-    /// The share of the prices' spread that they explain; NaN in an hour without prices.
+    /// The share of the prices' spread that they explain; NaN in an hour without two prices.
     pub explained: f64,
     /// The standard deviation of the noise in one price.
     pub noise: f64,
+    /// Whether some bus had no price of its own.
+    pub is_partial: bool,
 }
 
 /// Explains each row of `prices`, hours by nodes, in which NaN is a missing price.
@@ -52,31 +59,124 @@ pub fn sparse(
 ) -> Result<Vec<Fit>> {
     nodes.hours(prices)?;
     require(excluded.len() == nodes.network.branches().len(), "the shape of the exclusions")?;
-    let step = rounding::decimal_step(prices);
-    let squares = Squares::new(nodes, vec![true; nodes.count()], progress)?;
-    let blocks: Result<Vec<Vec<Fit>>> = (prices
-        .par_chunks(BLOCK_HOURS * nodes.count())
-        .with_max_len(1))
-    .map(|prices| {
-        let mut patterns = Patterns::new(nodes, &squares, Coverage::of(nodes, prices), excluded);
-        let mut batch = exact::Batch::new(nodes);
-        let mut fits = Vec::new();
-        for prices in nodes.batches(prices) {
-            if !patterns.coverage.matches(prices) {
-                patterns = Patterns::new(nodes, &squares, Coverage::of(nodes, prices), excluded);
+    let mut study = Study {
+        nodes,
+        prices,
+        excluded,
+        step: rounding::decimal_step(prices),
+        squares: Squares::new(nodes, vec![true; nodes.count()], progress)?,
+        record: vec![0; excluded.len()],
+    };
+    let is_exact = study.is_exact(progress)?;
+    let mut fits = study.fit_all(is_exact, progress)?;
+    // Where every bus has a price, the least rent already is the right choice.
+    let is_partial = nodes.at_bus.contains(&None) || fits.iter().any(|fit| fit.is_partial);
+    if is_partial && fits.iter().flat_map(|fit| &fit.found).any(|found| !found.group.is_empty()) {
+        study.record = track_record(&fits, excluded.len());
+        progress.restart();
+        fits = study.fit_all(is_exact, progress)?;
+    }
+    Ok(fits)
+}
+
+/// By branch, the order of magnitude of the hours in which nothing else could stand in for it.
+fn track_record(fits: &[Fit], branches: usize) -> Vec<i32> {
+    let mut hours = vec![0u32; branches];
+    for found in fits.iter().flat_map(|fit| &fit.found).filter(|found| found.group.is_empty()) {
+        hours[found.branch] += 1;
+    }
+    hours.into_iter().map(|hours| (hours + 1).ilog2() as i32).collect()
+}
+
+struct Study<'a> {
+    nodes: &'a Nodes<'a>,
+    prices: &'a [f64],
+    excluded: &'a [bool],
+    step: f64,
+    squares: Squares,
+    record: Vec<i32>,
+}
+
+impl Study<'_> {
+    fn patterns(&self, prices: &[f64]) -> Patterns<'_> {
+        Patterns::new(
+            self.nodes,
+            &self.squares,
+            Coverage::of(self.nodes, prices),
+            self.excluded,
+            &self.record,
+        )
+    }
+
+    /// Whether the prices come from this very network. They do if, in most of a few congested
+    /// hours, fitting them to the last digit takes hardly more branches than stand out anyway.
+    fn is_exact(&self, progress: &Progress) -> Result<bool> {
+        let rows: Vec<&[f64]> = self.prices.chunks(self.nodes.count()).collect();
+        let stretches: Vec<_> = rows.chunks(rows.len().div_ceil(PILOT_HOURS).max(1)).collect();
+        let (mut votes_for, mut votes) = (0, 0);
+        for stretches in stretches.chunks(PILOT_HOURS / 3) {
+            progress.proceed()?;
+            let round: Vec<bool> =
+                stretches.par_iter().filter_map(|rows| self.vote(rows)).collect();
+            votes += round.len();
+            votes_for += round.iter().filter(|vote| **vote).count();
+            if votes >= PILOT_HOURS / 3 && (votes_for == 0 || votes_for == votes) {
+                break;
             }
-            batch.read(&patterns, prices, step);
-            let most = patterns.coverage.freedom;
-            fits.extend(
-                batch
-                    .solve(&mut patterns, most, progress)?
-                    .into_iter()
-                    .map(Option::unwrap_or_default),
-            );
-            progress.advance(prices.len() / nodes.count())?;
+        }
+        Ok(2 * votes_for >= votes)
+    }
+
+    /// The verdict of the first of these hours whose prices differ.
+    fn vote(&self, rows: &[&[f64]]) -> Option<bool> {
+        let differ = |prices: &[f64]| {
+            let mut centred: Vec<[f64; 1]> = prices.iter().map(|&price| [price]).collect();
+            Coverage::of(self.nodes, prices).centre(self.nodes, &mut centred);
+            peaks(&centred)[0] > 100.0 * self.step.max(1e-4)
+        };
+        let prices = rows.iter().find(|prices| differ(prices))?;
+        let mut patterns = self.patterns(prices);
+        let mut batch = exact::Batch::new(self.nodes);
+        batch.read(&patterns, prices, self.step);
+        let target = batch.target(0);
+        let clear: Vec<usize> =
+            noisy::search(&mut patterns, &target).values().map(|entry| entry.0).collect();
+        let most = patterns.most_branches().min(4 + clear.len() * 5 / 4);
+        Some(exact::search_everywhere(&mut patterns, &target, &clear, most).is_some())
+    }
+
+    fn fit_all(&self, is_exact: bool, progress: &Progress) -> Result<Vec<Fit>> {
+        let blocks: Result<Vec<Vec<Fit>>> =
+            (self.prices.par_chunks(BLOCK_HOURS * self.nodes.count()).with_max_len(1))
+                .map(|prices| self.fit_block(prices, is_exact, progress))
+                .collect();
+        Ok(blocks?.into_iter().flatten().collect())
+    }
+
+    fn fit_block(&self, prices: &[f64], is_exact: bool, progress: &Progress) -> Result<Vec<Fit>> {
+        let mut patterns = self.patterns(prices);
+        let mut batch = exact::Batch::new(self.nodes);
+        let mut fits = Vec::new();
+        for prices in self.nodes.batches(prices) {
+            if !patterns.coverage.matches(prices) {
+                patterns = self.patterns(prices);
+            }
+            batch.read(&patterns, prices, self.step);
+            let exact = if is_exact {
+                batch.solve(&mut patterns, progress)?
+            } else {
+                vec![None; batch.hours]
+            };
+            for (lane, fit) in exact.into_iter().enumerate() {
+                let mut fit = fit.unwrap_or_else(|| noisy::fit(&mut patterns, &batch.target(lane)));
+                fit.is_partial = !patterns.coverage.is_complete;
+                if patterns.coverage.freedom == 0 {
+                    (fit.explained, fit.noise) = (f64::NAN, f64::NAN);
+                }
+                fits.push(fit);
+                progress.advance(1)?;
+            }
         }
         Ok(fits)
-    })
-    .collect();
-    Ok(blocks?.into_iter().flatten().collect())
+    }
 }

@@ -86,6 +86,8 @@ pub(super) struct Patterns<'a> {
     pub coverage: Coverage,
     /// Each pattern's squared length; zero for a branch that is excluded or cannot be seen.
     pub norms: Vec<f64>,
+    /// By branch, a rank that grows with the hours in which it is known to bind.
+    pub record: &'a [i32],
     pub projector: Projector<'a, 1>,
     products: HashMap<usize, Arc<[f64]>>,
 }
@@ -96,6 +98,7 @@ impl<'a> Patterns<'a> {
         squares: &Squares,
         coverage: Coverage,
         excluded: &[bool],
+        record: &'a [i32],
     ) -> Self {
         let mut norms = squares.restricted(nodes, &coverage.present);
         // A branch has shift factors in its own island only, so one vector centres them all.
@@ -113,7 +116,14 @@ impl<'a> Patterns<'a> {
                 *norm - level
             };
         }
-        Self { nodes, coverage, norms, projector: Projector::new(nodes), products: HashMap::new() }
+        Self {
+            nodes,
+            coverage,
+            norms,
+            record,
+            projector: Projector::new(nodes),
+            products: HashMap::new(),
+        }
     }
 
     /// The inner products of one branch's pattern with every branch's.
@@ -136,6 +146,11 @@ impl<'a> Patterns<'a> {
         let mut by_branch = vec![[0.0]; self.norms.len()];
         self.projector.correlate(by_node, &mut by_branch);
         by_branch.into_flattened()
+    }
+
+    /// More branches than this could fit any prices at all, unless there are very few.
+    pub fn most_branches(&self) -> usize {
+        (self.coverage.freedom * 7 / 10).max(self.coverage.freedom.min(6))
     }
 
     /// The branches that can be seen, in order.

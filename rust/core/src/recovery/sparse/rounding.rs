@@ -3,6 +3,11 @@
 /// Prices that show no rounding are trusted to this share of the hour's largest.
 pub(super) const UNROUNDED: f64 = 2e-7;
 
+/// The variance of the error of rounding to a step.
+pub(super) fn rounding_variance(step: f64) -> f64 {
+    step * step / 12.0
+}
+
 /// The step, from 0.01 down to 0.000001, that the prices are multiples of; zero if there is none.
 pub(super) fn decimal_step(prices: &[f64]) -> f64 {
     const SAMPLE: usize = 50_000;

@@ -4,54 +4,65 @@
 //! rounding, except at the ends of branches that bind.
 
 use super::patterns::Patterns;
-use crate::linalg::{LANES, add_scaled, vectorised};
+use crate::linalg::{LANES, SparseRows, add_scaled, vectorised};
+use crate::recovery::observations::Nodes;
 
-/// Visible branches, in order: those that the prices point at, those in `recent`, and all that
-/// share a bus with either.
-pub(super) fn shortlist(
-    patterns: &Patterns,
-    prices: &[[f64; LANES]],
-    step: [f64; LANES],
-    recent: &[usize],
-) -> Vec<usize> {
-    let (nodes, network) = (patterns.nodes, patterns.nodes.network);
-    let mut imbalance = vec![[0.0; LANES]; network.buses()];
-    let mut stiffness = vec![0.0; network.buses()];
-    let mut marked = vec![false; network.buses()];
-    vectorised(
-        #[inline(always)]
-        || {
-            for branch in network.branches().iter().filter(|branch| !branch.is_tie()) {
-                let (Some(from), Some(to)) = (nodes.at_bus[branch.from], nodes.at_bus[branch.to])
-                else {
-                    continue;
-                };
-                let mut across = prices[from];
-                add_scaled(&mut across, -1.0, &prices[to]);
-                add_scaled(&mut imbalance[branch.from], branch.susceptance, &across);
-                add_scaled(&mut imbalance[branch.to], -branch.susceptance, &across);
-                stiffness[branch.from] += branch.susceptance.abs();
-                stiffness[branch.to] += branch.susceptance.abs();
-            }
-            for ((marked, imbalance), stiffness) in
-                marked.iter_mut().zip(&imbalance).zip(&stiffness)
-            {
-                *marked = (0..LANES).fold(false, |any, lane| {
-                    any | (imbalance[lane].abs() > stiffness * step[lane])
-                });
-            }
-        },
-    );
-    for &branch in recent {
-        marked[network.branches()[branch].from] = true;
-        marked[network.branches()[branch].to] = true;
+pub(super) struct Shortlist {
+    /// By bus, its row of `B` over the nodes, scaled so that rounding moves it by a step at most.
+    imbalance: SparseRows,
+}
+
+impl Shortlist {
+    pub fn new(nodes: &Nodes) -> Self {
+        let network = nodes.network;
+        let mut imbalance = SparseRows::default();
+        for bus in 0..network.buses() {
+            let links = (network.neighbours(bus).iter())
+                .filter_map(|&(other, branch)| {
+                    Some((nodes.at_bus[other]?, network.branches()[branch].susceptance))
+                })
+                .filter(|link| link.1.is_finite());
+            let stiffness =
+                links.clone().map(|link| link.1.abs()).sum::<f64>().max(f64::MIN_POSITIVE);
+            let own = nodes.at_bus[bus]
+                .map(|node| (node, -links.clone().map(|link| link.1).sum::<f64>()));
+            imbalance
+                .push(links.chain(own).map(|(node, susceptance)| (node, susceptance / stiffness)));
+        }
+        Self { imbalance }
     }
-    let mut listed: Vec<usize> = (0..network.buses())
-        .filter(|&bus| marked[bus])
-        .flat_map(|bus| network.neighbours(bus).iter().map(|entry| entry.1))
-        .filter(|&branch| patterns.norms[branch] > 0.0)
-        .collect();
-    listed.sort_unstable();
-    listed.dedup();
-    listed
+
+    /// Visible branches, in order: those that the prices point at, those in `recent`, and all
+    /// that share a bus with either.
+    pub fn draw_up(
+        &self,
+        patterns: &Patterns,
+        prices: &[[f64; LANES]],
+        step: [f64; LANES],
+        recent: &[usize],
+    ) -> Vec<usize> {
+        let network = patterns.nodes.network;
+        let ends =
+            |&branch: &usize| [network.branches()[branch].from, network.branches()[branch].to];
+        let mut marked: Vec<usize> = recent.iter().flat_map(ends).collect();
+        vectorised(
+            #[inline(always)]
+            || {
+                for bus in 0..network.buses() {
+                    let mut excess = self.imbalance.times(bus, prices).map(f64::abs);
+                    add_scaled(&mut excess, -1.0, &step);
+                    if excess.iter().fold(false, |any, &excess| any | (excess > 0.0)) {
+                        marked.push(bus);
+                    }
+                }
+            },
+        );
+        let mut listed: Vec<usize> = (marked.into_iter())
+            .flat_map(|bus| network.neighbours(bus).iter().map(|entry| entry.1))
+            .filter(|&branch| patterns.norms[branch] > 0.0)
+            .collect();
+        listed.sort_unstable();
+        listed.dedup();
+        listed
+    }
 }

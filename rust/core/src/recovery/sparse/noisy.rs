@@ -1,0 +1,118 @@
+//! The branches that stand out from the noise, when the network is not quite the market's.
+//!
+//! A reactance that is off by a share `e` acts on prices as a shadow price of `e * stress` on
+//! its own branch, where the stress is the price difference across it plus its shadow price. So
+//! the error of a fitted value has two parts: one from such false shadow prices, and one from
+//! noise in each price. The size of both comes from the residual.
+
+use super::ambiguity::conclude;
+use super::patterns::Patterns;
+use super::rounding::rounding_variance;
+use super::search::{cheap_swaps, descend};
+use super::tableau::Tableau;
+use super::target::Target;
+use super::{Fit, SIGNIFICANT};
+use crate::linalg::{dot, squares};
+
+/// The most that reactances are taken to be off, as a standard deviation.
+const WORST_REACTANCE_ERROR: f64 = 0.06;
+/// How many penalties in a row may bring nothing but noise before the search ends.
+const PATIENCE: usize = 2;
+
+/// What a fit's residual says about the noise.
+struct Noise {
+    /// The variance of one price.
+    white: f64,
+    /// By candidate, the variance of its false shadow price.
+    false_prices: Vec<f64>,
+}
+
+impl Noise {
+    fn of(patterns: &mut Patterns, target: &Target, tableau: &Tableau) -> Self {
+        let [misfit] = squares(&target.residual(patterns, tableau));
+        let (branches, relief) = (patterns.nodes.network.branches(), &patterns.projector.by_bus);
+        let mut stress: Vec<f64> = (tableau.branches.iter().map(|&branch| &branches[branch]))
+            .map(|branch| relief[branch.to][0] - relief[branch.from][0])
+            .collect();
+        tableau.chosen.iter().for_each(|chosen| stress[chosen.candidate] += chosen.value);
+        stress.iter_mut().for_each(|stress| *stress *= *stress);
+
+        let rounding = rounding_variance(target.step);
+        let freedom = patterns.coverage.freedom.saturating_sub(tableau.chosen.len()).max(1) as f64;
+        let expected = dot(&stress, &tableau.novelty).max(f64::MIN_POSITIVE);
+        let error =
+            ((misfit - freedom * rounding) / expected).clamp(0.0, WORST_REACTANCE_ERROR.powi(2));
+        stress.iter_mut().for_each(|stress| *stress *= error);
+        Self { white: rounding.max(misfit / freedom), false_prices: stress }
+    }
+
+    /// The variance of a chosen value.
+    fn variance(&self, tableau: &Tableau, position: usize) -> f64 {
+        let leaks = tableau.chosen[position].weights.iter().zip(&self.false_prices);
+        self.white * tableau.variance(position)
+            + leaks.map(|(weight, variance)| weight * weight * variance).sum::<f64>()
+    }
+}
+
+/// Drops the least significant branch until all are significant. The estimate of the noise
+/// rises as branches that only followed the noise go.
+fn keep_significant(patterns: &mut Patterns, target: &Target, mut tableau: Tableau) -> Tableau {
+    loop {
+        let noise = Noise::of(patterns, target, &tableau);
+        let before = tableau.chosen.len();
+        // Several may go on one estimate, since it only errs on the side of keeping them.
+        for _ in 0..1 + before / 4 {
+            let weakest = (0..tableau.chosen.len())
+                .map(|position| {
+                    (
+                        position,
+                        tableau.chosen[position].value.powi(2) / noise.variance(&tableau, position),
+                    )
+                })
+                .min_by(|left, right| left.1.total_cmp(&right.1));
+            match weakest {
+                Some((position, strength)) if strength < SIGNIFICANT => tableau.remove(position),
+                _ => break,
+            }
+        }
+        if tableau.chosen.len() == before {
+            return tableau;
+        }
+    }
+}
+
+/// Lowers the penalty until further branches are mostly noise, and keeps those that are not.
+pub(super) fn search(patterns: &mut Patterns, target: &Target) -> Tableau {
+    let mut tableau = target.tableau(patterns, &[]);
+    let mut best = tableau.clone();
+    let (most, floor) = (patterns.most_branches(), SIGNIFICANT * rounding_variance(target.step));
+    let (mut penalty, mut idle) = (target.spread / 4.0, 0);
+    while penalty > floor / 4.0 && idle < PATIENCE && tableau.chosen.len() < most {
+        if target.admits(patterns, &tableau) {
+            break;
+        }
+        let room = most.min(2 * best.chosen.len() + 24);
+        descend(&mut tableau, patterns, penalty.max(floor), room);
+        let kept = keep_significant(patterns, target, tableau.clone());
+        let noise_branches = tableau.chosen.len() - kept.chosen.len();
+        if kept.misfit < 0.98 * best.misfit || kept.chosen.len() > best.chosen.len() {
+            (best, idle) = (kept, 0);
+        } else if noise_branches > 2 {
+            idle += 1;
+        }
+        penalty /= 4.0;
+    }
+    best
+}
+
+pub(super) fn fit(patterns: &mut Patterns, target: &Target) -> Fit {
+    let mut tableau = search(patterns, target);
+    let noise = Noise::of(patterns, target, &tableau);
+    let swaps = cheap_swaps(&tableau, SIGNIFICANT * noise.white);
+    let found = conclude(&mut tableau, patterns, swaps, noise.white, |tableau, position| {
+        noise.variance(tableau, position)
+    });
+    let is_flat = found.is_empty() && target.admits(patterns, &tableau);
+    let explained = if is_flat { 1.0 } else { target.explained(patterns, &tableau) };
+    Fit { found, explained, noise: noise.white.sqrt(), ..Fit::default() }
+}
