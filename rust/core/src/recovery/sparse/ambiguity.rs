@@ -1,5 +1,7 @@
 //! Choosing among branches that explain the prices equally well, and naming the others.
 
+use std::collections::HashMap;
+
 use super::patterns::Patterns;
 use super::search::{Swap, cheap_swaps};
 use super::tableau::Tableau;
@@ -50,9 +52,10 @@ fn settle(
             .filter(|&(_, doubt, rent)| doubt < 0 || (doubt == 0 && rent < now - 1e-7 * now.abs()))
             .min_by(|left, right| left.1.cmp(&right.1).then(left.2.total_cmp(&right.2)));
         let Some((swap, ..)) = best else { break };
-        let Some(settled) = tableau.swapped(patterns, swap.position, swap.candidate) else { break };
+        if !tableau.swap(patterns, swap.position, swap.candidate) {
+            break;
+        }
         allowance -= swap.loss;
-        *tableau = settled;
         swaps = cheap_swaps(tableau, penalty);
     }
     swaps
@@ -88,10 +91,9 @@ fn report(tableau: &Tableau, swaps: &[Swap], standard_error: impl Fn(usize) -> f
         })
         .collect();
     let mut sets = Partition::new(found.len());
-    for (index, swap) in swaps.iter().enumerate() {
-        if let Some(other) = swaps[..index].iter().find(|other| other.candidate == swap.candidate) {
-            sets.join(swap.position, other.position);
-        }
+    let mut first_for = HashMap::new();
+    for swap in swaps {
+        sets.join(swap.position, *first_for.entry(swap.candidate).or_insert(swap.position));
     }
     for (position, entry) in found.iter_mut().enumerate() {
         for swap in swaps {

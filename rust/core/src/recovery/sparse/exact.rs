@@ -24,7 +24,7 @@ fn first_penalty(patterns: &Patterns, step: f64) -> f64 {
     rounding_variance(step) * SIGNIFICANT.max(0.5 * patterns.coverage.freedom as f64)
 }
 
-/// Searches all branches, from those in `start`, lowering the penalty until every price fits.
+/// Searches all branches, from those in `start`, until rounding can account for the rest.
 /// `None` if that takes more than `most` branches.
 pub(super) fn search_everywhere(
     patterns: &mut Patterns,
@@ -34,19 +34,21 @@ pub(super) fn search_everywhere(
 ) -> Option<Tableau> {
     let mut tableau = target.tableau(patterns, start);
     let first = first_penalty(patterns, target.step);
-    let last = SIGNIFICANT * rounding_variance(target.step) / 4.0;
-    let mut penalty = first;
-    loop {
-        descend(&mut tableau, patterns, penalty, most);
-        if target.admits(patterns, &tableau) {
-            break;
-        }
-        if penalty <= last || tableau.chosen.len() >= most {
-            return None;
-        }
-        penalty = (penalty / 4.0).max(last);
+    descend(&mut tableau, patterns, first, most);
+    // What is left is too small for least squares to tell from rounding, but not for the probe.
+    let mut gains = Vec::new();
+    while let Some(probe) = target.objection(patterns, &tableau) {
+        let correlation = patterns.correlate(&probe);
+        let fit = |candidate: usize| {
+            correlation[tableau.branches[candidate]].powi(2) / tableau.novelty[candidate]
+        };
+        let novel = (0..tableau.branches.len()).filter(|&candidate| tableau.is_novel(candidate));
+        let best = novel.clone().map(fit).fold(0.0, f64::max);
+        tableau.gains(&mut gains);
+        let next = (novel.filter(|&candidate| fit(candidate) > 0.5 * best))
+            .max_by(|&left, &right| gains[left].total_cmp(&gains[right]));
+        tableau.add(patterns, next.filter(|_| tableau.chosen.len() < most)?);
     }
-    // A low penalty also lets in branches that only follow the rounding error.
     let mut needed = Vec::new();
     while let Some(position) = (0..tableau.chosen.len())
         .filter(|&position| tableau.cost_of_dropping(position) < first)
@@ -139,7 +141,7 @@ impl<'a> Batch<'a> {
             if pending.is_empty() {
                 break;
             }
-            let wrong =
+            let (wrong, _) =
                 refuted(&mut self.projector, &patterns.coverage, &self.residual, self.step, &bases);
             pending.retain(|&lane| wrong[lane]);
             if pending.is_empty() {

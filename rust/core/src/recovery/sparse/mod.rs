@@ -141,7 +141,7 @@ impl Study<'_> {
         let target = batch.target(0);
         let clear: Vec<usize> =
             noisy::search(&mut patterns, &target).values().map(|entry| entry.0).collect();
-        let most = patterns.most_branches().min(4 + clear.len() * 5 / 4);
+        let most = patterns.most_branches().min(clear.len() + (clear.len() * 3 / 4).max(2));
         Some(exact::search_everywhere(&mut patterns, &target, &clear, most).is_some())
     }
 

@@ -28,7 +28,7 @@ struct Noise {
 }
 
 impl Noise {
-    fn of(patterns: &mut Patterns, target: &Target, tableau: &Tableau) -> Self {
+    fn of(patterns: &mut Patterns, target: &Target, tableau: &Tableau, least_error: f64) -> Self {
         let [misfit] = squares(&target.residual(patterns, tableau));
         let (branches, relief) = (patterns.nodes.network.branches(), &patterns.projector.by_bus);
         let mut stress: Vec<f64> = (tableau.branches.iter().map(|&branch| &branches[branch]))
@@ -40,8 +40,8 @@ impl Noise {
         let rounding = rounding_variance(target.step);
         let freedom = patterns.coverage.freedom.saturating_sub(tableau.chosen.len()).max(1) as f64;
         let expected = dot(&stress, &tableau.novelty).max(f64::MIN_POSITIVE);
-        let error =
-            ((misfit - freedom * rounding) / expected).clamp(0.0, WORST_REACTANCE_ERROR.powi(2));
+        let error = ((misfit - freedom * rounding) / expected)
+            .clamp(least_error.powi(2), WORST_REACTANCE_ERROR.powi(2));
         stress.iter_mut().for_each(|stress| *stress *= error);
         Self { white: rounding.max(misfit / freedom), false_prices: stress }
     }
@@ -54,31 +54,28 @@ impl Noise {
     }
 }
 
-/// Drops the least significant branch until all are significant. The estimate of the noise
-/// rises as branches that only followed the noise go.
-fn keep_significant(patterns: &mut Patterns, target: &Target, mut tableau: Tableau) -> Tableau {
-    loop {
-        let noise = Noise::of(patterns, target, &tableau);
-        let before = tableau.chosen.len();
-        // Several may go on one estimate, since it only errs on the side of keeping them.
-        for _ in 0..1 + before / 4 {
-            let weakest = (0..tableau.chosen.len())
-                .map(|position| {
-                    (
-                        position,
-                        tableau.chosen[position].value.powi(2) / noise.variance(&tableau, position),
-                    )
-                })
-                .min_by(|left, right| left.1.total_cmp(&right.1));
-            match weakest {
-                Some((position, strength)) if strength < SIGNIFICANT => tableau.remove(position),
-                _ => break,
-            }
-        }
-        if tableau.chosen.len() == before {
-            return tableau;
-        }
+/// The fit without the branches that this much noise could have produced.
+fn significant(mut tableau: Tableau, noise: &Noise) -> Tableau {
+    while let Some((position, _)) = (0..tableau.chosen.len())
+        .map(|position| {
+            (position, tableau.chosen[position].value.powi(2) / noise.variance(&tableau, position))
+        })
+        .filter(|&(_, strength)| strength < SIGNIFICANT)
+        .min_by(|left, right| left.1.total_cmp(&right.1))
+    {
+        tableau.remove(position);
     }
+    tableau
+}
+
+/// Branches that only follow the noise hide it, so it is measured without any that might.
+fn keep_significant(patterns: &mut Patterns, target: &Target, tableau: &Tableau) -> Tableau {
+    let feared = Noise::of(patterns, target, tableau, WORST_REACTANCE_ERROR);
+    let certain = significant(tableau.clone(), &feared);
+    if certain.chosen.len() == tableau.chosen.len() {
+        return certain;
+    }
+    significant(tableau.clone(), &Noise::of(patterns, target, &certain, 0.0))
 }
 
 /// Lowers the penalty until further branches are mostly noise, and keeps those that are not.
@@ -93,7 +90,7 @@ pub(super) fn search(patterns: &mut Patterns, target: &Target) -> Tableau {
         }
         let room = most.min(2 * best.chosen.len() + 24);
         descend(&mut tableau, patterns, penalty.max(floor), room);
-        let kept = keep_significant(patterns, target, tableau.clone());
+        let kept = keep_significant(patterns, target, &tableau);
         let noise_branches = tableau.chosen.len() - kept.chosen.len();
         if kept.misfit < 0.98 * best.misfit || kept.chosen.len() > best.chosen.len() {
             (best, idle) = (kept, 0);
@@ -107,7 +104,7 @@ pub(super) fn search(patterns: &mut Patterns, target: &Target) -> Tableau {
 
 pub(super) fn fit(patterns: &mut Patterns, target: &Target) -> Fit {
     let mut tableau = search(patterns, target);
-    let noise = Noise::of(patterns, target, &tableau);
+    let noise = Noise::of(patterns, target, &tableau, 0.0);
     let swaps = cheap_swaps(&tableau, SIGNIFICANT * noise.white);
     let found = conclude(&mut tableau, patterns, swaps, noise.white, |tableau, position| {
         noise.variance(tableau, position)

@@ -36,15 +36,16 @@ pub(super) fn descend(
             continue;
         }
         let swaps = cheap_swaps(tableau, penalty);
-        match better_by_swapping(tableau, patterns, &swaps, penalty) {
-            Some(better) => *tableau = better,
-            None => return swaps,
+        if !best_swap(tableau, &swaps, penalty)
+            .is_some_and(|swap| tableau.swap(patterns, swap.position, swap.candidate))
+        {
+            return swaps;
         }
     }
     cheap_swaps(tableau, penalty)
 }
 
-/// The swaps that lose less than `limit`, the best first.
+/// The swaps that lose less than `limit`.
 pub(super) fn cheap_swaps(tableau: &Tableau, limit: f64) -> Vec<Swap> {
     let (mut swaps, mut gains) = (Vec::new(), Vec::new());
     for position in 0..tableau.chosen.len() {
@@ -62,7 +63,7 @@ pub(super) fn cheap_swaps(tableau: &Tableau, limit: f64) -> Vec<Swap> {
             });
         }
     }
-    swaps.sort_by(|left, right| left.loss.total_cmp(&right.loss));
+
     swaps
 }
 
@@ -76,31 +77,14 @@ fn prune(tableau: &mut Tableau, penalty: f64) {
     }
 }
 
-/// A swap that fits better, or that lets one branch do the work of several. The second is how
-/// a set that went the long way round a loop finds the short way.
-fn better_by_swapping(
-    tableau: &Tableau,
-    patterns: &mut Patterns,
-    swaps: &[Swap],
-    penalty: f64,
-) -> Option<Tableau> {
-    for (index, swap) in swaps.iter().enumerate() {
-        let improves = swap.loss < -LEAST_PROGRESS * penalty;
-        let same = |other: &Swap| other.candidate == swap.candidate;
-        let replaces_several =
-            !swaps[..index].iter().any(same) && swaps[index + 1..].iter().any(same);
-        if !improves && !replaces_several {
-            continue;
-        }
-        let Some(mut trial) = tableau.swapped(patterns, swap.position, swap.candidate) else {
-            continue;
-        };
-        let unpruned = trial.misfit;
-        prune(&mut trial, penalty);
-        let saved = penalty * (tableau.chosen.len() - trial.chosen.len()) as f64;
-        if swap.loss + (trial.misfit - unpruned) - saved < -LEAST_PROGRESS * penalty {
-            return Some(trial);
-        }
-    }
-    None
+/// A swap that fits better, or that lets one branch do the work of two. The second is how a set
+/// that went the long way round a loop finds the short way.
+fn best_swap(tableau: &Tableau, swaps: &[Swap], penalty: f64) -> Option<Swap> {
+    let change = |swap: &Swap| {
+        swap.loss + (tableau.weakest_after_swap(swap.position, swap.candidate) - penalty).min(0.0)
+    };
+    (swaps.iter().map(|swap| (*swap, change(swap))))
+        .filter(|entry| entry.1 < -LEAST_PROGRESS * penalty)
+        .min_by(|left, right| left.1.total_cmp(&right.1))
+        .map(|entry| entry.0)
 }

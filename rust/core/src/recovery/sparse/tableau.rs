@@ -199,18 +199,39 @@ impl Tableau {
         );
     }
 
-    /// A copy with a candidate in the place of a chosen branch, if it is novel without that one.
-    pub fn swapped(
-        &self,
-        patterns: &mut Patterns,
-        position: usize,
-        candidate: usize,
-    ) -> Option<Self> {
-        let mut swapped = self.clone();
-        swapped.remove(position);
-        swapped.is_novel(candidate).then(|| {
-            swapped.add(patterns, candidate);
-            swapped
-        })
+    /// A candidate's novelty and pull once a chosen branch has been dropped.
+    fn without(&self, position: usize, candidate: usize) -> (f64, f64) {
+        let gone = &self.chosen[position];
+        let share = gone.weights[candidate] / self.variance(position);
+        let (novelty, pull) = if self.is_novel(candidate) {
+            (self.novelty[candidate], self.pull[candidate])
+        } else {
+            (0.0, 0.0)
+        };
+        (novelty + share * gone.weights[candidate], pull + share * gone.value)
+    }
+
+    /// The least cost of dropping one of the other chosen branches after a swap.
+    pub fn weakest_after_swap(&self, position: usize, candidate: usize) -> f64 {
+        let (gone, (novelty, pull)) = (&self.chosen[position], self.without(position, candidate));
+        let others = self.chosen.iter().enumerate().filter(|(other, _)| *other != position);
+        let costs = others.map(|(other, chosen)| {
+            let share = gone.inverse[other] / gone.inverse[position];
+            let weight = chosen.weights[candidate] - share * gone.weights[candidate];
+            let value = chosen.value - share * gone.value - weight * pull / novelty;
+            value * value
+                / (chosen.inverse[other] - share * gone.inverse[other] + weight * weight / novelty)
+        });
+        costs.fold(f64::INFINITY, f64::min)
+    }
+
+    /// Puts a candidate in the place of a chosen branch, if it is novel without that one.
+    pub fn swap(&mut self, patterns: &mut Patterns, position: usize, candidate: usize) -> bool {
+        let is_novel = self.without(position, candidate).0 > 2.0 * self.least_novelty[candidate];
+        if is_novel {
+            self.remove(position);
+            self.add(patterns, candidate);
+        }
+        is_novel
     }
 }

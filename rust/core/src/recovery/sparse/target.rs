@@ -35,9 +35,16 @@ impl Target {
 
     /// Whether the chosen branches may be all that bind.
     pub fn admits(&self, patterns: &mut Patterns, tableau: &Tableau) -> bool {
+        self.objection(patterns, tableau).is_none()
+    }
+
+    /// A probe which proves that they are not.
+    pub fn objection(&self, patterns: &mut Patterns, tableau: &Tableau) -> Option<Vec<[f64; 1]>> {
         let residual = self.residual(patterns, tableau);
         let Patterns { projector, coverage, .. } = patterns;
-        !refuted(projector, coverage, &residual, [self.step], &[Basis::of(tableau)])[0]
+        let ([wrong], probe) =
+            refuted(projector, coverage, &residual, [self.step], &[Basis::of(tableau)]);
+        wrong.then_some(probe)
     }
 
     /// The share of the spread that a fit explains.
@@ -66,7 +73,8 @@ impl Basis {
     }
 }
 
-/// By lane, whether the residual proves that no values of the basis round to the prices.
+/// By lane, whether the residual proves that no values of the basis round to the prices, and the
+/// probe that does.
 ///
 /// A large residual is no proof: buses with nearly one price share their rounding error, which
 /// then pulls least squares off elsewhere. A probe that is orthogonal to the basis sees only the
@@ -77,11 +85,11 @@ pub(super) fn refuted<const L: usize>(
     residual: &[[f64; L]],
     step: [f64; L],
     bases: &[Basis],
-) -> [bool; L] {
+) -> ([bool; L], Vec<[f64; L]>) {
     let (worst, left) = (peaks(residual), squares(residual));
     let suspect: [bool; L] = from_fn(|lane| worst[lane] > step[lane] || left[lane].is_nan());
     if !suspect.contains(&true) {
-        return suspect;
+        return (suspect, Vec::new());
     }
     let excess = |value: f64, step: f64| value - value.max(-0.6 * step).min(0.6 * step);
     let mut probe: Vec<[f64; L]> =
@@ -98,13 +106,15 @@ pub(super) fn refuted<const L: usize>(
     let mut in_span = vec![[0.0; L]; probe.len()];
     projector.predict(coverage, values.iter().copied(), &mut in_span);
 
+    add_lanes(&mut probe, [-1.0; L], &in_span);
+
     let (mut reading, mut weight) = ([0.0; L], [0.0; L]);
-    for ((probe, in_span), residual) in probe.iter().zip(&in_span).zip(residual) {
+    for (probe, residual) in probe.iter().zip(residual) {
         for lane in 0..L {
-            reading[lane] += (probe[lane] - in_span[lane]) * residual[lane];
-            weight[lane] += (probe[lane] - in_span[lane]).abs();
+            reading[lane] += probe[lane] * residual[lane];
+            weight[lane] += probe[lane].abs();
         }
     }
     let within = |lane: usize| reading[lane] <= 0.51 * step[lane] * weight[lane];
-    from_fn(|lane| suspect[lane] && !within(lane))
+    (from_fn(|lane| suspect[lane] && !within(lane)), probe)
 }
