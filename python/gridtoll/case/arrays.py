@@ -53,3 +53,8 @@ def texts(table: pa.Table, column: str, default: str = "") -> list[str]:
     if column not in table.column_names:
         return [default] * table.num_rows
     return [default if value is None else value for value in table[column].to_pylist()]
+
+
+def after(on_progress: OnProgress | None, finished: int) -> OnProgress | None:
+    """Reports the progress of a part that follows this many finished hours."""
+    return None if on_progress is None else lambda done: on_progress(finished + done)

@@ -20,14 +20,16 @@ from gridtoll.case.validate import (
     check_tables,
     standard_bus_types,
 )
+from gridtoll.case.zones import Zones, read_zones, spread_load
 from gridtoll.errors import InputError, Problem, raise_if_any
 
 
 class Case:
     """A checked, unchangeable set of tables.
 
-    Each argument is a PyArrow table, a pandas or Polars frame, or a dict of columns; an hourly
-    one may also be an `Hourly`. Raises `InputError` with every bad row at once.
+    Each argument is a PyArrow table, a pandas or Polars frame, a dict of columns or a file's
+    path; an hourly one may also be an `Hourly`. With `zones`, the columns of `load_mw` may be
+    zones. Raises `InputError` with every bad row at once.
 
     `period_hours` is the length of each row of the hourly tables, as one number or one per
     row. By default it is the step between their times, or 1.
@@ -41,6 +43,8 @@ class Case:
         *,
         offers: TableLike = None,
         rationing: TableLike = None,
+        outages: TableLike = None,
+        zones: TableLike = None,
         load_mw: TableLike = None,
         power_factor: TableLike = None,
         load_profile: TableLike = None,
@@ -51,6 +55,8 @@ class Case:
         self.name = name
         self._rows: dict[str, Rows] = {}
         self._hourly: dict[str, tuple[Hourly, Origin]] = {}
+        if isinstance(period_hours, Sheet):
+            period_hours = np.asarray(as_hourly(period_hours, "period_hours")[0]).ravel()
         self._period_hours = period_hours
         problems: list[Problem] = []
         self._read_tables(
@@ -60,7 +66,9 @@ class Case:
             generators=generators,
             offers=offers,
             rationing=rationing,
+            outages=outages,
         )
+        self._read_zones(problems, zones)
         self._read_hourly(
             problems,
             load_mw=load_mw,
@@ -101,6 +109,20 @@ class Case:
             self._rows["buses"] = standard_bus_types(self._rows["buses"], problems)
         problems += check_tables(self._rows)
 
+    def _read_zones(self, problems: list[Problem], zones: TableLike) -> None:
+        if "buses" not in self._rows:
+            return
+        zones = zones.table if isinstance(zones, Rows) else zones
+        try:
+            sheet = Sheet(Origin("zones"), [], []) if zones is None else as_sheet(zones, "zones")
+        except InputError as error:
+            problems += error.problems
+            return
+        before = len(problems)
+        rows = read_zones(sheet, self._rows["buses"], problems)
+        if rows is not None and len(problems) == before:
+            self._rows["zones"] = rows
+
     def _read_hourly(self, problems: list[Problem], **given: TableLike) -> None:
         for schema in HOURLY_TABLES:
             if given[schema.name] is None:
@@ -110,6 +132,13 @@ class Case:
             except InputError as error:
                 problems += error.problems
                 continue
+            if schema.name == "load_mw" and "zones" in self._rows and self.zones.num_rows:
+                before = len(problems)
+                check_hourly(hourly, schema, origin, None, problems)
+                by_bus = spread_load(hourly, origin, zones_of(self), self._rows["buses"], problems)
+                if by_bus is None or len(problems) > before:
+                    continue
+                hourly = by_bus
             hourly = check_hourly(hourly, schema, origin, self._rows.get(schema.of), problems)
             for earlier in self._hourly.values():
                 if mismatch := check_same_hours(earlier, (hourly, origin)):
@@ -136,6 +165,14 @@ class Case:
     @property
     def rationing(self) -> pa.Table:
         return self._rows["rationing"].table
+
+    @property
+    def outages(self) -> pa.Table:
+        return self._rows["outages"].table
+
+    @property
+    def zones(self) -> pa.Table:
+        return self._rows["zones"].table
 
     @property
     def load_mw(self) -> Hourly | None:
@@ -165,6 +202,10 @@ class Case:
 
 def rows_of(case: Case, table: str) -> Rows:
     return case._rows[table]
+
+
+def zones_of(case: Case) -> Zones:
+    return Zones.of(case._rows["zones"], case._rows["buses"])
 
 
 def hourly_of(case: Case, table: str) -> Hourly | None:

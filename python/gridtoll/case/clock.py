@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from gridtoll.case.arrays import Column, Floats, Integers
+from gridtoll.case.arrays import Column, Flags, Floats, Integers
 from gridtoll.case.dates import (
     DAY,
     HOUR,
@@ -146,6 +146,17 @@ def read_clock(sheet: Sheet, at: int, order: DateOrder | None = None) -> Clock:
     return Clock.from_seconds((stamps.seconds - stamps.offsets)[which], _zone_of(stamps.offsets))
 
 
+def read_times(sheet: Sheet, at: int) -> Column:
+    """`read_clock` for a column that may have empty cells, which stay null."""
+    column = sheet.columns[at]
+    column = as_text(column) if pa.types.is_string(column.type) else column
+    filled = ~pc.is_null(column, nan_is_null=True).to_numpy(zero_copy_only=False)
+    if not filled.any():
+        return pa.nulls(len(column), pa.int64())
+    times = read_clock(sheet.select(filled), at).to_arrow()
+    return times.take(pa.array(np.cumsum(filled) - 1, mask=~filled))
+
+
 def _is_hour_header(header: str) -> bool:
     return header.strip().lower() in ("hour", "hora")
 
@@ -167,6 +178,11 @@ def read_date_and_hour(
     dates = read_clock(sheet, date_at, order)
     if not dates.is_dated:
         raise InputError(sheet.origin.problem("should hold dates", 0, sheet.header[date_at]))
+    return dates, read_hours_of_day(sheet, hour_at)
+
+
+def read_hours_of_day(sheet: Sheet, hour_at: int) -> Integers:
+    """Seconds from midnight to the start of each row's period."""
     written = pc.dictionary_encode(pc.fill_null(as_text(sheet.columns[hour_at]), ""))
     cells, which = written.dictionary.to_pylist(), written.indices.to_numpy()
     numbered = all(time_of_day(cell) is None for cell in cells)
@@ -191,4 +207,15 @@ def read_date_and_hour(
     if offsets.min() > 0 and (numbered or offsets.max() == DAY):
         offsets -= HOUR if numbered else offsets.min()
         sheet.notes.append("hours count from 1")
-    return dates, offsets[which]
+    return offsets[which]
+
+
+def on_the_wall(days: Integers, seconds: Integers) -> tuple[Integers, Flags]:
+    """Times from midnights and the seconds since, and which rows repeat an hour.
+
+    A day that runs past 24 hours is one on which the clocks went back, at two o'clock.
+    """
+    is_long = np.isin(days, days[seconds >= DAY])
+    return days + seconds - HOUR * (is_long & (seconds >= 2 * HOUR)), is_long & (
+        seconds // HOUR == 2
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy as copying
 from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from gridtoll.case.arrays import Floats, TableLike, nullable
-from gridtoll.case.clock import Clock, read_clock, read_date_and_hour
+from gridtoll.case.clock import Clock, on_the_wall, read_clock, read_date_and_hour
 from gridtoll.case.names import as_id, fold
 from gridtoll.case.numerals import read_numbers
 from gridtoll.case.schema import DATE_HEADERS, HOUR_HEADERS, TIME_HEADERS
@@ -111,6 +112,12 @@ def clock_of(hourly: Hourly) -> Clock:
     return hourly._clock
 
 
+def rows_of_hourly(hourly: Hourly, rows: slice | NDArray[Any]) -> Hourly:
+    part = copying.copy(hourly)
+    part._values, part._clock = hourly._values[rows], hourly._clock[rows]
+    return part
+
+
 def _as_clock(time: Any, hours: int, timezone: str | None) -> Clock:
     if time is None:
         clock = Clock.counting(hours)
@@ -172,4 +179,4 @@ def _wide_clock(sheet: Sheet, taken: list[int]) -> Clock:
     if len(taken) < 2:
         return read_clock(sheet, taken[0]) if taken else Clock.counting(len(sheet))
     dates, seconds = read_date_and_hour(sheet, taken[0], taken[1])
-    return Clock.from_seconds(dates.ticks + seconds)
+    return Clock.from_seconds(on_the_wall(dates.ticks, seconds)[0])

@@ -40,12 +40,12 @@ def positions(wanted: Iterable[object], ids: Sequence[str], names: Sequence[str]
             break
         folded: dict[str, int] = {}
         for index, label in enumerate(labels):
-            folded[_loose(label)] = -1 if _loose(label) in folded or not label else index
+            folded[loose(label)] = -1 if loose(label) in folded or not label else index
         for at in np.flatnonzero(found < 0):
-            found[at] = folded.get(_loose(keys[at]), -1)
+            found[at] = folded.get(loose(keys[at]), -1)
     return found
 
 
-def _loose(label: str) -> str:
+def loose(label: str) -> str:
     # Without a letter, punctuation is part of the id: -1 is not 1, nor 1.2 the same as 1-2.
     return fold(label) if any(character.isalpha() for character in label) else label.strip()

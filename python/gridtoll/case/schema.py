@@ -15,7 +15,7 @@ class Field:
     """A column. `aliases` are other headers for it, folded and separated by spaces."""
 
     name: str
-    kind: Literal["text", "number", "flag"] = "number"
+    kind: Literal["text", "number", "flag", "time"] = "number"
     aliases: str = ""
     # The units that a header may state in brackets.
     units: str = ""
@@ -116,6 +116,7 @@ BRANCHES = Schema(
         ),
         Field("r", aliases="resistance resistencia r_pu resistencia_pu", units="pu"),
         Field("x", aliases="reactance reactancia x_pu reactancia_pu", units="pu"),
+        Field("g", aliases="conductancia g_pu", units="pu"),
         Field("b", aliases="susceptancia b_pu", units="pu"),
         Field("tap", aliases="ratio relacion", units="pu", least=0),
         Field("shift_deg", aliases="shift desfase", units="deg degrees grados"),
@@ -198,7 +199,30 @@ RATIONING = Schema(
     ),
     aliases="racionamiento",
 )
-TABLES = (BUSES, BRANCHES, GENERATORS, OFFERS, RATIONING)
+OUTAGES = Schema(
+    "outages",
+    "branch",
+    (
+        _text("branch", _BRANCH, required=True),
+        Field("start", "time", "time hour from inicio desde hora fecha", required=True),
+        Field("end", "time", "until to fin hasta"),
+    ),
+    aliases="salidas indisponibilidades mantenimientos",
+    unique=False,
+)
+ZONES = Schema(
+    "zones",
+    "zone",
+    (
+        _text("zone", "zona zona_de_carga hub", required=True),
+        _text("bus", f"{_BUS} region", required=True),
+        Field("weight", aliases="share peso factor participacion", least=0),
+    ),
+    aliases="zonas",
+    unique=False,
+)
+TABLES = (BUSES, BRANCHES, GENERATORS, OFFERS, RATIONING, OUTAGES)
+SCHEMAS = {schema.name: schema for schema in (*TABLES, ZONES)}
 
 
 @dataclass(frozen=True)
@@ -221,6 +245,8 @@ HOURLY_TABLES = (
         "available_mw", "generators", "generator", "availability disponibilidad disponible_mw", 0
     ),
 )
+
+PERIOD_HOURS = HourlySchema("period_hours", "", "", "duracion", 0)
 
 TIME_HEADERS = frozenset(
     {

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridtoll.case.arrays import Column, Integers, TableLike
+from gridtoll.case.arrays import Column, Flags, Integers, TableLike
 from gridtoll.case.names import as_id
 from gridtoll.errors import InputError, Problem
 
@@ -49,9 +50,15 @@ class Sheet:
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
 
+    def select(self, rows: Flags) -> Sheet:
+        numbers = np.arange(1, len(self) + 1) if self.origin.rows is None else self.origin.rows
+        columns = [column.filter(rows) for column in self.columns]
+        return replace(self, origin=Origin(self.origin.source, numbers[rows]), columns=columns)
 
+
+@singledispatch
 def as_sheet(table: TableLike, name: str) -> Sheet:
-    """Takes any kind of table. `name` stands for it in messages."""
+    """Takes any kind of table; `gridtoll.io` adds paths. `name` stands for it in messages."""
     if isinstance(table, Sheet):
         return table
     try:

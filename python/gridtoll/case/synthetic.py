@@ -52,6 +52,7 @@ def synthetic_year(case: Case, seed: int = 0) -> Case:
         available_mw=Hourly(np.hstack(columns), names, time) if names else None,
         load_mw=None,
         power_factor=None,
+        outages=None,
         period_hours=None,
         name=f"{case.name} (synthetic year, seed {seed})",
     )

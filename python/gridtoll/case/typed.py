@@ -9,11 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.case.arrays import Column, Flags, Floats, nullable
+from gridtoll.case.clock import read_times
 from gridtoll.case.names import fold
 from gridtoll.case.numerals import read_numbers
 from gridtoll.case.schema import FLAGS, Field, Schema, stated_unit
 from gridtoll.case.sheet import Sheet, as_text
-from gridtoll.errors import Problem, some_of, warn
+from gridtoll.errors import InputError, Problem, some_of, warn
 
 
 def read_typed(sheet: Sheet, schema: Schema, problems: list[Problem]) -> pa.Table | None:
@@ -47,6 +48,12 @@ def read_typed(sheet: Sheet, schema: Schema, problems: list[Problem]) -> pa.Tabl
         if field.kind == "flag":
             columns[at], unknown = _flags(sheet.columns[at])
             report(at, unknown, lambda row: "should be true or false, or 1 or 0")
+        if field.kind == "time":
+            try:
+                columns[at] = read_times(sheet, at)
+            except InputError as error:
+                problems += error.problems
+                return None
         if field.required:
             empty = columns[at].is_null().to_numpy(zero_copy_only=False).copy()
             for row in np.flatnonzero(empty).tolist():

@@ -109,12 +109,30 @@ def check_tables(tables: Mapping[str, Rows]) -> list[Problem]:
             problems += generators.unknown("bus", buses)
         if offers:
             problems += offers.unknown("generator", generators)
+    if branches and (outages := tables.get("outages")):
+        problems += outages.unknown("branch", branches) + _check_periods(outages)
     if rationing and (total := numbers(rationing.table, "share", 0).sum()) > 1 + 1e-9:
         message = (
             f"the shares add up to {total:g}; each is the width of its own step, so the most is 1"
         )
         problems.append(rationing.origin.problem(message, column="share"))
     return problems
+
+
+def _check_periods(outages: Rows) -> list[Problem]:
+    table = outages.table
+    if "end" not in table.column_names or table["end"].null_count == table.num_rows:
+        return []
+    if pa.types.is_timestamp(table["start"].type) != pa.types.is_timestamp(table["end"].type):
+        return [
+            outages.origin.problem(
+                "start and end must both be times, or both numbers", column="end"
+            )
+        ]
+    start, end = (table[name].cast(pa.int64()).to_numpy() for name in ("start", "end"))
+    return outages.problems(
+        end <= start, "end", "must be after start: it is the first hour back in service"
+    )
 
 
 def check_hourly(

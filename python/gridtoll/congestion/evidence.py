@@ -8,11 +8,50 @@ import numpy as np
 
 from gridtoll import _core
 from gridtoll.case.arrays import Flags, Floats, Integers, texts
-from gridtoll.case.hourly import Hourly
+from gridtoll.case.case import Case, zones_of
 from gridtoll.case.names import positions
 from gridtoll.case.sheet import Origin
-from gridtoll.errors import InputError, raise_if_any, some_of, warn
-from gridtoll.network.dc import DcNetwork
+from gridtoll.errors import InputError, some_of, warn
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """Column `column[i]` of the prices has `weight[i]` of the price at `bus[i]`."""
+
+    ids: list[str]
+    column: Integers
+    bus: Integers
+    weight: Floats
+
+    @classmethod
+    def match(cls, case: Case, ids: list[str], origin: Origin) -> Nodes:
+        """A name that is both a zone's and a bus's is taken as most of the other columns are."""
+        bus = positions(ids, texts(case.buses, "bus"), texts(case.buses, "name"))
+        zones = zones_of(case)
+        zone = positions(ids, zones.ids)
+        if (zone >= 0).sum() < (bus >= 0).sum():
+            zone[bus >= 0] = -1
+        kinds = "buses of the case or zones" if zones.ids else "buses of the case"
+        unknown = [key for key, lost in zip(ids, (bus < 0) & (zone < 0), strict=True) if lost]
+        if len(unknown) == len(ids):
+            advice = "" if zones.ids else "; if they are zones or NodosP, give the zones as well"
+            raise InputError(origin.problem(f"the nodes are not {kinds}: {some_of(ids)}{advice}"))
+        if unknown:
+            warn(
+                f"{origin.source}: {len(unknown)} nodes are left out, as they are not {kinds}: {some_of(unknown, 40)}"
+            )
+        if not zones.ids and 2 * len(unknown) > len(ids):
+            warn(
+                f"{origin.source}: most nodes are unknown; if they are zones, give the zones, or those named like a bus are taken for it"
+            )
+        column, members, weight = zones.entries(zone)
+        own = np.flatnonzero((zone < 0) & (bus >= 0))
+        return cls(
+            ids,
+            np.concatenate([own, column]),
+            np.concatenate([bus[own], members]),
+            np.concatenate([np.ones(len(own)), weight]),
+        )
 
 
 @dataclass(frozen=True)
@@ -27,25 +66,20 @@ class Evidence:
     excluded: Flags
 
     @classmethod
-    def of(cls, network: DcNetwork, prices: Hourly, origin: Origin, excluded: Flags) -> Evidence:
-        buses, ids = network.case.buses, prices.ids
-        bus = positions(ids, texts(buses, "bus"), texts(buses, "name"))
-        values = np.asarray(prices)
-        if len(prices) == 0:
-            raise InputError(origin.problem("there are no hours"))
-        if (bus < 0).all():
-            raise InputError(origin.problem(f"no column is a bus of the case: {some_of(ids)}"))
-        if (bus < 0).any():
-            unknown = [key for key, row in zip(ids, bus, strict=True) if row < 0]
+    def of(cls, grid: _core.Grid, prices: Floats, nodes: Nodes, excluded: Flags) -> Evidence:
+        island, home = grid.island()[nodes.bus], np.zeros(len(nodes.ids), dtype=np.int64)
+        home[nodes.column] = island
+        split = np.unique(nodes.column[island != home[nodes.column]])
+        kept = ~np.isin(nodes.column, split)
+        if not kept.any():
+            raise InputError("every zone lies in several islands, whose prices are unrelated")
+        if len(split):
             warn(
-                f"{origin.source}: left out, as they are not buses of the case: {some_of(unknown, 20)}"
+                f"zones that lie in several islands are left out: {some_of(nodes.ids[at] for at in split)}"
             )
-            values, bus = values[:, bus >= 0], bus[bus >= 0]
+        columns, node = np.unique(nodes.column[kept], return_inverse=True)
+        if len(columns) < len(nodes.ids):
+            prices = np.take(prices, columns, axis=1)
         return cls(
-            network.factorise(),
-            np.ascontiguousarray(values),
-            np.arange(len(bus)),
-            bus,
-            np.ones(len(bus)),
-            excluded,
+            grid, np.ascontiguousarray(prices), node, nodes.bus[kept], nodes.weight[kept], excluded
         )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
@@ -11,22 +10,31 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll import _core
-from gridtoll.case.arrays import Floats, Integers, OnProgress, TableLike, allocate, nullable, texts
-from gridtoll.case.case import Case, durations_for
+from gridtoll.case.arrays import (
+    Floats,
+    Integers,
+    OnProgress,
+    TableLike,
+    after,
+    allocate,
+    nullable,
+    texts,
+)
+from gridtoll.case.case import Case, durations_for, require_case
 from gridtoll.case.clock import Clock
 from gridtoll.case.hourly import Hourly, as_hourly, clock_of
-from gridtoll.congestion.evidence import Evidence
+from gridtoll.congestion.evidence import Evidence, Nodes
+from gridtoll.congestion.fits import Fits, Found
+from gridtoll.congestion.prices import Prices, congestion_signal
 from gridtoll.errors import InputError, require_choice
-from gridtoll.network.binding import Binding, Corridors
-from gridtoll.network.dc import DcNetwork, Susceptance
+from gridtoll.network.binding import Binding
+from gridtoll.network.dc import DcNetwork, Stage, Susceptance, by_stage
 from gridtoll.network.factors import find
 
 Method = Literal["sparse", "least_squares", "screened"]
 METHODS = ("sparse", "least_squares", "screened")
 # An hour with less of its spread explained is reported as unexplained.
 _WELL_EXPLAINED = 0.9
-# Least squares gives every branch a value; below this share of the hour's largest it is zero.
-_ROUNDING_ERROR = 1e-9
 
 
 def recover_shadow_prices(
@@ -34,6 +42,7 @@ def recover_shadow_prices(
     prices: TableLike,
     *,
     method: Method = "sparse",
+    zones: TableLike = None,
     tolerance: float | None = None,
     screen: Literal["hour", "period"] = "hour",
     exclude: Iterable[str | int] = (),
@@ -42,7 +51,11 @@ def recover_shadow_prices(
 ) -> Recovery:
     """Finds shadow prices that explain the differences between nodal prices, hour by hour.
 
-    `prices` is an hourly table with a column per bus; NaN is a missing price. `sparse` takes the
+    `prices` is the result of `read_prices`, or an hourly table with a column per bus or zone, in
+    which NaN is a missing price. `zones` replaces the case's own: a table of zone, bus and
+    weight, or CENACE's catalogue of NodosP.
+
+    `sparse` takes the
     fewest branches that explain the prices, and `least_squares` the solution of least norm.
     `screened` is `least_squares` without the branches whose end prices differ by no more than
     `tolerance` (0 by default), in that hour or, with `screen="period"`, in every hour. Branches
@@ -54,78 +67,70 @@ def recover_shadow_prices(
         raise InputError("tolerance and screen belong to the method 'screened'")
     if tolerance is not None and not tolerance >= 0:
         raise InputError(f"tolerance must be zero or more; got {tolerance!r}")
-    network = DcNetwork.of(case, susceptance)
+    require_case(case)
+    network = DcNetwork.of(case if zones is None else case.replace(zones=zones), susceptance)
     if case.branches.num_rows == 0:
         raise InputError("the case has no branches, so none can be congested")
-    hourly, origin = as_hourly(prices, "prices")
+    hourly, origin = as_hourly(
+        congestion_signal(prices) if isinstance(prices, Prices) else prices, "prices"
+    )
+    if len(hourly) == 0:
+        raise InputError(origin.problem("there are no hours"))
     excluded = np.zeros(case.branches.num_rows, dtype=bool)
     excluded[find(case, "branch", exclude)] = True
-    evidence = Evidence.of(network, hourly, origin, excluded)
-
-    if method == "sparse":
-        columns = _core.sparse(evidence, on_progress)
-        explained, noise = columns.pop("explained"), columns.pop("noise")
-        return Recovery(network, clock_of(hourly), method, explained, noise, _Entries(**columns))
-    values = allocate(len(hourly), len(excluded), "the shadow prices", "use the method 'sparse'")
+    nodes = Nodes.match(network.case, hourly.ids, origin)
+    stages = network.stages(clock_of(hourly))
     tolerance = (tolerance or 0.0) if method == "screened" else None
-    explained = _core.least_squares(evidence, tolerance, screen == "period", values, on_progress)
+
+    explained, noise = np.full((2, len(hourly)), np.nan)
+    parts: list[tuple[Integers, Found]] = []
+    finished = 0
+
+    def fit(stage: Stage) -> Floats:
+        """The rows of the matrix, for the methods that fill one."""
+        nonlocal finished
+        evidence = Evidence.of(
+            stage.network.factorise(), stage.rows_of(np.asarray(hourly)), nodes, excluded
+        )
+        report, finished = after(on_progress, finished), finished + len(stage.hours)
+        if method == "sparse":
+            columns = _core.sparse(evidence, report)
+            explained[stage.hours], noise[stage.hours] = (
+                columns.pop("explained"),
+                columns.pop("noise"),
+            )
+            parts.append((stage.hours, Found(**columns)))
+            return np.empty((len(stage.hours), 0))
+        values = allocate(
+            len(stage.hours), len(excluded), "the shadow prices", "use the method 'sparse'"
+        )
+        explained[stage.hours] = _core.least_squares(
+            evidence, tolerance, screen == "period", values, report
+        )
+        return values
+
+    matrix = by_stage(stages, fit)
     return Recovery(
-        network, clock_of(hourly), method, explained, np.full(len(hourly), np.nan), values
+        network,
+        clock_of(hourly),
+        method,
+        Fits(explained, noise, Found.join(parts) if parts else matrix),
     )
-
-
-@dataclass(frozen=True)
-class _Entries:
-    """By hour and binding branch. `group` indexes `groups`, or is -1."""
-
-    hour: Integers
-    branch: Integers
-    shadow_price: Floats
-    standard_error: Floats
-    group: Integers
-    groups: list[list[int]]
-
-    @classmethod
-    def of_matrix(cls, values: Floats, network: DcNetwork) -> _Entries:
-        """Least squares shares a value among all look-alikes; parallel ones are named."""
-        size = np.abs(values)
-        hour, branch = np.nonzero(
-            size > _ROUNDING_ERROR * np.maximum(size.max(axis=1, keepdims=True), 1)
-        )
-        corridor = Corridors.of(network).of_branch
-        members: dict[int, list[int]] = {}
-        for index in np.flatnonzero(network.susceptance).tolist():
-            members.setdefault(corridor[index], []).append(index)
-        groups = [group for group in members.values() if len(group) > 1]
-        number = np.full(len(corridor), -1)
-        for index, group in enumerate(groups):
-            number[group] = index
-        return cls(
-            hour, branch, values[hour, branch], np.full(len(hour), np.nan), number[branch], groups
-        )
 
 
 class Recovery:
     """The result of `recover_shadow_prices`."""
 
-    def __init__(
-        self,
-        network: DcNetwork,
-        clock: Clock,
-        method: str,
-        explained: Floats,
-        noise: Floats,
-        found: _Entries | Floats,
-    ) -> None:
+    def __init__(self, network: DcNetwork, clock: Clock, method: str, fits: Fits) -> None:
         self._network, self._clock, self._method = network, clock, method
-        self._explained, self._noise, self._found = explained, noise, found
+        self._explained, self._noise, self._found = fits.explained, fits.noise, fits.found
 
     @cached_property
-    def _entries(self) -> _Entries:
+    def _entries(self) -> Found:
         return (
             self._found
-            if isinstance(self._found, _Entries)
-            else _Entries.of_matrix(self._found, self._network)
+            if isinstance(self._found, Found)
+            else Found.of_matrix(self._found, self._network)
         )
 
     @cached_property
@@ -145,7 +150,7 @@ class Recovery:
     @cached_property
     def shadow_price(self) -> Hourly:
         """Per MWh, with a column per branch; positive from the from bus to the to bus."""
-        if isinstance(self._found, _Entries):
+        if isinstance(self._found, Found):
             return self._binding.to_hourly()
         return Hourly(self._found, texts(self._network.case.branches, "branch"), self._clock)
 

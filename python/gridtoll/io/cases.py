@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,26 +9,26 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from gridtoll.case.arrays import TableLike
 from gridtoll.case.case import Case
-from gridtoll.case.hourly import time_columns
 from gridtoll.case.names import fold
-from gridtoll.case.schema import HOURLY_TABLES, TABLES, HourlySchema, Schema
+from gridtoll.case.schema import HOURLY_TABLES, PERIOD_HOURS, TABLES, ZONES, HourlySchema, Schema
 from gridtoll.case.sheet import Sheet
 from gridtoll.case.synthetic import synthetic_year
 from gridtoll.errors import InputError, Problem, require_choice
 from gridtoll.io.delimited import refuse_unnamed_cells
 from gridtoll.io.files import File, is_litter
+from gridtoll.io.foreign.psse import FOREIGN_SUFFIXES, read_foreign
 from gridtoll.io.layout import HeaderTest
 from gridtoll.io.matpower import read_matpower
-from gridtoll.io.stamp import FORMAT_KEY, MANIFEST, require_known_format
-from gridtoll.io.tables import read_rows, read_table, workbook_rows
+from gridtoll.io.stamp import read_manifest
+from gridtoll.io.tables import TABLE_SUFFIXES, header_test, read_rows, read_table, workbook_rows
 
 _EXAMPLES = Path(__file__).parent.parent / "examples"
 _EXAMPLE_SEEDS = {"mexico": 0}
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".xls", ".ods")
 _SCHEMAS: dict[str, Schema | HourlySchema] = {
     alias: schema
-    for schema in (*TABLES, *HOURLY_TABLES)
+    for schema in (*TABLES, ZONES, *HOURLY_TABLES, PERIOD_HOURS)
     for alias in (schema.name, *schema.aliases.split())
 }
 
@@ -40,11 +39,15 @@ class Reading:
 
     sheets: dict[str, Sheet] = field(default_factory=dict)
     unused: list[str] = field(default_factory=list)
+    given: dict[str, TableLike] = field(default_factory=dict)
 
 
-def read_case(path: str | os.PathLike[str]) -> Case:
-    """Reads a case folder, a workbook, or a MATPOWER `.m` or `.mat` file."""
-    return load_case(path, Reading())
+def read_case(path: str | os.PathLike[str], **tables: TableLike) -> Case:
+    """Reads a case folder, a workbook, a MATPOWER `.m` or `.mat` file, or a PSS/E `.raw` file.
+
+    Keywords are `Case`'s, such as `zones=`, and take the place of the case's own tables.
+    """
+    return load_case(path, Reading(given=tables))
 
 
 def example(name: str) -> Case:
@@ -58,20 +61,24 @@ def load_case(location: str | os.PathLike[str], reading: Reading) -> Case:
     if not isinstance(location, str | os.PathLike):
         raise InputError(f"expected the path of a case, got {type(location).__name__}")
     if isinstance(location, str) and location.startswith("example:"):
-        return example(location.removeprefix("example:"))
+        case = example(location.removeprefix("example:"))
+        return case.replace(**_without_other_hours(case, reading.given)) if reading.given else case
     path = Path(location).expanduser()
     name = _stem(path.resolve().name)
     sources: dict[str, Callable[[HeaderTest], Sheet]]
     if path.is_dir():
-        _check_manifest(path / MANIFEST)
+        read_manifest(path)
         paths = [
             entry for entry in sorted(path.iterdir()) if entry.is_file() and _is_table(entry.name)
         ]
         sources = {entry.name: partial(_read_path, entry) for entry in paths}
-        return _assemble(str(path), path.resolve().name, sources, reading)
+        return _assemble(str(path), _folder_name(path.resolve()), sources, reading)
     file = File.read(path)
     if path.name.lower().removesuffix(".gz").endswith((".m", ".mat")):
         reading.sheets = read_matpower(file)
+        return _build(name, reading, [])
+    if path.name.lower().removesuffix(".gz").endswith(FOREIGN_SUFFIXES):
+        reading.sheets = read_foreign(file)
         return _build(name, reading, [])
     if file.is_workbook:
         sources = {
@@ -86,41 +93,43 @@ def load_case(location: str | os.PathLike[str], reading: Reading) -> Case:
         }
     else:
         raise file.error(
-            "is not a case: expected a folder of tables, a workbook, or a MATPOWER .m or .mat file"
+            "is not a case: expected a folder of tables, a workbook, or a .m, .mat or .raw file"
         )
     return _assemble(file.name, name, sources, reading)
 
 
-def header_test(schema: Schema | HourlySchema) -> HeaderTest:
-    if isinstance(schema, Schema):
-        return lambda cells: sum(schema.recognises(cell) for cell in cells[:100])
-    return lambda cells: len(time_columns(cells[:10]))
+def case_table_named(name: str) -> str | None:
+    """The table of a case that a file of this name holds."""
+    schema = _SCHEMAS.get(fold(_stem(name))) if _is_table(name) else None
+    return schema.name if schema else None
+
+
+def _without_other_hours(case: Case, given: dict[str, TableLike]) -> dict[str, TableLike]:
+    """An example's synthetic year has no place beside real hours."""
+    names = [schema.name for schema in HOURLY_TABLES]
+    if given.keys().isdisjoint(names):
+        return given
+    return dict.fromkeys(names) | {"name": case.name.partition(" (")[0]} | given
 
 
 def _read_path(path: Path, is_header: HeaderTest) -> Sheet:
     return read_table(File.read(path), is_header)
 
 
+def _folder_name(path: Path) -> str:
+    return path.parent.name if path.name == "case" and path.parent.name else path.name
+
+
 def _is_table(name: str) -> bool:
-    return not is_litter(name) and name.lower().removesuffix(".gz").endswith(_TABLE_SUFFIXES)
+    return not is_litter(name) and name.lower().removesuffix(".gz").endswith(TABLE_SUFFIXES)
 
 
 def _stem(name: str) -> str:
     """The name without its suffixes. Windows hides them, so people end up with two."""
     path = Path(name)
-    while path.suffix.lower() in (*_TABLE_SUFFIXES, ".gz", ".zip", ".m", ".mat"):
+    while path.suffix.lower() in (*TABLE_SUFFIXES, ".gz", ".zip", ".m", ".mat", *FOREIGN_SUFFIXES):
         path = Path(path.stem)
     return path.name
-
-
-def _check_manifest(path: Path) -> None:
-    if path.is_file():
-        file = File.read(path)
-        try:
-            version = json.loads(file.data)[FORMAT_KEY]
-        except (ValueError, TypeError, KeyError):
-            raise file.error("is damaged; delete it to read the tables without it") from None
-        require_known_format(file, version)
 
 
 def _assemble(
@@ -141,7 +150,7 @@ def _assemble(
         else:
             taken[schema.name] = source
             try:
-                reading.sheets[schema.name] = refuse_unnamed_cells(read(header_test(schema)))
+                reading.sheets[schema.name] = refuse_unnamed_cells(read(header_test(schema.name)))
             except InputError as error:
                 problems += error.problems
     for required in ("buses", "branches"):
@@ -155,9 +164,9 @@ def _assemble(
 def _build(name: str, reading: Reading, problems: list[Problem]) -> Case:
     if "buses" not in reading.sheets:
         raise InputError(problems)
-    tables: dict[str, Any] = reading.sheets
+    tables: dict[str, Any] = {"name": name, **reading.sheets, **reading.given}
     try:
-        case = Case(**tables, name=name)
+        case = Case(**tables)
     except InputError as error:
         raise InputError([*problems, *error.problems]) from None
     if problems:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridtoll.case.arrays import Column, Flags
-from gridtoll.case.sheet import Origin, Sheet
+from gridtoll.case.sheet import Sheet
 
 # How many of a row's cells the caller knows as column names; 0 for a row that is no header.
 HeaderTest = Callable[[list[str]], int]
@@ -52,12 +52,7 @@ def tidy(sheet: Sheet, above: Sequence[list[str]]) -> Sheet:
     if not columns or not (dropped := _not_data(header, columns)).any():
         return sheet
     sheet.notes.append(f"{dropped.sum()} rows without data skipped")
-    rows = None if sheet.origin.rows is None else sheet.origin.rows[~dropped]
-    return replace(
-        sheet,
-        origin=Origin(sheet.origin.source, rows),
-        columns=[column.filter(~dropped) for column in columns],
-    )
+    return sheet.select(~dropped)
 
 
 def _trim(column: Column) -> Column:

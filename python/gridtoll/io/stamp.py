@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import json
+from pathlib import Path
+from typing import Any
+
 from gridtoll.io.files import File
 
 FORMAT_VERSION = 1
@@ -14,3 +18,20 @@ def require_known_format(file: File, version: object) -> None:
         raise file.error(
             f"has format version {version}, which this gridtoll cannot read; upgrade it"
         )
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """What gridtoll noted in a folder that it wrote to; empty for any other."""
+    if not (folder / MANIFEST).exists():
+        return {}
+    file = File.read(folder / MANIFEST)
+    try:
+        manifest: dict[str, Any] = json.loads(file.data)
+        require_known_format(file, manifest[FORMAT_KEY])
+        if not all(isinstance(marks, list) for marks in manifest.get("files", {}).values()):
+            raise TypeError
+    except (json.JSONDecodeError, UnicodeError, TypeError, KeyError, AttributeError):
+        raise file.error(
+            "is damaged or is not gridtoll's; move it away to go on without it"
+        ) from None
+    return manifest

@@ -3,20 +3,42 @@
 from __future__ import annotations
 
 import io
+import os
 from collections.abc import Sequence
 from datetime import date, time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from gridtoll.case.arrays import Column
-from gridtoll.case.names import as_id
+from gridtoll.case.hourly import time_columns
+from gridtoll.case.names import as_id, fold
+from gridtoll.case.schema import SCHEMAS
 from gridtoll.case.sheet import Origin, Sheet, as_sheet
-from gridtoll.io.delimited import read_delimited
+from gridtoll.case.zones import CATALOGUE_COLUMNS
+from gridtoll.io.delimited import read_delimited, refuse_unnamed_cells
 from gridtoll.io.files import File
 from gridtoll.io.layout import TITLE_ROWS, HeaderTest, find_header, tidy
 from gridtoll.io.stamp import FORMAT_KEY, require_known_format
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".xls", ".ods")
+
+
+def header_test(name: str) -> HeaderTest:
+    """How to know the header of the table of this name."""
+    schema = SCHEMAS.get(name)
+    if schema is None:
+        return lambda cells: len(time_columns(cells[:10]))
+    more = CATALOGUE_COLUMNS if name == "zones" else ()
+    return lambda cells: sum(schema.recognises(cell) or fold(cell) in more for cell in cells[:100])
+
+
+@as_sheet.register(str)
+@as_sheet.register(os.PathLike)
+def _read_argument(path: str | os.PathLike[str], name: str) -> Sheet:
+    return refuse_unnamed_cells(read_table(File.read(Path(path).expanduser()), header_test(name)))
 
 
 def read_table(file: File, is_header: HeaderTest) -> Sheet:

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import Floats, OnProgress, nullable, texts
+from gridtoll.case.arrays import Floats, Integers, OnProgress, after, nullable, texts
 from gridtoll.case.case import Case, periods_of
 from gridtoll.case.hourly import Hourly
 from gridtoll.errors import require_choice
@@ -16,7 +16,7 @@ from gridtoll.market.problem import Problem, fixed_cost
 from gridtoll.market.shortage import Shortage, diagnose
 from gridtoll.market.solve import Solution, Status, hand_over, solve
 from gridtoll.network.binding import Binding
-from gridtoll.network.dc import DcNetwork, Susceptance
+from gridtoll.network.dc import DcNetwork, Stage, Susceptance, by_stage, staged_flows
 from gridtoll.network.flow import net_injection
 
 _FAILURES = {
@@ -40,7 +40,21 @@ def dispatch(
     `on_progress` is called now and then with the number of hours finished.
     """
     require_choice("model", model, ("dc",))
-    problem = Problem.of(DcNetwork.of(case, susceptance))
+    whole = Problem.of(DcNetwork.of(case, susceptance))
+    stages = whole.network.stages(periods_of(case)[0])
+    parts: list[tuple[Integers, Solution]] = []
+    failures: dict[int, Shortage] = {}
+    for stage in stages:
+        finished = sum(len(hours) for hours, _ in parts)
+        solution, failed = _solve_and_diagnose(whole.during(stage), after(on_progress, finished))
+        parts.append((stage.hours, solution))
+        failures |= {int(stage.hours[hour]): shortage for hour, shortage in failed.items()}
+    return Dispatch(whole, stages, Solution.join(parts), failures)
+
+
+def _solve_and_diagnose(
+    problem: Problem, on_progress: OnProgress | None
+) -> tuple[Solution, dict[int, Shortage]]:
     solution = solve(problem, on_progress)
     infeasible = np.flatnonzero(solution.status == Status.INFEASIBLE)
     shortages = dict(zip(infeasible.tolist(), diagnose(problem, infeasible), strict=True))
@@ -54,18 +68,24 @@ def dispatch(
         hour: shortages.get(hour) or _FAILURES[Status(solution.status[hour])]
         for hour in np.flatnonzero(solution.status != Status.OPTIMAL).tolist()
     }
-    return Dispatch(problem, solution, failures)
+    return solution, failures
 
 
 class Dispatch:
     """The result of `dispatch`. In an hour that failed, every hourly value is NaN."""
 
-    def __init__(self, problem: Problem, solution: Solution, failures: dict[int, Shortage]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        stages: list[Stage],
+        solution: Solution,
+        failures: dict[int, Shortage],
+    ) -> None:
         self._network, self._demand = problem.network, problem.demand
         self._solution, self._failures = solution, failures
         self._case = problem.network.case
         self._clock, self._durations = periods_of(self._case)
-        self._reference = problem.grid.slacks()[problem.grid.island()]
+        self._stages = stages
         self._shed_bus = problem.offers.bus[solution.shed.item]
         self._solved = solution.status == Status.OPTIMAL
         entries = solution.binding
@@ -90,12 +110,16 @@ class Dispatch:
     @cached_property
     def energy(self) -> Hourly:
         """The energy part of each bus's price: the price at its island's slack."""
-        return self._by_bus(np.take(self._solution.lmp, self._reference, axis=1))
+        return self._by_bus(by_stage(self._stages, self._slack_prices))
+
+    def _slack_prices(self, stage: Stage) -> Floats:
+        grid = stage.network.factorise()
+        return np.take(stage.rows_of(self._solution.lmp), grid.slacks()[grid.island()], axis=1)
 
     @cached_property
     def congestion(self) -> Hourly:
         """The rest of each bus's price."""
-        values = np.take(self._solution.lmp, self._reference, axis=1)
+        values = by_stage(self._stages, self._slack_prices)
         return self._by_bus(np.subtract(self._solution.lmp, values, out=values))
 
     @cached_property
@@ -118,7 +142,7 @@ class Dispatch:
         injection = self._add_shed(
             net_injection(self._case, self._solution.generation, self._demand)
         )
-        flow = self._network.flows(injection)
+        flow = staged_flows(self._stages, injection)
         flow[~self._solved] = np.nan
         return Hourly(flow, texts(self._case.branches, "branch"), self._clock)
 

@@ -12,7 +12,7 @@ from gridtoll.case.arrays import Flags, Floats, Integers, numbers, texts
 from gridtoll.case.case import Case, rows_of
 from gridtoll.case.demand import Demand, Series, generator_buses, live_generators
 from gridtoll.errors import InputError, raise_if_any
-from gridtoll.network.dc import DcNetwork
+from gridtoll.network.dc import DcNetwork, Stage
 
 
 @dataclass(frozen=True)
@@ -90,6 +90,15 @@ class Problem:
     @property
     def hours(self) -> int:
         return len(self.demand.profile)
+
+    def during(self, stage: Stage) -> Problem:
+        problem = self if len(stage.hours) == self.hours else self.select(stage.hours)
+        network = stage.network
+        return (
+            replace(problem, network=network, grid=network.factorise())
+            if len(stage.out)
+            else problem
+        )
 
     def select(self, hours: Integers) -> Problem:
         return replace(

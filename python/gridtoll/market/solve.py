@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from typing import Any
 
@@ -61,6 +61,23 @@ class Solution:
     # Shadow prices by branch, and MW by offer of those that shed demand.
     binding: Entries
     shed: Entries
+
+    @classmethod
+    def join(cls, parts: list[tuple[Integers, Solution]]) -> Solution:
+        """Each part comes with the hours that it numbers from zero."""
+        if len(parts) == 1:
+            return parts[0][1]
+        order = np.argsort(np.concatenate([hours for hours, _ in parts]))
+        joined: dict[str, Any] = {}
+        for field in fields(cls):
+            pieces = [(hours, getattr(part, field.name)) for hours, part in parts]
+            if isinstance(pieces[0][1], Entries):
+                joined[field.name] = Entries.join(
+                    [replace(piece, hour=hours[piece.hour]) for hours, piece in pieces]
+                )
+            else:
+                joined[field.name] = np.concatenate([piece for _, piece in pieces])[order]
+        return cls(**joined)
 
 
 def solve(problem: Problem, on_progress: OnProgress | None = None) -> Solution:

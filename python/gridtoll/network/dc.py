@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from gridtoll import _core
 from gridtoll.case.arrays import Flags, Floats, Integers, allocate, numbers, texts
 from gridtoll.case.case import Case, require_case, rows_of
+from gridtoll.case.clock import Clock
 from gridtoll.case.demand import live_buses
+from gridtoll.case.outages import outage_sets
 from gridtoll.errors import InputError, raise_if_any, require_choice
 
 Susceptance = Literal["reactance_tap", "reactance", "series"]
@@ -45,6 +48,19 @@ class DcNetwork:
             case, from_bus, to_bus, per_radian, shift, *_flow_limits(case, per_radian, shift)
         )
 
+    def without(self, branches: Integers) -> DcNetwork:
+        live = ~np.isin(np.arange(len(self.from_bus)), branches)
+        return replace(
+            self,
+            susceptance=np.where(live, self.susceptance, 0.0),
+            min_flow=np.where(live, self.min_flow, -np.inf),
+            max_flow=np.where(live, self.max_flow, np.inf),
+        )
+
+    def stages(self, clock: Clock) -> list[Stage]:
+        """The network in each of the states that the case's outages put it in."""
+        return [Stage(self, hours, out) for hours, out in outage_sets(self.case, clock)]
+
     def factorise(self) -> _core.Grid:
         parameters = np.column_stack([self.susceptance, self.shift, self.min_flow, self.max_flow])
         try:
@@ -76,6 +92,38 @@ class DcNetwork:
         """The flow at which each branch binds in a direction, or NaN if it never does."""
         limit = np.where(direction > 0, self.max_flow[branch], self.min_flow[branch])
         return np.where(np.isfinite(limit), limit, np.nan)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The hours in which the same branches are out."""
+
+    whole: DcNetwork
+    hours: Integers
+    out: Integers
+
+    @property
+    def network(self) -> DcNetwork:
+        return self.whole.without(self.out) if len(self.out) else self.whole
+
+    def rows_of(self, matrix: Floats) -> Floats:
+        return matrix if len(self.hours) == len(matrix) else matrix[self.hours]
+
+
+def by_stage(stages: list[Stage], compute: Callable[[Stage], Floats]) -> Floats:
+    """Puts together the rows that each stage computes."""
+    first = compute(stages[0])
+    if len(stages) == 1:
+        return first
+    whole = np.empty((sum(len(stage.hours) for stage in stages), *first.shape[1:]))
+    whole[stages[0].hours] = first
+    for stage in stages[1:]:
+        whole[stage.hours] = compute(stage)
+    return whole
+
+
+def staged_flows(stages: list[Stage], injection: Floats) -> Floats:
+    return by_stage(stages, lambda stage: stage.network.flows(stage.rows_of(injection)))
 
 
 def _susceptance(case: Case, model: Susceptance, live: Flags) -> Floats:

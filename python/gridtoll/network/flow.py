@@ -14,7 +14,7 @@ from gridtoll.case.demand import Demand, generator_buses, live_generators
 from gridtoll.case.hourly import Hourly, as_hourly, clock_of
 from gridtoll.case.names import positions
 from gridtoll.errors import InputError, raise_if_any, require_choice
-from gridtoll.network.dc import DcNetwork, Susceptance
+from gridtoll.network.dc import DcNetwork, Susceptance, staged_flows
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def power_flow(
     """The flows of every hour, with each island's slack taking up its imbalance.
 
     `generation` is an hourly table with a column per generator; one without a column keeps its
-    `p_mw`. An hour in which it is NaN has flows of NaN.
+    `p_mw`, as far as that is available. An hour in which it is NaN has flows of NaN.
     """
     require_choice("model", model, ("dc",))
     network = DcNetwork.of(case, susceptance)
@@ -42,16 +42,21 @@ def power_flow(
     demand = Demand.of(case)
     if len(clock) != len(demand.profile):
         demand = demand.select(np.zeros(len(clock), dtype=np.int64))
-    flow = network.flows(net_injection(case, output, demand))
+    flow = staged_flows(network.stages(clock), net_injection(case, output, demand))
     return PowerFlow(Hourly(flow, texts(case.branches, "branch"), clock))
 
 
 def hourly_output(case: Case, generation: TableLike) -> tuple[Floats, Clock]:
     """MW, hours by generators, and the hours' labels."""
     clock = periods_of(case)[0]
-    scheduled = numbers(case.generators, "p_mw", 0)
+    scheduled = np.tile(
+        numbers(case.generators, "p_mw", 0) * live_generators(case), (len(clock), 1)
+    )
+    if case.available_mw is not None:
+        capped = positions(case.available_mw.ids, texts(case.generators, "generator"))
+        scheduled[:, capped] = np.minimum(scheduled[:, capped], case.available_mw)
     if generation is None:
-        return np.tile(scheduled * live_generators(case), (len(clock), 1)), clock
+        return scheduled, clock
     given, origin = as_hourly(generation, "generation")
     rows = positions(given.ids, texts(case.generators, "generator"))
     raise_if_any(
@@ -63,7 +68,7 @@ def hourly_output(case: Case, generation: TableLike) -> tuple[Floats, Clock]:
     )
     if len(clock) not in (1, len(given)):
         raise InputError(origin.problem(f"has {len(given)} hours, but the case has {len(clock)}"))
-    output = np.tile(scheduled, (len(given), 1))
+    output = np.broadcast_to(scheduled, (len(given), scheduled.shape[1])).copy()
     output[:, rows] = np.asarray(given)
     output[:, ~live_generators(case)] = 0
     return output, clock if len(clock) > 1 else clock_of(given)

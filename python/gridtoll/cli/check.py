@@ -1,0 +1,81 @@
+"""`gridtoll check`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridtoll.case.case import Case, describe_size
+from gridtoll.case.sheet import Sheet, as_sheet
+from gridtoll.cli import options
+from gridtoll.cli.terminal import BAD_INPUT, complain, say
+from gridtoll.errors import InputError
+from gridtoll.io.case_writer import write_case
+from gridtoll.io.cases import Reading, load_case
+from gridtoll.io.prices import read_prices
+from gridtoll.market.problem import Problem
+from gridtoll.network.dc import DcNetwork
+
+
+def check(
+    path: options.CasePath,
+    zones: options.Zones = None,
+    prices: Annotated[
+        list[str] | None, typer.Option(metavar="FILE...", help="Check these price files too.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH", help="Write the case as it was read, to a folder or an .xlsx file."
+        ),
+    ] = None,
+) -> None:
+    """Say how each file of a case was read, and list every bad row."""
+    reading = Reading(given={"zones": as_sheet(zones, "zones")} if zones else {})
+    try:
+        case = load_case(path, reading)
+    except InputError as error:
+        _describe_reading(reading)
+        for problem in error.problems:
+            complain(f"error: {problem}")
+        raise typer.Exit(BAD_INPUT) from None
+    _describe_reading(reading)
+    say(f"{case.name}: {describe_size(case)}")
+    _describe_uses(case)
+    if prices:
+        published = read_prices(prices)
+        for line in published.notes:
+            say(line)
+        say(f"Prices: {published.lmp.shape[1]:,} nodes, {len(published.lmp):,} hours")
+    if out:
+        write_case(case, out)
+        say(f"Wrote the case to {out}")
+
+
+def _describe_reading(reading: Reading) -> None:
+    sheets: dict[str, Sheet] = reading.sheets | reading.given
+    for name, sheet in sheets.items():
+        say(
+            f"{sheet.origin.source}: "
+            + "; ".join([f"{name}, {len(sheet):,} rows", *dict.fromkeys(sheet.notes)])
+        )
+    for name in reading.unused:
+        say(f"{name}: not used, as no table of a case has this name")
+
+
+def _describe_uses(case: Case) -> None:
+    """A case need not serve every calculation, so what one lacks is no error."""
+    step = "a DC model"
+    try:
+        network = DcNetwork.of(case, "reactance_tap")
+        islands = len(network.factorise().slacks())
+        say(
+            "The network is connected." if islands == 1 else f"The network has {islands:,} islands."
+        )
+        step = "dispatch"
+        Problem.of(network)
+        say("No problems found. It is ready for dispatch.")
+    except InputError as error:
+        say(f"The tables are valid, but not ready for {step}: {error}")

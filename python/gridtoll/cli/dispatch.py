@@ -1,0 +1,46 @@
+"""`gridtoll dispatch`."""
+
+from __future__ import annotations
+
+import typer
+
+from gridtoll.case.case import periods_of
+from gridtoll.cli import options
+from gridtoll.cli.summaries import show_corridors, summarise_dispatch
+from gridtoll.cli.terminal import FAILED_HOURS, progress_bar
+from gridtoll.market.dispatch import dispatch as solve
+
+_TABLES = (
+    "hours",
+    "lmp",
+    "congestion",
+    "generation",
+    "shed",
+    "flow",
+    "shadow_price",
+    "binding",
+    "corridors",
+)
+
+
+def dispatch(
+    path: options.CasePath,
+    out: options.Out = None,
+    format: options.OutFormat = "parquet",
+    seed: options.Seed = None,
+    zones: options.Zones = None,
+    load: options.Load = None,
+    susceptance: options.SusceptanceModel = "reactance_tap",
+) -> None:
+    """Dispatch every hour at least cost, with nodal prices."""
+    case = options.open_case(path, seed, zones=zones, load_mw=load)
+    with options.results(out, format, path, _TABLES) as output:
+        with progress_bar("Dispatch", len(periods_of(case)[0])) as report:
+            market = solve(case, susceptance=susceptance, on_progress=report)
+        is_whole = summarise_dispatch(market.hours)
+        show_corridors(market.corridors)
+        if output:
+            for name in _TABLES:
+                output.table(name, getattr(market, name))
+                vars(market).pop(name)  # frees the matrix before the next is built
+    raise typer.Exit(0 if is_whole else FAILED_HOURS)

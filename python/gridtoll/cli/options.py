@@ -1,0 +1,82 @@
+"""The arguments that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from gridtoll.case.case import Case, describe_size
+from gridtoll.case.synthetic import synthetic_year
+from gridtoll.cli.terminal import say
+from gridtoll.congestion.recover import Method
+from gridtoll.errors import InputError, Problem
+from gridtoll.io.cases import read_case
+from gridtoll.io.output import Format, Output, writing
+from gridtoll.network.dc import Susceptance
+
+CasePath = Annotated[
+    str,
+    Argument(
+        metavar="CASE", help="A case folder, workbook, .m, .mat or .raw file, or example:mexico."
+    ),
+]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Write each result table to this folder.")]
+OutFormat = Annotated[Format, Option("--format", help="The format of the tables.")]
+Seed = Annotated[
+    int | None,
+    Option(
+        "--synthetic-year", metavar="SEED", help="Replace the case's hours by a synthetic year."
+    ),
+]
+Zones = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE", help="A table of zone, bus and weight, or CENACE's catalogue of NodosP."
+    ),
+]
+Load = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Hourly load by bus or by zone, in place of the case's."),
+]
+SusceptanceModel = Annotated[Susceptance, Option(help="1/(x tap), 1/x, or x/(r^2+x^2).")]
+RecoveryMethod = Annotated[Method, Option(help="How to recover the shadow prices.")]
+Tolerance = Annotated[
+    float | None,
+    Option(help="For screened: the price difference across a branch that does not bind."),
+]
+
+
+def open_case(path: str, seed: int | None = None, **tables: Path | None) -> Case:
+    if seed is not None and tables.get("load_mw"):
+        raise InputError("--load and --synthetic-year both set the load; give one")
+    case = read_case(path, **{name: table for name, table in tables.items() if table is not None})
+    case = case if seed is None else synthetic_year(case, seed)
+    say(f"{case.name}: {describe_size(case)}")
+    return case
+
+
+@contextmanager
+def results(
+    out: Path | None,
+    format: Format,
+    case_path: str,
+    tables: Iterable[str],
+    *,
+    keep_work: bool = False,
+) -> Iterator[Output | None]:
+    """The folder to write to, if there is one."""
+    if out is None:
+        yield None
+        return
+    if out.expanduser().resolve() == Path(case_path).expanduser().resolve():
+        raise InputError(
+            Problem("is the case itself; write the results to another folder", str(out))
+        )
+    with writing(out, format, keep_work=keep_work) as output:
+        output.reserve(tables)
+        yield output
+    say(f"Wrote {', '.join(output.written)} to {out}")

@@ -1,0 +1,68 @@
+"""`gridtoll recover`."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+import typer
+
+from gridtoll.case.hourly import clock_of
+from gridtoll.cli import options
+from gridtoll.cli.summaries import show_corridors, summarise_recovery
+from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say
+from gridtoll.congestion.recover import recover_shadow_prices
+from gridtoll.io.prices import read_prices
+
+_TABLES = ("hours", "binding", "corridors", "branches", "groups")
+
+
+def recover(
+    path: options.CasePath,
+    prices: Annotated[
+        list[str], typer.Option(metavar="FILE...", help="Price files, folders, globs or archives.")
+    ],
+    zones: options.Zones = None,
+    out: options.Out = None,
+    format: options.OutFormat = "parquet",
+    method: options.RecoveryMethod = "sparse",
+    tolerance: options.Tolerance = None,
+    screen: Annotated[
+        Literal["hour", "period"],
+        typer.Option(help="For screened: apply the tolerance to each hour, or to all."),
+    ] = "hour",
+    exclude: Annotated[
+        list[str] | None,
+        typer.Option(metavar="BRANCH", help="A branch that never binds; may be repeated."),
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(help="The time zone of prices that state none, such as America/Lima."),
+    ] = None,
+    susceptance: options.SusceptanceModel = "reactance_tap",
+) -> None:
+    """Find the congested branches and their shadow prices from nodal prices."""
+    case = options.open_case(path, zones=zones)
+    with options.results(out, format, path, (*_TABLES, "price_flags")) as output:
+        published = read_prices(prices, timezone=timezone)
+        clock, (hours, nodes) = clock_of(published.lmp), published.lmp.shape
+        say(
+            f"Prices: {nodes:,} nodes, {hours:,} hours, {clock.describe(0)} to {clock.describe(-1)}"
+        )
+        with progress_bar("Recovery", hours) as report:
+            found = recover_shadow_prices(
+                case,
+                published,
+                method=method,
+                tolerance=tolerance,
+                screen=screen,
+                exclude=exclude or (),
+                susceptance=susceptance,
+                on_progress=report,
+            )
+        is_whole = summarise_recovery(found.hours)
+        show_corridors(found.corridors)
+        if output:
+            for name in _TABLES:
+                output.table(name, getattr(found, name))
+            output.table("price_flags", published.flags)
+    raise typer.Exit(0 if is_whole else FAILED_HOURS)

@@ -1,0 +1,43 @@
+"""A market's published prices."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.case.hourly import Hourly, clock_of
+
+
+@dataclass(frozen=True, repr=False)
+class Prices:
+    """The result of `read_prices`, with `lmp = energy + loss + congestion` in every market.
+
+    A component that the files do not give, and that cannot be derived, is `None`.
+    """
+
+    lmp: Hourly
+    energy: Hourly | None
+    loss: Hourly | None
+    congestion: Hourly | None
+    flags: pa.Table
+    """A row per hour and finding: flag, nodes (how many), detail."""
+    notes: tuple[str, ...] = ()
+    """How each file was read."""
+
+    def __repr__(self) -> str:
+        hours, nodes = self.lmp.shape
+        return f"<Prices: {hours:,} hours x {nodes:,} nodes, {self.flags.num_rows:,} flags>"
+
+
+def congestion_signal(prices: Prices) -> Hourly:
+    """What a DC network should explain: the congestion part, or else the price without losses."""
+    if prices.congestion is None and prices.loss is None:
+        return prices.lmp
+    values = np.asarray(prices.lmp)
+    for part in (prices.loss, prices.congestion):
+        if part is not None:
+            known = np.asarray(part) if part is prices.congestion else values - np.asarray(part)
+            values = np.where(np.isnan(known).all(axis=1, keepdims=True), values, known)
+    return Hourly(values, prices.lmp.ids, clock_of(prices.lmp))

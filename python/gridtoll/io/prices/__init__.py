@@ -1,0 +1,126 @@
+"""Market price files, whatever their layout."""
+
+from __future__ import annotations
+
+import glob
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from gridtoll.case.arrays import TableLike
+from gridtoll.case.sheet import Sheet, as_sheet
+from gridtoll.congestion.prices import Prices
+from gridtoll.errors import InputError, Problem, raise_if_any, some_of, warn
+from gridtoll.io.files import File, is_litter
+from gridtoll.io.prices import cenace
+from gridtoll.io.prices.columns import count_known
+from gridtoll.io.prices.merge import merge
+from gridtoll.io.prices.page import Page, read_page
+from gridtoll.io.stamp import MANIFEST
+from gridtoll.io.tables import TABLE_SUFFIXES, read_table
+
+_SUFFIXES = (*TABLE_SUFFIXES, ".json", ".zip")
+_ZIPS_IN_ZIPS = 2
+
+
+def read_prices(paths: TableLike, *, timezone: str | None = None) -> Prices:
+    """Reads files, folders, globs and archives of prices, or tables already in memory.
+
+    The layout is recognised from the header. `timezone` is that of times which state none, and
+    is needed only for a market that gridtoll does not know. What looks wrong is a warning, and
+    a row of `flags`.
+    """
+    if timezone is not None:
+        try:
+            ZoneInfo(timezone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise InputError(f"unknown time zone {timezone!r}; write it as America/Lima") from None
+    is_list = isinstance(paths, list | tuple | set | Iterator)
+    given = list(paths) if is_list else [paths]
+    if (
+        given
+        and all(
+            isinstance(item, dict) and not any(isinstance(cell, list) for cell in item.values())
+            for item in given
+        )
+        and is_list
+    ):
+        given = [given]
+    sources = [source for item in given for source in _expand(item)]
+
+    def read(source: tuple[TableLike, bool]) -> _Reading:
+        return _Reading(source[0], timezone, is_named=source[1])
+
+    with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
+        readings = list(pool.map(read, sources))
+    raise_if_any([problem for reading in readings for problem in reading.problems])
+    pages = [page for reading in readings for page in reading.pages]
+    skipped = [name for reading in readings for name in reading.skipped]
+    if not pages:
+        raise InputError(f"there are no price files in {some_of(given) or 'an empty list'}")
+    if skipped:
+        warn(f"skipped, as they hold no prices: {some_of(skipped)}")
+    return merge(pages)
+
+
+def _expand(item: TableLike) -> list[tuple[TableLike, bool]]:
+    """Each source, and whether the user named it."""
+    if not isinstance(item, str | os.PathLike):
+        return [(item, True)]
+    path = Path(item).expanduser()
+    if path.is_dir():
+        inside = [entry for entry in sorted(path.rglob("*")) if entry.is_file()]
+        return [
+            (entry, False) for entry in inside if _may_hold_prices(str(entry.relative_to(path)))
+        ]
+    if path.exists() or not any(sign in str(path) for sign in "*?["):
+        return [(path, True)]
+    matches = sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
+    if not matches:
+        raise InputError(Problem("no file matches this pattern", str(path)))
+    files = (source for match in matches for source, _ in _expand(match))
+    return [(file, False) for file in dict.fromkeys(files) if _may_hold_prices(file.name)]
+
+
+def _may_hold_prices(name: str) -> bool:
+    return (
+        not is_litter(name)
+        and Path(name).name != MANIFEST
+        and name.lower().removesuffix(".gz").endswith(_SUFFIXES)
+    )
+
+
+class _Reading:
+    """Reads one source. A file found in a folder is skipped if no header is known in it."""
+
+    def __init__(self, source: TableLike, timezone: str | None, *, is_named: bool) -> None:
+        self.pages: list[Page] = []
+        self.skipped: list[str] = []
+        self.problems: list[Problem] = []
+        try:
+            if isinstance(source, Path):
+                sheets = _sheets(File.read(source), _ZIPS_IN_ZIPS, is_named)
+            else:
+                sheets = iter([(as_sheet(source, "prices"), True)])
+            for sheet, is_meant in sheets:
+                if is_meant or count_known(sheet.header):
+                    self.pages.append(read_page(sheet, timezone))
+                else:
+                    self.skipped.append(sheet.origin.source)
+        except InputError as error:
+            self.problems += error.problems
+
+
+def _sheets(file: File, depth: int, is_named: bool) -> Iterator[tuple[Sheet, bool]]:
+    if file.is_archive and depth:
+        members = [member for member in file.members() if _may_hold_prices(Path(member.name).name)]
+        for member in members:
+            yield from _sheets(member, depth - 1, is_named and len(members) == 1)
+    elif file.data[:64].translate(None, b" \t\r\n\0\xef\xbb\xbf\xff\xfe")[
+        :1
+    ] == b"{" or file.name.lower().removesuffix(".gz").endswith(".json"):
+        yield cenace.read_json(file), is_named
+    else:
+        yield read_table(file, count_known), is_named

@@ -1,0 +1,210 @@
+"""The pages of many files as one set of prices, with what looks wrong in them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.case.arrays import Flags, Floats, Integers, allocate
+from gridtoll.case.clock import Clock
+from gridtoll.case.dates import HOUR
+from gridtoll.case.hourly import Hourly
+from gridtoll.case.names import loose
+from gridtoll.congestion.prices import Prices
+from gridtoll.errors import InputError, Problem, warn
+from gridtoll.io.prices.page import Page
+
+# Four figures rounded to cents, or the difference of two sums of three, can be off by this much.
+_ROUNDING = 0.0301
+_MEANINGS = {
+    "republished": "have other prices in a later file, which is used",
+    "overlap": "are in more than one file, with the same prices",
+    "gap": "are followed by a gap",
+    "missing_nodes": "lack the price of some nodes",
+    "components_mismatch": "have components that do not add up to the price",
+    "energy_differs": "have an energy component that differs between nodes",
+}
+
+
+@dataclass
+class _Findings:
+    rows: dict[tuple[int, str], tuple[int, str]] = field(default_factory=dict)
+
+    def add(
+        self, flag: str, hours: Integers, cells: Flags, nodes: list[str], source: str = ""
+    ) -> None:
+        """`cells` is hours by nodes."""
+        for row in np.flatnonzero(cells.any(axis=1)).tolist():
+            first = f"first at {nodes[int(cells[row].argmax())]}"
+            self.rows[int(hours[row]), flag] = (
+                int(cells[row].sum()),
+                f"{first}, in {source}" if source else first,
+            )
+
+    def report(self, clock: Clock) -> pa.Table:
+        keys = sorted(self.rows)
+        for flag, count in Counter(flag for _, flag in keys).items():
+            hour = next(hour for hour, other in keys if other == flag)
+            example = f"{clock.describe(hour)} ({self.rows[hour, flag][1]})"
+            warn(f"prices: {count:,} of {len(clock):,} hours {_MEANINGS[flag]}, from {example}")
+        return pa.table(
+            {
+                clock.column: clock[
+                    np.array([hour for hour, _ in keys], dtype=np.int64)
+                ].to_arrow(),
+                "flag": pa.array([flag for _, flag in keys], pa.string()),
+                "nodes": pa.array([self.rows[key][0] for key in keys], pa.int64()),
+                "detail": pa.array([self.rows[key][1] for key in keys], pa.string()),
+            }
+        )
+
+
+def merge(pages: list[Page]) -> Prices:
+    """Where files disagree, the one published last holds, or else the one given last."""
+    _require_comparable(pages)
+    keys = np.unique(np.concatenate([page.keys for page in pages]))
+    zones = Counter(page.timezone for page in pages for _ in page.nodes)
+    clock = (
+        Clock.from_seconds(keys // 2, zones.most_common(1)[0][0])
+        if pages[0].is_dated
+        else Clock(keys // 2)
+    )
+    nodes, columns = _number_nodes(pages)
+    findings, parts = _Findings(), dict[str, Floats]()
+    filled = np.zeros((len(keys), len(nodes)), dtype=bool)
+    for page, column in sorted(
+        zip(pages, columns, strict=True), key=lambda pair: pair[0].published
+    ):
+        hours = np.searchsorted(keys, page.keys)
+        own, block = _complete(page, hours, findings), _block(hours, column)
+        given = ~np.isnan(own["lmp" if "lmp" in own else "congestion"])
+        twice, changed = filled[block] & given, np.zeros_like(given)
+        for name in parts.keys() | own.keys():
+            if name not in parts:
+                parts[name] = allocate(
+                    len(keys), len(nodes), "the prices", "read fewer files at a time"
+                )
+                parts[name].fill(np.nan)
+            values = own.get(name, np.nan)
+            if twice.any():
+                changed |= twice & (np.abs(parts[name][block] - values) > 1e-9)
+            parts[name][block] = (
+                values if given.all() else np.where(given, values, parts[name][block])
+            )
+        filled[block] |= given
+        findings.add("republished", hours, changed, page.nodes, page.source)
+        findings.add(
+            "overlap", hours, twice & ~changed.any(axis=1, keepdims=True), page.nodes, page.source
+        )
+    findings.add("missing_nodes", np.arange(len(keys)), ~filled, nodes)
+    _find_gaps(clock, findings)
+    parts.setdefault("lmp", np.full(filled.shape, np.nan))
+    energy, loss, congestion = (
+        Hourly(parts[name], nodes, clock) if name in parts else None
+        for name in ("energy", "loss", "congestion")
+    )
+    return Prices(
+        Hourly(parts["lmp"], nodes, clock),
+        energy,
+        loss,
+        congestion,
+        findings.report(clock),
+        tuple(page.note for page in pages),
+    )
+
+
+def _block(hours: Integers, columns: Integers) -> tuple[slice | Integers, ...]:
+    if (np.diff(hours) == 1).all() and (np.diff(columns) == 1).all():
+        return slice(hours[0], hours[-1] + 1), slice(columns[0], columns[-1] + 1)
+    return np.ix_(hours, columns)
+
+
+def _require_comparable(pages: list[Page]) -> None:
+    def labels(page: Page) -> str:
+        return (
+            "hour numbers"
+            if not page.is_dated
+            else "times with a zone"
+            if page.timezone
+            else "times without a zone"
+        )
+
+    for page in pages[1:]:
+        if labels(page) != labels(pages[0]):
+            advice = "; give the time zone" if page.is_dated and pages[0].is_dated else ""
+            raise InputError(
+                Problem(
+                    f"has {labels(page)}, but {pages[0].source} has {labels(pages[0])}{advice}",
+                    page.source,
+                )
+            )
+    ahead, real = (
+        [page for page in pages if page.market == market] for market in ("day-ahead", "real-time")
+    )
+    for page in real if ahead else []:
+        for other in ahead:
+            if np.isin(page.keys, other.keys).any() and not set(page.nodes).isdisjoint(other.nodes):
+                raise InputError(
+                    Problem(
+                        f"has real-time prices for hours that {other.source} has day-ahead; read the markets separately",
+                        page.source,
+                    )
+                )
+    if ahead and real:
+        warn(f"prices: {ahead[0].source} is day-ahead and {real[0].source} is real-time")
+
+
+def _number_nodes(pages: list[Page]) -> tuple[list[str], list[Integers]]:
+    """A node is the same in two files whatever its case and accents."""
+    number: dict[str, int] = {}
+    nodes: list[str] = []
+    columns = []
+    for page in pages:
+        keys = [loose(name) for name in page.nodes]
+        keys = keys if len(set(keys)) == len(keys) else page.nodes
+        for key, name in zip(keys, page.nodes, strict=True):
+            if number.setdefault(key, len(nodes)) == len(nodes):
+                nodes.append(name)
+        columns.append(np.array([number[key] for key in keys]))
+    return nodes, columns
+
+
+def _complete(page: Page, hours: Integers, findings: _Findings) -> dict[str, Floats]:
+    """Derives the one component that is missing, or else checks that they add up."""
+    parts = dict(page.parts)
+    other = np.nan_to_num(parts.pop("other", 0.0))
+    missing = [name for name in ("lmp", "energy", "loss", "congestion") if name not in parts]
+    if len(missing) < 2:
+        rest = (
+            parts.get("lmp", 0.0)
+            - other
+            - sum(parts.get(name, 0.0) for name in ("energy", "loss", "congestion"))
+        )
+        if missing:
+            parts[missing[0]] = np.round(-rest if missing == ["lmp"] else rest, 10)
+        else:
+            findings.add(
+                "components_mismatch", hours, np.abs(rest) > _ROUNDING, page.nodes, page.source
+            )
+    if "energy" in parts:
+        energy = parts["energy"]
+        rows = np.flatnonzero(
+            np.fmax.reduce(energy, axis=1) - np.fmin.reduce(energy, axis=1) > _ROUNDING
+        )
+        if len(rows):
+            apart = (
+                np.abs(energy[rows] - np.nanmedian(energy[rows], axis=1, keepdims=True))
+                > _ROUNDING / 2
+            )
+            findings.add("energy_differs", hours[rows], apart, page.nodes, page.source)
+    return parts
+
+
+def _find_gaps(clock: Clock, findings: _Findings) -> None:
+    steps = np.diff(clock.ticks)
+    usual = clock.durations()[0] * HOUR if clock.is_dated else 1
+    for hour in np.flatnonzero(steps > usual).tolist():
+        findings.rows[hour, "gap"] = 0, f"the next is {clock.describe(hour + 1)}"

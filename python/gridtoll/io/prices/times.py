@@ -1,0 +1,169 @@
+"""The hour of each row of a price file, with the hours of a clock change kept apart."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from gridtoll.case.arrays import Flags, Integers
+from gridtoll.case.clock import (
+    Clock,
+    could_be_clock_change,
+    on_the_wall,
+    read_clock,
+    read_date_and_hour,
+    read_hours_of_day,
+)
+from gridtoll.case.dates import DAY, HOUR, DateError, DateOrder, parse_stamps
+from gridtoll.case.sheet import Sheet
+from gridtoll.errors import InputError, raise_if_any
+from gridtoll.io.prices import cenace
+from gridtoll.io.prices.columns import Columns
+
+# A column that gives a market away, and that market's time zone.
+_MARKET_ZONES = {
+    "lbmp": "America/New_York",
+    "datetime_beginning_utc": "America/New_York",
+    "datetime_beginning_ept": "America/New_York",
+    "gmtintervalend": "America/Chicago",
+    "intervalstarttime_gmt": "America/Los_Angeles",
+}
+# MISO keeps Eastern Standard Time all year. The sign in this name is POSIX's.
+_EST = "Etc/GMT+5"
+_DATE = re.compile(r"\d{1,4}[/.-]\w+[/.-]\d{2,4}")
+
+
+@dataclass(frozen=True)
+class Times:
+    """By row. Without a time zone, `again` marks the second of two hours with one label."""
+
+    clock: Clock
+    again: Flags | bool = False
+
+
+def market_zone(sheet: Sheet, columns: Columns) -> str | None:
+    if columns.is_cenace:
+        return cenace.timezone(sheet)
+    if any("eastern standard time" in title.lower() for title in sheet.titles):
+        return _EST
+    return next((zone for name, zone in _MARKET_ZONES.items() if name in columns.names), None)
+
+
+def read_times(sheet: Sheet, columns: Columns, series: Integers, timezone: str | None) -> Times:
+    """`series` numbers the rows' nodes and components, each of which has an hour once."""
+    at, zone = columns.at, timezone or market_zone(sheet, columns)
+    american = not columns.is_cenace and market_zone(sheet, columns) is not None
+    order: DateOrder | None = "mdy" if american else None
+    for role in ("utc_start", "utc_end"):
+        if role in at:
+            ticks = _dated(sheet, at[role], order).ticks
+            if role == "utc_end":
+                ticks = ticks - int(Clock.from_seconds(np.unique(ticks)).durations()[0] * HOUR)
+            return Times(Clock.from_seconds(ticks, zone or "UTC"))
+    hour = at.get("hour", at.get("time") if "date" in at else None)
+    if "date" in at and hour is not None:
+        dates, seconds = read_date_and_hour(
+            sheet, at["date"], hour, order or _monthly_order(sheet, at["date"])
+        )
+        return from_midnights(sheet, dates.ticks, seconds, zone)
+    if (
+        hour is not None
+        and "time" not in at
+        and (day := title_day(sheet, order, required=columns.is_cenace)) is not None
+    ):
+        return from_midnights(sheet, np.full(len(sheet), day), read_hours_of_day(sheet, hour), zone)
+    column = at.get("time", at.get("date", hour))
+    if column is None:
+        raise InputError(
+            sheet.origin.problem("has no column of times, such as time, or date and hour")
+        )
+    clock = read_clock(sheet, column, order)
+    if not clock.is_dated or clock.timezone:
+        return Times(Clock(clock.labels, zone or clock.timezone) if clock.is_dated else clock)
+    again = _seen_before(clock.ticks, series)
+    if zone is None:
+        return Times(clock, again & could_be_clock_change(clock.ticks))
+    return Times(Clock.from_seconds(_to_utc(clock.ticks, again, zone), zone))
+
+
+def _dated(sheet: Sheet, at: int, order: DateOrder | None) -> Clock:
+    clock = read_clock(sheet, at, order)
+    if not clock.is_dated:
+        raise InputError(sheet.origin.problem("should hold dates and times", 0, sheet.header[at]))
+    return clock
+
+
+def _monthly_order(sheet: Sheet, at: int) -> DateOrder | None:
+    """The reading of dates that puts the first in the month that the report is for."""
+    month, first = (
+        cenace.month(sheet),
+        re.match(r"(\d\d?)\D(\d\d?)\D", str(sheet.columns[at][0].as_py())),
+    )
+    if month is None or first is None:
+        return None
+    return "dmy" if int(first[2]) == month else "mdy" if int(first[1]) == month else None
+
+
+def title_day(sheet: Sheet, order: DateOrder | None, *, required: bool) -> int | None:
+    """The midnight that starts the day which a daily report names above its header."""
+    for title in sheet.titles:
+        if (date := _DATE.search(title)) and "creado" not in title:
+            try:
+                return int(
+                    parse_stamps(
+                        [date[0]], order or ("dmy" if "fecha" in title.lower() else None)
+                    ).seconds[0]
+                )
+            except DateError as error:
+                raise InputError(
+                    sheet.origin.problem(f"the day in the title, {date[0]!r}, {error.faults[0]}")
+                ) from None
+    if required:
+        raise InputError(
+            sheet.origin.problem(
+                "names no day: it needs a date column, or a title row such as 'Fecha: 20/Junio/2017'"
+            )
+        )
+    return None
+
+
+def from_midnights(sheet: Sheet, days: Integers, seconds: Integers, zone: str | None) -> Times:
+    if zone is None:
+        ticks, again = on_the_wall(days, seconds)
+        return Times(Clock.from_seconds(ticks), again)
+    first = days.min()
+    day = (days - first) // DAY
+    midnights = _to_utc(first + DAY * np.arange(day.max() + 2), False, zone)
+    ticks = midnights[day] + seconds
+    late = np.flatnonzero(ticks >= midnights[day + 1])[:1].tolist()
+    raise_if_any(
+        [
+            sheet.origin.problem(
+                f"this day has no hour {seconds[row] // HOUR + 1} in {zone}; is the time zone another?",
+                row % len(sheet),
+            )
+            for row in late
+        ]
+    )
+    return Times(Clock.from_seconds(ticks, zone))
+
+
+def _seen_before(ticks: Integers, series: Integers) -> Flags:
+    hours = np.unique(ticks, return_inverse=True)[1]
+    again = np.ones(len(ticks), dtype=bool)
+    again[np.unique(hours * (series.max() + 1) + series, return_index=True)[1]] = False
+    return again
+
+
+def _to_utc(wall: Integers, again: Flags | bool, zone: str) -> Integers:
+    keys, which = np.unique(2 * wall + again, return_inverse=True)
+    info = ZoneInfo(zone)
+    local = (
+        datetime.fromtimestamp(key // 2, UTC).replace(tzinfo=info, fold=key % 2)
+        for key in keys.tolist()
+    )
+    return np.array([time.timestamp() for time in local], dtype=np.int64)[which]
