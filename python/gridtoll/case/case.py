@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import Floats, TableLike
+from gridtoll.case.arrays import Floats, Integers, TableLike
 from gridtoll.case.clock import Clock
-from gridtoll.case.hourly import Hourly, as_hourly, clock_of
+from gridtoll.case.hourly import Hourly, as_hourly, clock_of, rows_of_hourly
 from gridtoll.case.schema import HOURLY_TABLES, TABLES
 from gridtoll.case.sheet import Origin, Sheet, as_sheet
 from gridtoll.case.typed import read_typed
@@ -217,6 +218,17 @@ def periods_of(case: Case) -> tuple[Clock, Floats]:
     return case._clock, case._durations
 
 
+def select_hours(case: Case, rows: slice | Integers) -> Case:
+    part = copy.copy(case)
+    part._hourly = {
+        name: (rows_of_hourly(hourly, rows), origin)
+        for name, (hourly, origin) in case._hourly.items()
+    }
+    part._clock, part._durations = case._clock[rows], case._durations[rows]
+    part._period_hours = part._durations
+    return part
+
+
 def durations_for(case: Case, clock: Clock) -> Floats:
     """The lengths of some other table's periods, which may be the case's own."""
     if len(clock) == len(case._clock) and np.array_equal(clock.ticks, case._clock.ticks):
@@ -229,14 +241,16 @@ def require_case(case: object) -> None:
         raise InputError(f"expected a Case, got {type(case).__name__}; read a file with read_case")
 
 
-def describe_size(case: Case) -> str:
+def describe_size(case: Case, *, hours: bool = True) -> str:
     counts = (
         (case.buses.num_rows, "bus", "buses"),
         (case.branches.num_rows, "branch", "branches"),
         (case.generators.num_rows, "generator", "generators"),
         (len(case._clock), "hour", "hours"),
     )
-    return ", ".join(f"{count:,} {one if count == 1 else many}" for count, one, many in counts)
+    return ", ".join(
+        f"{count:,} {one if count == 1 else many}" for count, one, many in counts[: 3 + hours]
+    )
 
 
 def _durations(period_hours: Any, clock: Clock) -> Floats:

@@ -59,24 +59,33 @@ def open_case(path: str, seed: int | None = None, **tables: Path | None) -> Case
     return case
 
 
+def open_network(path: str, **tables: Path | None) -> Case:
+    """For a command that does not use the case's hours."""
+    case = read_case(path, **{name: table for name, table in tables.items() if table is not None})
+    say(f"{case.name.partition(' (synthetic')[0]}: {describe_size(case, hours=False)}")
+    return case
+
+
+def refuse_own_case(out: Path | None, case_path: str) -> None:
+    if out and out.expanduser().resolve() == Path(case_path).expanduser().resolve():
+        raise InputError(
+            Problem("is the case itself; write the results to another folder", str(out))
+        )
+
+
 @contextmanager
 def results(
     out: Path | None,
     format: Format,
     case_path: str,
     tables: Iterable[str],
-    *,
-    keep_work: bool = False,
 ) -> Iterator[Output | None]:
     """The folder to write to, if there is one."""
     if out is None:
         yield None
         return
-    if out.expanduser().resolve() == Path(case_path).expanduser().resolve():
-        raise InputError(
-            Problem("is the case itself; write the results to another folder", str(out))
-        )
-    with writing(out, format, keep_work=keep_work) as output:
+    refuse_own_case(out, case_path)
+    with writing(out, format) as output:
         output.reserve(tables)
         yield output
     say(f"Wrote {', '.join(output.written)} to {out}")

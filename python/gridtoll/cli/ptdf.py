@@ -31,7 +31,7 @@ def ptdf(
     susceptance: options.SusceptanceModel = "reactance_tap",
 ) -> None:
     """Work out the shift factors: a row per branch and a column per bus."""
-    case = options.open_case(path)
+    case = options.open_network(path)
     buses, rows = texts(case.buses, "bus"), branch or texts(case.branches, "branch")
 
     def table(ids: list[str]) -> pa.Table:

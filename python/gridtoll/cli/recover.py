@@ -41,7 +41,7 @@ def recover(
     susceptance: options.SusceptanceModel = "reactance_tap",
 ) -> None:
     """Find the congested branches and their shadow prices from nodal prices."""
-    case = options.open_case(path, zones=zones)
+    case = options.open_network(path, zones=zones)
     with options.results(out, format, path, (*_TABLES, "price_flags")) as output:
         published = read_prices(prices, timezone=timezone)
         clock, (hours, nodes) = clock_of(published.lmp), published.lmp.shape

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -33,6 +33,35 @@ class Score:
     """The largest error of a corridor's shadow price."""
 
 
+@dataclass(frozen=True)
+class Tally:
+    """The counts behind a score, which add up over blocks of hours."""
+
+    hours: int
+    wrong_hours: int
+    hits: int
+    claimed: int
+    congested: int
+    max_error: float
+
+    def __add__(self, other: Tally) -> Tally:
+        counts = (
+            ours + theirs
+            for ours, theirs in zip(astuple(self)[:-1], astuple(other)[:-1], strict=True)
+        )
+        return Tally(*(*counts, max(self.max_error, other.max_error)))
+
+    def score(self) -> Score:
+        return Score(
+            hours=self.hours,
+            hours_right=1 - self.wrong_hours / self.hours if self.hours else 0.0,
+            precision=_share(self.hits, self.claimed),
+            recall=_share(self.hits, self.congested),
+            f1=_share(2 * self.hits, self.claimed + self.congested),
+            max_error=self.max_error,
+        )
+
+
 def score_recovery(
     found: Recovery,
     truth: Dispatch | TableLike,
@@ -50,6 +79,16 @@ def score_recovery(
         raise InputError(
             f"expected the result of recover_shadow_prices, got {type(found).__name__}"
         )
+    return tally(found, truth, threshold, atol, rtol).score()
+
+
+def tally(
+    found: Recovery,
+    truth: Dispatch | TableLike,
+    threshold: float = 0.1,
+    atol: float = 0.1,
+    rtol: float = 0.01,
+) -> Tally:
     ours = found._binding
     hour, branch, price, known = _true_entries(truth, ours)
     compared = ours.solved & known
@@ -65,15 +104,8 @@ def score_recovery(
     wrong_hours = len(np.unique(keys[error > atol + rtol * np.abs(real)] // count))
     claimed, congested = np.abs(reported) > threshold, np.abs(real) > threshold
     hits = int((claimed & congested & (reported * real > 0)).sum())
-    hours = int(compared.sum())
-    return Score(
-        hours=hours,
-        hours_right=_share(hours - wrong_hours, hours) if hours else 0.0,
-        precision=_share(hits, int(claimed.sum())),
-        recall=_share(hits, int(congested.sum())),
-        f1=_share(2 * hits, int(claimed.sum() + congested.sum())),
-        max_error=float(error.max(initial=0)),
-    )
+    counts = int(compared.sum()), wrong_hours, hits, int(claimed.sum()), int(congested.sum())
+    return Tally(*counts, float(error.max(initial=0)))
 
 
 def _share(part: int, whole: int) -> float:

@@ -56,12 +56,27 @@ def tidy(sheet: Sheet, above: Sequence[list[str]]) -> Sheet:
 
 
 def _trim(column: Column) -> Column:
+    if _is_plain(column):
+        return column
     column = pc.utf8_trim(pc.utf8_trim_whitespace(column), "\ufeff\u200b")
     if pc.any(pc.starts_with(column, "'")).as_py():
         column = pc.replace_substring_regex(column, _GUARD, r"\1")
     if pc.min(pc.binary_length(column)).as_py() == 0:
         column = pc.if_else(pc.equal(column, pa.scalar("")), pa.scalar(None, pa.string()), column)
     return column
+
+
+def _is_plain(column: Column) -> bool:
+    """Whether every cell has only digits, signs and ASCII letters, or is null."""
+    data = column.buffers()[2]
+    if data is None or data.size == 0:
+        return False
+    letters = np.frombuffer(data, np.uint8)
+    return bool(
+        letters.min() > ord("'")
+        and letters.max() < 0x80
+        and pc.min(pc.binary_length(column)).as_py()
+    )
 
 
 def _not_data(header: list[str], columns: list[Column]) -> Flags:

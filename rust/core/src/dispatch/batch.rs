@@ -3,7 +3,7 @@
 use super::check::{Candidate, POWER_TOLERANCE, judge};
 use super::problem::{Hour, Problem};
 use super::{Outcome, Status};
-use crate::linalg::vectorised;
+use crate::linalg::{Vectors, vectorised};
 use crate::network::Solver;
 
 /// One hour of a batch.
@@ -23,10 +23,10 @@ pub(super) struct Batch<'a, const L: usize> {
     pub solver: Solver<'a, L>,
     pub lanes: Vec<Lane>,
     /// The flows of demand alone, served from the slacks, less those of phase shifters.
-    pub load_flow: Vec<[f64; L]>,
-    withdrawal: Vec<[f64; L]>,
-    by_bus: Vec<[f64; L]>,
-    flow: Vec<[f64; L]>,
+    pub load_flow: Vectors<L>,
+    withdrawal: Vectors<L>,
+    by_bus: Vectors<L>,
+    flow: Vectors<L>,
     /// The limits, less the flows of phase shifters.
     room: Vec<(f64, f64)>,
 }
@@ -34,7 +34,7 @@ pub(super) struct Batch<'a, const L: usize> {
 impl<'a, const L: usize> Batch<'a, L> {
     pub fn new(problem: &'a Problem<'a>) -> Self {
         let network = problem.network;
-        let zeros = |count| vec![[0.0; L]; count];
+        let zeros = |count| Vectors::<L>::zeros(count);
         Self {
             problem,
             solver: Solver::new(network),
@@ -113,7 +113,9 @@ impl<'a, const L: usize> Batch<'a, L> {
         (lanes.iter().zip(lmp.chunks_mut(network.buses())).enumerate())
             .map(|(index, (lane, lmp))| {
                 let generation = &mut generation[index * generators..][..generators];
-                for ((lmp, relief), &island) in lmp.iter_mut().zip(&*by_bus).zip(network.island()) {
+                for ((lmp, relief), &island) in
+                    lmp.iter_mut().zip(by_bus.iter()).zip(network.island())
+                {
                     *lmp = lane.candidate.energy_price[island] - relief[index];
                 }
                 let outcome = match lane.failure {

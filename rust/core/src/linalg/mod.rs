@@ -3,9 +3,11 @@
 mod factor;
 mod rows;
 mod simd;
+mod vectors;
 
 pub use factor::Laplacian;
 pub use rows::SparseRows;
 pub use simd::{
     LANES, add_lanes, add_scaled, dot, interleave, max_abs, peaks, squares, sum, vectorised,
 };
+pub use vectors::Vectors;

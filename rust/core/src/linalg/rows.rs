@@ -1,40 +1,45 @@
 //! A sparse matrix stored row by row.
 
 /// Rows of `(column, value)` entries.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct SparseRows {
-    ends: Vec<usize>,
+    starts: Vec<usize>,
     entries: Vec<(usize, f64)>,
+}
+
+impl Default for SparseRows {
+    fn default() -> Self {
+        Self { starts: vec![0], entries: Vec::new() }
+    }
 }
 
 impl SparseRows {
     /// Groups `(row, column, value)` triplets into `count` rows, keeping their order.
     pub fn from_triplets(count: usize, triplets: &[(usize, usize, f64)]) -> Self {
-        let mut ends = vec![0; count + 1];
+        let mut starts = vec![0; count + 2];
         for &(row, ..) in triplets {
-            ends[row + 1] += 1;
+            starts[row + 2] += 1;
         }
         for row in 0..count {
-            ends[row + 1] += ends[row];
+            starts[row + 2] += starts[row + 1];
         }
         let mut entries = vec![(0, 0.0); triplets.len()];
         for &(row, column, value) in triplets {
-            entries[ends[row]] = (column, value);
-            ends[row] += 1;
+            entries[starts[row + 1]] = (column, value);
+            starts[row + 1] += 1;
         }
-        ends.pop();
-        Self { ends, entries }
+        starts.pop();
+        Self { starts, entries }
     }
 
     pub fn push(&mut self, row: impl IntoIterator<Item = (usize, f64)>) {
         self.entries.extend(row);
-        self.ends.push(self.entries.len());
+        self.starts.push(self.entries.len());
     }
 
     #[inline(always)]
     pub fn row(&self, row: usize) -> &[(usize, f64)] {
-        let start = if row == 0 { 0 } else { self.ends[row - 1] };
-        &self.entries[start..self.ends[row]]
+        &self.entries[self.starts[row]..self.starts[row + 1]]
     }
 
     /// The product of one row with interleaved vectors.

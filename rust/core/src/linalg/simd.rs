@@ -90,12 +90,16 @@ fn fold_lanes<const L: usize>(vectors: &[[f64; L]], combine: impl Fn(f64, f64) -
 
 /// `target += factor * source`, with a factor for each lane.
 pub fn add_lanes<const L: usize>(target: &mut [[f64; L]], factor: [f64; L], source: &[[f64; L]]) {
+    // A loop over entries would be vectorised across them, with gathers; a flat one is not.
+    const RUN: usize = 32;
+    let factors = [factor; RUN];
     vectorised(
         #[inline(always)]
         || {
-            for (target, source) in target.iter_mut().zip(source) {
-                for lane in 0..L {
-                    target[lane] += factor[lane] * source[lane];
+            for (target, source) in target.chunks_mut(RUN).zip(source.chunks(RUN)) {
+                let terms = source.as_flattened().iter().zip(factors.as_flattened());
+                for (target, (source, factor)) in target.as_flattened_mut().iter_mut().zip(terms) {
+                    *target += factor * source;
                 }
             }
         },

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::{Network, Solver, topology};
 use crate::error::require;
-use crate::linalg::{LANES, interleave};
+use crate::linalg::{LANES, Vectors, interleave};
 use crate::{Error, Progress, Result};
 
 /// A branch that leaves less than this share of a transfer to other paths has no outage factor.
@@ -136,8 +136,8 @@ impl Network {
                 || {
                     (
                         Solver::<LANES>::new(self),
-                        vec![[0.0; LANES]; buses],
-                        vec![[0.0; LANES]; count],
+                        Vectors::<LANES>::zeros(buses),
+                        Vectors::<LANES>::zeros(count),
                     )
                 },
                 |(solver, by_bus, by_branch), (out, injection)| {
@@ -145,7 +145,7 @@ impl Network {
                     solver.flows(by_bus, by_branch);
                     for (lane, row) in out.chunks_mut(count).enumerate() {
                         for ((entry, flow), idle) in
-                            row.iter_mut().zip(&*by_branch).zip(&self.idle_flow)
+                            row.iter_mut().zip(by_branch.iter()).zip(&self.idle_flow)
                         {
                             *entry = flow[lane] + idle;
                         }

@@ -1,22 +1,22 @@
 //! Products with the shift factors, `L` vectors at a time.
 
 use super::Network;
-use crate::linalg::{add_scaled, vectorised};
+use crate::linalg::{Vectors, add_scaled, vectorised};
 
 /// One thread's workspace for solves on a network.
 pub(crate) struct Solver<'a, const L: usize> {
     network: &'a Network,
-    angle: Vec<[f64; L]>,
+    angle: Vectors<L>,
 }
 
 impl<'a, const L: usize> Solver<'a, L> {
     pub fn new(network: &'a Network) -> Self {
-        Self { network, angle: vec![[0.0; L]; network.laplacian.slots()] }
+        Self { network, angle: Vectors::<L>::zeros(network.laplacian.slots()) }
     }
 
     /// `flow = H injection`, without the flow that phase shifters drive.
     pub fn flows(&mut self, injection: &[[f64; L]], flow: &mut [[f64; L]]) {
-        let Self { network, angle } = self;
+        let (network, angle) = (self.network, &mut *self.angle);
         angle.fill([0.0; L]);
         vectorised(
             #[inline(always)]
@@ -99,7 +99,7 @@ impl<'a, const L: usize> Solver<'a, L> {
     }
 
     fn solve_rows(&mut self, weights: impl Iterator<Item = (usize, [f64; L])>) {
-        let Self { network, angle } = self;
+        let (network, angle) = (self.network, &mut *self.angle);
         angle.fill([0.0; L]);
         let mut inject = |branch: usize, share: f64, weight: &[f64; L]| {
             let link = network.links[branch];

@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::error::require;
-use crate::linalg::{LANES, SparseRows, add_scaled, vectorised};
+use crate::linalg::{LANES, SparseRows, Vectors, add_scaled, sum, vectorised};
 use crate::network::{Network, Solver};
 
 /// The priced nodes of a market. Each is a bus, or a weighted mean of buses of one island.
@@ -63,12 +63,20 @@ impl<'a> Nodes<'a> {
         let count = self.count();
         std::iter::from_fn(move || {
             let first = prices.get(..count)?;
-            let alike = |row: &&[f64]| {
-                row.iter().zip(first).fold(true, |same, (left, right)| {
-                    same & (left.is_finite() == right.is_finite())
-                })
+            let is_whole = |row: &[f64]| {
+                vectorised(
+                    #[inline(always)]
+                    || sum(row).is_finite(),
+                )
             };
-            let hours = prices.chunks(count).take(LANES).take_while(alike).count();
+            let whole = is_whole(first);
+            let alike = |row: &&[f64]| match whole {
+                true => is_whole(row),
+                false => {
+                    row.iter().zip(first).all(|(left, right)| left.is_finite() == right.is_finite())
+                }
+            };
+            let hours = 1 + prices.chunks(count).take(LANES).skip(1).take_while(alike).count();
             prices.split_off(..hours * count)
         })
     }
@@ -152,7 +160,7 @@ pub(super) struct Projector<'a, const L: usize> {
     pub nodes: &'a Nodes<'a>,
     solver: Solver<'a, L>,
     /// After [`Projector::predict`], minus the congestion at every bus.
-    pub by_bus: Vec<[f64; L]>,
+    pub by_bus: Vectors<L>,
 }
 
 impl<'a, const L: usize> Projector<'a, L> {
@@ -160,7 +168,7 @@ impl<'a, const L: usize> Projector<'a, L> {
         Self {
             nodes,
             solver: Solver::new(nodes.network),
-            by_bus: vec![[0.0; L]; nodes.network.buses()],
+            by_bus: Vectors::<L>::zeros(nodes.network.buses()),
         }
     }
 

@@ -8,7 +8,7 @@ use super::shortlist::Shortlist;
 use super::tableau::Tableau;
 use super::target::{Basis, Target, refuted};
 use super::{Fit, SIGNIFICANT};
-use crate::linalg::{LANES, add_lanes, interleave, peaks, squares};
+use crate::linalg::{LANES, Vectors, add_lanes, interleave, peaks, squares};
 use crate::network::Solver;
 use crate::recovery::observations::{Nodes, Projector};
 use crate::{Progress, Result};
@@ -73,15 +73,17 @@ pub(super) struct Batch<'a> {
     projector: Projector<'a, LANES>,
     shortlist: Shortlist,
     pub hours: usize,
-    targets: Vec<Lanes>,
-    residual: Vec<Lanes>,
-    correlation: Vec<Lanes>,
+    targets: Vectors<LANES>,
+    residual: Vectors<LANES>,
+    correlation: Vectors<LANES>,
     spread: Lanes,
     step: Lanes,
     rounded: bool,
     /// Branches that bound lately, the latest first, and how many of them in the last hour.
     recent: Vec<usize>,
     binding: usize,
+    /// Branches with a shadow price so small that only a probe found it, and their gains then.
+    subtle: Vec<(usize, f64)>,
 }
 
 impl<'a> Batch<'a> {
@@ -90,14 +92,15 @@ impl<'a> Batch<'a> {
             projector: Projector::new(nodes),
             shortlist: Shortlist::new(nodes),
             hours: 0,
-            targets: vec![[0.0; LANES]; nodes.count()],
-            residual: vec![[0.0; LANES]; nodes.count()],
-            correlation: vec![[0.0; LANES]; nodes.network.branches().len()],
+            targets: Vectors::<LANES>::zeros(nodes.count()),
+            residual: Vectors::<LANES>::zeros(nodes.count()),
+            correlation: Vectors::<LANES>::zeros(nodes.network.branches().len()),
             spread: [0.0; LANES],
             step: [0.0; LANES],
             rounded: false,
             recent: Vec::new(),
             binding: 0,
+            subtle: Vec::new(),
         }
     }
 
@@ -152,6 +155,7 @@ impl<'a> Batch<'a> {
             let most = patterns.most_branches().min(64 + 4 * bases[lane].branches.len());
             match search_everywhere(patterns, &self.target(lane), &bases[lane].branches, most) {
                 Some(mut tableau) => {
+                    self.note_subtle(&tableau, first_penalty(patterns, self.step[lane]));
                     let swaps =
                         cheap_swaps(&tableau, SIGNIFICANT * rounding_variance(self.step[lane]));
                     (fits[lane], bases[lane]) = self.draft(&mut tableau, patterns, swaps, lane);
@@ -191,9 +195,35 @@ impl<'a> Batch<'a> {
             // A set that grows this fast is chasing a branch that is not on the list.
             let most = patterns.most_branches().min(2 * self.binding + 32);
             let penalty = first_penalty(patterns, self.step[lane]);
-            let swaps = descend(&mut tableau, patterns, penalty, most);
+            let mut swaps = descend(&mut tableau, patterns, penalty, most);
+            if self.add_subtle(&mut tableau, patterns) {
+                swaps = cheap_swaps(&tableau, penalty);
+            }
             (fits[lane], bases[lane]) = self.draft(&mut tableau, patterns, swaps, lane);
         }
+    }
+
+    fn note_subtle(&mut self, tableau: &Tableau, penalty: f64) {
+        for position in (0..tableau.chosen.len())
+            .filter(|&position| tableau.cost_of_dropping(position) < penalty)
+        {
+            self.subtle.retain(|entry| entry.0 != tableau.branch(position));
+            self.subtle.push((tableau.branch(position), tableau.cost_of_dropping(position)));
+        }
+    }
+
+    /// Chooses those that gain about as much as when they were proved to bind.
+    fn add_subtle(&self, tableau: &mut Tableau, patterns: &mut Patterns) -> bool {
+        let before = tableau.chosen.len();
+        for &(branch, gain) in &self.subtle {
+            match tableau.branches.binary_search(&branch) {
+                Ok(candidate) if tableau.gain(candidate) > 0.8 * gain => {
+                    tableau.add(patterns, candidate)
+                }
+                _ => {}
+            }
+        }
+        tableau.chosen.len() > before
     }
 
     fn draft(
@@ -226,7 +256,7 @@ impl<'a> Batch<'a> {
 
     /// Fitting through inner products loses digits, which fitting the residual wins back.
     fn refine(&mut self, fits: &mut [Fit], bases: &[Basis]) {
-        let mut correlation = vec![[0.0; LANES]; self.correlation.len()];
+        let mut correlation = Vectors::<LANES>::zeros(self.correlation.len());
         self.projector.correlate(&self.residual, &mut correlation);
         for (lane, (fit, basis)) in fits.iter_mut().zip(bases).enumerate() {
             for (found, excess) in

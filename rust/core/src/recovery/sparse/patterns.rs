@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::linalg::{LANES, add_scaled};
+use crate::linalg::{LANES, Vectors, add_scaled};
 use crate::recovery::observations::{Coverage, Nodes, Projector};
 use crate::{Progress, Result};
 
@@ -64,9 +64,9 @@ fn sum_squared_correlations(
     fill: impl Fn(usize, usize, &mut [[f64; LANES]]),
 ) -> Vec<f64> {
     let mut projector = Projector::<LANES>::new(nodes);
-    let mut by_node = vec![[0.0; LANES]; nodes.count()];
-    let mut by_branch = vec![[0.0; LANES]; nodes.network.branches().len()];
-    let mut sums = by_branch.clone();
+    let mut by_node = Vectors::<LANES>::zeros(nodes.count());
+    let mut by_branch = Vectors::<LANES>::zeros(nodes.network.branches().len());
+    let mut sums = vec![[0.0; LANES]; by_branch.len()];
     for first in (0..count).step_by(LANES) {
         by_node.fill([0.0; LANES]);
         (first..count.min(first + LANES))

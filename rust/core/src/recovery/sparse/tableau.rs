@@ -101,6 +101,15 @@ impl Tableau {
         self.chosen[position].value.powi(2) / self.variance(position)
     }
 
+    /// How much the misfit falls with a candidate.
+    pub fn gain(&self, candidate: usize) -> f64 {
+        if self.is_novel(candidate) {
+            self.pull[candidate].powi(2) / self.novelty[candidate]
+        } else {
+            0.0
+        }
+    }
+
     /// By candidate, how much the misfit falls with it.
     pub fn gains(&self, gains: &mut Vec<f64>) {
         self.gains_after(None, gains);

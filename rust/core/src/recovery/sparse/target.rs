@@ -8,6 +8,9 @@ use crate::linalg::{add_lanes, dot, peaks, squares};
 use crate::network::Solver;
 use crate::recovery::observations::{Coverage, Projector};
 
+/// Steps by which a price may be missed without further ado.
+const TOLERATED: f64 = 2.0;
+
 /// Prices, centred and negated so that patterns times shadow prices give them.
 pub(super) struct Target {
     pub by_node: Vec<[f64; 1]>,
@@ -87,7 +90,8 @@ pub(super) fn refuted<const L: usize>(
     bases: &[Basis],
 ) -> ([bool; L], Vec<[f64; L]>) {
     let (worst, left) = (peaks(residual), squares(residual));
-    let suspect: [bool; L] = from_fn(|lane| worst[lane] > step[lane] || left[lane].is_nan());
+    let suspect: [bool; L] =
+        from_fn(|lane| worst[lane] > TOLERATED * step[lane] || left[lane].is_nan());
     if !suspect.contains(&true) {
         return (suspect, Vec::new());
     }

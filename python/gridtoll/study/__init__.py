@@ -1,0 +1,1 @@
+"""The whole chain, from dispatch on, by blocks of hours."""

@@ -1,0 +1,60 @@
+"""What a study is asked to do, and how its hours are cut into blocks."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, fields
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll._core import __version__
+from gridtoll.case.case import Case, hourly_of, periods_of, rows_of
+from gridtoll.case.schema import HOURLY_TABLES, SCHEMAS
+from gridtoll.congestion.recover import Method
+from gridtoll.network.dc import Susceptance
+
+# The hourly matrices that a study can keep, and those that it keeps unless told otherwise.
+MATRICES = ("lmp", "congestion", "generation", "shed", "flow", "shadow_price")
+USUAL_MATRICES = ("lmp", "generation")
+# The core's own block. Multiples of it give the results of one call on all hours.
+_CORE_HOURS = 240
+_CELLS_PER_BLOCK = 12 << 20
+
+
+@dataclass(frozen=True)
+class Options:
+    method: Method
+    tolerance: float | None
+    decimals: int | None
+    susceptance: Susceptance
+    keep: tuple[str, ...]
+
+
+def blocks_of(case: Case) -> list[slice]:
+    """The blocks depend on the case alone, so that results do not depend on the machine."""
+    width = max(case.buses.num_rows, case.branches.num_rows, case.generators.num_rows)
+    step = _CORE_HOURS * int(np.clip(_CELLS_PER_BLOCK // (_CORE_HOURS * width), 2, 10))
+    hours = len(periods_of(case)[0])
+    return [slice(first, min(first + step, hours)) for first in range(0, hours, step)]
+
+
+def fingerprint(case: Case, options: Options) -> str:
+    """Changes with anything that changes the results."""
+    digest = hashlib.sha256(
+        repr([__version__, *(getattr(options, field.name) for field in fields(options))]).encode()
+    )
+    for name in SCHEMAS:
+        table = rows_of(case, name).table
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, table.schema) as writer:
+            writer.write_table(table.combine_chunks())
+        digest.update(sink.getvalue().to_pybytes())
+    clock, durations = periods_of(case)
+    digest.update(clock.ticks.tobytes() + durations.tobytes())
+    for schema in HOURLY_TABLES:
+        if (hourly := hourly_of(case, schema.name)) is not None:
+            digest.update(repr((schema.name, hourly.ids)).encode())
+            for rows in blocks_of(case):
+                digest.update(np.asarray(hourly)[rows].tobytes())
+    return digest.hexdigest()

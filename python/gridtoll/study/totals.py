@@ -1,0 +1,80 @@
+"""The tables of many blocks as those of the whole study."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.case.arrays import Column, nullable, numbers
+from gridtoll.congestion.score import Tally
+
+
+def add_up(parts: Iterable[pa.Table]) -> pa.Table:
+    """Sums the numbers of rows with the same text. A `mean_` column is weighted by `hours`."""
+    table = pa.concat_tables(parts)
+    keys = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+    rows: dict[tuple[object, ...], int] = {}
+    row = np.array(
+        [
+            rows.setdefault(key, len(rows))
+            for key in zip(*(table[key].to_pylist() for key in keys), strict=True)
+        ],
+        dtype=np.int64,
+    )
+    first = np.unique(row, return_index=True)[1]
+
+    def total(name: str) -> Column:
+        if name in keys:
+            return table[name].take(first)
+        if not name.startswith("mean_"):
+            return nullable(np.bincount(row, numbers(table, name)))
+        hours = np.bincount(row, numbers(table, "hours"))
+        return nullable(
+            np.bincount(row, numbers(table, name) * numbers(table, "hours"))
+            / np.where(hours, hours, 1)
+        )
+
+    return pa.table({name: total(name) for name in table.column_names})
+
+
+def score_table(parts: Iterable[pa.Table]) -> pa.Table:
+    tallies = [Tally(**part.to_pylist()[0]) for part in parts]
+    return pa.Table.from_pylist([asdict(sum(tallies[1:], tallies[0]).score())])
+
+
+class Groups:
+    """Numbers each set of look-alike branches once, whichever blocks it turns up in."""
+
+    def __init__(self, parts: Iterable[pa.Table]) -> None:
+        self._numbers: dict[tuple[str, ...], int] = {}
+        self._by_block = []
+        for part in parts:
+            members: dict[int, list[str]] = {}
+            for row in part.to_pylist():
+                members.setdefault(row["group"], []).append(row["branch"])
+            self._by_block.append(
+                [
+                    self._numbers.setdefault(tuple(group), len(self._numbers))
+                    for group in members.values()
+                ]
+            )
+
+    def table(self) -> pa.Table:
+        return pa.table(
+            {
+                "group": pa.array(
+                    [number for group, number in self._numbers.items() for _ in group], pa.int64()
+                ),
+                "branch": pa.array(
+                    [branch for group in self._numbers for branch in group], pa.string()
+                ),
+            }
+        )
+
+    def renumber(self, bindings: Iterable[pa.Table]) -> Iterator[pa.Table]:
+        for binding, renumbered in zip(bindings, self._by_block, strict=True):
+            group = pa.array(renumbered, pa.int64()).take(binding["group"])
+            yield binding.set_column(binding.column_names.index("group"), "group", group)
