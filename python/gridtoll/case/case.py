@@ -25,6 +25,13 @@ from gridtoll.case.zones import Zones, read_zones, spread_load
 from gridtoll.errors import InputError, Problem, raise_if_any
 
 
+class Memo(dict[str, Any]):
+    """Results worth keeping, which a copy in another process works out again."""
+
+    def __reduce__(self) -> tuple[type[Memo], tuple[()]]:
+        return Memo, ()
+
+
 class Case:
     """A checked, unchangeable set of tables.
 
@@ -54,6 +61,8 @@ class Case:
         name: str = "case",
     ) -> None:
         self.name = name
+        # What has been worked out from the network alone. Selections of hours share it.
+        self._memo = Memo()
         self._rows: dict[str, Rows] = {}
         self._hourly: dict[str, tuple[Hourly, Origin]] = {}
         if isinstance(period_hours, Sheet):
@@ -203,6 +212,10 @@ class Case:
 
 def rows_of(case: Case, table: str) -> Rows:
     return case._rows[table]
+
+
+def memo_of(case: Case) -> Memo:
+    return case._memo
 
 
 def zones_of(case: Case) -> Zones:

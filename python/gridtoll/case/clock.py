@@ -207,7 +207,7 @@ def read_hours_of_day(sheet: Sheet, hour_at: int) -> Integers:
     if offsets.min() > 0 and (numbered or offsets.max() == DAY):
         offsets -= HOUR if numbered else offsets.min()
         sheet.notes.append("hours count from 1")
-    return offsets[which]
+    return np.asarray(offsets[which])
 
 
 def on_the_wall(days: Integers, seconds: Integers) -> tuple[Integers, Flags]:

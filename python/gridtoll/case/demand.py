@@ -80,7 +80,7 @@ class Demand:
 
 
 def live_buses(case: Case) -> Flags:
-    return np.array(texts(case.buses, "type")) != "isolated"
+    return np.array([kind != "isolated" for kind in texts(case.buses, "type")], dtype=bool)
 
 
 def generator_buses(case: Case) -> Integers:

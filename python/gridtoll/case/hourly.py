@@ -38,7 +38,7 @@ class Hourly:
         *,
         timezone: str | None = None,
     ) -> None:
-        self._ids = [as_id(key) for key in ids]
+        self._ids = [key if type(key) is str else as_id(key) for key in ids]
         try:
             matrix = np.ma.filled(values, np.nan) if np.ma.isMaskedArray(values) else values
             matrix = np.asarray(matrix, dtype=np.float64)
@@ -97,7 +97,8 @@ class Hourly:
         columns = [self._clock.to_arrow()]
         # Transposing a strip at a time stays in the cache.
         for first in range(0, len(self._ids), 64):
-            columns += [nullable(row) for row in self._values[:, first : first + 64].T.copy()]
+            strip = self._values[:, first : first + 64].T.copy()
+            columns += map(nullable if np.isnan(strip).any() else pa.array, strip)
         return pa.table(columns, names=[self._clock.column, *self._ids])
 
     def to_pandas(self) -> pd.DataFrame:

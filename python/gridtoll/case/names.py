@@ -32,11 +32,11 @@ def positions(wanted: Iterable[object], ids: Sequence[str], names: Sequence[str]
 
     One that is not there as written may match a single id, or else a single name, once folded.
     """
-    keys = [as_id(key) for key in wanted]
+    keys = [key if type(key) is str else as_id(key) for key in wanted]
     exact = {key: index for index, key in enumerate(ids)}
     found = np.array([exact.get(key, -1) for key in keys], dtype=np.int64)
     for labels in (ids, names):
-        if (found >= 0).all():
+        if (found >= 0).all() or not labels:
             break
         folded: dict[str, int] = {}
         for index, label in enumerate(labels):

@@ -94,7 +94,7 @@ def _tidy(cell: str) -> str:
 def _decimal_mark(sheet: Sheet, cells: dict[int, list[str]]) -> str | None:
     """The mark that most cells prove. `None` if none does and some cell could have either."""
     proofs = dict.fromkeys(_FORMS, 0)
-    doubtful = set()
+    doubtful: set[str] = set()
     for cell in (cell.removesuffix("%").strip() for column in cells.values() for cell in column):
         fits = [mark for mark, form in _FORMS.items() if form.fullmatch(cell)]
         if len(fits) == 1:

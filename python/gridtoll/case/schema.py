@@ -106,12 +106,14 @@ BRANCHES = Schema(
         _NAME,
         _text(
             "from_bus",
-            "from fbus de desde origen nodo_origen barra_origen nodo_de_origen barra_de_origen nodo_envio barra_envio nodo_desde barra_desde",
+            "from fbus de desde origen nodo_origen barra_origen nodo_de_origen barra_de_origen "
+            "nodo_envio barra_envio nodo_desde barra_desde",
             required=True,
         ),
         _text(
             "to_bus",
-            "to tbus a hasta destino nodo_destino barra_destino nodo_de_destino barra_de_destino nodo_recepcion barra_recepcion nodo_hasta barra_hasta",
+            "to tbus a hasta destino nodo_destino barra_destino nodo_de_destino "
+            "barra_de_destino nodo_recepcion barra_recepcion nodo_hasta barra_hasta",
             required=True,
         ),
         Field("r", aliases="resistance resistencia r_pu resistencia_pu", units="pu"),
@@ -122,7 +124,8 @@ BRANCHES = Schema(
         Field("shift_deg", aliases="shift desfase", units="deg degrees grados"),
         _limit(
             "rating_mw",
-            "rating rate_a ratea limit limit_mw capacity capacity_mw capacidad capacidad_mw limite limite_mw",
+            "rating rate_a ratea limit limit_mw capacity capacity_mw capacidad capacidad_mw "
+            "limite limite_mw",
             "mw mva",
             0,
         ),
@@ -152,7 +155,8 @@ GENERATORS = Schema(
         ),
         _limit(
             "p_max_mw",
-            "p_max pmax pmax_mw capacity capacity_mw capacidad capacidad_mw potencia_maxima potencia_maxima_mw",
+            "p_max pmax pmax_mw capacity capacity_mw capacidad capacidad_mw potencia_maxima "
+            "potencia_maxima_mw",
             "mw",
         ),
         _limit("q_min_mvar", "q_min qmin", "mvar"),

@@ -89,11 +89,17 @@ def _match_header(sheet: Sheet, schema: Schema, problems: list[Problem]) -> dict
         proper = [at for at in claimed if fold(sheet.header[at]) == field.name] or claimed
         name = sheet.header[proper[0]]
         if len(proper) > 1:
-            message = f"{some_of(repr(sheet.header[at]) for at in proper)} all mean {field.name}; keep one"
+            message = (
+                f"{some_of(repr(sheet.header[at]) for at in proper)} all mean {field.name}; "
+                "keep one"
+            )
             problems.append(sheet.origin.problem(message, column=name))
         unit = stated_unit(name)
         if field.units and unit is not None and unit not in field.units.split():
-            message = f"{field.name} has to be in {field.units.split()[0]}; convert it, and change the header"
+            message = (
+                f"{field.name} has to be in {field.units.split()[0]}; convert it, and change "
+                "the header"
+            )
             problems.append(sheet.origin.problem(message, column=name))
         if name != field.name:
             sheet.notes.append(f"{name!r} is {field.name}")

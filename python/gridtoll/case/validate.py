@@ -65,7 +65,7 @@ class Rows:
         )
 
     def in_service(self) -> Flags:
-        return numbers(self.table, "in_service", 1) != 0
+        return numbers(self.table, "in_service", 1).astype(bool)
 
 
 def standard_bus_types(buses: Rows, problems: list[Problem]) -> Rows:

@@ -101,14 +101,16 @@ def _from_catalogue(sheet: Sheet, buses: Rows, problems: list[Problem]) -> Rows 
     if not rows:
         problems.append(
             sheet.origin.problem(
-                f"its regions are not the ids or names of the case's buses: {some_of(dict.fromkeys(regions))}"
+                "its regions are not the ids or names of the case's buses: "
+                f"{some_of(dict.fromkeys(regions))}"
             )
         )
         return None
     if strays := [row for row in rows if bus[row] < 0]:
         names = some_of(dict.fromkeys(regions[row] for row in strays), 20)
         warn(
-            f"{sheet.origin.source}: no bus has the name of these regions, so their zones are left out: {names}"
+            f"{sheet.origin.source}: no bus has the name of these regions, so their zones are "
+            f"left out: {names}"
         )
     incomplete = {zones[row] for row in strays}
     members = Counter(

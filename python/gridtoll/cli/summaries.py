@@ -27,7 +27,8 @@ def summarise_dispatch(hours: pa.Table) -> bool:
         if failure != "optimal":
             first = hours.slice(status.index(failure), 1).to_pylist()[0]
             say(
-                f"{count:,} hours {failure}; the first is {first[hours.column_names[0]]}: {first['detail']}"
+                f"{count:,} hours {failure}; the first is {first[hours.column_names[0]]}: "
+                f"{first['detail']}"
             )
     return optimal == len(status)
 
@@ -42,11 +43,15 @@ def summarise_recovery(hours: pa.Table, status_column: str = "status") -> bool:
     congested = (explained < 1) | (binding > 0)
     line = f"Recovery: {congested.sum():,} of {len(status):,} hours congested"
     if congested.any():
-        line += f"; a median of {np.median(binding[congested]):g} branches explains a median {np.median(explained[congested]):.1%} of the price spread"
+        line += (
+            f"; a median of {np.median(binding[congested]):g} branches explains a median "
+            f"{np.median(explained[congested]):.1%} of the price spread"
+        )
     say(line)
     if count := status.count("unexplained"):
         say(
-            f"{count:,} hours are unexplained: this network accounts for less than 90% of their spread"
+            f"{count:,} hours are unexplained: this network accounts for less than 90% of their "
+            "spread"
         )
     if count := status.count("no_prices"):
         say(f"{count:,} hours have no prices")
@@ -55,7 +60,8 @@ def summarise_recovery(hours: pa.Table, status_column: str = "status") -> bool:
 
 def summarise_score(score: Score) -> None:
     say(
-        f"Against the dispatch's own shadow prices: {score.hours_right:.2%} of hours right, precision {score.precision:.3f}, recall {score.recall:.3f}"
+        f"Against the dispatch's own shadow prices: {score.hours_right:.2%} of hours right, "
+        f"precision {score.precision:.3f}, recall {score.recall:.3f}"
     )
 
 

@@ -38,11 +38,13 @@ class Nodes:
             raise InputError(origin.problem(f"the nodes are not {kinds}: {some_of(ids)}{advice}"))
         if unknown:
             warn(
-                f"{origin.source}: {len(unknown)} nodes are left out, as they are not {kinds}: {some_of(unknown, 40)}"
+                f"{origin.source}: {len(unknown)} nodes are left out, as they are not {kinds}: "
+                f"{some_of(unknown, 40)}"
             )
         if not zones.ids and 2 * len(unknown) > len(ids):
             warn(
-                f"{origin.source}: most nodes are unknown; if they are zones, give the zones, or those named like a bus are taken for it"
+                f"{origin.source}: most nodes are unknown; if they are zones, give the zones, or "
+                "those named like a bus are taken for it"
             )
         column, members, weight = zones.entries(zone)
         own = np.flatnonzero((zone < 0) & (bus >= 0))
@@ -75,7 +77,8 @@ class Evidence:
             raise InputError("every zone lies in several islands, whose prices are unrelated")
         if len(split):
             warn(
-                f"zones that lie in several islands are left out: {some_of(nodes.ids[at] for at in split)}"
+                "zones that lie in several islands are left out: "
+                f"{some_of(nodes.ids[at] for at in split)}"
             )
         columns, node = np.unique(nodes.column[kept], return_inverse=True)
         if len(columns) < len(nodes.ids):

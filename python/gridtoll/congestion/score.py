@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -45,11 +45,8 @@ class Tally:
     max_error: float
 
     def __add__(self, other: Tally) -> Tally:
-        counts = (
-            ours + theirs
-            for ours, theirs in zip(astuple(self)[:-1], astuple(other)[:-1], strict=True)
-        )
-        return Tally(*(*counts, max(self.max_error, other.max_error)))
+        sums = {name: count + getattr(other, name) for name, count in asdict(self).items()}
+        return replace(Tally(**sums), max_error=max(self.max_error, other.max_error))
 
     def score(self) -> Score:
         return Score(

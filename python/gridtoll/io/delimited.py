@@ -129,7 +129,10 @@ def _careful(file: File, body: bytes, delimiter: str, above: int) -> tuple[list[
 
 def refuse_unnamed_cells(sheet: Sheet) -> Sheet:
     """A cell under no header is what a stray delimiter, such as a decimal comma, leaves."""
-    message = "has more cells than the header; is there a decimal comma or another delimiter inside a cell?"
+    message = (
+        "has more cells than the header; is there a decimal comma or another delimiter inside "
+        "a cell?"
+    )
     rows = {
         row
         for at, name in enumerate(sheet.header)

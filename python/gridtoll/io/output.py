@@ -54,7 +54,10 @@ class Output:
             (write_csv if self.format == "csv" else write_parquet)(path, parts)
 
     def _require_ours(self, names: Iterable[str]) -> None:
-        message = "was not written by gridtoll, or has been changed since; move it, or choose another folder"
+        message = (
+            "was not written by gridtoll, or has been changed since; move it, or choose "
+            "another folder"
+        )
         paths = (self.folder / name for name in names)
         raise_if_any(
             [

@@ -57,7 +57,7 @@ def write_csv(path: Path, parts: Iterable[pa.Table]) -> None:
 
 
 def write_workbook(path: Path, sheets: Mapping[str, Iterable[pa.Table]]) -> None:
-    import xlsxwriter  # type: ignore[import-untyped]
+    import xlsxwriter
 
     options = {
         "constant_memory": True,
@@ -91,7 +91,8 @@ def _fill_sheet(sheet: Any, name: str, parts: Iterable[pa.Table]) -> None:
     for part in rest:
         if row + part.num_rows > _SHEET_ROWS or part.num_columns > _SHEET_COLUMNS:
             raise InputError(
-                f"{name} does not fit a sheet of {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} columns; write it as Parquet or CSV"
+                f"{name} does not fit a sheet of {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} "
+                "columns; write it as Parquet or CSV"
             )
         for batch in part.to_batches(max(1, 100_000 // max(part.num_columns, 1))):
             for cells in zip(

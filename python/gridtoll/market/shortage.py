@@ -113,5 +113,8 @@ def _where(
     if by_bus:
         return f" at bus {some_of((buses[bus] for bus in places), 5)}"
     if len(slacks) > 1:
-        return f" in the island of bus {some_of((buses[bus] for bus in slacks[np.unique(island[places])]), 5)}"
+        return (
+            " in the island of bus "
+            f"{some_of((buses[bus] for bus in slacks[np.unique(island[places])]), 5)}"
+        )
     return ""

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from gridtoll import _core
 from gridtoll.case.arrays import Flags, Floats, Integers, allocate, numbers, texts
-from gridtoll.case.case import Case, require_case, rows_of
+from gridtoll.case.case import Case, Memo, memo_of, require_case, rows_of
 from gridtoll.case.clock import Clock
 from gridtoll.case.demand import live_buses
 from gridtoll.case.outages import outage_sets
@@ -33,6 +33,7 @@ class DcNetwork:
     shift: Floats
     min_flow: Floats
     max_flow: Floats
+    memo: Memo = field(default_factory=Memo)
 
     @classmethod
     def of(cls, case: Case, susceptance: Susceptance) -> DcNetwork:
@@ -45,7 +46,13 @@ class DcNetwork:
         per_radian = _susceptance(case, susceptance, live)
         shift = np.radians(numbers(case.branches, "shift_deg", 0))
         return cls(
-            case, from_bus, to_bus, per_radian, shift, *_flow_limits(case, per_radian, shift)
+            case,
+            from_bus,
+            to_bus,
+            per_radian,
+            shift,
+            *_flow_limits(case, per_radian, shift),
+            memo_of(case).setdefault(susceptance, Memo()),
         )
 
     def without(self, branches: Integers) -> DcNetwork:
@@ -55,6 +62,7 @@ class DcNetwork:
             susceptance=np.where(live, self.susceptance, 0.0),
             min_flow=np.where(live, self.min_flow, -np.inf),
             max_flow=np.where(live, self.max_flow, np.inf),
+            memo=Memo(),
         )
 
     def stages(self, clock: Clock) -> list[Stage]:
@@ -62,6 +70,12 @@ class DcNetwork:
         return [Stage(self, hours, out) for hours, out in outage_sets(self.case, clock)]
 
     def factorise(self) -> _core.Grid:
+        if "grid" not in self.memo:
+            self.memo["grid"] = self._factorise()
+        grid: _core.Grid = self.memo["grid"]
+        return grid
+
+    def _factorise(self) -> _core.Grid:
         parameters = np.column_stack([self.susceptance, self.shift, self.min_flow, self.max_flow])
         try:
             return _core.Grid(self.from_bus, self.to_bus, parameters, _slack_preference(self.case))

@@ -25,7 +25,8 @@ class Pieces:
         plan = folder / "plan.json"
         if folder.exists() and not (plan.exists() and plan.read_text(errors="replace") == stamp):
             warn(
-                "the inputs or options differ from those of the unfinished study here, so it starts again"
+                "the inputs or options differ from those of the unfinished study here, so it "
+                "starts again"
             )
             shutil.rmtree(folder)
         if not folder.exists():

@@ -1,6 +1,7 @@
 //! The factorised network.
 
 use gridtoll_core::network::{Branch, Network};
+use gridtoll_core::recovery::Memo;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -8,7 +9,7 @@ use pyo3::prelude::*;
 use crate::runner::{indices, run, to_python};
 
 #[pyclass(frozen, module = "gridtoll._core")]
-pub struct Grid(pub Network);
+pub struct Grid(pub Network, pub Memo);
 
 pub fn to_numpy<'py>(
     py: Python<'py>,
@@ -43,7 +44,9 @@ impl Grid {
             })
             .collect();
         let slack_preference = indices(&slack_preference);
-        py.detach(|| Network::new(branches, slack_preference)).map(Self).map_err(to_python)
+        py.detach(|| Network::new(branches, slack_preference))
+            .map(|network| Self(network, Memo::default()))
+            .map_err(to_python)
     }
 
     fn island<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<i64>> {

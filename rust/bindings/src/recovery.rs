@@ -54,7 +54,9 @@ pub fn sparse<'py>(
 ) -> PyResult<Bound<'py, PyDict>> {
     let (nodes, prices, excluded) =
         (evidence.nodes()?, rows(&evidence.prices)?, evidence.excluded.as_slice()?);
-    let fits = run(py, report, |progress| recovery::sparse(&nodes, prices, excluded, progress))?;
+    let memo = &evidence.grid.get().1;
+    let fits =
+        run(py, report, |progress| recovery::sparse(&nodes, prices, excluded, memo, progress))?;
 
     let found = || {
         fits.iter()

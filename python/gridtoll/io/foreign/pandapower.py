@@ -60,8 +60,8 @@ def from_pandapower(net: Any) -> Case:
 
 def _per_unit(net: Any) -> tuple[Floats, dict[str, tuple[int, int]], int]:
     """pandapower's own model of each branch, with tap changers and transformer bases applied."""
-    import pandapower  # type: ignore[import-untyped,unused-ignore]
-    from pandapower.pypower.idx_brch import BR_G  # type: ignore[import-untyped,unused-ignore]
+    import pandapower
+    from pandapower.pypower.idx_brch import BR_G
 
     closed: Any = copy.deepcopy(net)
     closed.switch = closed.switch.iloc[:0]

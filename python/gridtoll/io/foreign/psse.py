@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import io
 import re
-from collections import defaultdict
 from typing import Any
 
 from gridtoll.case.sheet import Sheet, as_sheet
 from gridtoll.errors import some_of, warn
 from gridtoll.io.files import File
-from gridtoll.io.foreign.psse_old import to_revision_33
+from gridtoll.io.foreign.psse_text import standard_text
 from gridtoll.network.dc import BASE_MVA
 
 FOREIGN_SUFFIXES = (".raw",)
@@ -25,7 +24,7 @@ def read_foreign(file: File) -> dict[str, Sheet]:
         import powerio
     except ImportError:
         raise file.error("needs the extra 'formats': pip install 'gridtoll[formats]'") from None
-    text = to_revision_33(file, file.utf8()[0].decode())
+    text = standard_text(file)
     try:
         module = powerio.parse(io.StringIO(text), format="psse")
     except powerio.PowerIOError as error:
@@ -43,7 +42,8 @@ def read_foreign(file: File) -> dict[str, Sheet]:
     ):
         if elements := getattr(network, kind):
             notes.append(
-                f"{name} are not modelled, and are left out: {some_of(element['uid'] for element in elements)}"
+                f"{name} are not modelled, and are left out: "
+                f"{some_of(element['uid'] for element in elements)}"
             )
     if notes:
         warn(f"{file.name}: " + "; ".join(dict.fromkeys(notes)))
@@ -81,7 +81,7 @@ def read_foreign(file: File) -> dict[str, Sheet]:
 
 
 def _bus_names(text: str) -> dict[int, str]:
-    names: dict[int, str] = defaultdict(str)
+    names: dict[int, str] = {}
     for match in re.finditer(r"^\s*(\d+)\s*,?\s*'([^']*)'", text.partition("\n")[2], re.MULTILINE):
         names.setdefault(int(match[1]), match[2].strip())
     return names
@@ -123,8 +123,40 @@ def _branch(branch: Row, base: float, buses: dict[int, Row]) -> Row:
 
 def _star(transformer: Row, base: float, buses: dict[int, Row]) -> list[Row]:
     """A three-winding transformer is three branches to a new bus."""
-    print(transformer)
-    return []
+    star, live = max(100_000, *buses) + 1, transformer["in_service"]
+    first = buses[transformer["windings"][0]["bus"]]
+    buses[star] = first | {
+        "bus": star,
+        "name": transformer["name"],
+        "type": "pq" if live else "isolated",
+    }
+    buses[star] |= {
+        "v_pu": transformer["star_vm"],
+        "angle_deg": transformer["star_va"],
+        "load_mw": 0.0,
+        "load_mvar": 0.0,
+    }
+    buses[star] |= {
+        "shunt_mw": transformer["mag_g"] * base * live,
+        "shunt_mvar": transformer["mag_b"] * base * live,
+    }
+    # Between windings 1 and 2, 2 and 3, and 3 and 1.
+    pairs = [complex(pair["r"], pair["x"]) * BASE_MVA / base for pair in transformer["z"]]
+    statuses = transformer["extras"].get("winding_in_service", [True] * 3)
+    return [
+        {
+            "name": transformer["name"] or transformer["uid"],
+            "from_bus": winding["bus"],
+            "to_bus": star,
+            "r": (sum(pairs) / 2 - pairs[(at + 1) % 3]).real,
+            "x": (sum(pairs) / 2 - pairs[(at + 1) % 3]).imag,
+            "tap": winding["tap"] or 1.0,
+            "shift_deg": winding["shift"],
+            "rating_mw": winding["rate_a"] or None,
+            "in_service": live and statuses[at],
+        }
+        for at, winding in enumerate(transformer["windings"])
+    ]
 
 
 def _generator(number: int, unit: Row) -> Row:

@@ -180,7 +180,8 @@ def _branches(network: Any) -> dict[str, Any]:
     tap, is_second = both("tap_ratio", 1.0).astype(float), both("tap_side", 0) == 1
     if is_second.any() and (tap[is_second] != 1).any():
         warn(
-            "from PyPSA: taps on the second winding are put on the first, which changes AC flows only"
+            "from PyPSA: taps on the second winding are put on the first, which changes AC "
+            "flows only"
         )
     return {
         "branch": [
@@ -228,7 +229,7 @@ def _generators(network: Any, notes: list[str]) -> tuple[dict[str, Any], Any]:
     for what, lost in (
         (
             "the hourly p_min_pu gives way to its least value",
-            ~np.isclose(np.minimum(floor, most), least).all(axis=0).to_numpy(),
+            ~np.isclose(np.minimum(floor, most), least).all(axis=0),
         ),
         (
             "the hourly p_max_pu of consumers gives way to its greatest value",

@@ -22,7 +22,7 @@ def _read_mat(file: File) -> dict[str, Variable]:
     from scipy.io import loadmat
 
     try:
-        contents = loadmat(io.BytesIO(file.data))
+        contents = loadmat(io.BytesIO(file.data))  # type: ignore[arg-type]
     except NotImplementedError:
         raise file.error("is a version 7.3 MAT-file; save it again with save(..., '-v7')") from None
     except Exception as error:  # SciPy raises a dozen kinds for a damaged file.

@@ -55,7 +55,8 @@ def to_sheets(file: File, fields: dict[str, Variable]) -> dict[str, Sheet]:
             warn(
                 str(
                     Problem(
-                        f"{name}: {_NOT_MODELLED[name.split('.')[0]]} are not modelled, and are left out",
+                        f"{name}: {_NOT_MODELLED[name.split('.')[0]]} are not modelled, and are "
+                        "left out",
                         file.name,
                         variable.line,
                     )
@@ -133,7 +134,7 @@ def _buses(bus: _Table, names: list[str] | None) -> Sheet:
     return bus.sheet(
         bus=_ids(bus["BUS_I"]),
         name=names,
-        type=_ids(bus["BUS_TYPE"]),
+        type=_ids(np.where(bus["BUS_TYPE"] == 0, 1, bus["BUS_TYPE"])),
         area=_ids(bus["BUS_AREA"]),
         base_kv=bus["BASE_KV"],
         load_mw=bus["PD"],

@@ -52,7 +52,10 @@ class Script:
             reason = (
                 error if isinstance(error, ScriptError) else "the expression is nested too deeply"
             )
-            message = f"{reason}. Scripts are not run: load this one in MATPOWER and write it with savecase"
+            message = (
+                f"{reason}. Scripts are not run: load this one in MATPOWER and write it with "
+                "savecase"
+            )
             raise self._file.error(message, tokens.token.line) from None
         prefix = f"{self._struct}."
         fields = {

@@ -12,17 +12,21 @@ COMPONENTS = ("lmp", "energy", "loss", "congestion", "other")
 
 # Folded headers, without their units. Where a file has several of a kind, the first here wins.
 _HEADERS = {
-    "lmp": "lmp lbmp total_lmp total_lmp_da total_lmp_rt pml pz pnd precio_marginal_local precio_zonal "
-    "settlement_point_price settlementpointprice spp price precio costo_marginal cmg",
-    "energy": "energy mec mce system_energy_price_da system_energy_price_rt pml_ene pz_ene componente_energia "
-    "componente_de_energia energy_component energia",
-    "loss": "loss losses mlc mcl marginal_loss_price marginal_loss_price_da marginal_loss_price_rt marginal_cost_losses "
-    "pml_per pz_per componente_perdidas componente_de_perdidas loss_component perdidas",
-    "congestion": "congestion mcc congestion_price congestion_price_da congestion_price_rt marginal_cost_congestion "
-    "marginal_cost_congestio pml_cng pz_cng componente_congestion componente_de_congestion congestion_component",
+    "lmp": """lmp lbmp total_lmp total_lmp_da total_lmp_rt pml pz pnd precio_marginal_local
+        precio_zonal settlement_point_price settlementpointprice spp price precio costo_marginal
+        cmg""",
+    "energy": """energy mec mce system_energy_price_da system_energy_price_rt pml_ene pz_ene
+        componente_energia componente_de_energia energy_component energia""",
+    "loss": """loss losses mlc mcl marginal_loss_price marginal_loss_price_da marginal_loss_price_rt
+        marginal_cost_losses pml_per pz_per componente_perdidas componente_de_perdidas
+        loss_component perdidas""",
+    "congestion": """congestion mcc congestion_price congestion_price_da congestion_price_rt
+        marginal_cost_congestion marginal_cost_congestio pml_cng pz_cng componente_congestion
+        componente_de_congestion congestion_component""",
     "other": "ghg mghg",
-    "node": "clave_del_nodo clv_nodo zona_de_carga zona_carga settlement_location pnode_name location node bus nodo "
-    "nodop barra clave settlement_point settlementpoint pnode pnode_id node_id bus_id zone zona name nombre",
+    "node": """clave_del_nodo clv_nodo zona_de_carga zona_carga settlement_location pnode_name
+        location node bus nodo nodop barra clave settlement_point settlementpoint pnode pnode_id
+        node_id bus_id zone zona name nombre""",
     "utc_start": "intervalstarttime_gmt datetime_beginning_utc interval_start_utc time_utc",
     "utc_end": "gmtintervalend",
     "time": " ".join(["interval_start", "datetime_beginning_ept", *sorted(TIME_HEADERS)]),

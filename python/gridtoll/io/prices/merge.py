@@ -149,7 +149,8 @@ def _require_comparable(pages: list[Page]) -> None:
             if np.isin(page.keys, other.keys).any() and not set(page.nodes).isdisjoint(other.nodes):
                 raise InputError(
                     Problem(
-                        f"has real-time prices for hours that {other.source} has day-ahead; read the markets separately",
+                        f"has real-time prices for hours that {other.source} has day-ahead; read "
+                        "the markets separately",
                         page.source,
                     )
                 )

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from gridtoll.case.arrays import Floats, Integers
 from gridtoll.case.clock import Clock, read_clock
-from gridtoll.case.dates import HOUR
+from gridtoll.case.dates import HOUR, DateOrder
 from gridtoll.case.names import fold
 from gridtoll.case.numerals import read_numbers
 from gridtoll.case.schema import FLAGS
@@ -201,11 +201,13 @@ def _hours_across(sheet: Sheet, columns: Columns, timezone: str | None) -> _Cell
     """A row per node and day, as MISO has it."""
     nodes, node = _nodes(sheet, columns)
     zone = timezone or market_zone(sheet, columns)
-    order = "mdy" if "he_1" in columns.names else None
+    order: DateOrder | None = (
+        "mdy" if any(name.startswith("he_") for name in columns.names) else None
+    )
     if "date" in columns.at:
-        days = read_clock(sheet, columns.at["date"], "mdy" if order else None).ticks
+        days = read_clock(sheet, columns.at["date"], order).ticks
     else:
-        days = np.full(len(sheet), title_day(sheet, "mdy" if order else None, required=True))
+        days = np.full(len(sheet), title_day(sheet, order, required=True))
     count, hours = len(columns.hours), np.array(list(columns.hours))
     seconds = np.repeat((hours - min(hours.min(), 1)) * HOUR, len(sheet))
     amount = np.concatenate(_numbers(sheet, list(columns.hours.values()), (nodes, node)))
@@ -228,7 +230,8 @@ def _wide(sheet: Sheet, columns: Columns, timezone: str | None) -> _Cells:
     if not roles or not at:
         raise InputError(
             sheet.origin.problem(
-                "is not a table of prices: expected columns of time, node and price, or of time and "
+                "is not a table of prices: expected columns of time, node and price, or of time "
+                "and "
                 f"one for each node; it has {some_of(sheet.header, 12)}"
             )
         )
@@ -266,7 +269,10 @@ def _place(sheet: Sheet, cells: _Cells, values: Floats, slot: Integers, hours: i
     problems = []
     for cell in np.flatnonzero((matrix[slot] != values) & given)[:_PROBLEMS_PER_FILE].tolist():
         other = np.flatnonzero((slot == slot[cell]) & given)[-1]
-        message = f"has another price for {cells.times.clock.describe(cell)} in row {sheet.origin.row(other % len(sheet))}"
+        message = (
+            f"has another price for {cells.times.clock.describe(cell)} in row "
+            f"{sheet.origin.row(other % len(sheet))}"
+        )
         problems.append(
             sheet.origin.problem(message, cell % len(sheet), id=cells.nodes[cells.node[cell]])
         )

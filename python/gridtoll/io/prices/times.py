@@ -125,7 +125,8 @@ def title_day(sheet: Sheet, order: DateOrder | None, *, required: bool) -> int |
     if required:
         raise InputError(
             sheet.origin.problem(
-                "names no day: it needs a date column, or a title row such as 'Fecha: 20/Junio/2017'"
+                "names no day: it needs a date column, or a title row such as 'Fecha: "
+                "20/Junio/2017'"
             )
         )
     return None
@@ -143,7 +144,8 @@ def from_midnights(sheet: Sheet, days: Integers, seconds: Integers, zone: str | 
     raise_if_any(
         [
             sheet.origin.problem(
-                f"this day has no hour {seconds[row] // HOUR + 1} in {zone}; is the time zone another?",
+                f"this day has no hour {seconds[row] // HOUR + 1} in {zone}; is the time zone "
+                "another?",
                 row % len(sheet),
             )
             for row in late

@@ -1,7 +1,7 @@
 //! A sparse matrix stored row by row.
 
 /// Rows of `(column, value)` entries.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct SparseRows {
     starts: Vec<usize>,
     entries: Vec<(usize, f64)>,

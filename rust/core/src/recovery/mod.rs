@@ -6,4 +6,4 @@ mod sparse;
 
 pub use least_squares::{Screen, least_squares};
 pub use observations::Nodes;
-pub use sparse::{Fit, Found, sparse};
+pub use sparse::{Fit, Found, Memo, sparse};

@@ -10,12 +10,15 @@ mod shortlist;
 mod tableau;
 mod target;
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 
 use super::observations::{Coverage, Nodes};
 use crate::error::require;
 use crate::linalg::peaks;
 use crate::{BLOCK_HOURS, Progress, Result};
+pub use patterns::Memo;
 use patterns::{Patterns, Squares};
 
 /// A branch has to lower the misfit by this many noise variances: four standard errors.
@@ -55,6 +58,7 @@ pub fn sparse(
     nodes: &Nodes,
     prices: &[f64],
     excluded: &[bool],
+    memo: &Memo,
     progress: &Progress,
 ) -> Result<Vec<Fit>> {
     nodes.hours(prices)?;
@@ -64,7 +68,7 @@ pub fn sparse(
         prices,
         excluded,
         step: rounding::decimal_step(prices),
-        squares: Squares::new(nodes, vec![true; nodes.count()], progress)?,
+        squares: memo.squares(nodes, progress)?,
         record: vec![0; excluded.len()],
     };
     let is_exact = study.is_exact(progress)?;
@@ -93,7 +97,7 @@ struct Study<'a> {
     prices: &'a [f64],
     excluded: &'a [bool],
     step: f64,
-    squares: Squares,
+    squares: Arc<Squares>,
     record: Vec<i32>,
 }
 

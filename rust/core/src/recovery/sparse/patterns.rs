@@ -4,11 +4,11 @@
 //! products with all the others cost two sparse solves.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-use crate::linalg::{LANES, Vectors, add_scaled};
+use crate::linalg::{LANES, SparseRows, Vectors, add_scaled};
 use crate::recovery::observations::{Coverage, Nodes, Projector};
 use crate::{Progress, Result};
 
@@ -19,16 +19,32 @@ const CACHED_PRODUCTS: usize = 8 << 20;
 /// Nodes per task when adding up squares. Fixed, so that the order of the sum is.
 const NODES_PER_TASK: usize = 256;
 
-/// By branch, the sum over a set of nodes of its squared shift factor at each.
+/// By branch, the sum over the nodes of its squared shift factor at each.
 #[derive(Debug)]
 pub(super) struct Squares {
-    present: Vec<bool>,
     sums: Vec<f64>,
 }
 
+/// Keeps, for one network, the part of a recovery whose cost grows with the square of its size.
+#[derive(Debug, Default)]
+pub struct Memo(Mutex<Option<(SparseRows, Arc<Squares>)>>);
+
+impl Memo {
+    pub(super) fn squares(&self, nodes: &Nodes, progress: &Progress) -> Result<Arc<Squares>> {
+        let slot = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, squares)) = slot().as_ref().filter(|(weights, _)| *weights == nodes.weights)
+        {
+            return Ok(squares.clone());
+        }
+        let squares = Arc::new(Squares::new(nodes, progress)?);
+        *slot() = Some((nodes.weights.clone(), squares.clone()));
+        Ok(squares)
+    }
+}
+
 impl Squares {
-    pub fn new(nodes: &Nodes, present: Vec<bool>, progress: &Progress) -> Result<Self> {
-        let listed: Vec<usize> = (0..nodes.count()).filter(|&node| present[node]).collect();
+    fn new(nodes: &Nodes, progress: &Progress) -> Result<Self> {
+        let listed: Vec<usize> = (0..nodes.count()).collect();
         let mut sums = vec![0.0; nodes.network.branches().len()];
         for listed in listed.chunks(64 * NODES_PER_TASK) {
             let parts: Result<Vec<_>> = listed
@@ -37,13 +53,13 @@ impl Squares {
                 .collect();
             parts?.iter().for_each(|part| add_scaled(&mut sums, 1.0, part));
         }
-        Ok(Self { present, sums })
+        Ok(Self { sums })
     }
 
     /// The sums over some of the nodes, by whichever way takes fewer solves.
     fn restricted(&self, nodes: &Nodes, present: &[bool]) -> Vec<f64> {
         let (kept, lost): (Vec<usize>, Vec<usize>) =
-            (0..nodes.count()).filter(|&node| self.present[node]).partition(|&node| present[node]);
+            (0..nodes.count()).partition(|&node| present[node]);
         if kept.len() <= lost.len() {
             return add_squares(nodes, &kept);
         }

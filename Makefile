@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+export VIRTUAL_ENV := $(CURDIR)/.venv
+
+.PHONY: demo test lint bench build
+
+demo: build
+	$(BIN)/gridtoll study example:mexico --out out/demo
+
+test: .venv/test-tools build
+	cargo test --release -p gridtoll-core
+	$(BIN)/pytest
+
+lint: .venv/test-tools .venv/lint-tools
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy --strict
+	cargo fmt --check
+	PYO3_PYTHON=$(VIRTUAL_ENV)/bin/python cargo clippy --workspace --all-targets -- -D warnings
+
+bench: .venv/bench-tools build
+	$(BIN)/python benches/run.py $(ONLY)
+
+build: .venv/built
+
+.venv/built: .venv/maturin pyproject.toml Cargo.toml Cargo.lock $(shell find rust -type f)
+	$(BIN)/maturin develop --release --locked
+	touch $@
+
+.venv/maturin:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --upgrade 'pip>=25.1' 'maturin>=1.9.4,<2'
+	touch $@
+
+.venv/%-tools: .venv/maturin pyproject.toml
+	$(BIN)/pip install --quiet --group $*
+	touch $@

@@ -1,0 +1,96 @@
+"""Independent, slow versions of the calculations, written from their definitions."""
+
+import numpy as np
+from scipy.optimize import linprog
+
+
+def values(table, name, default=np.nan):
+    cells = table[name].to_pylist() if name in table.column_names else [None] * table.num_rows
+    return np.array([default if cell is None else cell for cell in cells], dtype=float)
+
+
+def at_buses(case, names):
+    """A matrix with a row per name and a 1 at its bus."""
+    ids = case.buses["bus"].to_pylist()
+    return np.eye(len(ids))[[ids.index(name) for name in names.to_pylist()]]
+
+
+def incidence(case):
+    return at_buses(case, case.branches["from_bus"]) - at_buses(case, case.branches["to_bus"])
+
+
+def susceptances(case):
+    return (
+        100
+        * values(case.branches, "in_service", 1)
+        / values(case.branches, "x")
+        / values(case.branches, "tap", 1)
+    )
+
+
+def dense_ptdf(case, slack=0):
+    weighted = susceptances(case)[:, None] * incidence(case)
+    factors = weighted @ np.linalg.pinv(incidence(case).T @ weighted)
+    return factors - factors[:, [slack]]
+
+
+def hour_data(case, hour):
+    """The load by bus, and the least and greatest output by generator."""
+    load, most = values(case.buses, "load_mw", 0), values(case.generators, "p_max_mw")
+    for hourly, target, ids in (
+        (case.load_mw, load, case.buses["bus"]),
+        (case.available_mw, most, case.generators["generator"]),
+    ):
+        for key in hourly.ids if hourly else []:
+            target[ids.to_pylist().index(key)] = hourly[key][hour]
+    return load, np.minimum(values(case.generators, "p_min_mw", 0), most), most
+
+
+def angle_dispatch(case, hour, price=None):
+    """The least cost of an hour by HiGHS, with bus angles as variables; `None` if infeasible."""
+    load, least, most = hour_data(case, hour)
+    links, b, buses = incidence(case), susceptances(case), len(load)
+    flow, forced = b[:, None] * links, b * np.radians(values(case.branches, "shift_deg", 0))
+    steps = case.rationing.to_pylist()
+    supply = np.hstack([at_buses(case, case.generators["bus"]).T, *(np.eye(buses) for _ in steps)])
+    price = values(case.generators, "marginal_cost") if price is None else price
+    cost = np.concatenate(
+        [price, *(np.full(buses, step["cost"]) for step in steps), np.zeros(buses)]
+    )
+    bounds = [
+        *zip(least, most, strict=True),
+        *((0, step["share"] * mw) for step in steps for mw in load),
+        *[(None, None)] * buses,
+    ]
+    rating, limits = (
+        values(case.branches, "rating_mw", 1e7),
+        np.hstack([np.zeros((len(b), supply.shape[1])), flow]),
+    )
+    result = linprog(
+        cost,
+        np.vstack([limits, -limits]),
+        np.concatenate([rating + forced, rating - forced]),
+        np.hstack([supply, -links.T @ flow]),
+        load - links.T @ forced,
+        bounds,
+    )
+    assert result.status in (0, 2), result.message
+    return result.fun if result.status == 0 else None
+
+
+def pypower_case(path):
+    """A MATPOWER file's plain tables, read without gridtoll."""
+    import re
+
+    text = re.sub(r"%.*", "", path.read_text())
+    tables = {
+        name: np.array(
+            [row.split() for row in re.split(r"[;\n]", body) if row.strip()], dtype=float
+        )
+        for name, body in re.findall(r"mpc\.(bus|gen|branch|gencost) = \[(.*?)\]", text, re.S)
+    }
+    tables["gen"] = np.pad(tables["gen"], ((0, 0), (0, max(21 - tables["gen"].shape[1], 0))))
+    return tables | {
+        "version": "2",
+        "baseMVA": float(re.search(r"mpc.baseMVA = ([\d.]+)", text)[1]),
+    }

@@ -1,0 +1,189 @@
+"""Price files. Each is synthetic, in the layout of a real market."""
+
+import gzip
+import json
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import gridtoll as gt
+
+HEADER = "Hora,Zona de Carga,Precio Zonal  ($/MWh),Componente energia  ($/MWh),Componente perdidas  ($/MWh),Componente Congestion  ($/MWh),"
+
+
+def read(tmp_path, text, **options):
+    (tmp_path / "prices.csv").write_text(text)
+    return gt.read_prices(tmp_path / "prices.csv", **options)
+
+
+def daily(day, hours=24, *, congestion=5, made="01/Enero/2016 10:00:00"):
+    rows = [
+        f"{hour},{zone},{100.5 + part},100,.5,{part}"
+        for zone, part in (("NORTE", congestion), ("SUR", 0))
+        for hour in range(1, hours + 1)
+    ]
+    titles = [
+        "Precios de Energia del MDA",
+        "Sistema Interconectado Nacional",
+        f"Fecha: {day}",
+        f"Archivo creado el {made} hrs.",
+    ]
+    return "\n".join([*titles, HEADER, *rows, ""])
+
+
+def local(prices):
+    return [str(time) for time in prices.lmp.to_pandas().index]
+
+
+@pytest.mark.parametrize(
+    ("day", "hours"), [("03/Abril/2016", 23), ("20/Junio/2016", 24), ("30/Octubre/2016", 25)]
+)
+def test_cenace_days(tmp_path, day, hours):
+    prices = read(tmp_path, daily(day, hours))
+    assert (np.diff(prices.lmp.time) == np.timedelta64(1, "h")).all()
+    assert local(prices)[-1][11:16] == "23:00"
+    assert_allclose(prices.congestion, [[5, 0]] * hours)
+
+
+def test_an_hour_that_the_day_does_not_have(tmp_path):
+    with pytest.raises(gt.InputError, match="row 30: this day has no hour 25"):
+        read(tmp_path, daily("20/Junio/2016", 25))
+
+
+@pytest.mark.parametrize("date", ["2/1/2017", "01/02/2017", "2017-02-01"])
+def test_the_title_of_a_monthly_report_settles_its_dates(tmp_path, date):
+    prices = read(
+        tmp_path,
+        f"Sistema Interconectado Baja California Sur,,\nMes de Febrero de 2017,,\nFecha,{HEADER}\n{date},1,LORETO,9,8,1,0,0,1\n",
+    )
+    assert local(prices) == ["2017-02-01 00:00:00-07:00"]
+
+
+@pytest.mark.parametrize(("key", "price"), [("clv_nodo", "pml"), ("zona_carga", "pz")])
+def test_the_web_service(tmp_path, key, price):
+    hour = {
+        "fecha": "2022-01-05",
+        "hora": "2",
+        price: "13.5",
+        f"{price}_ene": "10",
+        f"{price}_per": "1",
+        f"{price}_cng": "2.5",
+    }
+    prices = read(
+        tmp_path,
+        json.dumps(
+            {"proceso": "MDA", "sistema": "BCA", "Resultados": [{key: "N", "Valores": [hour]}]}
+        ),
+    )
+    assert (local(prices), prices.congestion["N"][0]) == (["2022-01-05 01:00:00-08:00"], 2.5)
+
+
+MARKETS = {
+    "nyiso": "Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr),Marginal Cost Congestion ($/MWHr)\n01/02/2020 03:00,N,1,125.15,7.88,-26.64",
+    "miso": "Day Ahead Market LMPs\n01/02/2020\n\n,,,All Hours-Ending are Eastern Standard Time (EST)\nNode,Type,Value,HE 4,HE 5\nN,Hub,LMP,125.15,\nN,Hub,MCC,26.64,\nN,Hub,MLC,7.88,",
+    "caiso": "INTERVALSTARTTIME_GMT,OPR_DT,OPR_HR,NODE_ID,NODE,LMP_TYPE,MW\n"
+    + "".join(
+        f"2020-01-02T08:00:00-00:00,2020-01-02,1,N,N,{part}\n"
+        for part in ("MCC,26.64", "LMP,125.15", "MCE,90.63", "MCL,7.88")
+    ),
+    "pjm": "datetime_beginning_utc,datetime_beginning_ept,pnode_id,pnode_name,zone,system_energy_price_da,total_lmp_da,congestion_price_da,marginal_loss_price_da,row_is_current\n"
+    "1/2/2020 8:00:00 AM,1/2/2020 3:00:00 AM,1,N,Z,90.63,125.15,26.64,7.88,TRUE\n1/2/2020 8:00:00 AM,1/2/2020 3:00:00 AM,1,N,Z,1,1,0,0,FALSE",
+    "spp": "Interval,GMTIntervalEnd,Settlement Location,Pnode,LMP,MLC,MCC,MEC\n01/02/2020 03:00:00,01/02/2020 09:00:00,N,P,125.15,7.88,26.64,90.63",
+    "gridstatus": "Time,Interval Start,Interval End,Market,Location,Location Type,LMP,Energy,Congestion,Loss\n"
+    "2020-01-02 03:00:00-05:00,2020-01-02 03:00:00-05:00,2020-01-02 04:00:00-05:00,DAY_AHEAD_HOURLY,N,Zone,125.15,90.63,26.64,7.88",
+}
+
+
+@pytest.mark.parametrize("market", MARKETS)
+def test_every_market_gives_the_same_hour_and_signs(tmp_path, market):
+    prices = read(tmp_path, MARKETS[market])
+    assert prices.lmp.time.tolist() == [pd.Timestamp("2020-01-02 08:00")]
+    assert_allclose(
+        [part["N"][0] for part in (prices.lmp, prices.energy, prices.loss, prices.congestion)],
+        [125.15, 90.63, 7.88, 26.64],
+    )
+
+
+@pytest.mark.parametrize("timezone", [None, "America/New_York"])
+@pytest.mark.parametrize("layout", ["time,A\n", "time,node,price\n"])
+def test_a_repeated_hour_stays_two_hours(tmp_path, layout, timezone):
+    rows = [
+        f"2017-11-05 0{hour}:00,{'A,' * ('node' in layout)}{price}\n"
+        for price, hour in enumerate([0, 1, 1, 2])
+    ]
+    prices = read(tmp_path, layout + "".join(rows), timezone=timezone)
+    assert_allclose(prices.lmp["A"], [0, 1, 2, 3])
+    assert len(set(prices.lmp.time)) == (4 if timezone else 3)
+
+
+def test_frames_and_spanish_tables(tmp_path):
+    frame = pd.DataFrame(
+        {"time": pd.to_datetime(["2024-01-13"] * 2), "node": ["A", "B"], "lmp": [1.5, 2]}
+    )
+    saved = read(
+        tmp_path, "Fecha;Hora;Barra;Costo marginal\n13/01/2024;1;A;1,5\n13/01/2024;1;B;2\n"
+    )
+    assert saved.lmp.to_arrow().equals(gt.read_prices(frame).lmp.to_arrow())
+    assert saved.congestion is None
+
+
+def test_folders_globs_and_archives(tmp_path):
+    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(daily("01/Mayo/2016").encode()))
+    with zipfile.ZipFile(tmp_path / "b.zip", "w") as archive:
+        archive.writestr("two.csv", daily("02/Mayo/2016"))
+        archive.writestr("inner/three.csv", daily("03/Mayo/2016"))
+    for paths in (tmp_path, str(tmp_path / "*"), [tmp_path / "b.zip", tmp_path / "a.csv.gz"]):
+        assert gt.read_prices(paths).lmp.shape == (72, 2)
+
+
+def test_overlaps_republished_days_and_gaps_are_reported(tmp_path):
+    files = [
+        daily("01/Mayo/2016", congestion=9, made="09/Mayo/2016 10:00:00"),
+        daily("01/Mayo/2016"),
+        daily("03/Mayo/2016"),
+        daily("03/Mayo/2016"),
+    ]
+    for index, text in enumerate(files):
+        (tmp_path / f"{index}.csv").write_text(text)
+    with pytest.warns(gt.GridtollWarning) as warned:
+        prices = gt.read_prices(tmp_path)
+    assert len(warned) == 3
+    assert prices.flags.to_pandas()["flag"].value_counts().to_dict() == {
+        "republished": 24,
+        "overlap": 24,
+        "gap": 1,
+    }
+    assert prices.congestion["NORTE"][0] == 9
+
+
+@pytest.mark.parametrize(
+    ("row", "flag"),
+    [
+        ("3,SUR,101.5,100,.5,0", "components_mismatch"),
+        ("3,SUR,101.5,101,.5,0", "energy_differs"),
+        ("", "missing_nodes"),
+    ],
+)
+def test_doubtful_hours_are_flagged(tmp_path, row, flag):
+    with pytest.warns(gt.GridtollWarning, match="1 of 24 hours.*02:00"):
+        prices = read(tmp_path, daily("01/Mayo/2016").replace("\n3,SUR,100.5,100,.5,0", f"\n{row}"))
+    assert prices.flags["flag"].to_pylist() == [flag]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("hour,node,price\n0,A,1\n0,A,2\n", "row 2, id 'A': has another price for hour 0 in row 3"),
+        ("hour,node,price\n0,A,high\n", "row 2, column 'price', id 'A': 'high' is not a number"),
+        ("hour,node,price\n0,A,1,5\n", "more cells than the header"),
+        ("colour,size\nred,1\n", "is not a table of prices"),
+        (f"{HEADER}\n1,SUR,1,1,0,0\n", "names no day"),
+        ('{"Resultados": [', "is not valid JSON"),
+    ],
+)
+def test_bad_files_are_named(tmp_path, text, message):
+    with pytest.raises(gt.InputError, match=f"prices.csv.*{message}"):
+        read(tmp_path, text)

@@ -1,0 +1,126 @@
+"""Third parties' files, found through GRIDTOLL_DATA."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import gridtoll as gt
+from grids import column, data
+
+pytestmark = pytest.mark.filterwarnings("ignore::gridtoll.GridtollWarning")
+# Where the twins themselves differ: a load that is switched off, one that depends on voltage, and
+# a third transformer.
+OTHER_LOADS = {"powermodels/case7_tplgy": ["6"], "matpower/t_psse_case3": ["152"]}
+OTHER_CORRIDORS = {"powermodels/case5": [("3", "4")]}
+
+
+def test_a_year_of_rts_gmlc(run, tmp_path):
+    assert run("study", data("rts_gmlc/case"), "--out", tmp_path)[0] == 0
+    reference = pd.read_csv(data("rts_gmlc/case/expected/cost.csv"))
+    assert len(reference) == 8784
+    assert_allclose(
+        pd.read_parquet(tmp_path / "hours.parquet")["cost"], reference["cost"], rtol=1e-8, atol=1e-4
+    )
+
+
+def test_the_shadow_prices_behind_plexos():
+    prices = gt.read_prices(data("rts_gmlc/plexos/allTX/PLEXOS_DA_solution_price.csv.gz"))
+    found = gt.recover_shadow_prices(
+        gt.read_case(data("rts_gmlc/case")), prices
+    ).binding.to_pandas()
+    truth = pd.read_csv(
+        data("rts_gmlc/derived/plexos_allTX_implied_shadow_prices.csv"), parse_dates=["time"]
+    )
+    both = truth.merge(found.astype({"time": truth["time"].dtype}), on=["time", "branch"])
+    assert len(found) == len(both) == 17
+    assert_allclose(both["shadow_price_y"], both["shadow_price_x"], atol=1e-6)
+
+
+def test_seventeen_months_of_cenace(run, tmp_path):
+    catalogue = data("cenace_catalogue/Catalogo_NodosP_v2018-12-19.xlsx")
+    status, printed = run(
+        "recover",
+        "example:mexico",
+        "--prices",
+        data("cenace_pnd_mda_sin"),
+        "--zones",
+        catalogue,
+        "--out",
+        tmp_path,
+    )
+    hours, binding, flags = (
+        pd.read_parquet(tmp_path / f"{name}.parquet")
+        for name in ("hours", "binding", "price_flags")
+    )
+    assert status == 0
+    assert hours["time"].nunique() == len(hours) == 12_455
+    assert hours["explained"][hours["explained"] < 1].median() >= 0.98
+    assert len(binding) <= 4 * len(hours)
+    assert flags["flag"].value_counts().to_dict() == {"energy_differs": 64}
+    assert "Hermosillo - Obregón" in printed
+
+
+@pytest.mark.parametrize("edition", ["2018-12-19", "2025-09-26"])
+def test_nodes_and_zones_of_one_day_name_the_same_corridor(mexico, edition):
+    case = mexico.replace(zones=data(f"cenace_catalogue/Catalogo_NodosP_v{edition}.xlsx"))
+    for pattern in ("5_*SIN*", "26_19*SIN*"):
+        found = gt.recover_shadow_prices(case, gt.read_prices(data("cenace_daily", pattern)))
+        assert len(found.shadow_price) == 24
+        assert (found.shadow_price["1"] != 0).sum() == 3
+
+
+@pytest.mark.parametrize(
+    "folder", ["cenace_daily", "cenace_layout_samples", "nyiso", "miso", "caiso"]
+)
+def test_every_sample_reads_and_adds_up(folder):
+    paths = [path for path in data(folder).iterdir() if path.stem not in ("MANIFEST", "SOURCE")]
+    assert paths
+    for path in paths:
+        prices = gt.read_prices(path)
+        flags = set(prices.flags["flag"].to_pylist()) - {"missing_nodes"}
+        # CAISO lists 58 nodes with nothing but zeros.
+        assert flags == ({"energy_differs"} if folder == "caiso" else set()), path
+        assert (np.diff(prices.lmp.time) == np.timedelta64(1, "h")).all(), path
+
+
+def test_the_shapes_of_the_samples():
+    shapes = [
+        gt.read_prices(data(name)).lmp.shape
+        for name in ("nyiso/20170312*", "nyiso/20171105*", "miso", "caiso")
+    ]
+    assert shapes == [(23, 15), (25, 15), (24, 1797), (24, 1700)]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "powermodels/case5",
+        "powermodels/case14",
+        "powermodels/case24",
+        "powermodels/case30",
+        "powermodels/case7_tplgy",
+        "powermodels/frankenstein_00",
+        "matpower/t_case9_save2psse",
+        "matpower/t_psse_case2",
+        "matpower/t_psse_case3",
+        "activsg2000/ACTIVSg2000",
+    ],
+)
+def test_psse_files_equal_their_matpower_twins(name):
+    suffixes = (".RAW.gz", ".m.gz") if "2000" in name else (".raw", ".m")
+    raw, twin = (gt.read_case(data("psse_matpower_twins", name + suffix)) for suffix in suffixes)
+    assert raw.buses["bus"].equals(twin.buses["bus"])
+    differs = np.abs(column(raw.buses, "load_mw") - column(twin.buses, "load_mw")) > 0.011
+    assert raw.buses["bus"].filter(differs).to_pylist() == OTHER_LOADS.get(name, [])
+
+    def corridors(case):
+        table = case.branches.to_pandas().query("in_service")
+        ends = [
+            tuple(sorted(pair)) for pair in zip(table["from_bus"], table["to_bus"], strict=True)
+        ]
+        return (1 / (table["x"] * table["tap"])).groupby(pd.Series(ends, table.index)).sum()
+
+    assert corridors(raw).index.equals(corridors(twin).index)
+    differs = ~np.isclose(1 / corridors(raw), 1 / corridors(twin), rtol=1e-4, atol=1e-5)
+    assert list(corridors(raw).index[differs]) == OTHER_CORRIDORS.get(name, [])
