@@ -67,7 +67,7 @@ def _lowest_load(case: Case) -> float:
 
 def _cycle(period_hours: float, peak_hour: float | Floats) -> Floats:
     hours = np.arange(_HOURS, dtype=np.float64)[:, np.newaxis]
-    return np.asarray(np.cos(2 * np.pi * (hours - peak_hour) / period_hours))
+    return np.asarray(np.cos(2 * np.pi * (hours - peak_hour) / period_hours), dtype=np.float64)
 
 
 def _weather(rng: np.random.Generator, count: int, memory_hours: float) -> Floats:

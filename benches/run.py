@@ -1,0 +1,43 @@
+"""Runs the benchmarks, or those named: `python benches/run.py dispatch accuracy`."""
+
+from __future__ import annotations
+
+import importlib
+import logging
+import os
+import platform
+import re
+import sys
+import warnings
+from pathlib import Path
+
+COMPARISONS = ("shift_factors", "dispatch", "recovery", "reading")
+REPORTS = ("accuracy",)
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return (
+        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, {platform.system()}"
+    )
+
+
+def main(names: list[str]) -> None:
+    known = (*COMPARISONS, *REPORTS)
+    if unknown := set(names) - set(known):
+        sys.exit(f"unknown benchmarks {sorted(unknown)}; there are {', '.join(known)}")
+    warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
+    print(f"{hardware()}\n\n| Job | gridtoll | Peer | Its time | Ratio |\n|---|---|---|---|---|")
+    for name in names or known:
+        if name in REPORTS:
+            print()
+            importlib.import_module(name).report()
+            continue
+        for comparison in importlib.import_module(name).compare():
+            print(comparison, flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
