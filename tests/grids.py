@@ -121,3 +121,12 @@ def random_grid(seed, *, hours=6, tied=False, quadratic=False, size=None):
         load_mw=gt.Hourly(draw(1, 40, (hours, buses), 10), ids),
         available_mw=gt.Hourly(capacity[:1] * rng.choice([0, 0.5, 1], (hours, 1)), names[:1]),
     )
+
+
+def total(table, name, **where):
+    """The sum of a column over the rows that have some values."""
+    return sum(
+        row[name]
+        for row in table.to_pylist()
+        if all(row[key] == value for key, value in where.items())
+    )

@@ -3,7 +3,11 @@
 The names listed here are the public interface. The submodules are not.
 """
 
-from gridtoll._core import __version__
+from gridtoll._core import __version__, set_threads
+from gridtoll.allocation.charges import Charges
+from gridtoll.allocation.costs import allocate_costs
+from gridtoll.allocation.losses import Losses, allocate_losses
+from gridtoll.allocation.settlement import Settlement, settle
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly
 from gridtoll.case.synthetic import synthetic_year
@@ -19,30 +23,49 @@ from gridtoll.io.prices import read_prices
 from gridtoll.market.dispatch import Dispatch, dispatch
 from gridtoll.network.factors import lodf, ptdf
 from gridtoll.network.flow import PowerFlow, power_flow
+from gridtoll.rights.auction import Auction, auction
+from gridtoll.rights.energy import EnergySettlement, settle_energy
+from gridtoll.rights.expansion import Expansion, assess_expansion
+from gridtoll.rights.payouts import Payouts, pay_rights
 
 __all__ = [
+    "Auction",
     "Case",
+    "Charges",
     "Dispatch",
+    "EnergySettlement",
+    "Expansion",
     "GridtollError",
     "GridtollWarning",
     "Hourly",
     "InputError",
+    "Losses",
+    "Payouts",
     "PowerFlow",
     "Prices",
     "Recovery",
     "Score",
+    "Settlement",
     "__version__",
+    "allocate_costs",
+    "allocate_losses",
+    "assess_expansion",
+    "auction",
     "dispatch",
     "example",
     "from_pandapower",
     "from_pypsa",
     "lodf",
+    "pay_rights",
     "power_flow",
     "ptdf",
     "read_case",
     "read_prices",
     "recover_shadow_prices",
     "score_recovery",
+    "set_threads",
+    "settle",
+    "settle_energy",
     "synthetic_year",
     "write_case",
 ]

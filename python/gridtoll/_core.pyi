@@ -5,17 +5,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 __all__ = [
+    "AcGrid",
     "Grid",
     "NetworkError",
     "__version__",
+    "exchange_shares",
     "least_squares",
     "read_hour",
+    "set_threads",
     "solve_dispatch",
     "sparse",
+    "trace",
     "verify_dispatch",
 ]
 
 _Floats: TypeAlias = NDArray[np.float64]
+_Complex: TypeAlias = NDArray[np.complex128]
 _Integers: TypeAlias = NDArray[np.int64]
 _Report: TypeAlias = Callable[[int], object] | None
 
@@ -32,6 +37,18 @@ class Grid:
         parameters: _Floats,
         slack_preference: _Integers,
     ) -> Self: ...
+    def with_monitors(
+        self, monitors: Sequence[tuple[int, int, float]], limits: _Floats
+    ) -> Grid: ...
+    def screen(
+        self,
+        flows: _Floats,
+        options: tuple[_Floats, _Floats],
+        limits: _Floats,
+        outages: _Integers,
+        most: int,
+    ) -> list[tuple[int, int, float, float]]: ...
+    def bridges(self) -> NDArray[np.bool_]: ...
     def island(self) -> _Integers: ...
     def slacks(self) -> _Integers: ...
     def idle_flow(self) -> _Floats: ...
@@ -56,3 +73,32 @@ def least_squares(
     evidence: object, tolerance: float | None, over_period: bool, out: _Floats, report: _Report
 ) -> _Floats: ...
 def sparse(evidence: object, report: _Report) -> dict[str, Any]: ...
+
+@final
+class AcGrid:
+    def __new__(
+        cls,
+        ends: tuple[_Integers, _Integers],
+        admittance: _Complex,
+        shift: _Floats,
+        shunt: _Complex,
+        kind: _Integers,
+    ) -> Self: ...
+    def power_flow(
+        self,
+        power: _Complex,
+        start: tuple[_Complex, bool],
+        reactive_limits: _Floats | None,
+        voltage: _Complex,
+        report: _Report,
+    ) -> dict[str, Any]: ...
+    def solve(self, jacobian: bool, adjoint: bool, states: _Complex, values: _Complex) -> None: ...
+    def end_powers(self, voltage: _Complex, at_to: bool, out: _Complex) -> None: ...
+
+def trace(
+    flows: object, amount: _Floats, weight: _Floats, upstream: bool, with_detail: bool
+) -> dict[str, Any]: ...
+def exchange_shares(
+    factors: _Floats, power: _Floats, weight: _Floats, source_share: float
+) -> None: ...
+def set_threads(count: int | None) -> None: ...

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from gridtoll.errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
+Complexes: TypeAlias = NDArray[np.complex128]
 Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 # Arrow's stubs type an array by its scalars, which here depend on the user's file.
@@ -58,3 +59,17 @@ def texts(table: pa.Table, column: str, default: str = "") -> list[str]:
 def after(on_progress: OnProgress | None, finished: int) -> OnProgress | None:
     """Reports the progress of a part that follows this many finished hours."""
     return None if on_progress is None else lambda done: on_progress(finished + done)
+
+
+def sum_by(values: NDArray[Any], group: Integers, count: int) -> NDArray[Any]:
+    """Adds up the columns of a matrix by group."""
+    if len(values) == 1 and values.dtype.kind == "f":
+        return np.bincount(group, values[0], count).astype(np.float64)[np.newaxis]
+    order = np.argsort(group, kind="stable")
+    present, starts = np.unique(group[order], return_index=True)
+    total = np.zeros((len(values), count), dtype=values.dtype)
+    if len(present) == len(group):
+        total[:, group] = values
+    else:
+        total[:, present] = np.add.reduceat(np.take(values, order, axis=1), starts, axis=1)
+    return total

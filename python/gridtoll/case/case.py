@@ -52,6 +52,7 @@ class Case:
         offers: TableLike = None,
         rationing: TableLike = None,
         outages: TableLike = None,
+        on_off_hours: TableLike = None,
         zones: TableLike = None,
         load_mw: TableLike = None,
         power_factor: TableLike = None,
@@ -77,6 +78,7 @@ class Case:
             offers=offers,
             rationing=rationing,
             outages=outages,
+            on_off_hours=on_off_hours,
         )
         self._read_zones(problems, zones)
         self._read_hourly(
@@ -181,6 +183,10 @@ class Case:
         return self._rows["outages"].table
 
     @property
+    def on_off_hours(self) -> pa.Table:
+        return self._rows["on_off_hours"].table
+
+    @property
     def zones(self) -> pa.Table:
         return self._rows["zones"].table
 
@@ -212,6 +218,17 @@ class Case:
 
 def rows_of(case: Case, table: str) -> Rows:
     return case._rows[table]
+
+
+def branch_ends(case: Case) -> tuple[Integers, Integers]:
+    """The rows of each branch's from bus and to bus."""
+    if "ends" not in case._memo:
+        case._memo["ends"] = [
+            case._rows["branches"].lookup(end, case._rows["buses"])
+            for end in ("from_bus", "to_bus")
+        ]
+    from_bus, to_bus = case._memo["ends"]
+    return from_bus, to_bus
 
 
 def memo_of(case: Case) -> Memo:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from gridtoll.case.dates import (
     SERIAL_RANGE,
     DateError,
     DateOrder,
+    first_of_month,
     from_serials,
     parse_stamps,
     time_of_day,
@@ -155,6 +156,21 @@ def read_times(sheet: Sheet, at: int) -> Column:
         return pa.nulls(len(column), pa.int64())
     times = read_clock(sheet.select(filled), at).to_arrow()
     return times.take(pa.array(np.cumsum(filled) - 1, mask=~filled))
+
+
+def read_months(sheet: Sheet, at: int) -> Column:
+    """The first day of each row's month, from 2024-03, mar-24, 03/2024 or any date."""
+    column = sheet.columns[at]
+    if pa.types.is_string(column.type):
+        column = pa.array(
+            [cell and first_of_month(cell) for cell in column.to_pylist()], pa.string()
+        )
+    times = read_times(replace(sheet, header=[sheet.header[at]], columns=[column]), 0)
+    if not pa.types.is_timestamp(times.type) and len(times):
+        raise InputError(
+            sheet.origin.problem("should hold months, such as 2024-03", 0, sheet.header[at])
+        )
+    return pc.floor_temporal(times, unit="month").cast(pa.date32()) if len(times) else times
 
 
 def _is_hour_header(header: str) -> bool:

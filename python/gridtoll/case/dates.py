@@ -66,6 +66,19 @@ def time_of_day(text: str) -> int | None:
     return None if clock is None else _seconds(clock)
 
 
+def first_of_month(text: str) -> str:
+    """A month and a year as a date. Anything else stays as it is."""
+    words = _words(text)
+    if len(words) != 2:
+        return text
+    year, month = words if len(words[0]) == 4 and words[0].isdigit() else words[::-1]
+    return f"{'20' * (len(year) == 2)}{year}-{month}-01"
+
+
+def _words(text: str) -> list[str]:
+    return [word for word in re.findall(r"\d+|[a-z]+", fold(text)) if word not in ("de", "del")]
+
+
 def parse_stamps(cells: Sequence[str], order: DateOrder | None = None) -> Stamps:
     """Reads distinct dates, with or without times.
 
@@ -130,7 +143,7 @@ def _seconds(clock: re.Match[str]) -> int | None:
 
 def _day(text: str, order: DateOrder) -> int | None:
     """Days since 1970."""
-    words = [word for word in re.findall(r"\d+|[a-z]+", fold(text)) if word not in ("de", "del")]
+    words = _words(text)
     if len(words) == 4 and words[0].isalpha():
         del words[0]  # the day of the week
     if len(words) == 1 and len(words[0]) == 8:

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridtoll.case.arrays import Flags, Floats, Integers, numbers, texts
+from gridtoll.case.arrays import Complexes, Flags, Floats, Integers, numbers, texts
 from gridtoll.case.case import Case, periods_of, rows_of
 from gridtoll.case.hourly import Hourly
 from gridtoll.case.names import positions
+from gridtoll.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Series:
             varying, values = varying[live[varying]], values[:, live[varying]]
         return cls(np.where(live, base, 0.0), varying, np.ascontiguousarray(values))
 
-    def select(self, hours: Integers) -> Series:
+    def select(self, hours: Integers | slice) -> Series:
         return replace(self, hourly=self.hourly[hours])
 
 
@@ -61,15 +62,18 @@ class Demand:
             load, area, np.ascontiguousarray(profile), numbers(case.buses, "shunt_mw", 0) * live
         )
 
-    def select(self, hours: Integers) -> Demand:
+    def select(self, hours: Integers | slice) -> Demand:
         return replace(self, load=self.load.select(hours), profile=self.profile[hours])
 
-    def matrix(self) -> Floats:
-        """MW, hours by buses."""
-        demand = np.take(self.profile, self.area, axis=1)
-        demand *= self.load.base
-        demand[:, self.load.varying] = self.load.hourly
-        demand += self.shunt
+    def matrix(self, buses: Integers | None = None) -> Floats:
+        """MW, hours by all buses or by some, in order."""
+        buses = np.arange(len(self.area)) if buses is None else buses
+        demand = np.take(self.profile, self.area[buses], axis=1)
+        demand *= self.load.base[buses]
+        wanted = np.isin(self.load.varying, buses)
+        demand[:, np.searchsorted(buses, self.load.varying[wanted])] = self.load.hourly[:, wanted]
+        if self.shunt.any():
+            demand += self.shunt[buses]
         return demand
 
     def ever(self, sign: int) -> Flags:
@@ -77,6 +81,32 @@ class Demand:
         possible = (sign * self.load.base > 0) | (sign * self.shunt > 0)
         possible[self.load.varying] |= (sign * self.load.hourly > 0).any(axis=0)
         return possible
+
+
+def complex_load(case: Case, demand: Demand, hours: Integers | slice) -> Complexes:
+    """MVA without shunts, hours by buses, for a `demand` that has just these hours.
+
+    A bus keeps its ratio of MVAr to MW unless it has a power factor, which leads if negative.
+    """
+    active = replace(demand, shunt=np.zeros_like(demand.shunt)).matrix()
+    load = np.empty(active.shape, dtype=np.complex128)
+    load.real = active
+    mw, mvar = demand.load.base, numbers(case.buses, "load_mvar", 0) * live_buses(case)
+    np.multiply(active, mvar / np.where(mw, mw, np.inf), out=load.imag)
+    alone = np.flatnonzero((mw == 0) & (mvar != 0))
+    load.imag[:, alone] = demand.profile[:, demand.area[alone]] * mvar[alone]
+    if case.power_factor is not None:
+        buses = positions(case.power_factor.ids, texts(case.buses, "bus"))
+        load.imag[:, buses] = active[:, buses] * reactive_ratio(
+            np.asarray(case.power_factor)[hours]
+        )
+    return load
+
+
+def reactive_ratio(power_factor: Floats) -> Floats:
+    if not power_factor.all():
+        raise InputError("a power factor is zero, which gives no ratio of MVAr to MW")
+    return np.asarray(np.sqrt(1 - power_factor**2) / power_factor)
 
 
 def live_buses(case: Case) -> Flags:
@@ -89,3 +119,18 @@ def generator_buses(case: Case) -> Integers:
 
 def live_generators(case: Case) -> Flags:
     return rows_of(case, "generators").in_service() & live_buses(case)[generator_buses(case)]
+
+
+def running(case: Case, hours: Integers | slice) -> Flags:
+    """Hours by generators: in service, and within their on/off hours of the day."""
+    clock, table = periods_of(case)[0][hours].local(), case.on_off_hours
+    hour = (clock.ticks // (3600 if clock.is_dated else 1) % 24)[:, np.newaxis]
+    generator = rows_of(case, "on_off_hours").lookup("generator", rows_of(case, "generators"))
+    first, last, live = (
+        numbers(table, "first_hour"),
+        numbers(table, "last_hour"),
+        live_generators(case),
+    )
+    is_on = np.tile(~np.isin(np.arange(len(live)), generator), (len(clock), 1))
+    np.logical_or.at(is_on.T, generator, ((hour - first) % 24 <= (last - first) % 24).T)
+    return np.asarray(is_on & live)

@@ -15,7 +15,7 @@ class Field:
     """A column. `aliases` are other headers for it, folded and separated by spaces."""
 
     name: str
-    kind: Literal["text", "number", "flag", "time"] = "number"
+    kind: Literal["text", "number", "flag", "time", "month"] = "number"
     aliases: str = ""
     # The units that a header may state in brackets.
     units: str = ""
@@ -129,6 +129,9 @@ BRANCHES = Schema(
             "mw mva",
             0,
         ),
+        _limit("rating_from_mw", "", "mw mva", 0),
+        _limit("rating_to_mw", "", "mw mva", 0),
+        _limit("emergency_rating_mw", "limite_de_emergencia", "mw mva", 0),
         _limit("angle_min_deg", "angmin", "deg degrees grados"),
         _limit("angle_max_deg", "angmax", "deg degrees grados"),
         _IN_SERVICE,
@@ -225,7 +228,20 @@ ZONES = Schema(
     aliases="zonas",
     unique=False,
 )
-TABLES = (BUSES, BRANCHES, GENERATORS, OFFERS, RATIONING, OUTAGES)
+ON_OFF_HOURS = Schema(
+    "on_off_hours",
+    "generator",
+    (
+        _text("generator", _GENERATOR, required=True),
+        Field(
+            "first_hour", aliases="primera_hora hora_de_encendido", required=True, least=0, most=23
+        ),
+        Field("last_hour", aliases="ultima_hora hora_de_apagado", required=True, least=0, most=23),
+    ),
+    aliases="horas_de_operacion",
+    unique=False,
+)
+TABLES = (BUSES, BRANCHES, GENERATORS, OFFERS, RATIONING, OUTAGES, ON_OFF_HOURS)
 SCHEMAS = {schema.name: schema for schema in (*TABLES, ZONES)}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.case.arrays import Column, Flags, Floats, nullable
-from gridtoll.case.clock import read_times
+from gridtoll.case.clock import read_months, read_times
 from gridtoll.case.names import fold
 from gridtoll.case.numerals import read_numbers
 from gridtoll.case.schema import FLAGS, Field, Schema, stated_unit
@@ -48,9 +48,9 @@ def read_typed(sheet: Sheet, schema: Schema, problems: list[Problem]) -> pa.Tabl
         if field.kind == "flag":
             columns[at], unknown = _flags(sheet.columns[at])
             report(at, unknown, lambda row: "should be true or false, or 1 or 0")
-        if field.kind == "time":
+        if field.kind in ("time", "month"):
             try:
-                columns[at] = read_times(sheet, at)
+                columns[at] = (read_times if field.kind == "time" else read_months)(sheet, at)
             except InputError as error:
                 problems += error.problems
                 return None

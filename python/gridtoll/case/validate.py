@@ -9,12 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridtoll.case.arrays import Flags, Integers, numbers, texts
+from gridtoll.case.arrays import Flags, Integers, TableLike, numbers, texts
 from gridtoll.case.hourly import Hourly, clock_of
 from gridtoll.case.names import fold, positions
 from gridtoll.case.schema import BUS_TYPES, HourlySchema, Schema
-from gridtoll.case.sheet import Origin
-from gridtoll.errors import Problem
+from gridtoll.case.sheet import Origin, as_sheet
+from gridtoll.case.typed import read_typed
+from gridtoll.errors import InputError, Problem, raise_if_any
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Rows:
         self, bad: Flags, column: str, message: str | Callable[[int], str]
     ) -> list[Problem]:
         rows = np.flatnonzero(bad).tolist()
-        ids = texts(self.table, self.schema.key) if rows else []
+        ids = [str(key) for key in texts(self.table, self.schema.key)] if rows else []
         return [
             self.origin.problem(
                 message if isinstance(message, str) else message(row), row, column, ids[row] or None
@@ -64,8 +65,47 @@ class Rows:
             lambda row: f"is {lows[row]:g}, above {high} ({highs[row]:g})",
         )
 
+    def lacking(self, column: str, among: Flags, need: str) -> list[Problem]:
+        """One problem for a column that is absent, or one for each empty cell."""
+        if column not in self.table.column_names:
+            return (
+                [self.origin.problem(f"{need}, and there is no such column", column=column)]
+                if among.any()
+                else []
+            )
+        return self.problems(
+            among & self.table[column].is_null().to_numpy(), column, f"is empty, and {need}"
+        )
+
+    def repeated(self, *columns: str) -> list[Problem]:
+        """Rows that agree with an earlier one in those of the columns that there are."""
+        present = [name for name in columns if name in self.table.column_names]
+        first: dict[tuple[object, ...], int] = {}
+        keys = zip(*(self.table[name].to_pylist() for name in present), strict=True)
+        earlier = np.array(
+            [first.setdefault(key, row) for row, key in enumerate(keys)], dtype=np.int64
+        )
+        return self.problems(
+            earlier != np.arange(len(earlier)),
+            present[-1],
+            lambda row: f"repeats row {self.origin.row(earlier[row])}",
+        )
+
     def in_service(self) -> Flags:
         return numbers(self.table, "in_service", 1).astype(bool)
+
+
+def read_rows(
+    table: TableLike, schema: Schema, check: Callable[[Rows], list[Problem]] = lambda rows: []
+) -> Rows:
+    """Any table as typed rows. Raises with all of its problems, and those that `check` finds."""
+    sheet, problems = as_sheet(table, schema.name), list[Problem]()
+    typed = read_typed(sheet, schema, problems)
+    if typed is None:
+        raise InputError(problems)
+    rows = Rows(typed, schema, sheet.origin)
+    raise_if_any(sorted(problems + check(rows), key=lambda problem: problem.row or 0))
+    return rows
 
 
 def standard_bus_types(buses: Rows, problems: list[Problem]) -> Rows:
@@ -107,8 +147,8 @@ def check_tables(tables: Mapping[str, Rows]) -> list[Problem]:
         problems += generators.crossed("q_min_mvar", "q_max_mvar", generators.in_service())
         if buses:
             problems += generators.unknown("bus", buses)
-        if offers:
-            problems += offers.unknown("generator", generators)
+        for table in (offers, tables.get("on_off_hours")):
+            problems += table.unknown("generator", generators) if table else []
     if branches and (outages := tables.get("outages")):
         problems += outages.unknown("branch", branches) + _check_periods(outages)
     if rationing and (total := numbers(rationing.table, "share", 0).sum()) > 1 + 1e-9:

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from gridtoll._core import __version__
-from gridtoll.cli import check, dispatch, ptdf, recover, study
+from gridtoll.cli import allocate, auction, check, dispatch, ptdf, recover, settle, study
 from gridtoll.cli.terminal import BAD_INPUT, complain
 from gridtoll.errors import GridtollError, GridtollWarning
 
@@ -21,7 +21,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (study.study, dispatch.dispatch, recover.recover, ptdf.ptdf, check.check):
+for command in (
+    study.study,
+    dispatch.dispatch,
+    recover.recover,
+    allocate.allocate,
+    settle.settle,
+    auction.auction,
+    ptdf.ptdf,
+    check.check,
+):
     app.command()(command)
 
 # Options that take every following word, so that a shell's glob can follow them.

@@ -10,17 +10,15 @@ from gridtoll.cli.summaries import show_corridors, summarise_dispatch
 from gridtoll.cli.terminal import FAILED_HOURS, progress_bar
 from gridtoll.market.dispatch import dispatch as solve
 
-_TABLES = (
-    "hours",
-    "lmp",
-    "congestion",
-    "generation",
-    "shed",
-    "flow",
-    "shadow_price",
-    "binding",
-    "corridors",
-)
+_ALWAYS = ("hours", "lmp", "generation", "shed")
+_NETWORK = (*_ALWAYS, "congestion", "flow", "shadow_price", "binding", "corridors")
+_LOSSY = (*_NETWORK, "loss", "loss_mw")
+_TABLES = {
+    "single_node": _ALWAYS,
+    "dc": _NETWORK,
+    "dc_losses": _LOSSY,
+    "ac": (*_LOSSY, "reactive_price", "voltage", "generation_mvar"),
+}
 
 
 def dispatch(
@@ -30,17 +28,25 @@ def dispatch(
     seed: options.Seed = None,
     zones: options.Zones = None,
     load: options.Load = None,
+    model: options.DispatchModel = "dc",
+    contingencies: options.Outages = None,
     susceptance: options.SusceptanceModel = "reactance_tap",
 ) -> None:
     """Dispatch every hour at least cost, with nodal prices."""
     case = options.open_case(path, seed, zones=zones, load_mw=load)
-    with options.results(out, format, path, _TABLES) as output:
+    with options.results(out, format, path, _TABLES[model]) as output:
         with progress_bar("Dispatch", len(periods_of(case)[0])) as report:
-            market = solve(case, susceptance=susceptance, on_progress=report)
+            market = solve(
+                case,
+                model=model,
+                contingencies=options.outage_list(contingencies),
+                susceptance=susceptance,
+                on_progress=report,
+            )
         is_whole = summarise_dispatch(market.hours)
         show_corridors(market.corridors)
         if output:
-            for name in _TABLES:
+            for name in _TABLES[model]:
                 output.table(name, getattr(market, name))
                 vars(market).pop(name)  # frees the matrix before the next is built
     raise typer.Exit(0 if is_whole else FAILED_HOURS)

@@ -16,7 +16,9 @@ from gridtoll.congestion.recover import Method
 from gridtoll.errors import InputError, Problem
 from gridtoll.io.cases import read_case
 from gridtoll.io.output import Format, Output, writing
+from gridtoll.market.dispatch import Model
 from gridtoll.network.dc import Susceptance
+from gridtoll.network.security import Contingencies
 
 CasePath = Annotated[
     str,
@@ -48,6 +50,28 @@ Tolerance = Annotated[
     float | None,
     Option(help="For screened: the price difference across a branch that does not bind."),
 ]
+
+
+SchedulerAddress = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+
+
+Outages = Annotated[
+    str | None,
+    Option(metavar="all|BRANCH,...", help="The outages that flows must survive, one at a time."),
+]
+DispatchModel = Annotated[Model, Option(help="The network's equations.")]
+
+
+def outage_list(text: str | None) -> Contingencies:
+    return (
+        None
+        if text is None
+        else "all"
+        if text == "all"
+        else [name.strip() for name in text.split(",")]
+    )
 
 
 def open_case(path: str, seed: int | None = None, **tables: Path | None) -> Case:

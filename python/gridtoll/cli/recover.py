@@ -38,6 +38,7 @@ def recover(
         str | None,
         typer.Option(help="The time zone of prices that state none, such as America/Lima."),
     ] = None,
+    contingencies: options.Outages = None,
     susceptance: options.SusceptanceModel = "reactance_tap",
 ) -> None:
     """Find the congested branches and their shadow prices from nodal prices."""
@@ -56,6 +57,7 @@ def recover(
                 tolerance=tolerance,
                 screen=screen,
                 exclude=exclude or (),
+                contingencies=options.outage_list(contingencies),
                 susceptance=susceptance,
                 on_progress=report,
             )

@@ -15,16 +15,26 @@ from gridtoll.congestion.score import Score
 def summarise_dispatch(hours: pa.Table) -> bool:
     """Returns whether every hour has an optimum."""
     status = texts(hours, "status")
-    optimal, by_highs = status.count("optimal"), texts(hours, "solver").count("highs")
+    optimal, by_highs = (
+        sum(word.endswith("optimal") for word in status),
+        texts(hours, "solver").count("highs"),
+    )
     cost, rent = (np.nansum(numbers(hours, column)) for column in ("cost", "congestion_rent"))
     shed = np.nansum(numbers(hours, "shed_mw") * numbers(hours, "duration_h"))
-    say(f"Dispatch: {optimal:,} of {len(status):,} hours optimal, {by_highs:,} passed to HiGHS")
+    say(
+        f"Dispatch: {optimal:,} of {len(status):,} hours "
+        + (
+            "locally optimal"
+            if "ipopt" in texts(hours, "solver")
+            else f"optimal, {by_highs:,} passed to HiGHS"
+        )
+    )
     say(
         f"Cost {cost:,.2f}, congestion rent {rent:,.2f}"
         + (f", {shed:,.1f} MWh rationed" if shed else "")
     )
     for failure, count in Counter(status).items():
-        if failure != "optimal":
+        if not failure.endswith("optimal"):
             first = hours.slice(status.index(failure), 1).to_pylist()[0]
             say(
                 f"{count:,} hours {failure}; the first is {first[hours.column_names[0]]}: "

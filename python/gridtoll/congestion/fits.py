@@ -24,6 +24,8 @@ class Found:
     standard_error: Floats
     group: Integers
     groups: list[list[int]]
+    # The branch that is out, or -1; if outages were studied.
+    outage: Integers | None = None
 
     @classmethod
     def of_matrix(cls, values: Floats, network: DcNetwork) -> Found:
@@ -65,8 +67,15 @@ class Found:
         joined = [np.concatenate(column) for column in zip(*columns, strict=True)]
         order = np.lexsort((joined[1], joined[0]))
         hour, branch, shadow_price, standard_error, group = (column[order] for column in joined)
+        outages = [part.outage for _, part in parts if part.outage is not None]
         return cls(
-            hour, branch, shadow_price, standard_error, group, [list(group) for group in numbers]
+            hour,
+            branch,
+            shadow_price,
+            standard_error,
+            group,
+            [list(group) for group in numbers],
+            np.concatenate(outages)[order] if outages else None,
         )
 
 

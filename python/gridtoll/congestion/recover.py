@@ -23,6 +23,7 @@ from gridtoll.case.arrays import (
 from gridtoll.case.case import Case, durations_for, require_case
 from gridtoll.case.clock import Clock
 from gridtoll.case.hourly import Hourly, as_hourly, clock_of
+from gridtoll.congestion.contingent import restate
 from gridtoll.congestion.evidence import Evidence, Nodes
 from gridtoll.congestion.fits import Fits, Found
 from gridtoll.congestion.prices import Prices, congestion_signal
@@ -30,6 +31,7 @@ from gridtoll.errors import InputError, require_choice
 from gridtoll.network.binding import Binding
 from gridtoll.network.dc import DcNetwork, Stage, Susceptance, by_stage
 from gridtoll.network.factors import find
+from gridtoll.network.security import Contingencies, Security, outage_rows
 
 Method = Literal["sparse", "least_squares", "screened"]
 METHODS = ("sparse", "least_squares", "screened")
@@ -46,6 +48,7 @@ def recover_shadow_prices(
     tolerance: float | None = None,
     screen: Literal["hour", "period"] = "hour",
     exclude: Iterable[str | int] = (),
+    contingencies: Contingencies = None,
     susceptance: Susceptance = "reactance_tap",
     on_progress: OnProgress | None = None,
 ) -> Recovery:
@@ -59,7 +62,7 @@ def recover_shadow_prices(
     fewest branches that explain the prices, and `least_squares` the solution of least norm.
     `screened` is `least_squares` without the branches whose end prices differ by no more than
     `tolerance` (0 by default), in that hour or, with `screen="period"`, in every hour. Branches
-    in `exclude` never bind.
+    in `exclude` never bind. With `contingencies`, `sparse` also considers limits after those outages.
     """
     require_choice("method", method, METHODS)
     require_choice("screen", screen, ("hour", "period"))
@@ -78,6 +81,9 @@ def recover_shadow_prices(
         raise InputError(origin.problem("there are no hours"))
     excluded = np.zeros(case.branches.num_rows, dtype=bool)
     excluded[find(case, "branch", exclude)] = True
+    outages = outage_rows(case, contingencies)
+    if outages is not None and method != "sparse":
+        raise InputError("contingencies belong to the method 'sparse'")
     nodes = Nodes.match(network.case, hourly.ids, origin)
     stages = network.stages(clock_of(hourly))
     tolerance = (tolerance or 0.0) if method == "screened" else None
@@ -99,7 +105,15 @@ def recover_shadow_prices(
                 columns.pop("explained"),
                 columns.pop("noise"),
             )
-            parts.append((stage.hours, Found(**columns)))
+            found = Found(**columns)
+            parts.append(
+                (
+                    stage.hours,
+                    found
+                    if outages is None
+                    else restate(found, evidence, Security.of(stage.network, outages)),
+                )
+            )
             return np.empty((len(stage.hours), 0))
         values = allocate(
             len(stage.hours), len(excluded), "the shadow prices", "use the method 'sparse'"
@@ -145,6 +159,7 @@ class Recovery:
             entries.hour,
             entries.branch,
             entries.shadow_price,
+            entries.outage,
         )
 
     @cached_property

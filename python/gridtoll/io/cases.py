@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -68,11 +68,7 @@ def load_case(location: str | os.PathLike[str], reading: Reading) -> Case:
     sources: dict[str, Callable[[HeaderTest], Sheet]]
     if path.is_dir():
         read_manifest(path)
-        paths = [
-            entry for entry in sorted(path.iterdir()) if entry.is_file() and _is_table(entry.name)
-        ]
-        sources = {entry.name: partial(_read_path, entry) for entry in paths}
-        return _assemble(str(path), _folder_name(path.resolve()), sources, reading)
+        return _assemble(str(path), _folder_name(path.resolve()), _folder_sources(path), reading)
     file = File.read(path)
     if path.name.lower().removesuffix(".gz").endswith((".m", ".mat")):
         reading.sheets = read_matpower(file)
@@ -81,10 +77,7 @@ def load_case(location: str | os.PathLike[str], reading: Reading) -> Case:
         reading.sheets = read_foreign(file)
         return _build(name, reading, [])
     if file.is_workbook:
-        sources = {
-            sheet: partial(read_rows, f"{file.name}, sheet {sheet}", rows)
-            for sheet, rows in workbook_rows(file).items()
-        }
+        sources = _workbook_sources(file)
     elif file.is_archive:
         members = [member for member in file.members() if _is_table(Path(member.name).name)]
         sources = {
@@ -96,6 +89,38 @@ def load_case(location: str | os.PathLike[str], reading: Reading) -> Case:
             "is not a case: expected a folder of tables, a workbook, or a .m, .mat or .raw file"
         )
     return _assemble(file.name, name, sources, reading)
+
+
+def tables_in(location: str, schemas: Iterable[Schema]) -> dict[str, Sheet]:
+    """Those of some tables that a folder or a workbook has."""
+    names = {
+        alias: schema.name for schema in schemas for alias in (schema.name, *schema.aliases.split())
+    }
+    sources: dict[str, Callable[[HeaderTest], Sheet]] = {}
+    name = location.removeprefix("example:")
+    path = (
+        _EXAMPLES / name
+        if name != location and name in _EXAMPLE_SEEDS
+        else Path(location).expanduser()
+    )
+    if path.is_dir():
+        sources = _folder_sources(path)
+    elif path.is_file() and (file := File.read(path)).is_workbook:
+        sources = _workbook_sources(file)
+    named = ((names.get(fold(_stem(source))), read) for source, read in sources.items())
+    return {name: refuse_unnamed_cells(read(header_test(name))) for name, read in named if name}
+
+
+def _folder_sources(path: Path) -> dict[str, Callable[[HeaderTest], Sheet]]:
+    paths = [entry for entry in sorted(path.iterdir()) if entry.is_file() and _is_table(entry.name)]
+    return {entry.name: partial(_read_path, entry) for entry in paths}
+
+
+def _workbook_sources(file: File) -> dict[str, Callable[[HeaderTest], Sheet]]:
+    return {
+        sheet: partial(read_rows, f"{file.name}, sheet {sheet}", rows)
+        for sheet, rows in workbook_rows(file).items()
+    }
 
 
 def case_table_named(name: str) -> str | None:

@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from gridtoll.case.arrays import Column
 from gridtoll.case.hourly import time_columns
+from gridtoll.case.market_schemas import OTHER_SCHEMAS
 from gridtoll.case.names import as_id, fold
 from gridtoll.case.schema import SCHEMAS
 from gridtoll.case.sheet import Origin, Sheet, as_sheet
@@ -28,7 +29,7 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".xls", ".ods")
 
 def header_test(name: str) -> HeaderTest:
     """How to know the header of the table of this name."""
-    schema = SCHEMAS.get(name)
+    schema = (SCHEMAS | OTHER_SCHEMAS).get(name)
     if schema is None:
         return lambda cells: len(time_columns(cells[:10]))
     more = CATALOGUE_COLUMNS if name == "zones" else ()

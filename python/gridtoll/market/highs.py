@@ -33,7 +33,7 @@ def solve_hour(problem: Problem, hour: int, likely: Integers) -> Candidate | str
     The limits of the `likely` branches are there from the start; others join when violated.
     """
     demand, lower, upper = _core.read_hour(problem, hour)
-    offers, grid, network = problem.offers, problem.grid, problem.network
+    offers, grid, (min_flow, max_flow) = problem.offers, problem.grid, problem.limits()
     island = grid.island()
     model = _model(problem, lower, upper)
     for number, load in enumerate(np.bincount(island, demand)):
@@ -46,9 +46,7 @@ def solve_hour(problem: Problem, hour: int, likely: Integers) -> Candidate | str
         factors = np.empty((len(new), len(demand)))
         grid.ptdf(new, [], factors)
         for branch, row in zip(new.tolist(), factors, strict=True):
-            limits = (
-                np.array([network.min_flow[branch], network.max_flow[branch]]) - load_flow[branch]
-            )
+            limits = np.array([min_flow[branch], max_flow[branch]]) - load_flow[branch]
             _add_row(model, row[offers.bus], *limits)
             monitored.append(branch)
         model.run()
@@ -57,7 +55,7 @@ def solve_hour(problem: Problem, hour: int, likely: Integers) -> Candidate | str
             return str(model.modelStatusToString(status)).lower()
         solution = model.getSolution()
         flow = _flows(grid, np.bincount(offers.bus, solution.col_value, len(demand)) - demand)
-        excess = np.maximum(flow - network.max_flow, network.min_flow - flow)
+        excess = np.maximum(flow - max_flow, min_flow - flow)
         excess[monitored] = 0
         worst = np.argsort(-excess)[:_LIMITS_PER_ROUND]
         new = worst[excess[worst] > _OVERLOAD_MW]

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from gridtoll import _core
 from gridtoll.case.arrays import Flags, Floats, Integers, numbers, texts
 from gridtoll.case.case import Case, rows_of
-from gridtoll.case.demand import Demand, Series, generator_buses, live_generators
+from gridtoll.case.demand import Demand, Series, generator_buses, live_generators, running
 from gridtoll.errors import InputError, raise_if_any
 from gridtoll.network.dc import DcNetwork, Stage
+from gridtoll.network.security import Monitor
 
 
 @dataclass(frozen=True)
@@ -67,12 +68,14 @@ class Problem:
     demand: Demand
     min_output: Floats
     available: Series
+    # Limits after an outage, which `grid` has as further branches.
+    monitors: tuple[Monitor, ...] = ()
 
     @classmethod
     def of(cls, network: DcNetwork) -> Problem:
         case = network.case
         demand, live = Demand.of(case), live_generators(case)
-        offers, capacity = _generator_offers(case, live)
+        offers, capacity = generator_offers(case, live)
         steps = zip(numbers(case.rationing, "share"), numbers(case.rationing, "cost"), strict=True)
         offers = Offers.join(
             offers, *(Offers.shedding(demand.ever(+1), share, cost) for share, cost in steps)
@@ -84,12 +87,41 @@ class Problem:
             live,
             len(demand.profile),
         )
+        if case.on_off_hours.num_rows:
+            varying = np.union1d(
+                available.varying,
+                rows_of(case, "on_off_hours").lookup("generator", rows_of(case, "generators")),
+            )
+            hourly = np.tile(available.base[varying], (len(demand.profile), 1))
+            hourly[:, np.searchsorted(varying, available.varying)] = available.hourly
+            available = Series(
+                available.base,
+                varying,
+                np.ascontiguousarray(np.where(running(case, slice(None))[:, varying], hourly, 0)),
+            )
         min_output = np.where(live, numbers(case.generators, "p_min_mw", 0), 0.0)
         return cls(network, network.factorise(), offers, demand, min_output, available)
 
     @property
     def hours(self) -> int:
         return len(self.demand.profile)
+
+    def watching(self, monitors: list[Monitor]) -> Problem:
+        grid = self.network.factorise().with_monitors(monitors, self.network.emergency_limits())
+        return replace(self, grid=grid, monitors=tuple(monitors))
+
+    def limits(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest flow of each branch and monitor."""
+        after = self.network.emergency_limits()[[branch for branch, _, _ in self.monitors]]
+        return np.concatenate([self.network.min_flow, after[:, 0]]), np.concatenate(
+            [self.network.max_flow, after[:, 1]]
+        )
+
+    def limit_names(self) -> list[str]:
+        ids = texts(self.network.case.branches, "branch")
+        return ids + [
+            f"{ids[branch]} with {ids[outage]} out" for branch, outage, _ in self.monitors
+        ]
 
     def during(self, stage: Stage) -> Problem:
         problem = self if len(stage.hours) == self.hours else self.select(stage.hours)
@@ -111,7 +143,7 @@ def fixed_cost(case: Case) -> float:
     return float(numbers(case.generators, "fixed_cost", 0)[live_generators(case)].sum())
 
 
-def _generator_offers(case: Case, live: Flags) -> tuple[Offers, Floats]:
+def generator_offers(case: Case, live: Flags) -> tuple[Offers, Floats]:
     """The offers of the generators in service, and each generator's capacity."""
     generators, table, bus = rows_of(case, "generators"), case.generators, generator_buses(case)
     if table.num_rows == 0 and case.rationing.num_rows == 0:

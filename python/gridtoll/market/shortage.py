@@ -35,7 +35,7 @@ def diagnose(problem: Problem, hours: Integers) -> list[Shortage | None]:
     relaxed = _relax(problem)
     solution = solve(relaxed)
     case = problem.network.case
-    names = texts(case.buses, "bus"), texts(case.branches, "branch")
+    names = texts(case.buses, "bus"), problem.limit_names()
     return [_explain(relaxed, solution, hour, *names) for hour in range(len(hours))]
 
 

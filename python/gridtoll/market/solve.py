@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from typing import Any
 
@@ -43,6 +43,11 @@ class Entries:
         )
         return cls(hour[order], item, value)
 
+    @classmethod
+    def of(cls, matrix: Floats) -> Entries:
+        hour, item = np.nonzero(matrix)
+        return cls(hour, item, matrix[hour, item])
+
     def at(self, hour: int) -> tuple[Integers, Floats]:
         rows = slice(*np.searchsorted(self.hour, [hour, hour + 1]))
         return self.item[rows], self.value[rows]
@@ -61,6 +66,8 @@ class Solution:
     # Shadow prices by branch, and MW by offer of those that shed demand.
     binding: Entries
     shed: Entries
+    # Matrices that only the lossy and AC models have.
+    extra: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def join(cls, parts: list[tuple[Integers, Solution]]) -> Solution:
@@ -69,14 +76,22 @@ class Solution:
             return parts[0][1]
         order = np.argsort(np.concatenate([hours for hours, _ in parts]))
         joined: dict[str, Any] = {}
-        for field in fields(cls):
-            pieces = [(hours, getattr(part, field.name)) for hours, part in parts]
-            if isinstance(pieces[0][1], Entries):
-                joined[field.name] = Entries.join(
-                    [replace(piece, hour=hours[piece.hour]) for hours, piece in pieces]
+        for name in (column.name for column in fields(cls)):
+            pieces = [getattr(part, name) for _, part in parts]
+            if isinstance(pieces[0], Entries):
+                joined[name] = Entries.join(
+                    [
+                        replace(piece, hour=hours[piece.hour])
+                        for (hours, _), piece in zip(parts, pieces, strict=True)
+                    ]
                 )
+            elif isinstance(pieces[0], dict):
+                joined[name] = {
+                    key: np.concatenate([piece[key] for piece in pieces])[order]
+                    for key in pieces[0]
+                }
             else:
-                joined[field.name] = np.concatenate([piece for _, piece in pieces])[order]
+                joined[name] = np.concatenate(pieces)[order]
         return cls(**joined)
 
 

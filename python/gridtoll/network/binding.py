@@ -43,19 +43,29 @@ class Binding:
     hour: Integers
     branch: Integers
     price: Floats
+    # By entry, the branch that is out, or -1; if outages were studied.
+    outage: Integers | None = None
 
     def rent(self) -> Floats:
         """By entry; NaN for a branch without a limit."""
-        return self.price * self.network.limit(self.branch, self.price) * self.durations[self.hour]
+        limit = self.network.limit(self.branch, self.price)
+        if self.outage is not None:
+            after = self.network.emergency_limits()[self.branch, (self.price > 0).astype(int)]
+            limit = np.where(self.outage < 0, limit, np.where(np.isfinite(after), after, np.nan))
+        return self.price * limit * self.durations[self.hour]
 
     def to_hourly(self) -> Hourly:
         ids = texts(self.network.case.branches, "branch")
         values = np.zeros((len(self.clock), len(ids)))
-        values[self.hour, self.branch] = self.price
+        np.add.at(values, (self.hour, self.branch), self.price)
         values[~self.solved] = np.nan
         return Hourly(values, ids, self.clock)
 
     def to_table(self, **more: Column) -> pa.Table:
+        if self.outage is not None:
+            more["outage"] = self.network.case.branches["branch"].take(
+                pa.array(self.outage, mask=self.outage < 0)
+            )
         return pa.table(
             {
                 self.clock.column: self.clock[self.hour].to_arrow(),
@@ -69,7 +79,7 @@ class Binding:
     def by_branch(self) -> pa.Table:
         """Every branch, in the case's order."""
         branches = self.network.case.branches
-        totals = self._totals(self.branch, self.hour, self.price, self.rent(), branches.num_rows)
+        totals = self._totals(self.branch, self.price, branches.num_rows)
         return pa.table(
             {name: branches[name] for name in ("branch", "from_bus", "to_bus")} | totals
         )
@@ -77,15 +87,11 @@ class Binding:
     def by_corridor(self) -> pa.Table:
         """The corridors that ever bind, the largest rent first."""
         case, corridors = self.network.case, Corridors.of(self.network)
-        count = len(corridors.first_branch)
-        keys, entry = np.unique(
-            self.hour * count + corridors.of_branch[self.branch], return_inverse=True
+        totals = self._totals(
+            corridors.of_branch[self.branch],
+            self.price * corridors.sign[self.branch],
+            len(corridors.first_branch),
         )
-        price, rent = (
-            np.bincount(entry, values).astype(np.float64)
-            for values in (self.price * corridors.sign[self.branch], self.rent())
-        )
-        totals = self._totals(keys % max(count, 1), keys // max(count, 1), price, rent, count)
 
         bound = np.flatnonzero(totals["hours"].to_numpy())
         first = corridors.first_branch[bound]
@@ -110,9 +116,14 @@ class Binding:
         )
         return table.sort_by([("rent", "descending"), ("hours", "descending")])
 
-    def _totals(
-        self, item: Integers, hour: Integers, price: Floats, rent: Floats, count: int
-    ) -> dict[str, Column]:
+    def _totals(self, items: Integers, prices: Floats, count: int) -> dict[str, Column]:
+        """By item, of which an hour may have several entries."""
+        keys, entry = np.unique(self.hour * count + items, return_inverse=True)
+        hour, item = np.divmod(keys, max(count, 1))
+        price, rent = (
+            np.bincount(entry, values).astype(np.float64) for values in (prices, self.rent())
+        )
+
         def total(values: Floats) -> Floats:
             return np.bincount(item, values, minlength=count).astype(np.float64)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridtoll import _core
 from gridtoll.case.arrays import Flags, Floats, Integers, allocate, numbers, texts
-from gridtoll.case.case import Case, Memo, memo_of, require_case, rows_of
+from gridtoll.case.case import Case, Memo, branch_ends, memo_of, require_case, rows_of
 from gridtoll.case.clock import Clock
 from gridtoll.case.demand import live_buses
 from gridtoll.case.outages import outage_sets
@@ -18,6 +18,7 @@ from gridtoll.errors import InputError, raise_if_any, require_choice
 
 Susceptance = Literal["reactance_tap", "reactance", "series"]
 BASE_MVA = 100.0
+RATINGS = ("rating_mw", "rating_from_mw", "rating_to_mw", "emergency_rating_mw")
 # A reactance below this, in per unit, is zero: a solve would lose more than it would gain.
 _ZERO_REACTANCE = 1e-9
 
@@ -34,13 +35,13 @@ class DcNetwork:
     min_flow: Floats
     max_flow: Floats
     memo: Memo = field(default_factory=Memo)
+    model: Susceptance = "reactance_tap"
 
     @classmethod
     def of(cls, case: Case, susceptance: Susceptance) -> DcNetwork:
         require_case(case)
         require_choice("susceptance", susceptance, ("reactance_tap", "reactance", "series"))
-        branches, buses = rows_of(case, "branches"), rows_of(case, "buses")
-        from_bus, to_bus = branches.lookup("from_bus", buses), branches.lookup("to_bus", buses)
+        branches, (from_bus, to_bus) = rows_of(case, "branches"), branch_ends(case)
         energised = live_buses(case)
         live = branches.in_service() & energised[from_bus] & energised[to_bus]
         per_radian = _susceptance(case, susceptance, live)
@@ -53,6 +54,7 @@ class DcNetwork:
             shift,
             *_flow_limits(case, per_radian, shift),
             memo_of(case).setdefault(susceptance, Memo()),
+            susceptance,
         )
 
     def without(self, branches: Integers) -> DcNetwork:
@@ -78,7 +80,7 @@ class DcNetwork:
     def _factorise(self) -> _core.Grid:
         parameters = np.column_stack([self.susceptance, self.shift, self.min_flow, self.max_flow])
         try:
-            return _core.Grid(self.from_bus, self.to_bus, parameters, _slack_preference(self.case))
+            return _core.Grid(self.from_bus, self.to_bus, parameters, slack_preference(self.case))
         except _core.NetworkError as error:
             kind, index = error.args
         table, column, message = {
@@ -101,6 +103,16 @@ class DcNetwork:
         flow = allocate(len(injection), len(self.from_bus), "the flows", "study fewer hours")
         self.factorise().flows(np.ascontiguousarray(injection), flow)
         return flow
+
+    def emergency_limits(self) -> Floats:
+        """By branch, the lowest and the highest flow after an outage."""
+        emergency = numbers(self.case.branches, "emergency_rating_mw")
+        most, back = np.where(
+            self.susceptance != 0,
+            np.where(np.isnan(emergency), end_ratings(self.case), emergency),
+            np.inf,
+        )
+        return np.column_stack([-back, most])
 
     def limit(self, branch: Integers, direction: Floats) -> Floats:
         """The flow at which each branch binds in a direction, or NaN if it never does."""
@@ -143,10 +155,8 @@ def staged_flows(stages: list[Stage], injection: Floats) -> Floats:
 def _susceptance(case: Case, model: Susceptance, live: Flags) -> Floats:
     """MW per radian: zero out of service, and infinite without reactance."""
     branches = rows_of(case, "branches")
-    if "x" not in case.branches.column_names and live.any():
-        raise InputError(branches.origin.problem("a DC model needs this column", column="x"))
+    raise_if_any(branches.lacking("x", live, "a DC model needs a reactance"))
     x = numbers(case.branches, "x")
-    raise_if_any(branches.problems(live & np.isnan(x), "x", "is empty"))
     tied = np.abs(x) < _ZERO_REACTANCE
     x = np.where(tied, 1.0, x)
     if model == "reactance_tap":
@@ -157,10 +167,17 @@ def _susceptance(case: Case, model: Susceptance, live: Flags) -> Floats:
     return np.where(live, np.where(tied, np.inf, BASE_MVA / x), 0.0)
 
 
+def end_ratings(case: Case) -> Floats:
+    """The most that may enter each branch at its from end, and at its to end."""
+    both = numbers(case.branches, "rating_mw", np.inf)
+    ends = np.array([numbers(case.branches, f"rating_{end}_mw") for end in ("from", "to")])
+    return np.where(np.isnan(ends), both, ends)
+
+
 def _flow_limits(case: Case, susceptance: Floats, shift: Floats) -> tuple[Floats, Floats]:
     """Ratings, tightened by the flows at which the angle limits are reached."""
-    rating = np.where(susceptance != 0, numbers(case.branches, "rating_mw", np.inf), np.inf)
-    least, most = -rating, rating.copy()
+    most, back = np.where(susceptance != 0, end_ratings(case), np.inf)
+    least = -back
     angled = np.isfinite(susceptance) & (susceptance != 0)
     at_limits = [
         susceptance[angled] * (np.radians(numbers(case.branches, column, default)) - shift)[angled]
@@ -173,7 +190,7 @@ def _flow_limits(case: Case, susceptance: Floats, shift: Floats) -> tuple[Floats
     return least, most
 
 
-def _slack_preference(case: Case) -> Integers:
+def slack_preference(case: Case) -> Integers:
     """Buses marked as slack, then the lowest id, so that the order of rows plays no part."""
     ids = np.array(texts(case.buses, "bus"))
     digits = np.where(np.strings.isdigit(ids), np.strings.str_len(ids), np.iinfo(np.int64).max)

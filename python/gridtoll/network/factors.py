@@ -31,7 +31,7 @@ def ptdf(
     network = DcNetwork.of(case, susceptance)
     grid = network.factorise()
     rows = np.arange(case.branches.num_rows) if branches is None else find(case, "branch", branches)
-    shares = [] if slack is None else _slack_shares(case, slack, grid.island())
+    shares = [] if slack is None else slack_shares(case, slack, grid.island())
     factors = allocate(
         len(rows), case.buses.num_rows, "the PTDF", "ask for some rows with branches="
     )
@@ -62,7 +62,7 @@ def find(case: Case, kind: str, wanted: str | int | Iterable[object]) -> Integer
     return rows
 
 
-def _slack_shares(case: Case, slack: Any, island: Integers) -> list[tuple[int, float]]:
+def slack_shares(case: Case, slack: Any, island: Integers) -> list[tuple[int, float]]:
     weights = np.zeros(len(island))
     named = dict(slack.items()) if hasattr(slack, "items") else None
     if named is None and (isinstance(slack, str) or not isinstance(slack, Iterable)):

@@ -1,5 +1,7 @@
 //! `gridtoll._core`: converts arguments, releases the GIL, calls the core and maps its errors.
 
+mod ac;
+mod allocation;
 mod dispatch;
 mod network;
 mod recovery;
@@ -10,13 +12,14 @@ use pyo3::prelude::*;
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use crate::dispatch::{read_hour, solve_dispatch, verify_dispatch};
-    #[pymodule_export]
-    use crate::network::Grid;
-    #[pymodule_export]
-    use crate::recovery::{least_squares, sparse};
-    #[pymodule_export]
-    use crate::runner::NetworkError;
+    use crate::{
+        ac::AcGrid,
+        allocation::{exchange_shares, trace},
+        dispatch::{read_hour, solve_dispatch, verify_dispatch},
+        network::Grid,
+        recovery::{least_squares, sparse},
+        runner::{NetworkError, set_threads},
+    };
 
     #[pymodule_export]
     #[expect(non_upper_case_globals)]

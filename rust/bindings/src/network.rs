@@ -1,12 +1,12 @@
 //! The factorised network.
 
-use gridtoll_core::network::{Branch, Network};
+use gridtoll_core::network::{Branch, Loading, Monitor, Network};
 use gridtoll_core::recovery::Memo;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::runner::{indices, run, to_python};
+use crate::runner::{indices, rows, run, to_python};
 
 #[pyclass(frozen, module = "gridtoll._core")]
 pub struct Grid(pub Network, pub Memo);
@@ -49,6 +49,51 @@ impl Grid {
             .map_err(to_python)
     }
 
+    /// `monitors` are `(branch, outage, factor)`, and `limits` has a row of two per branch.
+    fn with_monitors(
+        &self,
+        py: Python,
+        monitors: Vec<(usize, usize, f64)>,
+        limits: PyReadonlyArray2<f64>,
+    ) -> PyResult<Self> {
+        let monitors: Vec<_> = monitors
+            .into_iter()
+            .map(|(branch, outage, factor)| Monitor { branch, outage, factor })
+            .collect();
+        let limits = rows(&limits)?.as_chunks().0;
+        py.detach(|| self.0.with_monitors(&monitors, limits))
+            .map(|network| Self(network, Memo::default()))
+            .map_err(to_python)
+    }
+
+    /// `(branch, outage, factor, excess)` for the worst overloads.
+    fn screen(
+        &self,
+        py: Python,
+        flows: PyReadonlyArray2<f64>,
+        options: (PyReadonlyArray2<f64>, PyReadonlyArray1<f64>),
+        limits: PyReadonlyArray2<f64>,
+        outages: PyReadonlyArray1<i64>,
+        most: usize,
+    ) -> PyResult<Vec<(usize, usize, f64, f64)>> {
+        let loading = Loading {
+            flows: rows(&flows)?,
+            optional: rows(&options.0)?,
+            signs: options.1.as_slice()?,
+            limits: rows(&limits)?.as_chunks().0,
+        };
+        let outages = indices(&outages);
+        let found = run(py, None, |progress| self.0.screen(loading, &outages, most, progress))?;
+        Ok(found
+            .into_iter()
+            .map(|(monitor, excess)| (monitor.branch, monitor.outage, monitor.factor, excess))
+            .collect())
+    }
+
+    fn bridges<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<bool>> {
+        self.0.bridges().into_pyarray(py)
+    }
+
     fn island<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<i64>> {
         to_numpy(py, self.0.island().iter().copied())
     }
@@ -83,7 +128,7 @@ impl Grid {
         injection: PyReadonlyArray2<f64>,
         mut out: PyReadwriteArray2<f64>,
     ) -> PyResult<()> {
-        let (injection, out) = (crate::runner::rows(&injection)?, out.as_slice_mut()?);
+        let (injection, out) = (rows(&injection)?, out.as_slice_mut()?);
         run(py, None, |progress| self.0.flows(injection, out, progress))
     }
 }

@@ -1,5 +1,6 @@
 //! Running a calculation on the thread pool while Python stays responsive.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
@@ -34,20 +35,34 @@ pub fn indices(array: &PyReadonlyArray1<i64>) -> Vec<usize> {
     array.as_array().iter().map(|&index| usize::try_from(index).unwrap_or(usize::MAX)).collect()
 }
 
+/// The threads asked for, or zero for one per core.
+static THREADS: AtomicUsize = AtomicUsize::new(0);
+
+/// Sets how many threads later calculations use; `None` is one per core, or `RAYON_NUM_THREADS`.
+#[pyfunction]
+pub fn set_threads(count: Option<i64>) -> PyResult<()> {
+    if count.is_some_and(|count| !(1..=4096).contains(&count)) {
+        return Err(PyValueError::new_err("the number of threads must be from 1 to 4096, or None"));
+    }
+    THREADS.store(count.unwrap_or(0) as usize, Relaxed);
+    Ok(())
+}
+
 /// The pool of this process. A forked child inherits a pool without threads, so it makes its own.
 fn pool() -> PyResult<Arc<ThreadPool>> {
-    static POOL: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
+    static POOL: Mutex<Option<(u32, usize, Arc<ThreadPool>)>> = Mutex::new(None);
+    let (process, threads) = (std::process::id(), THREADS.load(Relaxed));
     let mut slot = POOL.lock().unwrap_or_else(PoisonError::into_inner);
-    if let Some((_, pool)) = slot.as_ref().filter(|(process, _)| *process == std::process::id()) {
-        return Ok(pool.clone());
+    match slot.take() {
+        Some(inherited) if inherited.0 != process => std::mem::forget(inherited),
+        Some(own) if own.1 == threads => return Ok(slot.insert(own).2.clone()),
+        _ => {}
     }
-    let pool = Arc::new(
-        ThreadPoolBuilder::new()
-            .build()
-            .map_err(|error| PyRuntimeError::new_err(error.to_string()))?,
-    );
-    std::mem::forget(slot.replace((std::process::id(), pool.clone())));
-    Ok(pool)
+    let pool = ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .build()
+        .map_err(|error| PyRuntimeError::new_err(error.to_string()))?;
+    Ok(slot.insert((process, threads, Arc::new(pool))).2.clone())
 }
 
 /// Runs `job` without the GIL. Meanwhile it passes the count of finished work to `report`, and
@@ -83,7 +98,7 @@ pub fn run<T: Send>(
 }
 
 /// A matrix's rows, one after the other.
-pub fn rows<'a>(matrix: &'a numpy::PyReadonlyArray2<f64>) -> PyResult<&'a [f64]> {
+pub fn rows<'a, T: numpy::Element>(matrix: &'a numpy::PyReadonlyArray2<T>) -> PyResult<&'a [T]> {
     matrix
         .as_array()
         .to_slice()

@@ -1,9 +1,11 @@
-//! The numerics of gridtoll: shift factors, hourly dispatch and shadow-price recovery.
+//! The numerics of gridtoll: shift factors, power flow, dispatch, recovery and allocation.
 //!
 //! Buses, branches and hours are indices, and matrices are row-major slices with a row per
 //! hour. Work is spread over the current rayon pool in fixed blocks, so no result depends on
 //! the number of threads. Bad input is an [`Error`]; an hour with no solution is a status.
 
+pub mod ac;
+pub mod allocation;
 pub mod dispatch;
 mod error;
 mod linalg;

@@ -10,6 +10,7 @@ from gridtoll.case.arrays import Floats
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly
 from gridtoll.errors import InputError, some_of, warn
+from gridtoll.network.ac import components
 from gridtoll.network.dc import BASE_MVA
 
 _LEFT_OUT = ("links", "storage_units", "stores", "processes", "global_constraints")
@@ -130,15 +131,10 @@ def _bus_rows(network: Any, names: Any) -> Any:
 def _buses(
     network: Any, branches: dict[str, Any], load: Floats, reactive: Floats
 ) -> dict[str, Any]:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     buses, units, shunts = network.buses, network.generators, network.shunt_impedances
     live = branches["in_service"]
     ends = tuple(_bus_rows(network, branches[end][live]) for end in ("from_bus", "to_bus"))
-    island = connected_components(
-        coo_array((np.ones(live.sum()), ends), (len(buses),) * 2), directed=False
-    )[1]
+    island = components(len(buses), *ends)
     kind = np.full(len(buses), "pq", dtype=object)
     at = _bus_rows(network, units["bus"])
     kind[at[(units["control"] != "PQ").to_numpy()]] = "pv"

@@ -149,6 +149,13 @@ fn assemble(
     SparseColMat::try_new_from_triplets(size, size, &triplets).map_err(|_| Error::OutOfMemory)
 }
 
+/// The order of elimination that keeps the factors of a graph's matrix sparse.
+pub(super) fn minimum_degree_order(nodes: usize, edges: &[(usize, usize)]) -> Result<Vec<usize>> {
+    let slot: Vec<usize> = (0..nodes).collect();
+    let edges: Vec<_> = edges.iter().map(|&(from, to)| (from, to, 1.0)).collect();
+    fill_reducing_order(assemble(nodes, &slot, &edges, true)?.as_ref())
+}
+
 fn fill_reducing_order(upper: SparseColMatRef<usize, f64>) -> Result<Vec<usize>> {
     let size = upper.nrows();
     let (mut order, mut inverse) = (vec![0; size], vec![0; size]);

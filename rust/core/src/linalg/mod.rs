@@ -1,5 +1,6 @@
 //! Vector kernels, sparse storage and factorisation.
 
+pub mod blocks;
 mod factor;
 mod rows;
 mod simd;

@@ -46,6 +46,10 @@ pub fn max_abs(values: &[f64]) -> f64 {
 pub fn interleave<const L: usize>(rows: &[f64], lanes: &mut [[f64; L]]) {
     let width = lanes.len();
     let count = rows.len() / width.max(1);
+    if count >= L {
+        let rows: [&[f64]; L] = std::array::from_fn(|lane| &rows[lane * width..][..width]);
+        return (0..width).for_each(|column| lanes[column] = rows.map(|row| row[column]));
+    }
     for (column, entry) in lanes.iter_mut().enumerate() {
         *entry = std::array::from_fn(
             |lane| if lane < count { rows[lane * width + column] } else { 0.0 },

@@ -4,10 +4,12 @@
 //! transpose with one sparse solve, and everything else is built on those two products.
 
 mod factors;
+mod security;
 mod solver;
 mod ties;
 pub(crate) mod topology;
 
+pub use security::{Loading, Monitor};
 pub(crate) use solver::Solver;
 
 use crate::error::require;
@@ -152,6 +154,15 @@ impl Network {
     /// The `(other bus, branch)` pairs in service at a bus.
     pub(crate) fn neighbours(&self, bus: usize) -> &[(usize, usize)] {
         &self.neighbours[bus]
+    }
+
+    /// Where a bus stands in the vectors of a solve, and how long those are.
+    pub(crate) fn slot(&self, bus: usize) -> usize {
+        self.slot[bus] as usize
+    }
+
+    pub(crate) fn slots(&self) -> usize {
+        self.laplacian.slots()
     }
 
     pub(crate) fn has_ties(&self) -> bool {

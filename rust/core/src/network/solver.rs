@@ -27,17 +27,7 @@ impl<'a, const L: usize> Solver<'a, L> {
             },
         );
         network.laplacian.solve(angle);
-        vectorised(
-            #[inline(always)]
-            || {
-                for (flow, link) in flow.iter_mut().zip(&network.links) {
-                    let (from, to) = (angle[link.from_slot as usize], angle[link.to_slot as usize]);
-                    for lane in 0..L {
-                        flow[lane] = link.susceptance * (from[lane] - to[lane]);
-                    }
-                }
-            },
-        );
+        self.all_flows(flow);
         for tie in &network.ties {
             let mut sum = [0.0; L];
             tie.per_injection
@@ -93,12 +83,55 @@ impl<'a, const L: usize> Solver<'a, L> {
         }
     }
 
+    /// The first half of [`Solver::flows`], for injections given by slot, in a network without
+    /// ties. [`Solver::flow`] then gives any one flow.
+    pub fn solve_slots(&mut self, injection: impl Fn(usize) -> [f64; L]) {
+        let angle = &mut *self.angle;
+        vectorised(
+            #[inline(always)]
+            || {
+                for (slot, angle) in angle.iter_mut().enumerate() {
+                    *angle = injection(slot);
+                }
+            },
+        );
+        self.network.laplacian.solve(angle);
+    }
+
+    pub fn all_flows(&self, flow: &mut [[f64; L]]) {
+        let angle = &*self.angle;
+        vectorised(
+            #[inline(always)]
+            || {
+                for (flow, link) in flow.iter_mut().zip(&self.network.links) {
+                    let (from, to) = (angle[link.from_slot as usize], angle[link.to_slot as usize]);
+                    for lane in 0..L {
+                        flow[lane] = link.susceptance * (from[lane] - to[lane]);
+                    }
+                }
+            },
+        );
+    }
+
+    #[inline(always)]
+    pub fn flow(&self, branch: usize, lane: usize) -> f64 {
+        let link = self.network.links[branch];
+        link.susceptance
+            * (self.angle[link.from_slot as usize][lane] - self.angle[link.to_slot as usize][lane])
+    }
+
+    /// The result of the last solve, by slot.
+    pub fn angles(&self) -> &[[f64; L]] {
+        &self.angle
+    }
+
     /// A vector with one lane set.
     pub fn in_lane(lane: usize, value: f64) -> [f64; L] {
         std::array::from_fn(|index| if index == lane { value } else { 0.0 })
     }
 
-    fn solve_rows(&mut self, weights: impl Iterator<Item = (usize, [f64; L])>) {
+    /// [`Solver::sum_rows`] by slot, without the part that ties take from buses directly.
+    pub fn solve_rows(&mut self, weights: impl Iterator<Item = (usize, [f64; L])>) {
         let (network, angle) = (self.network, &mut *self.angle);
         angle.fill([0.0; L]);
         let mut inject = |branch: usize, share: f64, weight: &[f64; L]| {

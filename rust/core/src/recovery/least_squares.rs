@@ -8,7 +8,8 @@ use std::array::from_fn;
 
 use rayon::prelude::*;
 
-use super::observations::{Coverage, Nodes, Projector};
+use super::observations::{Coverage, Nodes};
+use super::projector::Projector;
 use crate::error::require;
 use crate::linalg::{LANES, Laplacian, add_lanes, add_scaled, interleave, peaks, squares};
 use crate::network::{Branch, Network};

@@ -2,6 +2,7 @@
 
 mod least_squares;
 mod observations;
+mod projector;
 mod sparse;
 
 pub use least_squares::{Screen, least_squares};

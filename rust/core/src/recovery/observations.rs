@@ -1,15 +1,18 @@
-//! Where prices are published, and the products that link those prices with branches.
+//! Where prices are published, and which of them an hour has.
 
 use crate::Result;
 use crate::error::require;
-use crate::linalg::{LANES, SparseRows, Vectors, add_scaled, sum, vectorised};
-use crate::network::{Network, Solver};
+use crate::linalg::{LANES, SparseRows, add_scaled, sum, vectorised};
+use crate::network::Network;
 
 /// The priced nodes of a market. Each is a bus, or a weighted mean of buses of one island.
 #[derive(Debug)]
 pub struct Nodes<'a> {
     pub(super) network: &'a Network,
     pub(super) weights: SparseRows,
+    /// The weights by node and slot, and by slot and node.
+    pub(super) from_slots: SparseRows,
+    pub(super) to_slots: SparseRows,
     pub(super) island: Vec<usize>,
     /// A node that is exactly this bus, if there is one.
     pub(super) at_bus: Vec<Option<usize>>,
@@ -26,6 +29,12 @@ impl<'a> Nodes<'a> {
             node < count && bus < network.buses() && weight.is_finite()
         };
         require(count > 0 && weights.iter().all(valid), "a node's bus or weight")?;
+        let by_node: Vec<_> =
+            weights.iter().map(|&(node, bus, weight)| (node, network.slot(bus), weight)).collect();
+        let by_slot: Vec<_> =
+            by_node.iter().map(|&(node, slot, weight)| (slot, node, weight)).collect();
+        let from_slots = SparseRows::from_triplets(count, &by_node);
+        let to_slots = SparseRows::from_triplets(network.slots(), &by_slot);
         let weights = SparseRows::from_triplets(count, weights);
         let mut at_bus = vec![None; network.buses()];
         let mut island = Vec::with_capacity(count);
@@ -41,7 +50,7 @@ impl<'a> Nodes<'a> {
                 at_bus[bus].get_or_insert(node);
             }
         }
-        Ok(Self { network, weights, island, at_bus })
+        Ok(Self { network, weights, from_slots, to_slots, island, at_bus })
     }
 
     /// The number of nodes.
@@ -152,58 +161,5 @@ impl Coverage {
                 }
             },
         );
-    }
-}
-
-/// Products with `W H'`, which takes shadow prices to minus the congestion at the nodes.
-pub(super) struct Projector<'a, const L: usize> {
-    pub nodes: &'a Nodes<'a>,
-    solver: Solver<'a, L>,
-    /// After [`Projector::predict`], minus the congestion at every bus.
-    pub by_bus: Vectors<L>,
-}
-
-impl<'a, const L: usize> Projector<'a, L> {
-    pub fn new(nodes: &'a Nodes<'a>) -> Self {
-        Self {
-            nodes,
-            solver: Solver::new(nodes.network),
-            by_bus: Vectors::<L>::zeros(nodes.network.buses()),
-        }
-    }
-
-    /// `by_branch = H W' by_node`: how well each branch lines up with a centred vector.
-    pub fn correlate(&mut self, by_node: &[[f64; L]], by_branch: &mut [[f64; L]]) {
-        self.by_bus.fill([0.0; L]);
-        vectorised(
-            #[inline(always)]
-            || {
-                for (node, value) in by_node.iter().enumerate() {
-                    for &(bus, weight) in self.nodes.weights.row(node) {
-                        add_scaled(&mut self.by_bus[bus], weight, value);
-                    }
-                }
-            },
-        );
-        self.solver.flows(&self.by_bus, by_branch);
-    }
-
-    /// `by_node = W H' shadow_price`, centred.
-    pub fn predict(
-        &mut self,
-        coverage: &Coverage,
-        shadow_price: impl Iterator<Item = (usize, [f64; L])> + Clone,
-        by_node: &mut [[f64; L]],
-    ) {
-        self.solver.sum_rows(shadow_price, &mut self.by_bus);
-        vectorised(
-            #[inline(always)]
-            || {
-                for (node, entry) in by_node.iter_mut().enumerate() {
-                    *entry = self.nodes.weights.times(node, &self.by_bus);
-                }
-            },
-        );
-        coverage.centre(self.nodes, by_node);
     }
 }

@@ -1,5 +1,7 @@
 //! The fewest branches that reproduce every price to within its rounding.
 
+use std::sync::Arc;
+
 use super::ambiguity::conclude;
 use super::patterns::Patterns;
 use super::rounding::{UNROUNDED, rounding_variance};
@@ -8,15 +10,18 @@ use super::shortlist::Shortlist;
 use super::tableau::Tableau;
 use super::target::{Basis, Target, refuted};
 use super::{Fit, SIGNIFICANT};
-use crate::linalg::{LANES, Vectors, add_lanes, interleave, peaks, squares};
+use crate::linalg::{LANES, Vectors, add_lanes, interleave, peaks, squares, vectorised};
 use crate::network::Solver;
-use crate::recovery::observations::{Nodes, Projector};
+use crate::recovery::observations::Nodes;
+use crate::recovery::projector::Projector;
 use crate::{Progress, Result};
 
 type Lanes = [f64; LANES];
 
 /// Branches that stay on the shortlist after they last bound.
 const REMEMBERED: usize = 16;
+/// Branches that join it for an hour that it does not explain.
+const POINTED_AT: usize = 48;
 
 /// Buses with nearly one price share their rounding error, so a pattern can soak up far more
 /// than [`SIGNIFICANT`] variances of it. The search starts from a penalty that makes this rare.
@@ -24,15 +29,16 @@ fn first_penalty(patterns: &Patterns, step: f64) -> f64 {
     rounding_variance(step) * SIGNIFICANT.max(0.5 * patterns.coverage.freedom as f64)
 }
 
-/// Searches all branches, from those in `start`, until rounding can account for the rest.
+/// Searches some branches, from those in `start`, until rounding can account for the rest.
 /// `None` if that takes more than `most` branches.
-pub(super) fn search_everywhere(
+fn search_among(
     patterns: &mut Patterns,
     target: &Target,
+    branches: Vec<usize>,
     start: &[usize],
     most: usize,
 ) -> Option<Tableau> {
-    let mut tableau = target.tableau(patterns, start);
+    let mut tableau = target.tableau(patterns, branches, start);
     let first = first_penalty(patterns, target.step);
     descend(&mut tableau, patterns, first, most);
     // What is left is too small for least squares to tell from rounding, but not for the probe.
@@ -75,7 +81,8 @@ pub(super) struct Batch<'a> {
     pub hours: usize,
     targets: Vectors<LANES>,
     residual: Vectors<LANES>,
-    correlation: Vectors<LANES>,
+    /// Loaded with the targets.
+    correlation: Projector<'a, LANES>,
     spread: Lanes,
     step: Lanes,
     rounded: bool,
@@ -84,6 +91,8 @@ pub(super) struct Batch<'a> {
     binding: usize,
     /// Branches with a shadow price so small that only a probe found it, and their gains then.
     subtle: Vec<(usize, f64)>,
+    /// The last shortlist.
+    listed: Arc<[usize]>,
 }
 
 impl<'a> Batch<'a> {
@@ -94,13 +103,14 @@ impl<'a> Batch<'a> {
             hours: 0,
             targets: Vectors::<LANES>::zeros(nodes.count()),
             residual: Vectors::<LANES>::zeros(nodes.count()),
-            correlation: Vectors::<LANES>::zeros(nodes.network.branches().len()),
+            correlation: Projector::new(nodes),
             spread: [0.0; LANES],
             step: [0.0; LANES],
             rounded: false,
             recent: Vec::new(),
             binding: 0,
             subtle: Vec::new(),
+            listed: Arc::default(),
         }
     }
 
@@ -108,20 +118,28 @@ impl<'a> Batch<'a> {
     pub fn read(&mut self, patterns: &Patterns, prices: &[f64], step: f64) {
         self.hours = prices.len() / self.targets.len();
         interleave(prices, &mut self.targets);
-        for price in self.targets.as_flattened_mut() {
-            *price = if price.is_finite() { -*price } else { 0.0 };
-        }
+        let targets = self.targets.as_flattened_mut();
+        vectorised(
+            #[inline(always)]
+            || {
+                for price in targets {
+                    *price = if price.abs() < f64::INFINITY { -*price } else { 0.0 };
+                }
+            },
+        );
         self.step = peaks(&self.targets).map(|peak| step.max(UNROUNDED * peak).max(1e-12));
         self.rounded = step > 0.0;
         patterns.coverage.centre(patterns.nodes, &mut self.targets);
         self.spread = squares(&self.targets);
-        self.projector.correlate(&self.targets, &mut self.correlation);
+        self.correlation.load(&self.targets);
     }
 
     pub fn target(&self, lane: usize) -> Target {
         Target {
             by_node: self.targets.iter().map(|lanes| [lanes[lane]]).collect(),
-            correlation: self.correlation.iter().map(|lanes| lanes[lane]).collect(),
+            correlation: (0..self.correlation.nodes.network.branches().len())
+                .map(|branch| self.correlation.along(branch, lane))
+                .collect(),
             spread: self.spread[lane],
             step: self.step[lane],
         }
@@ -139,21 +157,22 @@ impl<'a> Batch<'a> {
         let mut failed = [false; LANES];
         loop {
             progress.proceed()?;
+
             self.search_shortlist(patterns, &pending, &mut fits, &mut bases);
             self.subtract(patterns, &fits);
             if pending.is_empty() {
                 break;
             }
-            let (wrong, _) =
+            let (wrong, probe) =
                 refuted(&mut self.projector, &patterns.coverage, &self.residual, self.step, &bases);
             pending.retain(|&lane| wrong[lane]);
             if pending.is_empty() {
                 break;
             }
+
             // What the full search finds for one hour is often what the next ones lack.
             let lane = pending.remove(0);
-            let most = patterns.most_branches().min(64 + 4 * bases[lane].branches.len());
-            match search_everywhere(patterns, &self.target(lane), &bases[lane].branches, most) {
+            match self.search_further(patterns, lane, &bases[lane].branches, &probe) {
                 Some(mut tableau) => {
                     self.note_subtle(&tableau, first_penalty(patterns, self.step[lane]));
                     let swaps =
@@ -190,8 +209,9 @@ impl<'a> Batch<'a> {
             false => patterns.visible(),
         };
         let mut tableau = Tableau::new(patterns, listed, &self.recent[..self.binding]);
+        self.listed = tableau.branches.clone();
         for &lane in lanes {
-            tableau.refit(self.spread[lane], |branch| self.correlation[branch][lane]);
+            tableau.refit(self.spread[lane], |branch| self.correlation.along(branch, lane));
             // A set that grows this fast is chasing a branch that is not on the list.
             let most = patterns.most_branches().min(2 * self.binding + 32);
             let penalty = first_penalty(patterns, self.step[lane]);
@@ -201,6 +221,35 @@ impl<'a> Batch<'a> {
             }
             (fits[lane], bases[lane]) = self.draft(&mut tableau, patterns, swaps, lane);
         }
+    }
+
+    /// Searches the shortlist with the branches that the probe points at, and failing that all.
+    fn search_further(
+        &self,
+        patterns: &mut Patterns,
+        lane: usize,
+        start: &[usize],
+        probe: &[Lanes],
+    ) -> Option<Tableau> {
+        let (target, most) = (self.target(lane), patterns.most_branches());
+        let correlation =
+            patterns.correlate(&probe.iter().map(|lanes| [lanes[lane]]).collect::<Vec<_>>());
+        let mut listed = patterns.visible();
+        if listed.len() > 4 * self.listed.len() + POINTED_AT {
+            let fit = |&branch: &usize| correlation[branch].powi(2) / patterns.norms[branch];
+            listed
+                .select_nth_unstable_by(POINTED_AT, |left, right| fit(right).total_cmp(&fit(left)));
+            listed.truncate(POINTED_AT);
+            listed.extend(self.listed.iter());
+            listed.sort_unstable();
+            listed.dedup();
+            // A branch that is missing from the list shows as several that make up for it.
+            let narrow = search_among(patterns, &target, listed, start, most.min(start.len() + 2));
+            if narrow.as_ref().is_some_and(|tableau| tableau.chosen.len() <= start.len() + 1) {
+                return narrow;
+            }
+        }
+        search_among(patterns, &target, patterns.visible(), start, most.min(64 + 4 * start.len()))
     }
 
     fn note_subtle(&mut self, tableau: &Tableau, penalty: f64) {
@@ -256,11 +305,10 @@ impl<'a> Batch<'a> {
 
     /// Fitting through inner products loses digits, which fitting the residual wins back.
     fn refine(&mut self, fits: &mut [Fit], bases: &[Basis]) {
-        let mut correlation = Vectors::<LANES>::zeros(self.correlation.len());
-        self.projector.correlate(&self.residual, &mut correlation);
+        self.projector.load(&self.residual);
         for (lane, (fit, basis)) in fits.iter_mut().zip(bases).enumerate() {
             for (found, excess) in
-                fit.found.iter_mut().zip(basis.fit(|branch| correlation[branch][lane]))
+                fit.found.iter_mut().zip(basis.fit(|branch| self.projector.along(branch, lane)))
             {
                 found.shadow_price -= excess;
             }

@@ -19,7 +19,7 @@ use crate::error::require;
 use crate::linalg::peaks;
 use crate::{BLOCK_HOURS, Progress, Result};
 pub use patterns::Memo;
-use patterns::{Patterns, Squares};
+use patterns::{Patterns, Products, Squares};
 
 /// A branch has to lower the misfit by this many noise variances: four standard errors.
 const SIGNIFICANT: f64 = 16.0;
@@ -70,6 +70,7 @@ pub fn sparse(
         step: rounding::decimal_step(prices),
         squares: memo.squares(nodes, progress)?,
         record: vec![0; excluded.len()],
+        products: Arc::default(),
     };
     let is_exact = study.is_exact(progress)?;
     let mut fits = study.fit_all(is_exact, progress)?;
@@ -99,6 +100,7 @@ struct Study<'a> {
     step: f64,
     squares: Arc<Squares>,
     record: Vec<i32>,
+    products: Arc<Products>,
 }
 
 impl Study<'_> {
@@ -109,6 +111,7 @@ impl Study<'_> {
             Coverage::of(self.nodes, prices),
             self.excluded,
             &self.record,
+            &self.products,
         )
     }
 
@@ -142,11 +145,16 @@ impl Study<'_> {
         let mut patterns = self.patterns(prices);
         let mut batch = exact::Batch::new(self.nodes);
         batch.read(&patterns, prices, self.step);
-        let target = batch.target(0);
-        let clear: Vec<usize> =
-            noisy::search(&mut patterns, &target).values().map(|entry| entry.0).collect();
-        let most = patterns.most_branches().min(clear.len() + (clear.len() * 3 / 4).max(2));
-        Some(exact::search_everywhere(&mut patterns, &target, &clear, most).is_some())
+        let Some(fit) = batch.solve(&mut patterns, &Progress::default()).ok()?.swap_remove(0)
+        else {
+            return Some(false);
+        };
+        let (target, all): (_, Vec<usize>) =
+            (batch.target(0), fit.found.iter().map(|found| found.branch).collect());
+        let visible = patterns.visible();
+        let tableau = target.tableau(&mut patterns, visible, &all);
+        let clear = noisy::keep_significant(&mut patterns, &target, &tableau).chosen.len();
+        Some(all.len() <= clear + (clear * 3 / 4).max(2))
     }
 
     fn fit_all(&self, is_exact: bool, progress: &Progress) -> Result<Vec<Fit>> {

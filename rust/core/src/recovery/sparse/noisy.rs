@@ -30,9 +30,9 @@ struct Noise {
 impl Noise {
     fn of(patterns: &mut Patterns, target: &Target, tableau: &Tableau, least_error: f64) -> Self {
         let [misfit] = squares(&target.residual(patterns, tableau));
-        let (branches, relief) = (patterns.nodes.network.branches(), &patterns.projector.by_bus);
+        let (branches, projector) = (patterns.nodes.network.branches(), &patterns.projector);
         let mut stress: Vec<f64> = (tableau.branches.iter().map(|&branch| &branches[branch]))
-            .map(|branch| relief[branch.to][0] - relief[branch.from][0])
+            .map(|branch| projector.relief(branch.to)[0] - projector.relief(branch.from)[0])
             .collect();
         tableau.chosen.iter().for_each(|chosen| stress[chosen.candidate] += chosen.value);
         stress.iter_mut().for_each(|stress| *stress *= *stress);
@@ -69,7 +69,11 @@ fn significant(mut tableau: Tableau, noise: &Noise) -> Tableau {
 }
 
 /// Branches that only follow the noise hide it, so it is measured without any that might.
-fn keep_significant(patterns: &mut Patterns, target: &Target, tableau: &Tableau) -> Tableau {
+pub(super) fn keep_significant(
+    patterns: &mut Patterns,
+    target: &Target,
+    tableau: &Tableau,
+) -> Tableau {
     let feared = Noise::of(patterns, target, tableau, WORST_REACTANCE_ERROR);
     let certain = significant(tableau.clone(), &feared);
     if certain.chosen.len() == tableau.chosen.len() {
@@ -79,8 +83,8 @@ fn keep_significant(patterns: &mut Patterns, target: &Target, tableau: &Tableau)
 }
 
 /// Lowers the penalty until further branches are mostly noise, and keeps those that are not.
-pub(super) fn search(patterns: &mut Patterns, target: &Target) -> Tableau {
-    let mut tableau = target.tableau(patterns, &[]);
+fn search(patterns: &mut Patterns, target: &Target) -> Tableau {
+    let mut tableau = target.tableau(patterns, patterns.visible(), &[]);
     let mut best = tableau.clone();
     let (most, floor) = (patterns.most_branches(), SIGNIFICANT * rounding_variance(target.step));
     let (mut penalty, mut idle) = (target.spread / 4.0, 0);

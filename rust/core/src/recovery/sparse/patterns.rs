@@ -9,12 +9,13 @@ use std::sync::{Arc, Mutex, PoisonError};
 use rayon::prelude::*;
 
 use crate::linalg::{LANES, SparseRows, Vectors, add_scaled};
-use crate::recovery::observations::{Coverage, Nodes, Projector};
+use crate::recovery::observations::{Coverage, Nodes};
+use crate::recovery::projector::Projector;
 use crate::{Progress, Result};
 
 /// A pattern whose squared length is below this is no pattern: the branch cannot be seen.
 const INVISIBLE: f64 = 1e-10;
-/// Inner products kept per thread: 64 MB.
+/// Inner products kept: 64 MB.
 const CACHED_PRODUCTS: usize = 8 << 20;
 /// Nodes per task when adding up squares. Fixed, so that the order of the sum is.
 const NODES_PER_TASK: usize = 256;
@@ -96,6 +97,9 @@ fn sum_squared_correlations(
     sums.iter().map(|lanes| lanes.iter().sum()).collect()
 }
 
+/// By branch, the inner products of its pattern with all the others.
+pub(super) type Products = Mutex<HashMap<usize, Arc<[f64]>>>;
+
 /// The patterns of all branches on the nodes that have a price.
 pub(super) struct Patterns<'a> {
     pub nodes: &'a Nodes<'a>,
@@ -105,7 +109,7 @@ pub(super) struct Patterns<'a> {
     /// By branch, a rank that grows with the hours in which it is known to bind.
     pub record: &'a [i32],
     pub projector: Projector<'a, 1>,
-    products: HashMap<usize, Arc<[f64]>>,
+    products: Arc<Products>,
 }
 
 impl<'a> Patterns<'a> {
@@ -115,7 +119,11 @@ impl<'a> Patterns<'a> {
         coverage: Coverage,
         excluded: &[bool],
         record: &'a [i32],
+        shared: &Arc<Products>,
     ) -> Self {
+        // Threads share the products of the hours in which every node has a price.
+        let products =
+            if coverage.present.contains(&false) { Arc::default() } else { shared.clone() };
         let mut norms = squares.restricted(nodes, &coverage.present);
         // A branch has shift factors in its own island only, so one vector centres them all.
         let level = sum_squared_correlations(nodes, 1, |_, lane, by_node| {
@@ -132,28 +140,24 @@ impl<'a> Patterns<'a> {
                 *norm - level
             };
         }
-        Self {
-            nodes,
-            coverage,
-            norms,
-            record,
-            projector: Projector::new(nodes),
-            products: HashMap::new(),
-        }
+        Self { nodes, coverage, norms, record, projector: Projector::new(nodes), products }
     }
 
     /// The inner products of one branch's pattern with every branch's.
     pub fn products(&mut self, branch: usize) -> Arc<[f64]> {
-        if let Some(known) = self.products.get(&branch) {
+        let cache = self.products.clone();
+        let cache = || cache.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = cache().get(&branch) {
             return known.clone();
-        }
-        if self.products.len() * self.norms.len() > CACHED_PRODUCTS {
-            self.products.clear();
         }
         let mut pattern = vec![[0.0]; self.nodes.count()];
         self.projector.predict(&self.coverage, [(branch, [1.0])].into_iter(), &mut pattern);
         let products: Arc<[f64]> = self.correlate(&pattern).into();
-        self.products.insert(branch, products.clone());
+        let mut cache = cache();
+        if cache.len() * self.norms.len() > CACHED_PRODUCTS {
+            cache.clear();
+        }
+        cache.insert(branch, products.clone());
         products
     }
 

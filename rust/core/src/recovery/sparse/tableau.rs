@@ -46,6 +46,7 @@ impl Tableau {
             branches: branches.into(),
             chosen: Vec::new(),
             misfit: 0.0,
+
             novelty,
         };
         for branch in start {
@@ -181,6 +182,7 @@ impl Tableau {
             },
         );
         self.novelty[candidate] = 0.0;
+
         self.misfit -= value * value * novelty;
         self.chosen.push(Chosen { candidate, value, weights, inverse });
     }
@@ -188,6 +190,7 @@ impl Tableau {
     /// Drops a chosen branch. The last one takes its position.
     pub fn remove(&mut self, position: usize) {
         self.misfit += self.cost_of_dropping(position);
+
         let gone = self.chosen.swap_remove(position);
         let scale = 1.0 / gone.inverse[position];
         vectorised(

@@ -6,7 +6,8 @@ use super::patterns::Patterns;
 use super::tableau::Tableau;
 use crate::linalg::{add_lanes, dot, peaks, squares};
 use crate::network::Solver;
-use crate::recovery::observations::{Coverage, Projector};
+use crate::recovery::observations::Coverage;
+use crate::recovery::projector::Projector;
 
 /// Steps by which a price may be missed without further ado.
 const TOLERATED: f64 = 2.0;
@@ -20,9 +21,14 @@ pub(super) struct Target {
 }
 
 impl Target {
-    /// A fit to these prices over all branches, starting from some.
-    pub fn tableau(&self, patterns: &mut Patterns, start: &[usize]) -> Tableau {
-        let mut tableau = Tableau::new(patterns, patterns.visible(), start);
+    /// A fit to these prices over some branches, of which those in `start` are chosen.
+    pub fn tableau(
+        &self,
+        patterns: &mut Patterns,
+        branches: Vec<usize>,
+        start: &[usize],
+    ) -> Tableau {
+        let mut tableau = Tableau::new(patterns, branches, start);
         tableau.refit(self.spread, |branch| self.correlation[branch]);
         tableau
     }
@@ -99,11 +105,10 @@ pub(super) fn refuted<const L: usize>(
     let mut probe: Vec<[f64; L]> =
         residual.iter().map(|entry| from_fn(|lane| excess(entry[lane], step[lane]))).collect();
     coverage.centre(projector.nodes, &mut probe);
-    let mut correlation = vec![[0.0; L]; projector.nodes.network.branches().len()];
-    projector.correlate(&probe, &mut correlation);
+    projector.load(&probe);
     let mut values = Vec::new();
     for (lane, basis) in bases.iter().enumerate().filter(|(lane, _)| suspect[*lane]) {
-        let fitted = basis.fit(|branch| correlation[branch][lane]);
+        let fitted = basis.fit(|branch| projector.along(branch, lane));
         let in_lane = fitted.into_iter().map(|value| Solver::in_lane(lane, value));
         values.extend(basis.branches.iter().copied().zip(in_lane));
     }

@@ -1,0 +1,198 @@
+"""`gridtoll allocate`."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pyarrow as pa
+import typer
+
+from gridtoll.allocation import losses as loss_methods
+from gridtoll.allocation.charges import Charges
+from gridtoll.allocation.comparison import compare, stack
+from gridtoll.allocation.costs import FOR_AGENTS, FOR_TRANSACTIONS, allocate_costs, options_of
+from gridtoll.allocation.losses import Losses, allocate_losses
+from gridtoll.allocation.operation import Operation
+from gridtoll.case.arrays import numbers, texts
+from gridtoll.cli import options
+from gridtoll.cli.terminal import FAILED_HOURS, say, show
+from gridtoll.errors import InputError
+
+_TABLES = ("by_agent", "unallocated", "by_transaction", "by_branch", "workings", "parts", "totals")
+# Past this many cells of hours by branches by agents, `all` leaves these to be asked for by name.
+_SLOW = {"zbus": 2e8, "aumann_shapley": 2e8, "benefit": 2e8}
+Share = Annotated[float | None, typer.Option(min=0, max=1)]
+
+
+def allocate(
+    path: options.CasePath,
+    method: Annotated[str, typer.Option(help="A method's name, or all.")] = "all",
+    losses: Annotated[
+        bool, typer.Option("--losses", help="Allocate the losses, not the cost.")
+    ] = False,
+    transactions: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Charge these, not generators and loads.")
+    ] = None,
+    in_base: Annotated[
+        bool,
+        typer.Option("--in-base", help="The transactions are part of the case, not added to it."),
+    ] = False,
+    model: Annotated[Literal["ac", "dc"] | None, typer.Option(help="The power flow.")] = None,
+    seller_share: Share = None,
+    generator_share: Share = None,
+    option: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="An option of the method; may be repeated."),
+    ] = None,
+    by_branch: Annotated[
+        bool, typer.Option("--by-branch", help="Also give charges by branch and agent.")
+    ] = False,
+    by_month: Annotated[bool, typer.Option("--by-month", help="Give charges by month.")] = False,
+    out: options.Out = None,
+    format: options.OutFormat = "parquet",
+    seed: options.Seed = None,
+    susceptance: options.SusceptanceModel = "reactance_tap",
+    scheduler: options.SchedulerAddress = None,
+) -> None:
+    """Share out the cost of the branches, or their losses."""
+    case = options.open_case(path, seed)
+    own = parse_options(option) | _given(generator_share=generator_share)
+    common = _given(
+        transactions=transactions,
+        seller_share=seller_share,
+        model=model,
+        in_base=in_base or None,
+        by_branch=by_branch or None,
+    )
+    if losses and (common or own.keys() - {"generator_share", "parts"}):
+        raise InputError("losses take only --generator-share, --by-month and --option parts=true")
+    methods: dict[str, Any] = (
+        loss_methods.METHODS if losses else FOR_TRANSACTIONS if transactions else FOR_AGENTS
+    )
+    accepted = {name: _accepted(name, function, losses) for name, function in methods.items()}
+    if method == "all" and (
+        strays := own.keys() - {name for names in accepted.values() for name in names}
+    ):
+        raise InputError(f"no method has the option {min(strays)!r}")
+    with options.results(out, format, path, (*_TABLES, "comparison", "skipped")) as output:
+        operation = Operation(case, None, model, susceptance)
+        market = operation.market if operation.is_dispatched else None
+        size = len(operation.clock) * case.branches.num_rows * len(operation.agents.ids)
+
+        def run(name: str, own: dict[str, Any]) -> Charges | Losses:
+            if losses:
+                return allocate_losses(case, name, market=market, by_month=by_month, **own)
+            own = own | _given(scheduler=scheduler if name == "benefit" else None)
+            return allocate_costs(
+                case,
+                name,
+                market=market,
+                by_month=by_month,
+                susceptance=susceptance,
+                **common,
+                **own,
+            )
+
+        results, skipped = ({}, {}) if method == "all" else ({method: run(method, own)}, {})
+        for name in methods if method == "all" else ():
+            try:
+                if not losses and size > _SLOW.get(name, np.inf):
+                    raise InputError("it would take long on so many hours; ask for it by name")
+                results[name] = run(
+                    name, {key: value for key, value in own.items() if key in accepted[name]}
+                )
+            except InputError as error:
+                skipped[name] = str(error.problems[0])
+        for name, reason in skipped.items():
+            say(f"{name} is left out: {reason}")
+        if not results:
+            raise InputError("no method has the inputs that it needs")
+        if method == "all" and not losses:
+            others = [
+                name
+                for name in (FOR_AGENTS if transactions else FOR_TRANSACTIONS)
+                if name not in methods
+            ]
+            say(
+                f"{'Without' if transactions else 'With'} --transactions there are also: {', '.join(others)}"
+            )
+        comparison = compare(
+            {name: result.by_agent for name, result in results.items()},
+            "loss_mwh" if losses else "charge",
+        )
+        _summarise(results, comparison)
+        if output:
+            output.table("comparison", comparison)
+            output.table(
+                "skipped",
+                pa.table(
+                    {
+                        "method": pa.array(list(skipped), pa.string()),
+                        "reason": pa.array(list(skipped.values()), pa.string()),
+                    }
+                ),
+            )
+            for name in _TABLES:
+                if tables := {
+                    key: table
+                    for key, result in results.items()
+                    if (table := getattr(result, name, None)) is not None
+                }:
+                    output.table(name, stack(tables))
+    raise typer.Exit(FAILED_HOURS if any(result.failed_hours for result in results.values()) else 0)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _accepted(name: str, function: Any, losses: bool) -> list[str]:
+    return options_of(function) + ["generator_share"] * (
+        losses and name not in ("incremental", "zbus")
+    )
+
+
+def parse_options(pairs: list[str] | None) -> dict[str, Any]:
+    """A value is a number, true, false or a list where it can be, and otherwise text."""
+    parsed = {}
+    for pair in pairs or []:
+        name, sign, text = pair.partition("=")
+        if not sign:
+            raise InputError(f"an option is written NAME=VALUE; got {pair!r}")
+        try:
+            parsed[name.replace("-", "_")] = json.loads(
+                text.lower() if text.lower() in ("true", "false") else text
+            )
+        except ValueError:
+            parsed[name.replace("-", "_")] = text
+    return parsed
+
+
+def _summarise(results: dict[str, Charges | Losses], comparison: pa.Table) -> None:
+    is_cost = isinstance(next(iter(results.values())), Charges)
+    say("Charges:" if is_cost else "Losses in MWh:")
+    show(
+        comparison,
+        {"agent": "", "side": ""} | dict.fromkeys(results, "z,.2f" if is_cost else "z,.4f"),
+        most=15,
+    )
+    for name, result in results.items():
+        if isinstance(result, Charges):
+            rest = numbers(result.unallocated, "amount")
+            reason = (
+                f" ({texts(result.unallocated, 'reason')[int(np.abs(rest).argmax())]})"
+                if len(rest)
+                else ""
+            )
+            say(
+                f"{name}: {numbers(result.by_agent, 'charge').sum():,.2f} charged, {rest.sum():z,.2f} unallocated{reason}"
+            )
+        else:
+            say(
+                f"{name}: {numbers(result.by_agent, 'loss_mwh').sum():,.4f} of {numbers(result.totals, 'loss_mwh').sum():,.4f} MWh allocated"
+            )
+        if result.failed_hours:
+            say(f"{name}: {result.failed_hours:,} hours failed")

@@ -1,0 +1,86 @@
+"""`gridtoll auction`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+import typer
+
+from gridtoll.case.arrays import numbers, texts
+from gridtoll.case.market_schemas import BIDS, CONTROLS, RIGHTS
+from gridtoll.cli import options
+from gridtoll.cli.terminal import FAILED_HOURS, say, show
+from gridtoll.errors import InputError
+from gridtoll.io.cases import tables_in
+from gridtoll.rights.auction import auction as clear
+
+_TABLES = ("awards", "buses", "branches", "generators", "binding", "controls", "parties", "hours")
+
+
+def auction(
+    path: options.CasePath,
+    bids: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default, the case's own table of bids.")
+    ] = None,
+    existing_rights: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default, the case's own, if it has any.")
+    ] = None,
+    controls: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Taps, phase shifters and compensation that may move."),
+    ] = None,
+    model: Annotated[
+        Literal["dc", "dc_losses", "ac"], typer.Option(help="The network's equations.")
+    ] = "dc",
+    contingencies: options.Outages = None,
+    security_factor: Annotated[float, typer.Option(help="Multiplies every rating.")] = 1.0,
+    hourly: Annotated[
+        bool, typer.Option("--hourly", help="Clear each of the case's hours.")
+    ] = False,
+    reactive_payments: Annotated[
+        bool, typer.Option("--reactive-payments", help="Settle reactive power too.")
+    ] = False,
+    zones: options.Zones = None,
+    out: options.Out = None,
+    format: options.OutFormat = "parquet",
+    susceptance: options.SusceptanceModel = "reactance_tap",
+) -> None:
+    """Clear an auction of transmission rights, and settle it."""
+    case, own = options.open_network(path, zones=zones), tables_in(path, (BIDS, RIGHTS, CONTROLS))
+    if bids is None and "bids" not in own:
+        raise InputError("the case has no table of bids; give --bids")
+    with options.results(out, format, path, _TABLES) as output:
+        cleared = clear(
+            case,
+            bids or own["bids"],
+            model=model,
+            existing_rights=existing_rights or own.get("existing_rights"),
+            contingencies=options.outage_list(contingencies),
+            controls=controls or own.get("controls"),
+            security_factor=security_factor,
+            hourly=hourly,
+            reactive_payments=reactive_payments,
+            susceptance=susceptance,
+        )
+        status = texts(cleared.hours, "status")
+        failed = [line for line in status if line.startswith("failed")]
+        income, paid = (np.nansum(numbers(cleared.hours, name)) for name in ("income", "paid"))
+        say(
+            f"Auction: {next(line for line in status if line not in failed)}; objective {cleared.objective:,.2f}, income {income:,.2f}, paid out {paid:,.2f}"
+        )
+        if failed:
+            say(f"{len(failed):,} of {len(status):,} hours {failed[0]}")
+        show(
+            cleared.awards.sort_by([("payment", "descending")]),
+            {"bid": "", "bidder": "", "mw": ",.2f", "clearing_price": "z,.2f", "payment": "z,.2f"},
+        )
+        show(
+            cleared.branches.sort_by([("line_payment", "descending")]),
+            {"branch": "", "capacity_payment": "z,.2f", "admittance_payment": "z,.2f"},
+        )
+        if output:
+            for name in _TABLES:
+                output.table(name, getattr(cleared, name))
+    raise typer.Exit(FAILED_HOURS if failed else 0)

@@ -1,0 +1,191 @@
+"""Dispatch on a lossy or an AC network, by Ipopt. Its optima are local ones."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridtoll import _core
+from gridtoll.case.arrays import Floats, Integers, OnProgress, numbers
+from gridtoll.case.demand import complex_load, generator_buses, running
+from gridtoll.market.problem import Problem
+from gridtoll.market.shortage import Shortage
+from gridtoll.market.solve import Entries, Solution, Status
+from gridtoll.network.controls import Controls
+from gridtoll.network.dc import BASE_MVA, end_ratings
+from gridtoll.network.equations import Equations
+from gridtoll.network.program import Point, Program
+
+
+class _Model:
+    def __init__(self, problem: Problem, model: str) -> None:
+        self.program = program = Program()
+        case, offers = problem.network.case, problem.offers
+        self.equations = network = Equations(
+            program, problem.network, model, Controls.of(case, None, model), with_shunt_mw=True
+        )
+        output = program.variable("output", np.zeros(len(offers.bus)), 0)
+        # A bus with nothing at it has no balance, and so no price.
+        used = np.concatenate(
+            [
+                offers.bus,
+                problem.network.from_bus[network.live],
+                problem.network.to_bus[network.live],
+            ]
+        )
+        self.buses = np.union1d(
+            used, np.flatnonzero(problem.demand.ever(+1) | problem.demand.ever(-1))
+        )
+        surplus = (
+            program.gather(output, offers.bus, network.buses)
+            - network.active
+            - program.parameter("load", network.buses)
+        )
+        program.constrain("balance", program.pick(surplus, self.buses), 0, 0)
+        if model == "ac":
+            reactive = program.variable("reactive", np.zeros(case.generators.num_rows), 0)
+            shed = program.gather(output, offers.bus, network.buses, offers.generator < 0)
+            supply = (
+                program.gather(reactive, generator_buses(case), network.buses)
+                + program.parameter("ratio", network.buses) * shed
+            )
+            program.constrain(
+                "reactive_balance",
+                program.pick(
+                    supply - network.reactive - program.parameter("reactive_load", network.buses),
+                    self.buses,
+                ),
+                0,
+                0,
+            )
+        program.minimise(
+            program.math.dot(output, offers.price + offers.slope * BASE_MVA / 2 * output)
+        )
+
+
+def solve_nonlinear(
+    problem: Problem, hours: Integers, model: str, on_progress: OnProgress | None
+) -> tuple[Solution, dict[int, Shortage]]:
+    """`hours` are the problem's own among the case's."""
+    case, offers = problem.network.case, problem.offers
+    if model == "ac":
+        problem = replace(problem, demand=replace(problem.demand, shunt=problem.demand.shunt * 0))
+    built, failures, last = _Model(problem, model), {}, None
+    rows: dict[str, Floats] = {}
+    for hour in range(problem.hours):
+        demand, lower, upper = _core.read_hour(problem, hour)
+        parameters, bounds = (
+            {"load": demand / BASE_MVA},
+            {"output": (lower / BASE_MVA, upper / BASE_MVA)},
+        )
+        if model == "ac":
+            mvar = complex_load(
+                case, problem.demand.select(slice(hour, hour + 1)), hours[hour : hour + 1]
+            )[0].imag
+            parameters |= {
+                "reactive_load": mvar / BASE_MVA,
+                "ratio": mvar / np.where(demand, demand, np.inf),
+            }
+            is_on = running(case, hours[hour : hour + 1])[0]
+            least, most = (
+                np.where(is_on, numbers(case.generators, name, default), 0) / BASE_MVA
+                for name, default in (("q_min_mvar", -np.inf), ("q_max_mvar", np.inf))
+            )
+            bounds["reactive"] = least, most
+        point = built.program.solve(parameters, bounds, after=last)
+        for name, values in _read(problem, built, point).items():
+            rows.setdefault(name, np.full((problem.hours, len(values)), np.nan))[hour] = (
+                np.nan if point.failure else values
+            )
+        if point.failure:
+            failures[hour] = _failure(point.failure, demand.sum() - upper.sum())
+        else:
+            last = point
+        if on_progress:
+            on_progress(hour + 1)
+    status = np.where(
+        np.isin(np.arange(problem.hours), list(failures)), Status.UNVERIFIED, Status.OPTIMAL
+    )
+    binding, shed = (
+        Entries.of(np.nan_to_num(matrix))
+        for matrix in (rows.pop("shadow_price"), rows.pop("output") * (offers.generator < 0))
+    )
+    cost, rent = rows.pop("totals").T
+    return Solution(
+        status,
+        np.zeros(problem.hours, bool),
+        cost,
+        rent,
+        rows.pop("lmp"),
+        rows.pop("generation"),
+        binding,
+        shed,
+        rows,
+    ), failures
+
+
+def _failure(reason: str, lack: float) -> Shortage:
+    if lack > 0:
+        return Shortage(
+            "infeasible: short of generation",
+            f"{lack:,.6g} MW of load cannot be served, before losses",
+            lack,
+        )
+    return Shortage(
+        "locally infeasible" if "infeasible" in reason else "failed", f"Ipopt: {reason}"
+    )
+
+
+def _read(problem: Problem, built: _Model, point: Point) -> dict[str, Floats]:
+    case, offers, values = problem.network.case, problem.offers, point.values
+    output = np.where(np.abs(values["output"]) < 1e-8, 0, values["output"] * BASE_MVA)
+    own, prices = offers.generator >= 0, built.equations.end_prices(point)
+    flow, count = (values["p_from"] - values["p_to"]) / 2, case.buses.num_rows
+    lmp = np.bincount(built.buses, -point.duals["balance"], count).astype(np.float64)
+    rent = np.nan_to_num(end_ratings(case), posinf=0) * [prices.at_from, prices.at_to]
+    result = {
+        "totals": np.array([output @ (offers.price + offers.slope * output / 2), rent.sum()]),
+        "output": output,
+        "lmp": lmp,
+        "generation": np.bincount(
+            offers.generator[own], output[own], case.generators.num_rows
+        ).astype(np.float64),
+        "shadow_price": (prices.at_from + prices.at_to) * np.where(flow < 0, -1, 1),
+        "flow": values["p_from"],
+        "loss_mw": values["p_from"] + values["p_to"],
+    }
+    energy = lmp[problem.grid.slacks()[problem.grid.island()]]
+    result["loss"] = lmp if point.failure else -energy * _marginal_losses(problem, built, point)
+    if built.equations.model == "ac":
+        reactive_price = np.bincount(built.buses, -point.duals["reactive_balance"], count).astype(
+            np.float64
+        )
+        result |= {
+            "voltage": values["voltage"],
+            "generation_mvar": values["reactive"] * BASE_MVA,
+            "reactive_price": reactive_price,
+        }
+    return result
+
+
+def _marginal_losses(problem: Problem, built: _Model, point: Point) -> Floats:
+    """MW lost per MW sent from each bus to its slack, with the voltages' sizes held."""
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import splu
+
+    network, count = problem.network, built.equations.buses
+    by_from, by_to = point.values["p_from_per_radian"], point.values["p_to_per_radian"]
+    ends = np.array([network.from_bus, network.to_bus])
+    # Row: an angle. Column: the power that leaves a bus.
+    slopes = csc_array(
+        (
+            np.concatenate([by_from, by_to, -by_from, -by_to]),
+            (ends[[0, 0, 1, 1]].ravel(), ends[[0, 1, 0, 1]].ravel()),
+        ),
+        (count, count),
+    )
+    free, marginal = np.setdiff1d(np.arange(count), problem.grid.slacks()), np.zeros(count)
+    if len(free):
+        marginal[free] = splu(csc_array(slopes[free][:, free])).solve(slopes.sum(axis=1)[free])
+    return marginal

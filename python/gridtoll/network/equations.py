@@ -1,0 +1,176 @@
+"""The DC, lossy and AC equations of a network, as dispatch and auctions both state them.
+
+Powers are in per unit inside a program, and in MW outside.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridtoll.case.arrays import Floats, numbers
+from gridtoll.network.ac import AcNetwork
+from gridtoll.network.controls import Controls
+from gridtoll.network.dc import BASE_MVA, DcNetwork, end_ratings
+from gridtoll.network.program import Point, Program, Symbols
+
+# The susceptance, in per unit, that stands for a branch without reactance.
+_STIFFEST = 1e6
+
+
+@dataclass(frozen=True)
+class EndPrices:
+    """By branch, the value per MW, or per MVA, of the limit at each end."""
+
+    at_from: Floats
+    at_to: Floats
+
+
+class Equations:
+    """`active` and `reactive` are what leaves each bus for its branches and its shunts."""
+
+    def __init__(
+        self,
+        program: Program,
+        network: DcNetwork,
+        model: str,
+        controls: Controls,
+        *,
+        with_shunt_mw: bool,
+    ) -> None:
+        self.program, self.network, self.model, self._controls = program, network, model, controls
+        case, grid = network.case, network.factorise()
+        self.buses, self.live = case.buses.num_rows, network.susceptance != 0
+        is_tap = controls.of_kind("tap_from", "tap_to")
+        self._settings = program.variable("control", controls.least, controls.most, is_tap)
+        free = np.where(np.isin(np.arange(self.buses), grid.slacks()), 0, np.inf)
+        angle = program.variable("angle", -free, free)
+        across = program.pick(angle, network.from_bus) - program.pick(angle, network.to_bus)
+        self._limit_angles(across)
+        nudge = program.parameter("nudge", 1)
+        across = across + nudge - network.shift - np.pi / 180 * self._control("shift_deg")
+        ends = self._ac(across, with_shunt_mw) if model == "ac" else self._dc(across)
+        self.active = self._at_buses(ends["p_from"], ends["p_to"]) + ends.pop("p_shunt", 0)
+        self.reactive = (
+            self._at_buses(ends["q_from"], ends["q_to"]) + ends["q_shunt"]
+            if model == "ac"
+            else None
+        )
+        program.report(across=across, **{name: BASE_MVA * power for name, power in ends.items()})
+        for end in ("p_from", "p_to"):
+            # The nudge is zero; it is there to differentiate each flow by its own angle.
+            program.report(
+                **{
+                    f"{end}_per_radian": program.math.jtimes(
+                        ends[end], nudge, program.math.DM.ones(1)
+                    )
+                }
+            )
+        self._limit_flows(ends)
+
+    def _control(self, kind: str, *, on_buses: bool = False, neutral: float = 0.0) -> Symbols:
+        own = np.flatnonzero(self._controls.of_kind(kind))
+        count = self.buses if on_buses else len(self.live)
+        return neutral + self.program.gather(
+            self.program.pick(self._settings, own) - neutral, self._controls.row[own], count
+        )
+
+    def _at_buses(self, at_from: Symbols, at_to: Symbols) -> Symbols:
+        return self.program.gather(
+            at_from, self.network.from_bus, self.buses
+        ) + self.program.gather(at_to, self.network.to_bus, self.buses)
+
+    def _series(self) -> tuple[Symbols, Symbols]:
+        """The conductance, and the susceptance as this model takes it."""
+        branches, model = (
+            self.network.case.branches,
+            "series" if self.model == "ac" else self.network.model,
+        )
+        r, x = numbers(branches, "r", 0), numbers(branches, "x", 1)
+        x = np.where(np.abs(x) + np.abs(r) * (model == "series") < 1 / _STIFFEST, 1 / _STIFFEST, x)
+        r, x, tap = (
+            r + self._control("series_r"),
+            x + self._control("series_x"),
+            numbers(branches, "tap", 1),
+        )
+        b = (
+            x / (r**2 + x**2)
+            if model == "series"
+            else 1 / (x * np.where((tap == 0) | (model == "reactance"), 1, tap))
+        )
+        live = self.live.astype(np.float64)
+        return (r / (r**2 + x**2) + self._control("series_g")) * live, (
+            b + self._control("series_b")
+        ) * live
+
+    def _dc(self, across: Symbols) -> dict[str, Symbols]:
+        g, b = self._series()
+        half_loss = g * across**2 / 2 if self.model == "dc_losses" else 0
+        return {"p_from": b * across + half_loss, "p_to": half_loss - b * across}
+
+    def _ac(self, across: Symbols, with_shunt_mw: bool) -> dict[str, Symbols]:
+        program, case, ac = self.program, self.network.case, AcNetwork.of(self.network.case)
+        least, most = numbers(case.buses, "v_min", 0.9), numbers(case.buses, "v_max", 1.1)
+        voltage = program.variable("voltage", np.minimum(least, most), np.maximum(least, most), 1.0)
+        (g, b), charging = self._series(), ac.charging * self.live / 2
+        own = {
+            "from": program.pick(voltage, ac.from_bus) / np.abs(ac.ratio),
+            "to": program.pick(voltage, ac.to_bus),
+        }
+        tapped = {end: own[end] / self._control(f"tap_{end}", neutral=1.0) for end in own}
+        both, ends = tapped["from"] * tapped["to"], {}
+        for end, sign in (("from", 1), ("to", -1)):
+            along, ahead = (
+                tapped[end] ** 2 - both * program.math.cos(across),
+                sign * both * program.math.sin(across),
+            )
+            ends[f"p_{end}"] = g * along + b * ahead + own[end] ** 2 * charging.real
+            ends[f"q_{end}"] = (
+                b * along
+                - g * ahead
+                - own[end] ** 2
+                * (self._control(f"shunt_{end}") * self.live.astype(np.float64) + charging.imag)
+            )
+        switched, injected = (
+            self._control(kind, on_buses=True) / BASE_MVA for kind in ("bus_shunt_mvar", "bus_mvar")
+        )
+        return ends | {
+            "p_shunt": voltage**2 * (ac.shunt.real * with_shunt_mw),
+            "q_shunt": -(voltage**2) * (switched + ac.shunt.imag) - injected,
+        }
+
+    def _limit_angles(self, across: Symbols) -> None:
+        least, most = (
+            np.radians(numbers(self.network.case.branches, name, default))
+            for name, default in (("angle_min_deg", -np.inf), ("angle_max_deg", np.inf))
+        )
+        rows = np.flatnonzero(self.live & (np.isfinite(least) | np.isfinite(most)))
+        self.program.constrain(
+            "angle_limit", self.program.pick(across, rows), least[rows], most[rows]
+        )
+
+    def _limit_flows(self, ends: dict[str, Symbols]) -> None:
+        self._rated = {}
+        for end, rating in zip(
+            ("from", "to"), end_ratings(self.network.case) / BASE_MVA, strict=True
+        ):
+            rows = self._rated[end] = np.flatnonzero(self.live & np.isfinite(rating))
+            active, limit = self.program.pick(ends[f"p_{end}"], rows), rating[rows]
+            if self.model == "ac":
+                # Squared, to be smooth at zero, and scaled so that the dual is per MVA.
+                scale = 2 * np.maximum(limit, 1e-6)
+                active, limit = (
+                    (active**2 + self.program.pick(ends[f"q_{end}"], rows) ** 2) / scale,
+                    limit**2 / scale,
+                )
+            self.program.constrain(f"limit_{end}", active, -np.inf, limit)
+
+    def end_prices(self, point: Point) -> EndPrices:
+        """For an objective in money per hour, divided by the base power."""
+        prices = np.zeros((2, len(self.live)))
+        for at, end in enumerate(("from", "to")):
+            prices[at, self._rated[end]] = point.duals[f"limit_{end}"]
+        # An interior point leaves a trace of a price on every limit.
+        prices[prices < 1e-7 * (1 + np.abs(point.duals["balance"]).max())] = 0
+        return EndPrices(*prices)

@@ -1,0 +1,1 @@
+"""Transmission rights: their auction, its settlement, and their payouts."""

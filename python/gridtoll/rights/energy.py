@@ -1,0 +1,102 @@
+"""Energy at the pool price, and each party's balance once its rights are paid for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.case.arrays import nullable, numbers
+from gridtoll.case.hourly import clock_of
+from gridtoll.errors import InputError
+from gridtoll.market.dispatch import Dispatch, dispatch
+from gridtoll.rights.auction import Auction
+
+
+@dataclass(frozen=True)
+class EnergySettlement:
+    """The result of `settle_energy`."""
+
+    parties: pa.Table
+    """party, role, energy_payment (received), rationing_cost, auction_balance, net_balance."""
+    hours: pa.Table
+    """pool_price, demand_payment, energy_payment, rationing_cost, balance."""
+
+
+def settle_energy(
+    market: Dispatch,
+    *,
+    auction: Auction | None = None,
+    pool_price: np.typing.ArrayLike | None = None,
+) -> EnergySettlement:
+    """Loads pay the pool price on their whole demand, and generators get it for their output.
+
+    By default that is the merit order's price, without the network or on/off hours. A bidder in
+    the `auction` is the generator of that name, or the load of bus X if named `X` or `load_X`.
+    Hours without a dispatch count for nothing.
+    """
+    if not isinstance(market, Dispatch):
+        raise InputError(f"expected the result of dispatch, got {type(market).__name__}")
+    case, clock, output = market._case, clock_of(market.lmp), np.asarray(market.generation)
+    if pool_price is None:
+        pool_price = np.asarray(dispatch(case.replace(on_off_hours=None), model="single_node").lmp)[
+            :, 0
+        ]
+    if np.size(pool_price) not in (1, len(clock)):
+        raise InputError(f"pool_price must be one number, or {len(clock):,} of them")
+    price = np.where(np.isnan(market.lmp).any(axis=1), np.nan, np.ravel(pool_price))
+    rate = (price * numbers(market.hours, "duration_h"))[:, np.newaxis]
+    charged, earned, rationed = (
+        market._demand.matrix() * rate,
+        output * rate,
+        market._rationing_cost() + 0 * rate,
+    )
+    rows = {
+        (key, "generator"): [amount, 0.0, 0.0]
+        for key, amount in zip(
+            market.generation.ids, np.nansum(earned, axis=0).tolist(), strict=True
+        )
+    }
+    rows |= {
+        (key, "load"): [-paid, lost, 0.0]
+        for key, paid, lost in zip(
+            market.lmp.ids,
+            *(np.nansum(part, axis=0).tolist() for part in (charged, rationed)),
+            strict=True,
+        )
+    }
+    for row in auction.parties.to_pylist() if auction else []:
+        names = (
+            [(row["party"], "generator"), (row["party"].removeprefix("load_"), "load")]
+            if row["role"] == "bidder"
+            else []
+        )
+        key = next((key for key in names if key in rows), (row["party"], row["role"]))
+        rows.setdefault(key, [0.0, 0.0, 0.0])[2] += row["net_balance"]
+    energy, rationing, rights = np.array(list(rows.values())).T
+    totals = {
+        "demand_payment": charged.sum(axis=1),
+        "energy_payment": earned.sum(axis=1),
+        "rationing_cost": rationed.sum(axis=1),
+    }
+    balance = totals["demand_payment"] - totals["energy_payment"] - totals["rationing_cost"]
+    return EnergySettlement(
+        pa.table(
+            {
+                "party": [key[0] for key in rows],
+                "role": [key[1] for key in rows],
+                "energy_payment": energy,
+                "rationing_cost": rationing,
+                "auction_balance": rights,
+                "net_balance": energy + rights,
+            }
+        ),
+        pa.table(
+            {clock.column: clock.to_arrow()}
+            | {
+                name: nullable(values)
+                for name, values in ({"pool_price": price} | totals | {"balance": balance}).items()
+            }
+        ),
+    )

@@ -1,0 +1,123 @@
+"""What a proposed line does to the rights that exist, and what it would earn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.case.arrays import Floats, TableLike, nullable, numbers
+from gridtoll.case.case import Case, require_case
+from gridtoll.case.schema import BRANCHES
+from gridtoll.case.validate import read_rows
+from gridtoll.network.controls import Controls
+from gridtoll.network.dc import DcNetwork, Susceptance
+from gridtoll.network.security import Contingencies, Security, outage_rows
+from gridtoll.rights.auction import Auction, auction, derated
+from gridtoll.rights.book import Book, Places
+from gridtoll.rights.usage import Usage
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The result of `assess_expansion`."""
+
+    is_feasible: bool
+    """Whether the new network carries the existing rights as they are."""
+    loading: pa.Table
+    """branch, flow_mw, loading: what the existing rights do to the new network."""
+    counterflow: pa.Table
+    """right, mw: the least that the builder must take on against each right, or buy back."""
+    auction: Auction | None
+    """The auction on the new network, with the rights so amended; if there are bids."""
+    earnings: float | None
+    """What that auction pays the new branches."""
+
+
+def assess_expansion(
+    case: Case,
+    new_branches: TableLike,
+    *,
+    existing_rights: TableLike = None,
+    bids: TableLike = None,
+    contingencies: Contingencies = None,
+    security_factor: float = 1.0,
+    susceptance: Susceptance = "reactance_tap",
+    **options: Any,
+) -> Expansion:
+    """Tests the existing rights on the DC network with more branches. `options` are `auction`'s."""
+    require_case(case)
+    added = read_rows(new_branches, BRANCHES).table
+    case = derated(
+        case.replace(
+            branches=pa.concat_tables([case.branches, added], promote_options="permissive")
+        ),
+        security_factor,
+    )
+    case = case.replace(zones=options.pop("zones")) if "zones" in options else case
+    network, held = DcNetwork.of(case, susceptance), Book.rights(Places.of(case), existing_rights)
+    held.require_one_island(network.factorise().island())
+    outages = outage_rows(case, contingencies)
+    security = None if outages is None else Security.of(network, outages)
+    usage = Usage(network, held.select(slice(0)), held, security)
+    is_feasible, flow = not usage.broken(usage.held_flow, np.zeros(0), []), usage.held_flow
+    counterflow = (
+        np.zeros(len(held)) if is_feasible else _least_counterflow(network, held, security)
+    )
+
+    cleared, earnings = None, None
+    if bids is not None:
+        table = held.rows.table
+        amended = table.set_column(
+            table.column_names.index("mw"), "mw", pa.array(held.most - counterflow)
+        )
+        listed = (
+            None
+            if outages is None
+            else "all"
+            if len(outages) == len(flow)
+            else case.branches["branch"].take(outages).to_pylist()
+        )
+        cleared = auction(
+            case,
+            bids,
+            existing_rights=amended,
+            contingencies=listed,
+            susceptance=susceptance,
+            **options,
+        )
+        is_new = np.isin(cleared.branches["branch"].to_pylist(), added["branch"].to_pylist())
+        earnings = float(numbers(cleared.branches, "line_payment")[is_new].sum())
+    limit = network.limit(np.arange(len(flow)), flow)
+    loading = pa.table(
+        {
+            "branch": case.branches["branch"],
+            "flow_mw": flow,
+            "loading": nullable(np.abs(flow) / np.maximum(np.abs(limit), 1e-12)),
+        }
+    )
+    return Expansion(
+        is_feasible,
+        loading,
+        pa.table({"right": pa.array(held.ids, pa.string()), "mw": counterflow}),
+        cleared,
+        earnings,
+    )
+
+
+def _least_counterflow(network: DcNetwork, held: Book, security: Security | None) -> Floats:
+    """An auction in which every right is offered back at one price."""
+    from gridtoll.rights.linear import LinearAuction
+
+    offers = replace(
+        held, sign=-np.ones(len(held)), least=np.zeros(len(held)), price=np.ones(len(held))
+    )
+    merged, place = offers.merged()
+    sold = (
+        LinearAuction(network, merged, held, Controls.of(network.case, None, "dc"), security)
+        .clear()
+        .awards
+    )
+    return np.asarray(held.most * (sold / np.where(merged.most, merged.most, 1))[place])

@@ -1,0 +1,112 @@
+"""What held rights are paid, hour by hour, out of the congestion rent."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.case.arrays import Floats, TableLike, nullable, numbers
+from gridtoll.case.case import Case
+from gridtoll.case.hourly import as_hourly, clock_of
+from gridtoll.congestion.prices import Prices, congestion_signal
+from gridtoll.errors import InputError
+from gridtoll.market.dispatch import Dispatch
+from gridtoll.rights.book import Book, Places
+
+_HOURS_AT_ONCE = 240
+
+
+@dataclass(frozen=True)
+class Payouts:
+    """The result of `pay_rights`. A negative payout is owed by the holder."""
+
+    by_right: pa.Table
+    """right, holder, target, paid, cut, missing_hours."""
+    hours: pa.Table
+    """target, rent, paid, surplus, is_adequate, payout_ratio."""
+
+
+def pay_rights(
+    rights: TableLike,
+    prices: Dispatch | Prices | TableLike,
+    *,
+    rent: TableLike = None,
+    zones: TableLike = None,
+) -> Payouts:
+    """Pays each right its MW times the congestion price at its sink less that at its source.
+
+    An option never pays less than zero. In an hour whose rent, with what holders owe, falls short,
+    the positive payouts are cut pro rata. `rent` is money by hour; a dispatch has its own, and
+    without any nothing is cut. An hour without a price at either end pays nothing, and is counted.
+    """
+    if isinstance(prices, Dispatch):
+        hourly, durations = prices.congestion, numbers(prices.hours, "duration_h")
+        rent, zones = (
+            numbers(prices.hours, "congestion_rent") if rent is None else rent,
+            prices._case.zones if zones is None else zones,
+        )
+    else:
+        hourly = as_hourly(
+            congestion_signal(prices) if isinstance(prices, Prices) else prices, "prices"
+        )[0]
+        durations = clock_of(hourly).durations()
+    book, funds = (
+        Book.rights(Places.of(Case({"bus": hourly.ids}, zones=zones)), rights),
+        _funds(rent, len(hourly)),
+    )
+    paths, totals, by_hour = book.paths, np.zeros((3, len(book))), []
+    for first in range(0, len(hourly), _HOURS_AT_ONCE):
+        hours = slice(first, first + _HOURS_AT_ONCE)
+        spread = -(paths @ np.asarray(hourly)[hours].T).T
+        target = (
+            np.nan_to_num(np.where(book.is_option, np.maximum(spread, 0), spread))
+            * book.most
+            * durations[hours, np.newaxis]
+        )
+        claims, owed = np.maximum(target, 0).sum(axis=1), np.maximum(-target, 0).sum(axis=1)
+        short = claims > funds[hours] + owed + 1e-7 * (1 + claims)
+        share = np.where(
+            short, np.clip((funds[hours] + owed) / np.where(claims, claims, 1), 0, 1), 1
+        )
+        paid = np.where(target > 0, target * share[:, np.newaxis], target)
+        totals += [target.sum(axis=0), paid.sum(axis=0), np.isnan(spread).sum(axis=0)]
+        by_hour.append([target.sum(axis=1), paid.sum(axis=1), share, short])
+    target, paid, share, short = np.hstack(by_hour)
+    clock = clock_of(hourly)
+    labels = {name: pa.array(book.column(name), pa.string()) for name in ("right", "holder")}
+    return Payouts(
+        pa.table(
+            labels
+            | {
+                "target": totals[0],
+                "paid": totals[1],
+                "cut": totals[0] - totals[1],
+                "missing_hours": totals[2].astype(np.int64),
+            }
+        ),
+        pa.table(
+            {
+                clock.column: clock.to_arrow(),
+                "target": target,
+                "rent": nullable(funds),
+                "paid": paid,
+                "surplus": nullable(funds - paid),
+                "is_adequate": pa.array(short == 0, mask=np.isnan(funds)),
+                "payout_ratio": share,
+            }
+        ),
+    )
+
+
+def _funds(rent: TableLike, hours: int) -> Floats:
+    if rent is None:
+        return np.full(hours, np.nan)
+    funds = np.asarray(
+        rent if isinstance(rent, np.ndarray | list) else as_hourly(rent, "rent")[0],
+        dtype=np.float64,
+    )
+    if funds.size != hours:
+        raise InputError(f"rent must be one amount for each of the {hours:,} hours")
+    return funds.ravel()
