@@ -23,10 +23,13 @@ from gridtoll.io.prices import read_prices
 from gridtoll.market.dispatch import Dispatch, dispatch
 from gridtoll.network.factors import lodf, ptdf
 from gridtoll.network.flow import PowerFlow, power_flow
+from gridtoll.report.page import plots
 from gridtoll.rights.auction import Auction, auction
 from gridtoll.rights.energy import EnergySettlement, settle_energy
 from gridtoll.rights.expansion import Expansion, assess_expansion
 from gridtoll.rights.payouts import Payouts, pay_rights
+from gridtoll.study.run import run_study
+from gridtoll.study.stored import Study, open_study
 
 __all__ = [
     "Auction",
@@ -46,6 +49,7 @@ __all__ = [
     "Recovery",
     "Score",
     "Settlement",
+    "Study",
     "__version__",
     "allocate_costs",
     "allocate_losses",
@@ -56,12 +60,15 @@ __all__ = [
     "from_pandapower",
     "from_pypsa",
     "lodf",
+    "open_study",
     "pay_rights",
+    "plots",
     "power_flow",
     "ptdf",
     "read_case",
     "read_prices",
     "recover_shadow_prices",
+    "run_study",
     "score_recovery",
     "set_threads",
     "settle",

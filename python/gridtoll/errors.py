@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
+from gridtoll.witness import current_record
+
 _PROBLEMS_SHOWN = 200
 
 
@@ -62,6 +64,7 @@ class GridtollWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    current_record().warnings[message] = None
     warnings.warn(message, GridtollWarning, stacklevel=3)
 
 

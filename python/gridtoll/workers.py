@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from itertools import islice
 from typing import Any, TypeAlias, TypeVar
@@ -22,12 +22,12 @@ _CONNECT_SECONDS = 10
 def run_all(
     work: Callable[[Shared, Task], Result],
     shared: Shared,
-    tasks: Mapping[int, Task],
+    tasks: Iterable[tuple[int, Task]],
     scheduler: Scheduler,
 ) -> Iterator[tuple[int, Result]]:
     """Each task's key and result, as it finishes. `shared` goes to each worker once."""
     if scheduler is None:
-        yield from ((key, work(shared, task)) for key, task in tasks.items())
+        yield from ((key, work(shared, task)) for key, task in tasks)
         return
     try:
         import distributed
@@ -47,7 +47,7 @@ def run_all(
         warnings.filterwarnings("ignore", "Sending large graph")
         # Unlike scattered data, the result of a task survives the death of its worker.
         held = client.submit(_Parcel.open, _Parcel(shared), pure=False)
-        waiting, running, keys = iter(tasks.items()), distributed.as_completed(loop=client.loop), {}
+        waiting, running, keys = iter(tasks), distributed.as_completed(loop=client.loop), {}
 
         def submit(count: int) -> None:
             for key, task in islice(waiting, count):

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from gridtoll.allocation.job import Bill, Job
 from gridtoll.case.arrays import Floats, Integers, numbers, texts
+from gridtoll.case.notebook import summary_html
 
 _ROUNDING_ERROR = 1e-10
 
@@ -35,6 +36,9 @@ class Charges:
     workings: pa.Table | None
     """quantity, branch, payer, value: the steps of the method; with `by_branch=True`."""
     failed_hours: int
+
+    def _repr_html_(self) -> str:
+        return summary_html(self, self.by_agent.sort_by([("charge", "descending")]))
 
     def __repr__(self) -> str:
         charged = numbers(self.by_agent, "charge").sum()

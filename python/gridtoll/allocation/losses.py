@@ -15,6 +15,7 @@ from gridtoll.allocation.operation import Operation, State
 from gridtoll.allocation.tracing import Flows
 from gridtoll.case.arrays import Complexes, Floats, nullable, sum_by
 from gridtoll.case.case import Case, require_case
+from gridtoll.case.notebook import summary_html
 from gridtoll.errors import InputError, require_choice
 from gridtoll.market.dispatch import Dispatch
 from gridtoll.network.dc import BASE_MVA
@@ -39,6 +40,9 @@ class Losses:
     totals: pa.Table
     """loss_mw, loss_mvar, loss_mwh, unallocated_mw, unallocated_mvar, hours."""
     failed_hours: int
+
+    def _repr_html_(self) -> str:
+        return summary_html(self, self.by_agent.sort_by([("loss_mwh", "descending")]))
 
     def __repr__(self) -> str:
         return f"<Losses by {self.method}: {sum(self.totals['loss_mwh'].to_pylist()):,.4f} MWh>"

@@ -169,7 +169,7 @@ def _gains(job: Job, given: Plants, rows: Integers, annuity: float, scheduler: S
     gains = np.zeros((len(rows), operation.case.generators.num_rows))
     shared = operation.case, settings, hourly_profits(operation.case, settings), operation.durations
     for index, (gain, hours) in run_all(
-        _gain_per_hour, shared, dict(enumerate(rows.tolist())), scheduler
+        _gain_per_hour, shared, enumerate(rows.tolist()), scheduler
     ):
         name = operation.case.branches["branch"][int(rows[index])].as_py()
         if hours < len(job.period):

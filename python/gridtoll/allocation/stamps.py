@@ -37,7 +37,7 @@ def postage_stamp(
     agents, case = job.operation.agents, job.operation.case
     level = _voltage_levels(job) if by_voltage else np.zeros(case.buses.num_rows)
     branch_level = np.minimum(*level[list(branch_ends(case))])
-    use = job.given.mw if job.given else _agents_use(job, basis)
+    use = job.given.mw if job.given else agents_use(job, basis)
     job.why_unpaid = (
         "the transactions are not the whole peak"
         if job.given and basis == "peak"
@@ -85,7 +85,7 @@ def _peak_demand(job: Job, among: Flags) -> float:
     return max(peak, 0.0)
 
 
-def _agents_use(job: Job, basis: str) -> Floats:
+def agents_use(job: Job, basis: str) -> Floats:
     """MWh over the study, or MW in the hour of the highest demand."""
     is_generator = job.operation.agents.is_generator
     energy, at_peak, peak = np.zeros(job.payers), np.zeros(job.payers), -np.inf

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -248,15 +248,27 @@ def periods_of(case: Case) -> tuple[Clock, Floats]:
     return case._clock, case._durations
 
 
-def select_hours(case: Case, rows: slice | Integers) -> Case:
-    part = copy.copy(case)
-    part._hourly = {
-        name: (rows_of_hourly(hourly, rows), origin)
+# A case's hourly tables, with the labels and lengths of their rows.
+Hours: TypeAlias = tuple[dict[str, tuple[Hourly, Origin]], Clock, Floats]
+
+
+def take_hours(case: Case, rows: slice | Integers) -> Hours:
+    tables = {
+        name: (rows_of_hourly(hourly, rows), Origin(origin.source))
         for name, (hourly, origin) in case._hourly.items()
     }
-    part._clock, part._durations = case._clock[rows], case._durations[rows]
+    return tables, case._clock[rows], case._durations[rows]
+
+
+def with_hours(case: Case, hours: Hours) -> Case:
+    part = copy.copy(case)
+    part._hourly, part._clock, part._durations = hours
     part._period_hours = part._durations
     return part
+
+
+def select_hours(case: Case, rows: slice | Integers) -> Case:
+    return with_hours(case, take_hours(case, rows))
 
 
 def durations_for(case: Case, clock: Clock) -> Floats:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import copy as copying
+import mmap
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from gridtoll.case.names import as_id, fold
 from gridtoll.case.numerals import read_numbers
 from gridtoll.case.schema import DATE_HEADERS, HOUR_HEADERS, TIME_HEADERS
 from gridtoll.case.sheet import Origin, Sheet, as_sheet
-from gridtoll.errors import InputError, raise_if_any, some_of
+from gridtoll.errors import InputError, Problem, raise_if_any, some_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,7 +118,27 @@ def clock_of(hourly: Hourly) -> Clock:
 def rows_of_hourly(hourly: Hourly, rows: slice | NDArray[Any]) -> Hourly:
     part = copying.copy(hourly)
     part._values, part._clock = hourly._values[rows], hourly._clock[rows]
+    source: Any = hourly._values
+    while isinstance(source, np.ndarray):
+        source = source.base
+    # The pages of a table that is kept in a file would otherwise stay in memory once read.
+    if (
+        isinstance(getattr(source, "obj", None), mmap.mmap)
+        and hasattr(mmap, "MADV_DONTNEED")
+        and source.readonly
+    ):
+        part._values = part._values.copy()
+        source.obj.madvise(mmap.MADV_DONTNEED)
     return part
+
+
+def in_pieces(hourly: Hourly) -> Iterator[tuple[int, Floats]]:
+    """A few rows at a time, each with the number of the first."""
+    step = max(1, (1 << 20) // max(hourly.shape[1], 1))
+    return (
+        (first, rows_of_hourly(hourly, slice(first, first + step))._values)
+        for first in range(0, len(hourly), step)
+    )
 
 
 def _as_clock(time: Any, hours: int, timezone: str | None) -> Clock:
@@ -155,29 +177,39 @@ def as_hourly(table: TableLike, name: str) -> tuple[Hourly, Origin]:
     """Takes an `Hourly`, or a wide table of any kind."""
     if isinstance(table, Hourly):
         return table, Origin(name)
-    sheet = as_sheet(table, name)
+    sheet, problems = as_sheet(table, name), list[Problem]()
+    times, ids, matrix = (sheet, *sheet.values) if sheet.values else read_values(sheet, problems)
+    try:
+        clock = _wide_clock(times, len(matrix))
+    except InputError as error:
+        raise InputError([*error.problems, *problems]) from None
+    raise_if_any(problems)
+    return Hourly(matrix, ids, clock), sheet.origin
+
+
+def read_values(sheet: Sheet, problems: list[Problem]) -> tuple[Sheet, list[str], Floats]:
+    """A wide table's columns of time, its ids and its matrix."""
     taken = time_columns(sheet.header)
     if not taken and sheet.header[:1] in ([""], ["__index_level_0__"]):
         taken = [0]
     columns = [at for at in range(len(sheet.header)) if at not in taken]
     ids = [sheet.header[at] for at in columns]
-    problems = [
+    problems += [
         sheet.origin.problem("there are two columns of this name", column=key)
         for key, count in Counter(ids).items()
         if count > 1
     ]
     values = read_numbers(sheet, columns, problems)
-    try:
-        clock = _wide_clock(sheet, taken)
-    except InputError as error:
-        raise InputError([*error.problems, *problems]) from None
-    raise_if_any(problems)
-    matrix = np.stack(values, axis=1) if values else np.empty((len(sheet), 0))
-    return Hourly(matrix, ids, clock), sheet.origin
+    times = replace(
+        sheet,
+        header=[sheet.header[at] for at in taken],
+        columns=[sheet.columns[at] for at in taken],
+    )
+    return times, ids, np.stack(values, axis=1) if values else np.empty((len(sheet), 0))
 
 
-def _wide_clock(sheet: Sheet, taken: list[int]) -> Clock:
-    if len(taken) < 2:
-        return read_clock(sheet, taken[0]) if taken else Clock.counting(len(sheet))
-    dates, seconds = read_date_and_hour(sheet, taken[0], taken[1])
+def _wide_clock(times: Sheet, hours: int) -> Clock:
+    if len(times.columns) < 2:
+        return read_clock(times, 0) if times.columns else Clock.counting(hours)
+    dates, seconds = read_date_and_hour(times, 0, 1)
     return Clock.from_seconds(on_the_wall(dates.ticks, seconds)[0])

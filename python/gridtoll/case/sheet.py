@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridtoll.case.arrays import Column, Flags, Integers, TableLike
+from gridtoll.case.arrays import Column, Flags, Floats, Integers, TableLike
 from gridtoll.case.names import as_id
 from gridtoll.errors import InputError, Problem
 
@@ -46,6 +46,8 @@ class Sheet:
     delimiter: str | None = None
     titles: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    # The ids and values of a large hourly table, whose `columns` are then only its times.
+    values: tuple[list[str], Floats] | None = None
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0

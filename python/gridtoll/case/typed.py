@@ -30,7 +30,7 @@ def read_typed(sheet: Sheet, schema: Schema, problems: list[Problem]) -> pa.Tabl
     columns: dict[int, Column] = {
         at: as_text(sheet.columns[at]) for at, field in fields.items() if field.kind == "text"
     }
-    key = next((columns[at] for at, field in fields.items() if field.name == schema.key), None)
+    key = next((columns.get(at) for at, field in fields.items() if field.name == schema.key), None)
 
     def id_of(row: int) -> str | None:
         return None if key is None else key[row].as_py()

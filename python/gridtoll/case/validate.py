@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridtoll.case.arrays import Flags, Integers, TableLike, numbers, texts
-from gridtoll.case.hourly import Hourly, clock_of
+from gridtoll.case.hourly import Hourly, clock_of, in_pieces
 from gridtoll.case.names import fold, positions
 from gridtoll.case.schema import BUS_TYPES, HourlySchema, Schema
 from gridtoll.case.sheet import Origin, as_sheet
@@ -190,10 +190,17 @@ def check_hourly(
         origin.problem(f"{clock.describe(row)} occurs twice", row, clock.column)
         for row in clock.repeats().tolist()
     ]
-    bad = ~(np.isfinite(values) & (values >= schema.least) & (values <= schema.most))
-    for row, at in np.argwhere(bad)[:1000].tolist() if bad.any() else []:
-        fault = "is empty" if np.isnan(values[row, at]) else f"{values[row, at]:g} is out of range"
-        problems.append(origin.problem(f"{fault} at {clock.describe(row)}", row, ids[at]))
+    for first, piece in in_pieces(hourly):
+        bad = ~(np.isfinite(piece) & (piece >= schema.least) & (piece <= schema.most))
+        for row, at in (
+            np.argwhere(bad)[: max(1000 - len(problems), 1)].tolist() if bad.any() else []
+        ):
+            fault = (
+                "is empty" if np.isnan(piece[row, at]) else f"{piece[row, at]:g} is out of range"
+            )
+            problems.append(
+                origin.problem(f"{fault} at {clock.describe(first + row)}", first + row, ids[at])
+            )
     if owner is None:
         return hourly
     known = list(dict.fromkeys(texts(owner.table, schema.column)))

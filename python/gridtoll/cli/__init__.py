@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,10 +10,11 @@ from typing import Annotated
 
 import typer
 
-from gridtoll._core import __version__
+from gridtoll._core import __version__, set_threads
 from gridtoll.cli import allocate, auction, check, dispatch, ptdf, recover, settle, study
 from gridtoll.cli.terminal import BAD_INPUT, complain
 from gridtoll.errors import GridtollError, GridtollWarning
+from gridtoll.witness import recording
 
 app = typer.Typer(
     help="Where a grid was congested, who should pay for it, and what rights to it are worth.",
@@ -48,20 +50,24 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
+    threads: Annotated[
+        int | None, typer.Option(min=1, max=4096, help="Threads to use; by default one per core.")
+    ] = None,
 ) -> None:
-    pass
+    set_threads(threads)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    with warnings.catch_warnings():
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    with warnings.catch_warnings(), recording(command=shlex.join(["gridtoll", *words])):
         warnings.simplefilter("default", GridtollWarning)
         warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
         try:
             app(
-                _repeat_greedy(sys.argv[1:] if arguments is None else arguments),
+                _repeat_greedy(words),
                 prog_name="gridtoll",
             )
         except GridtollError as error:

@@ -19,7 +19,10 @@ from gridtoll.allocation.operation import Operation
 from gridtoll.case.arrays import numbers, texts
 from gridtoll.cli import options
 from gridtoll.cli.terminal import FAILED_HOURS, say, show
-from gridtoll.errors import InputError
+from gridtoll.errors import InputError, warn
+from gridtoll.report.facts import Facts
+from gridtoll.report.page import REPORT, write_report
+from gridtoll.witness import current_record
 
 _TABLES = ("by_agent", "unallocated", "by_transaction", "by_branch", "workings", "parts", "totals")
 # Past this many cells of hours by branches by agents, `all` leaves these to be asked for by name.
@@ -54,6 +57,7 @@ def allocate(
     out: options.Out = None,
     format: options.OutFormat = "parquet",
     seed: options.Seed = None,
+    lang: options.Lang = "en",
     susceptance: options.SusceptanceModel = "reactance_tap",
     scheduler: options.SchedulerAddress = None,
 ) -> None:
@@ -77,7 +81,7 @@ def allocate(
         strays := own.keys() - {name for names in accepted.values() for name in names}
     ):
         raise InputError(f"no method has the option {min(strays)!r}")
-    with options.results(out, format, path, (*_TABLES, "comparison", "skipped")) as output:
+    with options.results(out, format, path, (*_TABLES, "comparison", "skipped"), REPORT) as output:
         operation = Operation(case, None, model, susceptance)
         market = operation.market if operation.is_dispatched else None
         size = len(operation.clock) * case.branches.num_rows * len(operation.agents.ids)
@@ -108,6 +112,7 @@ def allocate(
                 skipped[name] = str(error.problems[0])
         for name, reason in skipped.items():
             say(f"{name} is left out: {reason}")
+            current_record().warnings[f"{name} is left out: {reason}"] = None
         if not results:
             raise InputError("no method has the inputs that it needs")
         if method == "all" and not losses:
@@ -126,6 +131,11 @@ def allocate(
         _summarise(results, comparison)
         if output:
             output.table("comparison", comparison)
+            write_report(
+                output,
+                Facts(case, {"loss_comparison" if losses else "comparison": comparison}),
+                lang,
+            )
             output.table(
                 "skipped",
                 pa.table(
@@ -195,4 +205,4 @@ def _summarise(results: dict[str, Charges | Losses], comparison: pa.Table) -> No
                 f"{name}: {numbers(result.by_agent, 'loss_mwh').sum():,.4f} of {numbers(result.totals, 'loss_mwh').sum():,.4f} MWh allocated"
             )
         if result.failed_hours:
-            say(f"{name}: {result.failed_hours:,} hours failed")
+            warn(f"{name}: {result.failed_hours:,} hours failed")

@@ -14,6 +14,8 @@ from gridtoll.cli import options
 from gridtoll.cli.terminal import FAILED_HOURS, say, show
 from gridtoll.errors import InputError
 from gridtoll.io.cases import tables_in
+from gridtoll.report.facts import Facts, facts_of
+from gridtoll.report.page import REPORT, write_report
 from gridtoll.rights.auction import auction as clear
 
 _TABLES = ("awards", "buses", "branches", "generators", "binding", "controls", "parties", "hours")
@@ -45,13 +47,14 @@ def auction(
     zones: options.Zones = None,
     out: options.Out = None,
     format: options.OutFormat = "parquet",
+    lang: options.Lang = "en",
     susceptance: options.SusceptanceModel = "reactance_tap",
 ) -> None:
     """Clear an auction of transmission rights, and settle it."""
     case, own = options.open_network(path, zones=zones), tables_in(path, (BIDS, RIGHTS, CONTROLS))
     if bids is None and "bids" not in own:
         raise InputError("the case has no table of bids; give --bids")
-    with options.results(out, format, path, _TABLES) as output:
+    with options.results(out, format, path, _TABLES, REPORT) as output:
         cleared = clear(
             case,
             bids or own["bids"],
@@ -83,4 +86,5 @@ def auction(
         if output:
             for name in _TABLES:
                 output.table(name, getattr(cleared, name))
+            write_report(output, Facts(case, facts_of(cleared).tables), lang)
     raise typer.Exit(FAILED_HOURS if failed else 0)

@@ -19,6 +19,8 @@ from gridtoll.io.output import Format, Output, writing
 from gridtoll.market.dispatch import Model
 from gridtoll.network.dc import Susceptance
 from gridtoll.network.security import Contingencies
+from gridtoll.report.page import REPORT
+from gridtoll.report.words import Language
 
 CasePath = Annotated[
     str,
@@ -64,6 +66,9 @@ Outages = Annotated[
 DispatchModel = Annotated[Model, Option(help="The network's equations.")]
 
 
+Lang = Annotated[Language, Option(help="The language of the report.")]
+
+
 def outage_list(text: str | None) -> Contingencies:
     return (
         None
@@ -86,7 +91,8 @@ def open_case(path: str, seed: int | None = None, **tables: Path | None) -> Case
 def open_network(path: str, **tables: Path | None) -> Case:
     """For a command that does not use the case's hours."""
     case = read_case(path, **{name: table for name, table in tables.items() if table is not None})
-    say(f"{case.name.partition(' (synthetic')[0]}: {describe_size(case, hours=False)}")
+    case.name = case.name.partition(" (synthetic")[0]
+    say(f"{case.name}: {describe_size(case, hours=False)}")
     return case
 
 
@@ -99,10 +105,7 @@ def refuse_own_case(out: Path | None, case_path: str) -> None:
 
 @contextmanager
 def results(
-    out: Path | None,
-    format: Format,
-    case_path: str,
-    tables: Iterable[str],
+    out: Path | None, format: Format, case_path: str, tables: Iterable[str], *files: str
 ) -> Iterator[Output | None]:
     """The folder to write to, if there is one."""
     if out is None:
@@ -110,6 +113,8 @@ def results(
         return
     refuse_own_case(out, case_path)
     with writing(out, format) as output:
-        output.reserve(tables)
+        output.reserve(tables, *files)
         yield output
-    say(f"Wrote {', '.join(output.written)} to {out}")
+    say(f"Wrote {', '.join(name for name in output.written if name != REPORT)} to {out}")
+    if REPORT in output.written:
+        say(f"Report: {out / REPORT}")

@@ -12,6 +12,8 @@ from gridtoll.cli.summaries import show_corridors, summarise_recovery
 from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say
 from gridtoll.congestion.recover import recover_shadow_prices
 from gridtoll.io.prices import read_prices
+from gridtoll.report.facts import of_recovery
+from gridtoll.report.page import REPORT, write_report
 
 _TABLES = ("hours", "binding", "corridors", "branches", "groups")
 
@@ -39,11 +41,12 @@ def recover(
         typer.Option(help="The time zone of prices that state none, such as America/Lima."),
     ] = None,
     contingencies: options.Outages = None,
+    lang: options.Lang = "en",
     susceptance: options.SusceptanceModel = "reactance_tap",
 ) -> None:
     """Find the congested branches and their shadow prices from nodal prices."""
     case = options.open_network(path, zones=zones)
-    with options.results(out, format, path, (*_TABLES, "price_flags")) as output:
+    with options.results(out, format, path, (*_TABLES, "price_flags"), REPORT) as output:
         published = read_prices(prices, timezone=timezone)
         clock, (hours, nodes) = clock_of(published.lmp), published.lmp.shape
         say(
@@ -67,4 +70,5 @@ def recover(
             for name in _TABLES:
                 output.table(name, getattr(found, name))
             output.table("price_flags", published.flags)
+            write_report(output, of_recovery(found, published.lmp), lang)
     raise typer.Exit(0 if is_whole else FAILED_HOURS)

@@ -6,8 +6,11 @@ from contextlib import nullcontext
 from tempfile import TemporaryDirectory
 from typing import Annotated
 
+import numpy as np
 import typer
 
+from gridtoll.allocation.comparison import compare
+from gridtoll.case.arrays import texts
 from gridtoll.case.case import periods_of
 from gridtoll.cli import options
 from gridtoll.cli.summaries import (
@@ -16,8 +19,9 @@ from gridtoll.cli.summaries import (
     summarise_recovery,
     summarise_score,
 )
-from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say
+from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say, show
 from gridtoll.congestion.score import Score
+from gridtoll.report.page import REPORT
 from gridtoll.study.plan import MATRICES, USUAL_MATRICES
 from gridtoll.study.run import run_study
 
@@ -35,6 +39,13 @@ def study(
         int | None,
         typer.Option(min=0, help="Round the prices to this many decimals before recovery."),
     ] = None,
+    model: options.DispatchModel = "dc",
+    contingencies: options.Outages = None,
+    allocate: Annotated[
+        str | None, typer.Option(metavar="METHODS", help="The methods of cost allocation, or none.")
+    ] = None,
+    lang: options.Lang = "en",
+    scheduler: options.SchedulerAddress = None,
     susceptance: options.SusceptanceModel = "reactance_tap",
     keep: Annotated[
         str,
@@ -47,28 +58,51 @@ def study(
     """Dispatch every hour, then recover the congested branches from the prices alone."""
     case = options.open_case(path, seed, zones=zones, load_mw=load)
     options.refuse_own_case(out, path)
-    matrices = [
-        name.strip() for name in keep.split(",") if out and name.strip() not in ("", "none")
-    ]
     with (
         nullcontext(out) if out else TemporaryDirectory() as folder,
         progress_bar("Study", len(periods_of(case)[0])) as report,
     ):
-        stored = run_study(
+        finished = run_study(
             case,
             folder,
             method=method,
             tolerance=tolerance,
             decimals=decimals,
             susceptance=susceptance,
-            keep=matrices,
+            keep=_names(keep) if out else (),
+            model=model,
+            contingencies=options.outage_list(contingencies),
+            allocate=None if allocate is None else _names(allocate),
+            lang=lang if out else None,
+            scheduler=scheduler,
             format=format,
             on_progress=report,
         )
+        stored = {
+            name: finished[name]
+            for name in ("hours", "corridors", "score", "charges")
+            if name in finished.tables
+        }
     is_whole = summarise_dispatch(stored["hours"])
     summarise_recovery(stored["hours"], "recovery_status")
     show_corridors(stored["corridors"])
     summarise_score(Score(**stored["score"].to_pylist()[0]))
+    if "charges" in stored:
+        method_of = np.array(texts(stored["charges"], "method"))
+        by_method = {
+            name: stored["charges"].filter(method_of == name)
+            for name in dict.fromkeys(method_of.tolist())
+        }
+        show(
+            compare(by_method, "charge"),
+            {"agent": "", "side": ""} | dict.fromkeys(by_method, "z,.0f"),
+            most=5,
+        )
     if out:
         say(f"Wrote the tables to {out}")
+        say(f"Report: {out / REPORT}")
     raise typer.Exit(0 if is_whole else FAILED_HOURS)
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip() not in ("", "none")]

@@ -23,6 +23,7 @@ from gridtoll.case.arrays import (
 from gridtoll.case.case import Case, durations_for, require_case
 from gridtoll.case.clock import Clock
 from gridtoll.case.hourly import Hourly, as_hourly, clock_of
+from gridtoll.case.notebook import summary_html
 from gridtoll.congestion.contingent import restate
 from gridtoll.congestion.evidence import Evidence, Nodes
 from gridtoll.congestion.fits import Fits, Found
@@ -129,13 +130,17 @@ def recover_shadow_prices(
         clock_of(hourly),
         method,
         Fits(explained, noise, Found.join(parts) if parts else matrix),
+        nodes,
     )
 
 
 class Recovery:
     """The result of `recover_shadow_prices`."""
 
-    def __init__(self, network: DcNetwork, clock: Clock, method: str, fits: Fits) -> None:
+    def __init__(
+        self, network: DcNetwork, clock: Clock, method: str, fits: Fits, nodes: Nodes
+    ) -> None:
+        self._nodes = nodes
         self._network, self._clock, self._method = network, clock, method
         self._explained, self._noise, self._found = fits.explained, fits.noise, fits.found
 
@@ -213,6 +218,9 @@ class Recovery:
     def corridors(self) -> pa.Table:
         """The same for the congested corridors, the largest rent first."""
         return self._binding.by_corridor()
+
+    def _repr_html_(self) -> str:
+        return summary_html(self, self.corridors)
 
     def __repr__(self) -> str:
         return (

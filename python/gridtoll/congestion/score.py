@@ -79,13 +79,10 @@ def score_recovery(
     return tally(found, truth, threshold, atol, rtol).score()
 
 
-def tally(
-    found: Recovery,
-    truth: Dispatch | TableLike,
-    threshold: float = 0.1,
-    atol: float = 0.1,
-    rtol: float = 0.01,
-) -> Tally:
+def by_corridor(
+    found: Recovery, truth: Dispatch | TableLike
+) -> tuple[Integers, Floats, Floats, int]:
+    """The hour, the reported and the true shadow price of each entry, and the hours compared."""
     ours = found._binding
     hour, branch, price, known = _true_entries(truth, ours)
     compared = ours.solved & known
@@ -97,11 +94,22 @@ def tally(
     keys, entry = np.unique(hour * count + corridors.of_branch[branch], return_inverse=True)
     reported, real = np.bincount(entry, oriented * ~is_true), np.bincount(entry, oriented * is_true)
 
+    return keys // count, reported.astype(np.float64), real.astype(np.float64), int(compared.sum())
+
+
+def tally(
+    found: Recovery,
+    truth: Dispatch | TableLike,
+    threshold: float = 0.1,
+    atol: float = 0.1,
+    rtol: float = 0.01,
+) -> Tally:
+    hour, reported, real, hours = by_corridor(found, truth)
     error = np.abs(reported - real)
-    wrong_hours = len(np.unique(keys[error > atol + rtol * np.abs(real)] // count))
+    wrong_hours = len(np.unique(hour[error > atol + rtol * np.abs(real)]))
     claimed, congested = np.abs(reported) > threshold, np.abs(real) > threshold
     hits = int((claimed & congested & (reported * real > 0)).sum())
-    counts = int(compared.sum()), wrong_hours, hits, int(claimed.sum()), int(congested.sum())
+    counts = hours, wrong_hours, hits, int(claimed.sum()), int(congested.sum())
     return Tally(*counts, float(error.max(initial=0)))
 
 

@@ -21,6 +21,7 @@ from gridtoll.io.files import File, is_litter
 from gridtoll.io.foreign.psse import FOREIGN_SUFFIXES, read_foreign
 from gridtoll.io.layout import HeaderTest
 from gridtoll.io.matpower import read_matpower
+from gridtoll.io.spool import read_hourly_file
 from gridtoll.io.stamp import read_manifest
 from gridtoll.io.tables import TABLE_SUFFIXES, header_test, read_rows, read_table, workbook_rows
 
@@ -138,6 +139,8 @@ def _without_other_hours(case: Case, given: dict[str, TableLike]) -> dict[str, T
 
 
 def _read_path(path: Path, is_header: HeaderTest) -> Sheet:
+    if case_table_named(path.name) in {schema.name for schema in HOURLY_TABLES}:
+        return read_hourly_file(path, is_header)
     return read_table(File.read(path), is_header)
 
 

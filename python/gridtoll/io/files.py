@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import hashlib
 import io
 import zipfile
 import zlib
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gridtoll.errors import InputError, Problem
+from gridtoll.witness import current_record, is_recording
 
 # A file may unpack to this much. A year of 20,000 nodes as text is about 10 GB, in daily files.
 MAX_UNPACKED_BYTES = 2 << 30
@@ -33,6 +35,11 @@ class File:
     def read(cls, path: Path) -> File:
         """Reads a file, and unpacks it if it is gzipped."""
         try:
+            if path.stat().st_size > MAX_UNPACKED_BYTES:
+                raise InputError(
+                    Problem(f"is larger than {MAX_UNPACKED_BYTES >> 30} GB; split it", str(path))
+                )
+            note_read(path)
             return cls(str(path), path.read_bytes()).gunzipped()
         except OSError as error:
             raise InputError(Problem(f"cannot be read: {error.strerror}", str(path))) from None
@@ -127,3 +134,9 @@ def _is_utf8(data: bytes) -> bool:
 def is_litter(name: str) -> bool:
     """What operating systems and spreadsheets leave beside the user's files."""
     return any(part.startswith((".", "~$", "__MACOSX")) for part in Path(name).parts)
+
+
+def note_read(path: Path) -> None:
+    if is_recording() and path.is_file() and path.name != "gridtoll.json":
+        with path.open("rb") as file:
+            current_record().files[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()

@@ -17,7 +17,7 @@ from gridtoll._core import __version__
 from gridtoll.case.hourly import Hourly, rows_of_hourly
 from gridtoll.errors import InputError, Problem, raise_if_any, require_choice
 from gridtoll.io.stamp import FORMAT_KEY, FORMAT_VERSION, MANIFEST, read_manifest
-from gridtoll.io.writers import write_csv, write_parquet, write_workbook
+from gridtoll.io.writers import peek, write_csv, write_parquet, write_workbook
 
 Format = Literal["parquet", "csv", "xlsx"]
 FORMATS = ("parquet", "csv", "xlsx")
@@ -47,7 +47,12 @@ class Output:
         return self.work / name
 
     def table(self, name: str, table: pa.Table | Hourly | Iterable[pa.Table]) -> None:
-        path, parts = self.file(f"{name}.{self.format}"), in_parts(table)
+        path, (first, parts) = self.file(f"{name}.{self.format}"), peek(in_parts(table))
+        if self.format != "parquet":
+            self.manifest.setdefault("text_columns", {})[name] = [
+                field.name for field in first.schema if pa.types.is_string(field.type)
+            ]
+        del first
         if self.format == "xlsx":
             write_workbook(path, {name: parts})
         else:

@@ -70,10 +70,14 @@ def _read_parquet(file: File) -> Sheet:
         table = pq.ParquetFile(pa.BufferReader(file.data)).read()
     except (pa.ArrowException, OSError) as error:
         raise file.error(f"is a damaged Parquet file: {error}") from None
-    require_known_format(
-        file, (table.schema.metadata or {}).get(FORMAT_KEY.encode(), b"1").decode(errors="replace")
-    )
+    require_parquet_format(file, table.schema)
     return as_sheet(table, file.name)
+
+
+def require_parquet_format(file: File, schema: pa.Schema) -> None:
+    require_known_format(
+        file, (schema.metadata or {}).get(FORMAT_KEY.encode(), b"1").decode(errors="replace")
+    )
 
 
 def workbook_rows(file: File) -> dict[str, list[list[Any]]]:

@@ -26,7 +26,7 @@ _WIDE = 32
 def write_parquet(path: Path, parts: Iterable[pa.Table]) -> None:
     import pyarrow.parquet as pq
 
-    first, rest = _first(parts)
+    first, rest = peek(parts)
     narrow = first.num_columns <= _WIDE
     schema = first.schema.with_metadata({FORMAT_KEY: str(FORMAT_VERSION)})
     with pq.ParquetWriter(path, schema, use_dictionary=narrow, write_statistics=narrow) as writer:
@@ -36,7 +36,7 @@ def write_parquet(path: Path, parts: Iterable[pa.Table]) -> None:
 
 def write_csv(path: Path, parts: Iterable[pa.Table]) -> None:
     """UTF-8, with the byte-order mark that Excel needs to see that, unless it is plain ASCII."""
-    first, rest = _first(parts)
+    first, rest = peek(parts)
     names = _guard(pa.array(first.column_names, pa.string())).to_pylist()
     is_ascii = all(name.isascii() for name in names)
     with path.open("wb") as file:
@@ -73,7 +73,7 @@ def write_workbook(path: Path, sheets: Mapping[str, Iterable[pa.Table]]) -> None
 
 
 def _fill_sheet(sheet: Any, name: str, parts: Iterable[pa.Table]) -> None:
-    first, rest = _first(parts)
+    first, rest = peek(parts)
     # Even with formulas off, `write` takes {=...} for an array formula.
     sheet.add_write_handler(
         str, lambda sheet, row, column, text, *_: sheet.write_string(row, column, text)
@@ -102,7 +102,7 @@ def _fill_sheet(sheet: Any, name: str, parts: Iterable[pa.Table]) -> None:
                 row += 1
 
 
-def _first(parts: Iterable[pa.Table]) -> tuple[pa.Table, Iterator[pa.Table]]:
+def peek(parts: Iterable[pa.Table]) -> tuple[pa.Table, Iterator[pa.Table]]:
     rest = iter(parts)
     first = next(rest)
     return first, chain([first], rest)

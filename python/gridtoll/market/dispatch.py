@@ -12,6 +12,7 @@ import pyarrow as pa
 from gridtoll.case.arrays import Floats, Integers, OnProgress, after, nullable, numbers, texts
 from gridtoll.case.case import Case, periods_of, require_case
 from gridtoll.case.hourly import Hourly
+from gridtoll.case.notebook import summary_html
 from gridtoll.errors import InputError, require_choice
 from gridtoll.market.linear import solve_linear
 from gridtoll.market.nonlinear import solve_nonlinear
@@ -291,6 +292,9 @@ class Dispatch:
     def highs_hours(self) -> int:
         """How many hours were passed to HiGHS."""
         return int(self._solution.by_highs.sum())
+
+    def _repr_html_(self) -> str:
+        return summary_html(self, self.corridors)
 
     def __repr__(self) -> str:
         return (

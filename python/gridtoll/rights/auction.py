@@ -11,6 +11,7 @@ import pyarrow as pa
 from gridtoll.case.arrays import Integers, OnProgress, TableLike, nullable, numbers
 from gridtoll.case.case import Case, durations_for, periods_of, require_case
 from gridtoll.case.clock import Clock
+from gridtoll.case.notebook import summary_html
 from gridtoll.errors import InputError, require_choice
 from gridtoll.network.controls import Controls
 from gridtoll.network.dc import RATINGS, DcNetwork, Susceptance
@@ -45,6 +46,9 @@ class Auction:
     """party, role, net_balance."""
     hours: pa.Table
     """A row per period: status, objective, bid_value, income, paid."""
+
+    def _repr_html_(self) -> str:
+        return summary_html(self, self.awards)
 
     def __repr__(self) -> str:
         return f"<Auction: {numbers(self.awards, 'mw').sum():,.1f} MW awarded, objective {self.objective:,.2f}>"

@@ -7,12 +7,17 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import Floats, OnProgress, nullable
+from gridtoll.allocation.costs import allocate_costs
+from gridtoll.allocation.job import Job
+from gridtoll.allocation.operation import Operation
+from gridtoll.allocation.stamps import agents_use
+from gridtoll.case.arrays import Floats, OnProgress, numbers
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly, clock_of
-from gridtoll.congestion.recover import Recovery, recover_shadow_prices
+from gridtoll.congestion.recover import Method, Recovery, recover_shadow_prices
 from gridtoll.congestion.score import tally
-from gridtoll.market.dispatch import Dispatch, dispatch
+from gridtoll.market.dispatch import Dispatch, dispatch, settings_of
+from gridtoll.report.facts import price_columns
 from gridtoll.study.plan import Options
 
 
@@ -22,24 +27,14 @@ class Block:
     matrices: dict[str, Floats]
 
 
-def run_block(case: Case, options: Options, on_progress: OnProgress | None = None) -> Block:
-    """`case` has the block's hours only."""
+def run_block(case: Case, options: Options, share: float, on_progress: OnProgress | None) -> Block:
+    """`case` has the block's hours only, which are this `share` of the study's."""
     report = on_progress or (lambda done: None)
-    market = dispatch(
-        case, susceptance=options.susceptance, on_progress=lambda done: report(done // 2)
+    market = dispatch(case, **vars(options.dispatch), on_progress=lambda done: report(done // 2))
+    hours = len(market.lmp)
+    found = recover_from(
+        case, market, options, options.method, lambda done: report((hours + done) // 2)
     )
-    prices, hours = market.lmp, len(market.lmp)
-    if options.decimals is not None:
-        prices = Hourly(np.round(prices, options.decimals), prices.ids, clock_of(prices))
-    found = recover_shadow_prices(
-        case.replace(zones=None) if case.zones.num_rows else case,
-        prices,
-        method=options.method,
-        tolerance=options.tolerance,
-        susceptance=options.susceptance,
-        on_progress=lambda done: report((hours + done) // 2),
-    )
-    del prices
     tables = {
         "hours": _hours(market, found),
         "buses": _buses(market),
@@ -50,17 +45,55 @@ def run_block(case: Case, options: Options, on_progress: OnProgress | None = Non
         "true_binding": market.binding,
         "score": pa.Table.from_pylist([asdict(tally(found, market))]),
     }
+    tables |= {method: _charges(case, market, method, share) for method in options.allocate}
     return Block(tables, {name: np.asarray(getattr(market, name)) for name in options.keep})
 
 
+def recover_from(
+    case: Case,
+    market: Dispatch,
+    options: Options,
+    method: Method,
+    on_progress: OnProgress | None = None,
+) -> Recovery:
+    settings = options.dispatch
+    prices = market.lmp if settings.model == "dc" else market.congestion
+    if options.decimals is not None:
+        prices = Hourly(np.round(prices, options.decimals), prices.ids, clock_of(prices))
+    return recover_shadow_prices(
+        case.replace(zones=None) if case.zones.num_rows else case,
+        prices,
+        method=method,
+        tolerance=options.tolerance if method == options.method else None,
+        contingencies=settings.contingencies if method == "sparse" else None,
+        susceptance=settings.susceptance,
+        on_progress=on_progress,
+    )
+
+
+def _charges(case: Case, market: Dispatch, method: str, share: float) -> pa.Table:
+    """The postage stamp needs the whole study's energy, so for it the block gives its own."""
+    susceptance = settings_of(market).susceptance
+    operation = Operation(case, market, "dc", susceptance)
+    table = pa.table({"agent": operation.agents.ids, "side": operation.agents.sides})
+    values = np.zeros(table.num_rows)
+    if not np.isnan(market.lmp).all():
+        if method == "postage_stamp":
+            values = agents_use(
+                Job(operation, None, False, np.zeros(len(market.lmp), dtype=np.int64)), "sum"
+            )
+        else:
+            values = share * numbers(
+                allocate_costs(case, method, market=market, susceptance=susceptance).by_agent,
+                "charge",
+            )
+    return table.append_column("mwh" if method == "postage_stamp" else "charge", [values])
+
+
 def _hours(market: Dispatch, found: Recovery) -> pa.Table:
-    lmp, table = np.asarray(market.lmp), market.hours
-    for name, values in (
-        ("min_lmp", lmp.min(axis=1)),
-        ("mean_lmp", lmp.mean(axis=1)),
-        ("max_lmp", lmp.max(axis=1)),
-    ):
-        table = table.append_column(name, nullable(values))
+    table = pa.table(
+        {name: market.hours[name] for name in market.hours.column_names} | price_columns(market.lmp)
+    )
     for name in found.hours.column_names[1:]:
         table = table.append_column(
             "recovery_status" if name == "status" else name, found.hours[name]

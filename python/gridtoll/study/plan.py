@@ -6,13 +6,13 @@ import hashlib
 from dataclasses import dataclass, fields
 
 import numpy as np
-import pyarrow as pa
 
 from gridtoll._core import __version__
 from gridtoll.case.case import Case, hourly_of, periods_of, rows_of
+from gridtoll.case.hourly import in_pieces
 from gridtoll.case.schema import HOURLY_TABLES, SCHEMAS
 from gridtoll.congestion.recover import Method
-from gridtoll.network.dc import Susceptance
+from gridtoll.market.dispatch import Settings
 
 # The hourly matrices that a study can keep, and those that it keeps unless told otherwise.
 MATRICES = ("lmp", "congestion", "generation", "shed", "flow", "shadow_price")
@@ -24,10 +24,11 @@ _CELLS_PER_BLOCK = 12 << 20
 
 @dataclass(frozen=True)
 class Options:
+    dispatch: Settings
     method: Method
     tolerance: float | None
     decimals: int | None
-    susceptance: Susceptance
+    allocate: tuple[str, ...]
     keep: tuple[str, ...]
 
 
@@ -45,16 +46,12 @@ def fingerprint(case: Case, options: Options) -> str:
         repr([__version__, *(getattr(options, field.name) for field in fields(options))]).encode()
     )
     for name in SCHEMAS:
-        table = rows_of(case, name).table
-        sink = pa.BufferOutputStream()
-        with pa.ipc.new_stream(sink, table.schema) as writer:
-            writer.write_table(table.combine_chunks())
-        digest.update(sink.getvalue().to_pybytes())
+        digest.update(repr(rows_of(case, name).table.to_pydict()).encode())
     clock, durations = periods_of(case)
     digest.update(clock.ticks.tobytes() + durations.tobytes())
     for schema in HOURLY_TABLES:
         if (hourly := hourly_of(case, schema.name)) is not None:
             digest.update(repr((schema.name, hourly.ids)).encode())
-            for rows in blocks_of(case):
-                digest.update(np.asarray(hourly)[rows].tobytes())
+            for _, piece in in_pieces(hourly):
+                digest.update(piece.tobytes())
     return digest.hexdigest()

@@ -1,106 +1,173 @@
-"""Running a study into a folder."""
+"""Running studies into folders."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import asdict
+from pathlib import Path
+from typing import Any
 
-import pyarrow as pa
-
-from gridtoll.case.arrays import OnProgress, after, texts
-from gridtoll.case.case import Case, periods_of, require_case, select_hours
-from gridtoll.case.hourly import Hourly
+from gridtoll.allocation.costs import FOR_AGENTS
+from gridtoll.case.arrays import OnProgress, after
+from gridtoll.case.case import (
+    Case,
+    Hours,
+    periods_of,
+    require_case,
+    select_hours,
+    take_hours,
+    with_hours,
+)
+from gridtoll.case.synthetic import synthetic_year
 from gridtoll.congestion.recover import Method
-from gridtoll.errors import require_choice
-from gridtoll.io.output import Format, Output, in_parts, writing
+from gridtoll.errors import InputError, require_choice
+from gridtoll.io.output import Format, writing
+from gridtoll.market.dispatch import Model, Settings
 from gridtoll.network.dc import Susceptance
-from gridtoll.study.block import run_block
+from gridtoll.network.security import Contingencies
+from gridtoll.report.page import REPORT
+from gridtoll.report.words import LANGUAGES, Language
+from gridtoll.study.assemble import TABLES, assemble
+from gridtoll.study.block import Block, run_block
 from gridtoll.study.pieces import Pieces
 from gridtoll.study.plan import MATRICES, USUAL_MATRICES, Options, blocks_of, fingerprint
-from gridtoll.study.totals import Groups, add_up, score_table
+from gridtoll.study.stored import Study, open_study
+from gridtoll.workers import Scheduler, run_all
 
-TABLES = ("hours", "binding", "true_binding", "groups", "corridors", "branches", "buses", "score")
-_COLUMNS = {
-    "generation": ("generators", "generator"),
-    "flow": ("branches", "branch"),
-    "shadow_price": ("branches", "branch"),
-}
+# The others look at all hours at once, so they do not add up over blocks.
+_BY_BLOCKS = [name for name in FOR_AGENTS if name not in ("energy_distance", "benefit")]
 
 
 def run_study(
     case: Case,
     out: str | os.PathLike[str],
     *,
+    model: Model = "dc",
+    contingencies: Contingencies = None,
     method: Method = "sparse",
     tolerance: float | None = None,
     decimals: int | None = None,
+    allocate: Iterable[str] | None = None,
     susceptance: Susceptance = "reactance_tap",
     keep: Iterable[str] = USUAL_MATRICES,
+    scenarios: Mapping[str, Mapping[str, Any]] | None = None,
     format: Format = "parquet",
+    lang: Language | None = "en",
+    scheduler: Scheduler = None,
     on_progress: OnProgress | None = None,
-) -> dict[str, pa.Table]:
-    """Dispatches every hour, recovers the shadow prices from the prices alone, and stores both.
+) -> Study:
+    """Dispatches every hour, recovers the shadow prices from the prices alone, allocates the
+    branches' cost, and stores it all with a report. A study that was stopped resumes.
 
     `decimals` rounds the prices first, as a market would. `keep` names the hourly matrices to
-    store. A study that was stopped resumes from its finished blocks.
+    store, and `lang=None` skips the report. Each of `scenarios` is a further study, in a subfolder
+    of its name, with some arguments of `Case.replace` or a `synthetic_year` seed. `scheduler` is a
+    Dask client or address.
     """
     require_case(case)
+    require_choice("the model of a study", model, ("dc", "dc_losses", "ac"))
+    require_choice("lang", lang or "en", LANGUAGES)
+    if allocate is None:
+        allocate = (
+            ("postage_stamp", "tracing", "areas_of_influence")
+            if "cost" in case.branches.column_names
+            else ()
+        )
+    settings = Settings.of(model, contingencies, susceptance)
     options = Options(
+        settings,
         method,
         tolerance,
         decimals,
-        susceptance,
-        tuple(dict.fromkeys([keep] if isinstance(keep, str) else keep)),
+        _chosen("a study's allocation", allocate, _BY_BLOCKS),
+        _chosen("a table to keep", keep, MATRICES),
     )
-    for name in options.keep:
-        require_choice("a table to keep", name, MATRICES)
-    blocks = blocks_of(case)
-    with writing(out, format, keep_work=True) as output:
-        output.reserve([*TABLES, *options.keep])
-        pieces = Pieces(output.work / "blocks", fingerprint(case, options))
-        for index, hours in enumerate(blocks):
-            if not pieces.has(index):
-                pieces.save(
-                    index,
-                    run_block(select_hours(case, hours), options, after(on_progress, hours.start)),
-                )
-        output.manifest |= {"kind": "study", "case": case.name, "options": asdict(options)}
-        return _assemble(case, options, pieces, blocks, output)
+    cases = [
+        case,
+        *(_scenario(case, name, dict(changes)) for name, changes in (scenarios or {}).items()),
+    ]
+    with ExitStack() as stack:
+        outputs = [
+            stack.enter_context(writing(Path(out, name), format, keep_work=True))
+            for name in ("", *(scenarios or ()))
+        ]
+        for output in outputs:
+            output.reserve([*TABLES, *options.keep], REPORT)
+        pieces = [
+            Pieces(output.work / "blocks", fingerprint(one, options))
+            for one, output in zip(cases, outputs, strict=True)
+        ]
+        _run_blocks(cases, pieces, options, scheduler, on_progress)
+        for one, finished, output in zip(cases, pieces, outputs, strict=True):
+            output.manifest |= {"kind": "study", "case": one.name, "options": asdict(options)}
+            assemble(one, options, finished, output, lang)
+    return open_study(out)
 
 
-def _assemble(
-    case: Case, options: Options, pieces: Pieces, blocks: list[slice], output: Output
-) -> dict[str, pa.Table]:
-    def parts(name: str) -> Iterator[pa.Table]:
-        return pieces.tables(name, len(blocks))
+def _chosen(what: str, names: Iterable[str], known: Iterable[str]) -> tuple[str, ...]:
+    chosen = tuple(dict.fromkeys([names] if isinstance(names, str) else names))
+    for name in chosen:
+        require_choice(what, name, list(known))
+    return chosen
 
-    def matrix_parts(name: str) -> Iterator[pa.Table]:
-        table, key = _COLUMNS.get(name, ("buses", "bus"))
-        for index, hours in enumerate(blocks):
-            yield from in_parts(
-                Hourly(
-                    pieces.matrix(name, index),
-                    texts(getattr(case, table), key),
-                    periods_of(case)[0][hours],
-                )
+
+def _scenario(case: Case, name: str, changes: dict[str, Any]) -> Case:
+    if not re.fullmatch(r"\w[\w -]*", name):
+        raise InputError(
+            f"a scenario's name becomes a folder's, so it takes letters, digits, spaces, - and _; got {name!r}"
+        )
+    if "synthetic_year" in changes:
+        case = synthetic_year(case, changes.pop("synthetic_year"))
+    return case.replace(**{"name": f"{case.name}: {name}"} | changes)
+
+
+def _run_blocks(
+    cases: list[Case],
+    pieces: list[Pieces],
+    options: Options,
+    scheduler: Scheduler,
+    on_progress: OnProgress | None,
+) -> None:
+    blocks = [
+        (study, index, hours)
+        for study, case in enumerate(cases)
+        for index, hours in enumerate(blocks_of(case))
+    ]
+    missing = [key for key, (study, index, _) in enumerate(blocks) if not pieces[study].has(index)]
+    finished = sum(
+        hours.stop - hours.start for key, (_, _, hours) in enumerate(blocks) if key not in missing
+    )
+
+    def tasks() -> Iterator[tuple[int, tuple[int, Hours, float, OnProgress | None]]]:
+        for key in missing:
+            study, _, hours = blocks[key]
+            durations = periods_of(cases[study])[1]
+            report = after(on_progress, finished) if scheduler is None else None
+            yield (
+                key,
+                (
+                    study,
+                    take_hours(cases[study], hours),
+                    durations[hours].sum() / durations.sum(),
+                    report,
+                ),
             )
 
-    groups = Groups(parts("groups"))
-    summary = {
-        "hours": pa.concat_tables(parts("hours")),
-        "groups": groups.table(),
-        "corridors": add_up(parts("corridors")).sort_by(
-            [("rent", "descending"), ("hours", "descending")]
-        ),
-        "branches": add_up(parts("branches")),
-        "buses": add_up(parts("buses")),
-        "score": score_table(parts("score")),
-    }
-    for name, table in summary.items():
-        output.table(name, table)
-    output.table("binding", groups.renumber(parts("binding")))
-    output.table("true_binding", parts("true_binding"))
-    for name in options.keep:
-        output.table(name, matrix_parts(name))
-    return summary
+    networks = [select_hours(case, slice(0)) for case in cases]
+    for key, block in run_all(_run_one, (networks, options), tasks(), scheduler):
+        study, index, hours = blocks[key]
+        pieces[study].save(index, block)
+        del block
+        finished += hours.stop - hours.start
+        if on_progress:
+            on_progress(finished)
+
+
+def _run_one(
+    shared: tuple[list[Case], Options], task: tuple[int, Hours, float, OnProgress | None]
+) -> Block:
+    study, hours, share, on_progress = task
+    return run_block(with_hours(shared[0][study], hours), shared[1], share, on_progress)

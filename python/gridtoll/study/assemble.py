@@ -1,0 +1,128 @@
+"""From a study's finished blocks to its tables and its report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.allocation.comparison import compare, stack
+from gridtoll.allocation.stamps import share_by_side
+from gridtoll.case.arrays import numbers, texts
+from gridtoll.case.case import Case, periods_of, select_hours
+from gridtoll.case.hourly import Hourly
+from gridtoll.congestion.recover import METHODS
+from gridtoll.congestion.score import by_corridor, score_recovery
+from gridtoll.io.output import Output, in_parts
+from gridtoll.market.dispatch import dispatch
+from gridtoll.report.facts import Facts
+from gridtoll.report.page import write_report
+from gridtoll.report.words import Language
+from gridtoll.study.block import recover_from
+from gridtoll.study.pieces import Pieces
+from gridtoll.study.plan import Options, blocks_of, fingerprint
+from gridtoll.study.totals import Groups, add_up, score_table
+
+TABLES = (
+    "hours",
+    "binding",
+    "true_binding",
+    "groups",
+    "corridors",
+    "branches",
+    "buses",
+    "score",
+    "charges",
+    "unallocated",
+)
+_COLUMNS = {
+    "generation": ("generators", "generator"),
+    "flow": ("branches", "branch"),
+    "shadow_price": ("branches", "branch"),
+}
+# The report compares the methods of recovery on as many hours as make this many shadow prices.
+_TRIAL_CELLS = 4000
+
+
+def assemble(
+    case: Case, options: Options, pieces: Pieces, output: Output, lang: Language | None
+) -> None:
+    blocks = blocks_of(case)
+
+    def parts(name: str) -> Iterator[pa.Table]:
+        return pieces.tables(name, len(blocks))
+
+    def matrix_parts(name: str) -> Iterator[pa.Table]:
+        table, key = _COLUMNS.get(name, ("buses", "bus"))
+        for index, hours in enumerate(blocks):
+            yield from in_parts(
+                Hourly(
+                    pieces.matrix(name, index),
+                    texts(getattr(case, table), key),
+                    periods_of(case)[0][hours],
+                )
+            )
+
+    groups = Groups(parts("groups"))
+    tables = {
+        "hours": pa.concat_tables(parts("hours")),
+        "groups": groups.table(),
+        "corridors": add_up(parts("corridors")).sort_by(
+            [("rent", "descending"), ("hours", "descending")]
+        ),
+        "branches": add_up(parts("branches")),
+        "buses": add_up(parts("buses")),
+        "score": score_table(parts("score")),
+    }
+    charges = {name: add_up(parts(name)) for name in options.allocate}
+    if charges:
+        cost = float(numbers(case.branches, "cost", 0).sum())
+        if "postage_stamp" in charges:
+            charges["postage_stamp"] = _stamp(charges["postage_stamp"], cost)
+        rest = [cost - numbers(table, "charge").sum() for table in charges.values()]
+        tables |= {
+            "charges": stack(charges),
+            "unallocated": pa.table({"method": list(charges), "amount": np.round(rest, 6) + 0.0}),
+        }
+    for name, table in tables.items():
+        output.table(name, table)
+    output.table("binding", groups.renumber(parts("binding")))
+    output.table("true_binding", parts("true_binding"))
+    for name in options.keep:
+        output.table(name, matrix_parts(name))
+    if lang:
+        tables |= _trial(case, options) | (
+            {"comparison": compare(charges, "charge")} if charges else {}
+        )
+        settings = {
+            name: value for name, value in asdict(options).items() if name != "dispatch"
+        } | asdict(options.dispatch)
+        write_report(
+            output,
+            Facts(case, tables, settings | {"fingerprint": fingerprint(case, options)}),
+            lang,
+        )
+
+
+def _stamp(energy: pa.Table, cost: float) -> pa.Table:
+    shares = share_by_side(
+        numbers(energy, "mwh"), np.array(texts(energy, "side")) == "generator", 0.5
+    )
+    return energy.select(["agent", "side"]).append_column("charge", [cost * shares])
+
+
+def _trial(case: Case, options: Options) -> dict[str, pa.Table]:
+    hours = len(periods_of(case)[0])
+    count = int(np.clip(_TRIAL_CELLS // case.branches.num_rows, 2, 48))
+    sample = select_hours(case, np.unique(np.linspace(0, hours - 1, count).astype(np.int64)))
+    market = dispatch(sample, **vars(options.dispatch))
+    points, scores = {}, []
+    for method in METHODS:
+        found = recover_from(sample, market, options, method)
+        _, reported, real = by_corridor(found, market)[:3]
+        largest = np.argsort(-np.maximum(np.abs(reported), np.abs(real)), kind="stable")[:800]
+        points[method] = pa.table({"true": real[largest], "recovered": reported[largest]})
+        scores.append({"method": method} | asdict(score_recovery(found, market)))
+    return {"trial_points": stack(points), "trial_scores": pa.Table.from_pylist(scores)}

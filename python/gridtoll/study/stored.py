@@ -1,0 +1,111 @@
+"""Results in a folder, read when they are asked for."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from gridtoll.case.arrays import nullable
+from gridtoll.case.clock import read_times
+from gridtoll.case.hourly import Hourly, as_hourly
+from gridtoll.case.names import as_id
+from gridtoll.case.numerals import read_numbers
+from gridtoll.case.sheet import as_text
+from gridtoll.errors import InputError, Problem, raise_if_any, some_of
+from gridtoll.io.files import File
+from gridtoll.io.stamp import read_manifest
+from gridtoll.io.tables import read_table
+
+
+def open_study(path: str | os.PathLike[str]) -> Study:
+    """Opens what a study, or any command with `--out`, last wrote to a folder."""
+    folder = Path(path).expanduser()
+    manifest = read_manifest(folder)
+    if not manifest.get("complete"):
+        is_begun = manifest or (folder / ".gridtoll-work").exists()
+        raise InputError(
+            Problem(
+                "holds an unfinished study; run it again to resume"
+                if is_begun
+                else "holds no results of gridtoll",
+                str(folder),
+            )
+        )
+    return Study(folder, manifest)
+
+
+class Study:
+    """`study["hours"]`, or `study.hours`, reads one table."""
+
+    def __init__(self, path: Path, manifest: dict[str, Any]) -> None:
+        self.path, self._manifest = path, manifest
+        self._files = {
+            Path(name).stem: path / Path(name).name
+            for name in manifest["written"]
+            if not name.endswith(".html")
+        }
+
+    @property
+    def tables(self) -> list[str]:
+        return list(self._files)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self._manifest.get("options", {}))
+
+    def __getitem__(self, name: str) -> pa.Table:
+        return self._read(name, None)
+
+    def __getattr__(self, name: str) -> pa.Table:
+        if name.startswith("_") or name not in self._files:
+            raise AttributeError(name)
+        return self[name]
+
+    def hourly(self, name: str, ids: Iterable[str | int] | None = None) -> Hourly:
+        """A matrix such as `lmp`. With `ids`, only those columns are read."""
+        return as_hourly(
+            self._read(name, None if ids is None else [as_id(key) for key in ids]), name
+        )[0]
+
+    def _read(self, name: str, ids: list[str] | None) -> pa.Table:
+        import pyarrow.parquet as pq
+
+        if name not in self._files:
+            raise InputError(
+                Problem(f"has no table {name!r}; it has {some_of(self._files, 20)}", str(self.path))
+            )
+        path = self._files[name]
+        try:
+            source = pq.ParquetFile(path) if path.suffix == ".parquet" else self._read_text(name)
+            names = source.schema.names
+            if unknown := set(ids or ()) - set(names):
+                raise InputError(Problem(f"has no column {some_of(sorted(unknown))}", str(path)))
+            columns = None if ids is None else [names[0], *ids]
+            return (
+                source.read(columns)
+                if path.suffix == ".parquet"
+                else source.select(columns or names)
+            )
+        except (OSError, pa.ArrowException) as error:
+            raise InputError(Problem(f"cannot be read: {error}", str(path))) from None
+
+    def _read_text(self, name: str) -> pa.Table:
+        """CSV and workbooks have lost their types, so the manifest names the columns of text."""
+        sheet, problems = read_table(File.read(self._files[name]), lambda cells: 1), list[Problem]()
+        text, columns = self._manifest["text_columns"].get(name, []), []
+        for at, column in enumerate(sheet.header):
+            if column in text or (at == 0 and column in ("time", "hour")):
+                columns.append(
+                    as_text(sheet.columns[at]) if column in text else read_times(sheet, at)
+                )
+            else:
+                columns.append(nullable(read_numbers(sheet, [at], problems)[0]))
+        raise_if_any(problems)
+        return pa.table(columns, names=sheet.header)
+
+    def __repr__(self) -> str:
+        return f"<Study in {self.path}: {', '.join(self._files)}>"
