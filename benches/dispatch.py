@@ -36,8 +36,10 @@ def _against_highs(name: str, peer: str, hours: int) -> Comparison:
         return np.array(costs), np.array(prices)
 
     seconds, (cost, lmp) = best(by_highs, 1)
-    agree(column(market.hours, "cost")[:hours], cost, atol=0, rtol=1e-7)
-    agree(np.asarray(market.lmp)[:hours], lmp, atol=1e-3)
+    solved = np.flatnonzero(np.isfinite(cost))
+    agree(column(market.hours, "cost")[solved], cost[solved], atol=0, rtol=1e-7)
+    agree(np.asarray(market.lmp)[solved], lmp[solved], atol=1e-3)
+    peer += f" (it fails in {hours - len(solved)} of {hours} hours)" * (len(solved) < hours)
     job = f"A year's dispatch, {name} ({market.highs_hours} hours passed to HiGHS)"
     return Comparison(job, peer, ours, seconds * len(demand) / hours)
 

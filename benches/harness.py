@@ -113,9 +113,9 @@ def hourly_inputs(case: gt.Case) -> tuple[Floats, Floats]:
     return np.ascontiguousarray(demand), capacity * column(case.generators, "in_service", 1)
 
 
-def matpower_tables(name: str) -> dict[str, Any]:
-    """A PGLib case for the peers, with buses numbered in order from 0."""
-    text = re.sub(r"%.*", "", path_of(name).read_text())
+def matpower_tables(path: Path) -> dict[str, Any]:
+    """A case for the peers, with buses numbered in order from 0."""
+    text = re.sub(r"%.*", "", path.read_text())
     tables = {
         table: np.array([row.split() for row in body.split(";") if row.strip()], dtype=float)
         for table, body in re.findall(r"mpc\.(bus|gen|branch) = \[(.*?)\]", text, re.S)

@@ -11,8 +11,16 @@ import sys
 import warnings
 from pathlib import Path
 
-COMPARISONS = ("shift_factors", "dispatch", "recovery", "reading")
-REPORTS = ("accuracy",)
+COMPARISONS = (
+    "shift_factors",
+    "dispatch",
+    "recovery",
+    "reading",
+    "allocation",
+    "auction",
+    "threads",
+)
+REPORTS = ("accuracy", "scale")
 
 
 def hardware() -> str:

@@ -64,7 +64,10 @@ def of_recovery(found: Recovery, prices: Hourly | None = None) -> Facts:
     hours = found.hours.rename_columns({"status": "recovery_status"}).append_column(
         "congestion_rent", [rent.astype(np.float64)]
     )
-    tables = {"hours": hours, "corridors": found.corridors, "groups": found.groups}
+    # The groups that turn up most often come first.
+    uses = np.bincount(found._entries.group + 1, minlength=len(found._entries.groups) + 1)[1:]
+    groups = found.groups.take(np.argsort(-uses[found.groups["group"].to_numpy()], kind="stable"))
+    tables = {"hours": hours, "corridors": found.corridors, "groups": groups}
     case = binding.network.case
     if prices is not None:
         # A bus is coloured by the zones that it is part of.

@@ -215,9 +215,7 @@ def _recovery(facts: Facts, say: Words) -> Iterator[Part]:
                 if names[row["branch"]]
                 else row["branch"]
             )
-        listed = pa.table(
-            {"branches": [", ".join(group[:12]) for group in sorted(members.values(), key=len)]}
-        )
+        listed = pa.table({"branches": [", ".join(group[:12]) for group in members.values()]})
         yield Section("groups", say("groups"), listing=Listing.of(listed, {"branches": ""}, say))
 
 

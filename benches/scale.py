@@ -1,0 +1,84 @@
+"""Time and peak memory as the grid and the hours grow, each job in a process of its own."""
+
+from __future__ import annotations
+
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import gridtoll as gt
+from harness import best, path_of
+
+GROWTH = (
+    "case1354_pegase",
+    "case2869_pegase",
+    "case9241_pegase",
+    "case13659_pegase",
+    "case30000_goc",
+    "case78484_epigrids",
+)
+
+
+def _study(case: gt.Case) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, study = best(lambda: gt.run_study(case, folder), 1)
+        status, right = study.hours["status"].to_pylist(), study.score["hours_right"][0].as_py()
+        size = Path(folder, "report.html").stat().st_size / 1e6
+    return f"{seconds:.3g} s; {status.count('optimal'):,} hours optimal, {right:.1%} recovered rightly; report {size:.1f} MB"
+
+
+def _year(name: str) -> gt.Case:
+    return gt.synthetic_year(gt.read_case(path_of(name)), 1)
+
+
+def _dispatch(name: str, hours: str) -> str:
+    case = _year(name)
+    case = case.replace(load_profile=case.load_profile.to_arrow().slice(0, int(hours)))
+    seconds, market = best(lambda: gt.dispatch(case), 1)
+    return f"{seconds:.3g} s; {market.binding.num_rows / int(hours):.0f} limits bind an hour; {market.highs_hours} hours by HiGHS"
+
+
+def _years(name: str, count: str) -> str:
+    case = _year(name)
+    return _study(
+        case.replace(
+            load_profile=gt.Hourly(
+                np.tile(case.load_profile, (int(count), 1)), case.load_profile.ids
+            )
+        )
+    )
+
+
+def _auction() -> str:
+    from auction import secure_auction
+
+    return secure_auction()
+
+
+JOBS = {
+    "A year's study, case9241_pegase": ("_years", "case9241_pegase", "1"),
+    "A year's study, case1354_pegase": ("_years", "case1354_pegase", "1"),
+    "Ten years' study, case1354_pegase": ("_years", "case1354_pegase", "10"),
+    "20,000 bids with every outage, case1354_pegase": ("_auction",),
+    **{f"480 hours of dispatch, {name}": ("_dispatch", name, "480") for name in GROWTH},
+    "A year's study, case30000_goc": ("_years", "case30000_goc", "1"),
+}
+
+
+def report() -> None:
+    print("| Job | Result | Peak memory |\n|---|---|---|")
+    for job, arguments in JOBS.items():
+        result = subprocess.run(
+            [sys.executable, __file__, *arguments], stdout=subprocess.PIPE, text=True, check=True
+        )
+        print(f"| {job} | {result.stdout.strip()} |", flush=True)
+
+
+if __name__ == "__main__":
+    result = globals()[sys.argv[1]](*sys.argv[2:])
+    kilobytes = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+    print(f"{result} | {kilobytes / 1e6:.2f} GB")
