@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export VIRTUAL_ENV := $(CURDIR)/.venv
 
-.PHONY: demo test lint bench build
+.PHONY: demo test lint bench stress install-check build
 
 demo: build
 	$(BIN)/gridtoll study example:mexico --out out/demo
@@ -20,6 +20,14 @@ lint: .venv/test-tools .venv/lint-tools
 
 bench: .venv/bench-tools build
 	$(BIN)/python benches/run.py $(ONLY)
+
+stress: .venv/test-tools build
+	$(BIN)/python tests/stress/readers.py 120
+	$(BIN)/python tests/stress/solver.py 5000
+	$(BIN)/python tests/stress/solver.py pglib
+
+install-check: .venv/maturin
+	.ci/install-check $(ONLY)
 
 build: .venv/built
 

@@ -28,7 +28,10 @@ def _study(case: gt.Case) -> str:
         seconds, study = best(lambda: gt.run_study(case, folder), 1)
         status, right = study.hours["status"].to_pylist(), study.score["hours_right"][0].as_py()
         size = Path(folder, "report.html").stat().st_size / 1e6
-    return f"{seconds:.3g} s; {status.count('optimal'):,} hours optimal, {right:.1%} recovered rightly; report {size:.1f} MB"
+    return (
+        f"{seconds:.3g} s; {status.count('optimal'):,} hours optimal, {right:.1%} recovered "
+        f"rightly; report {size:.1f} MB"
+    )
 
 
 def _year(name: str) -> gt.Case:
@@ -39,7 +42,10 @@ def _dispatch(name: str, hours: str) -> str:
     case = _year(name)
     case = case.replace(load_profile=case.load_profile.to_arrow().slice(0, int(hours)))
     seconds, market = best(lambda: gt.dispatch(case), 1)
-    return f"{seconds:.3g} s; {market.binding.num_rows / int(hours):.0f} limits bind an hour; {market.highs_hours} hours by HiGHS"
+    return (
+        f"{seconds:.3g} s; {market.binding.num_rows / int(hours):.0f} limits bind an hour; "
+        f"{market.highs_hours} hours by HiGHS"
+    )
 
 
 def _years(name: str, count: str) -> str:

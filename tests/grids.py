@@ -130,3 +130,21 @@ def total(table, name, **where):
         for row in table.to_pylist()
         if all(row[key] == value for key, value in where.items())
     )
+
+
+def nasty_grid(seed):
+    """Tied and degenerate, and for odd seeds with reactances and costs across many decades."""
+    case, rng = (
+        random_grid(seed, hours=3, tied=True, quadratic=seed % 5 == 0, size=3 + seed % 38),
+        np.random.default_rng(seed),
+    )
+    if seed % 2 == 0:
+        return case
+    x = column(case.branches, "x") * 10.0 ** rng.integers(-3, 2, case.branches.num_rows)
+    cost = column(case.generators, "marginal_cost") * 10.0 ** rng.integers(
+        -3, 4, case.generators.num_rows
+    )
+    return case.replace(
+        branches=with_column(case.branches, "x", x),
+        generators=with_column(case.generators, "marginal_cost", cost),
+    )

@@ -94,3 +94,84 @@ def pypower_case(path):
         "version": "2",
         "baseMVA": float(re.search(r"mpc.baseMVA = ([\d.]+)", text)[1]),
     }
+
+
+def sparse_dispatch(case, hour, output):
+    """A bound on an hour's cost from the costs' tangents at `output`, which it meets only at the
+    optimum. It is for grids of any size: `None` if infeasible, and NaN if HiGHS cannot tell."""
+    from scipy import sparse
+
+    row, unit = (
+        {key: at for at, key in enumerate(case.buses["bus"].to_pylist())},
+        sparse.eye_array(case.buses.num_rows, format="csr"),
+    )
+    start, end, site = (
+        unit[[row[key] for key in ids.to_pylist()]]
+        for ids in (case.branches["from_bus"], case.branches["to_bus"], case.generators["bus"])
+    )
+    alive = np.array(
+        [kind != "isolated" for kind in case.buses["type"].to_pylist()]
+        if "type" in case.buses.column_names
+        else [True] * len(row),
+        dtype=float,
+    )
+    live, running = (
+        values(case.branches, "in_service", 1) * (start @ alive) * (end @ alive),
+        values(case.generators, "in_service", 1) * (site @ alive),
+    )
+    x, shift = (
+        values(case.branches, "x") * values(case.branches, "tap", 1),
+        np.radians(values(case.branches, "shift_deg", 0)),
+    )
+    with np.errstate(divide="ignore"):
+        by_angle = np.sort(
+            [
+                100 / x * (np.radians(values(case.branches, f"angle_{name}_deg", far)) - shift)
+                for name, far in (("min", -np.inf), ("max", np.inf))
+            ],
+            axis=0,
+        )
+    rating, (load, least, most), steps = (
+        values(case.branches, "rating_mw", np.inf),
+        hour_data(case, hour),
+        case.rationing.to_pylist(),
+    )
+    flows = np.where(live, [np.maximum(-rating, by_angle[0]), np.minimum(rating, by_angle[1])], 0).T
+    links, quadratic = (
+        ((start - end) * live[:, None]).tocsr(),
+        values(case.generators, "quadratic_cost", 0) * running,
+    )
+    matrix = sparse.block_array(
+        [
+            [sparse.hstack([site.T, *[unit] * len(steps)]), -links.T, None],
+            [None, sparse.diags_array(np.where(live, x, 1)), -links],
+        ]
+    )
+    cost = np.concatenate(
+        [
+            values(case.generators, "marginal_cost") + 2 * quadratic * output,
+            *(np.full(len(load), step["cost"]) for step in steps),
+        ]
+    )
+    bounds = np.vstack(
+        [
+            np.c_[least, most] * running[:, None],
+            *(np.c_[0 * load, step["share"] * load] for step in steps),
+            flows,
+            np.tile([-np.inf, np.inf], (len(load), 1)),
+        ]
+    )
+    bounds[-len(load)] = 0
+    target = np.r_[(load + values(case.buses, "shunt_mw", 0)) * alive, -100 * shift * live]
+    result = linprog(
+        np.pad(cost, (0, matrix.shape[1] - len(cost))),
+        None,
+        None,
+        matrix,
+        target,
+        bounds,
+        "highs-ipm" if len(load) > 500 else "highs",
+        options={"time_limit": 60},
+    )
+    constant = values(case.generators, "fixed_cost", 0) @ running - quadratic @ output**2
+    return result.fun + constant if result.status == 0 else None if result.status == 2 else np.nan

@@ -71,6 +71,21 @@ def test_least_squares_equals_the_pseudo_inverse(seed, screen):
         )
 
 
+def test_screening_equal_prices_equals_the_pseudo_inverse():
+    case, market = year("mexico")
+    prices, factors = sample(market.lmp, 700, 2), dense_ptdf(case).T
+    start, end = (column(case.branches, name).astype(int) - 1 for name in ("from_bus", "to_bus"))
+    found = gt.recover_shadow_prices(case, prices, method="screened").shadow_price
+    assert_allclose(
+        found,
+        [
+            np.linalg.pinv(factors * (row[start] != row[end]), rcond=1e-10) @ (row[0] - row)
+            for row in np.asarray(prices)
+        ],
+        atol=1e-7,
+    )
+
+
 @pytest.mark.parametrize("name", YEARS)
 def test_a_year_from_prices_in_cents(name):
     case, market = year(name)

@@ -34,7 +34,8 @@ def browse():
             )
             page.goto(path.as_uri())
             page.wait_for_function(
-                "[...document.querySelectorAll('[id^=chart-]')].every(chart => chart.querySelector('svg'))"
+                "[...document.querySelectorAll('[id^=chart-]')].every(chart => "
+                "chart.querySelector('svg'))"
             )
             assert not faults
             assert path.stat().st_size < 10e6

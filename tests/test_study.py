@@ -91,7 +91,10 @@ def test_changed_inputs_are_noticed(mexico, reference, tmp_path):
 
 
 def test_a_killed_study_resumes_and_keeps_others_out_meanwhile(mexico, reference, tmp_path):
-    code = "import gridtoll as gt, sys\ngt.run_study(gt.example('mexico'), sys.argv[1], on_progress=lambda done: done > 5000 and (print(flush=True), input()))"
+    code = (
+        "import gridtoll as gt, sys\ngt.run_study(gt.example('mexico'), sys.argv[1], "
+        "on_progress=lambda done: done > 5000 and (print(flush=True), input()))"
+    )
     with subprocess.Popen(
         [sys.executable, "-c", code, tmp_path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as child:

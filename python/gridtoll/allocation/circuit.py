@@ -51,7 +51,8 @@ class Circuit:
         voltage = self.solve(self.by_bus(self.current))[0] if voltage is None else voltage
         if not (np.abs(voltage - self.state.ac.voltage) < 1e-4).all():
             raise InputError(
-                "the admittance matrix is singular: this method needs line charging or shunts to give each island a path to ground"
+                "the admittance matrix is singular: this method needs line charging or shunts "
+                "to give each island a path to ground"
             )
 
     def own_voltages(self, hour: int, agents: slice) -> Complexes:

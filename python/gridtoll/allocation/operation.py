@@ -213,7 +213,8 @@ class State:
         ).tolist():
             mw = lack[np.abs(lack[:, number]).argmax(), number]
             raise InputError(
-                f"bus {case.buses['bus'][int(slacks[number])]} is a slack without a generator, and load "
+                f"bus {case.buses['bus'][int(slacks[number])]} is a slack without a generator, "
+                "and load "
                 f"exceeds generation in its island by {mw:,.6g} MW; balance p_mw, or give a market"
             )
         power[:, : len(bus)] += (

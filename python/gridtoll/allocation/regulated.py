@@ -71,7 +71,8 @@ def energy_distance(job: Job, *, plants: TableLike = None) -> Iterator[Bill]:
             bad,
             "x",
             lambda row: (
-                f"its electrical distance is zero or undefined from {some_of(np.array(ids)[undefined[branches == row][0]])}"
+                "its electrical distance is zero or undefined from "
+                f"{some_of(np.array(ids)[undefined[branches == row][0]])}"
             ),
         )
     )
@@ -174,7 +175,8 @@ def _gains(job: Job, given: Plants, rows: Integers, annuity: float, scheduler: S
         name = operation.case.branches["branch"][int(rows[index])].as_py()
         if hours < len(job.period):
             warn(
-                f"without branch {name!r}, {len(job.period) - hours:,} hours cannot be dispatched and are left out; give the case rationing steps"
+                f"without branch {name!r}, {len(job.period) - hours:,} hours cannot be "
+                "dispatched and are left out; give the case rationing steps"
             )
         gains[index] = gain * _HOURS_PER_YEAR * annuity
     return gains

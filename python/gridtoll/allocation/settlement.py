@@ -33,7 +33,10 @@ class Settlement:
     """owner, invoiced."""
 
     def __repr__(self) -> str:
-        return f"<Settlement: {sum(self.months['invoiced'].to_pylist()):,} over {self.months.num_rows} months>"
+        return (
+            f"<Settlement: {sum(self.months['invoiced'].to_pylist()):,} over "
+            f"{self.months.num_rows} months>"
+        )
 
 
 def settle(

@@ -73,7 +73,8 @@ def _bills(job: Job, charges: Floats) -> Iterator[Bill]:
             )
         if hours.any():
             warn(
-                f"transaction {name!r} is not charged for {hours.sum():,} hours that cannot be dispatched"
+                f"transaction {name!r} is not charged for {hours.sum():,} hours that cannot be "
+                "dispatched"
             )
     job.operation.failed = (
         {"no dispatch": np.flatnonzero(failed.any(axis=1)).tolist()} if failed.any() else {}

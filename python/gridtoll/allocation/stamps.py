@@ -32,7 +32,8 @@ def postage_stamp(
     require_choice("basis", basis, ("peak", "sum"))
     if peak_mw is not None and (not peak_mw > 0 or basis != "peak" or by_voltage or not job.given):
         raise InputError(
-            "peak_mw must be positive, and is for transactions on the basis 'peak' without by_voltage"
+            "peak_mw must be positive, and is for transactions on the basis 'peak' without "
+            "by_voltage"
         )
     agents, case = job.operation.agents, job.operation.case
     level = _voltage_levels(job) if by_voltage else np.zeros(case.buses.num_rows)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -26,6 +27,11 @@ OnProgress: TypeAlias = Callable[[int], object]
 def allocate(rows: int, columns: int, what: str, advice: str) -> Floats:
     """An uninitialised matrix for the core to fill. NumPy asks for huge pages; Rust does not."""
     try:
+        # The system would promise more than it has, and end the process once that is used.
+        if hasattr(os, "sysconf") and rows * columns * 8 > os.sysconf("SC_PHYS_PAGES") * os.sysconf(
+            "SC_PAGE_SIZE"
+        ):
+            raise MemoryError
         return np.empty((rows, columns))
     except MemoryError:
         size = rows * columns * 8 / 1e9

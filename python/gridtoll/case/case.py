@@ -24,6 +24,8 @@ from gridtoll.case.validate import (
 from gridtoll.case.zones import Zones, read_zones, spread_load
 from gridtoll.errors import InputError, Problem, raise_if_any
 
+_MOST_BUSES, _MOST_HOURS = 1_000_000, 10_000_000
+
 
 class Memo(dict[str, Any]):
     """Results worth keeping, which a copy in another process works out again."""
@@ -115,6 +117,10 @@ class Case:
             except InputError as error:
                 problems += error.problems
                 continue
+            if schema.name == "buses" and len(sheet) > _MOST_BUSES:
+                raise InputError(
+                    sheet.origin.problem(f"has more than {_MOST_BUSES:,} buses; reduce the network")
+                )
             if (typed := read_typed(sheet, schema, problems)) is not None:
                 self._rows[schema.name] = Rows(typed, schema, sheet.origin)
         if "buses" in self._rows:
@@ -144,6 +150,10 @@ class Case:
             except InputError as error:
                 problems += error.problems
                 continue
+            if len(hourly) > _MOST_HOURS:
+                raise InputError(
+                    origin.problem(f"has more than {_MOST_HOURS:,} hours; split the study")
+                )
             if schema.name == "load_mw" and "zones" in self._rows and self.zones.num_rows:
                 before = len(problems)
                 check_hourly(hourly, schema, origin, None, problems)

@@ -122,7 +122,8 @@ def allocate(
                 if name not in methods
             ]
             say(
-                f"{'Without' if transactions else 'With'} --transactions there are also: {', '.join(others)}"
+                f"{'Without' if transactions else 'With'} --transactions there are also: "
+                f"{', '.join(others)}"
             )
         comparison = compare(
             {name: result.by_agent for name, result in results.items()},
@@ -198,11 +199,13 @@ def _summarise(results: dict[str, Charges | Losses], comparison: pa.Table) -> No
                 else ""
             )
             say(
-                f"{name}: {numbers(result.by_agent, 'charge').sum():,.2f} charged, {rest.sum():z,.2f} unallocated{reason}"
+                f"{name}: {numbers(result.by_agent, 'charge').sum():,.2f} charged, "
+                f"{rest.sum():z,.2f} unallocated{reason}"
             )
         else:
             say(
-                f"{name}: {numbers(result.by_agent, 'loss_mwh').sum():,.4f} of {numbers(result.totals, 'loss_mwh').sum():,.4f} MWh allocated"
+                f"{name}: {numbers(result.by_agent, 'loss_mwh').sum():,.4f} of "
+                f"{numbers(result.totals, 'loss_mwh').sum():,.4f} MWh allocated"
             )
         if result.failed_hours:
             warn(f"{name}: {result.failed_hours:,} hours failed")

@@ -71,7 +71,8 @@ def auction(
         failed = [line for line in status if line.startswith("failed")]
         income, paid = (np.nansum(numbers(cleared.hours, name)) for name in ("income", "paid"))
         say(
-            f"Auction: {next(line for line in status if line not in failed)}; objective {cleared.objective:,.2f}, income {income:,.2f}, paid out {paid:,.2f}"
+            f"Auction: {next(line for line in status if line not in failed)}; objective "
+            f"{cleared.objective:,.2f}, income {income:,.2f}, paid out {paid:,.2f}"
         )
         if failed:
             say(f"{len(failed):,} of {len(status):,} hours {failed[0]}")

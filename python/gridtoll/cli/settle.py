@@ -83,7 +83,8 @@ def settle(
             )
             failed_hours = charges.failed_hours
             say(
-                f"{numbers(charges.unallocated, 'amount').sum():z,.2f} of the cost is unallocated, and {failed_hours:,} hours failed"
+                f"{numbers(charges.unallocated, 'amount').sum():z,.2f} of the cost is "
+                f"unallocated, and {failed_hours:,} hours failed"
             )
         settlement = make_settlement(
             usage,

@@ -39,7 +39,8 @@ class AcFlow:
         if network.dead.any():
             if (unserved := network.dead & load.any(axis=0)).any():
                 warn(
-                    f"no generator supplies these buses, so their load is left out: {some_of(np.array(texts(case.buses, 'bus'))[unserved])}"
+                    "no generator supplies these buses, so their load is left out: "
+                    f"{some_of(np.array(texts(case.buses, 'bus'))[unserved])}"
                 )
             load = load * ~network.dead
         bus, live = generator_buses(case), live_generators(case)

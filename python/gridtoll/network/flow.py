@@ -162,7 +162,10 @@ class PowerFlow:
         )
 
     def __repr__(self) -> str:
-        return f"<PowerFlow of {self._case.name}: {texts(self.hours, 'status').count('ok'):,} of {len(self._clock):,} hours solved>"
+        return (
+            f"<PowerFlow of {self._case.name}: {texts(self.hours, 'status').count('ok'):,} of "
+            f"{len(self._clock):,} hours solved>"
+        )
 
 
 def _losses(part: AcFlow) -> Complexes:

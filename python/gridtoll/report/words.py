@@ -12,7 +12,8 @@ _WORDS = {
     "findings": ("Findings", "Hallazgos"),
     "congested": (
         "The grid was congested in {0:,} of {1:,} hours, with a congestion rent of {2:,.0f}.",
-        "La red estuvo congestionada en {0:,} de {1:,} horas, con una renta de congestión de {2:,.0f}.",
+        "La red estuvo congestionada en {0:,} de {1:,} horas, con una renta de congestión de "
+        "{2:,.0f}.",
     ),
     "worst": (
         "{0} had the largest rent, {1:,.0f}, over {2:,.0f} hours.",
@@ -27,8 +28,11 @@ _WORDS = {
         "Solo con los precios se recuperaron bien los precios sombra en el {0:.1%} de las horas.",
     ),
     "fit": (
-        "In a typical congested hour, the branches found explain {0:.1%} of the price spread; {1:,} hours are not explained. A good fit is evidence, not proof.",
-        "En una hora congestionada típica, las ramas halladas explican el {0:.1%} de la dispersión de precios; {1:,} horas quedan sin explicar. Un buen ajuste es un indicio, no una prueba.",
+        "In a typical congested hour, the branches found explain {0:.1%} of the price spread; "
+        "{1:,} hours are not explained. A good fit is evidence, not proof.",
+        "En una hora congestionada típica, las ramas halladas explican el {0:.1%} de la "
+        "dispersión de precios; {1:,} horas quedan sin explicar. Un buen ajuste es un indicio, "
+        "no una prueba.",
     ),
     "failed_count": (
         "{0:,} hours failed and are left out.",
@@ -39,12 +43,14 @@ _WORDS = {
         "{0} es quien más paga en promedio: de {1:,.0f} a {2:,.0f}, según el método.",
     ),
     "loses": (
-        "{0} bears the most losses on average: from {1:,.2f} to {2:,.2f} MWh, depending on the method.",
+        "{0} bears the most losses on average: from {1:,.2f} to {2:,.2f} MWh, depending on the "
+        "method.",
         "{0} carga con más pérdidas en promedio: de {1:,.2f} a {2:,.2f} MWh, según el método.",
     ),
     "cleared": (
         "{0:,} of {1:,} bids were awarded, {2:,.0f} MW in all, for a net income of {3:,.2f}.",
-        "Se adjudicaron {0:,} de {1:,} ofertas, {2:,.0f} MW en total, con un ingreso neto de {3:,.2f}.",
+        "Se adjudicaron {0:,} de {1:,} ofertas, {2:,.0f} MW en total, con un ingreso neto de "
+        "{3:,.2f}.",
     ),
     "local": ("The optimum is a local one.", "El óptimo es local."),
     "money": (

@@ -83,7 +83,8 @@ def accounts(
         + np.abs(branches["line_payment"]).sum()
     ):
         raise GridtollError(
-            f"the auction's income, {totals['income']:,.2f}, is not what it pays out, {totals['paid']:,.2f}"
+            f"the auction's income, {totals['income']:,.2f}, is not what it pays out, "
+            f"{totals['paid']:,.2f}"
         )
     value = float((book.sign * book.price) @ mw)
     totals = {"objective": value - outcome.generation_cost, "bid_value": value} | totals

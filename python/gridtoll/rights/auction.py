@@ -51,7 +51,10 @@ class Auction:
         return summary_html(self, self.awards)
 
     def __repr__(self) -> str:
-        return f"<Auction: {numbers(self.awards, 'mw').sum():,.1f} MW awarded, objective {self.objective:,.2f}>"
+        return (
+            f"<Auction: {numbers(self.awards, 'mw').sum():,.1f} MW awarded, objective "
+            f"{self.objective:,.2f}>"
+        )
 
 
 def auction(

@@ -120,7 +120,8 @@ class LinearAuction:
         status = self._model.modelStatusToString(self._model.getModelStatus()).lower()
         if "infeasible" in status and self._bids.least.any():
             raise InputError(
-                f"the network cannot carry the minimum quantities of these bids: {some_of(np.array(self._bids.ids)[self._bids.least > 0])}"
+                "the network cannot carry the minimum quantities of these bids: "
+                f"{some_of(np.array(self._bids.ids)[self._bids.least > 0])}"
             )
         raise InputError(f"the auction has no optimum; HiGHS reports: {status}")
 

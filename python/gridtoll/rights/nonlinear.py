@@ -101,7 +101,9 @@ class NonlinearAuction:
         solved = [point for point in points if point.failure is None]
         if not solved:
             raise InputError(
-                f"the auction has no local optimum (Ipopt: {points[0].failure}); can the network carry the existing rights and minimum quantities, and the generators cover their losses?"
+                f"the auction has no local optimum (Ipopt: {points[0].failure}); can the network "
+                "carry the existing rights and minimum quantities, and the generators cover "
+                "their losses?"
             )
         # The second start has to do better by more than the solver's tolerance.
         self._last = (

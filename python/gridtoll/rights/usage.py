@@ -116,6 +116,10 @@ class Usage:
                 if use[row] > _TOLERANCE_MW
             ]
             when = "" if cut.outage < 0 else f" with branch {ids[cut.outage]!r} out"
-            message = f"branch {ids[cut.branch]!r} already carries {mw:,.6g} MW{when}, above its limit of {cut.limit:,.6g}; the rights that load it most: {some_of(names) or 'none'}"
+            message = (
+                f"branch {ids[cut.branch]!r} already carries {mw:,.6g} MW{when}, above its "
+                f"limit of {cut.limit:,.6g}; the rights that load it most: "
+                f"{some_of(names) or 'none'}"
+            )
             problems.append(Problem(message, held.rows.origin.source))
         raise InputError(problems)

@@ -117,7 +117,8 @@ def _chosen(what: str, names: Iterable[str], known: Iterable[str]) -> tuple[str,
 def _scenario(case: Case, name: str, changes: dict[str, Any]) -> Case:
     if not re.fullmatch(r"\w[\w -]*", name):
         raise InputError(
-            f"a scenario's name becomes a folder's, so it takes letters, digits, spaces, - and _; got {name!r}"
+            "a scenario's name becomes a folder's, so it takes letters, digits, spaces, - and "
+            f"_; got {name!r}"
         )
     if "synthetic_year" in changes:
         case = synthetic_year(case, changes.pop("synthetic_year"))

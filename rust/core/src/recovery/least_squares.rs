@@ -1,18 +1,19 @@
 //! The shadow prices of least norm, with some branches held at zero.
 //!
-//! No pseudo-inverse is formed. With every bus priced and every branch free, the answer is
-//! `D A (A' D^2 A)^-1 B p`, one sparse solve. Otherwise conjugate gradients find it: started
-//! from zero, they converge to the least-squares solution of least norm.
+//! No pseudo-inverse is formed. Where every bus has a price and the prices can be fitted exactly,
+//! the answer is one sparse solve. Otherwise conjugate gradients find it: started from zero, they
+//! converge to the least-squares solution of least norm.
 
 use std::array::from_fn;
 
 use rayon::prelude::*;
 
+use super::direct::{Direct, squared_laplacian};
 use super::observations::{Coverage, Nodes};
 use super::projector::Projector;
 use crate::error::require;
 use crate::linalg::{LANES, Laplacian, add_lanes, add_scaled, interleave, peaks, squares};
-use crate::network::{Branch, Network};
+use crate::network::Branch;
 use crate::{BLOCK_HOURS, Progress, Result};
 
 type Lanes = [f64; LANES];
@@ -65,11 +66,7 @@ pub fn least_squares(
         held.iter_mut().zip(seen).for_each(|(held, (together, apart))| *held |= together && !apart);
     }
     let tolerance = screen.tolerance.filter(|_| !screen.over_period);
-    let direct = if tolerance.is_none() && !held.contains(&true) {
-        squared_laplacian(nodes.network)
-    } else {
-        None
-    };
+    let whole = squared_laplacian(nodes.network, &vec![true; branches.len()]);
 
     let explained: Result<Vec<Vec<f64>>> = (prices
         .par_chunks(BLOCK_HOURS * nodes.count())
@@ -81,7 +78,7 @@ pub fn least_squares(
         for prices in nodes.batches(prices) {
             let hours = prices.len() / nodes.count();
             fit.set_free(prices, &held, tolerance);
-            let shares = fit.solve(prices, direct.as_ref(), progress)?;
+            let shares = fit.solve(prices, whole.as_ref(), progress)?;
             for (lane, row) in rows.by_ref().take(hours).enumerate() {
                 row.iter_mut()
                     .zip(&fit.solution)
@@ -107,21 +104,6 @@ fn ends_agree(nodes: &Nodes, prices: &[f64], branch: &Branch, tolerance: f64) ->
         .then(|| (from - to).abs() <= tolerance + SAME_PRICE * (1.0 + from.abs()))
 }
 
-/// `A' D^2 A`, where that exists and can be factorised.
-fn squared_laplacian(network: &Network) -> Option<Laplacian> {
-    if network.has_ties() {
-        return None;
-    }
-    let grounded: Vec<bool> =
-        (0..network.buses()).map(|bus| network.slacks()[network.island()[bus]] == bus).collect();
-    let edges: Vec<_> = network
-        .branches()
-        .iter()
-        .map(|branch| (branch.from, branch.to, branch.susceptance.powi(2)))
-        .collect();
-    Laplacian::new(&grounded, &edges).ok()
-}
-
 struct Fit<'a> {
     nodes: &'a Nodes<'a>,
     projector: Projector<'a, LANES>,
@@ -132,6 +114,7 @@ struct Fit<'a> {
     gradient: Vec<Lanes>,
     residual: Vec<Lanes>,
     effect: Vec<Lanes>,
+    direct: Direct<'a>,
 }
 
 impl<'a> Fit<'a> {
@@ -147,6 +130,7 @@ impl<'a> Fit<'a> {
             gradient: by_branch,
             residual: by_node.clone(),
             effect: by_node,
+            direct: Direct::new(nodes),
         }
     }
 
@@ -168,7 +152,7 @@ impl<'a> Fit<'a> {
     fn solve(
         &mut self,
         prices: &[f64],
-        direct: Option<&Laplacian>,
+        whole: Option<&Laplacian>,
         progress: &Progress,
     ) -> Result<Lanes> {
         let nodes = self.nodes;
@@ -206,11 +190,10 @@ impl<'a> Fit<'a> {
         let spread = squares(&self.effect);
         let target = squares(&self.residual).map(|start| CONVERGED * CONVERGED * start);
 
-        match direct {
-            Some(laplacian) if coverage.is_complete && nodes.count() == nodes.network.buses() => {
-                self.solve_directly(laplacian, &coverage, target)
-            }
-            _ => self.iterate(&coverage, target, progress)?,
+        let is_plain = coverage.is_complete && nodes.count() == nodes.network.buses();
+        match whole.filter(|_| is_plain && self.direct.prepare(&self.free, &self.residual)) {
+            Some(whole) => self.solve_directly(whole, &coverage, target),
+            None => self.iterate(&coverage, target, progress)?,
         }
         centred.centre(nodes, &mut self.residual);
         let left = squares(&self.residual);
@@ -220,29 +203,9 @@ impl<'a> Fit<'a> {
     }
 
     /// Squaring the susceptances costs digits, which solving again for the residual wins back.
-    fn solve_directly(&mut self, laplacian: &Laplacian, coverage: &Coverage, target: Lanes) {
-        let branches = self.nodes.network.branches();
-        let across = |from: Lanes, to: Lanes, branch: &Branch| -> Lanes {
-            from_fn(|lane| branch.susceptance * (from[lane] - to[lane]))
-        };
+    fn solve_directly(&mut self, whole: &Laplacian, coverage: &Coverage, target: Lanes) {
         for _ in 0..5 {
-            let mut potential = vec![[0.0; LANES]; laplacian.slots()];
-            let residual = |bus: usize| {
-                self.nodes.at_bus[bus].map_or([0.0; LANES], |node| self.residual[node])
-            };
-            for branch in branches {
-                let flow = across(residual(branch.from), residual(branch.to), branch);
-                add_scaled(&mut potential[laplacian.slot(branch.from)], 1.0, &flow);
-                add_scaled(&mut potential[laplacian.slot(branch.to)], -1.0, &flow);
-            }
-            laplacian.solve(&mut potential);
-            for (step, branch) in self.direction.iter_mut().zip(branches) {
-                *step = across(
-                    potential[laplacian.slot(branch.from)],
-                    potential[laplacian.slot(branch.to)],
-                    branch,
-                );
-            }
+            self.direct.solve(whole, &self.free, &self.residual, &mut self.direction);
             self.projector.predict(
                 coverage,
                 self.direction.iter().copied().enumerate(),

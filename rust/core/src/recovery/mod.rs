@@ -1,5 +1,6 @@
 //! Shadow prices from nodal prices: `price = constant - H' shadow_price`, solved for the latter.
 
+mod direct;
 mod least_squares;
 mod observations;
 mod projector;
