@@ -23,11 +23,10 @@ def report() -> None:
             else gt.synthetic_year(gt.read_case(path_of(name)), 1)
         )
         market = gt.dispatch(case)
-        exact, truth = (
-            np.asarray(market.lmp)[::EVERY],
-            gt.Hourly(np.asarray(market.shadow_price)[::EVERY], market.shadow_price.ids),
-        )
-        cents, rngs = np.round(exact, 2), [np.random.default_rng(seed) for seed in SEEDS]
+        exact = np.asarray(market.lmp)[::EVERY]
+        truth = gt.Hourly(np.asarray(market.shadow_price)[::EVERY], market.shadow_price.ids)
+        cents = np.round(exact, 2)
+        rngs = [np.random.default_rng(seed) for seed in SEEDS]
         trials = {
             "exact": [(case, exact)],
             "in cents": [(case, cents)],

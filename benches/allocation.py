@@ -56,10 +56,8 @@ def _tracing(name: str) -> Comparison:
         for power, flow in zip(powers, flows, strict=True):
             mw = np.abs(flow) * (np.abs(flow) > 1e-9)
             for sign in (1, -1):
-                own, (near, far) = (
-                    np.maximum(sign * power, 0),
-                    np.where(sign * flow > 0, ends, ends[::-1]),
-                )
+                own = np.maximum(sign * power, 0)
+                near, far = np.where(sign * flow > 0, ends, ends[::-1])
                 through = np.bincount(bus, own, count) + np.bincount(far, mw, count)
                 matrix = sparse.csc_array(
                     (

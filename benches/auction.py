@@ -58,11 +58,9 @@ def compare() -> Iterator[Comparison]:
 
 
 def _by_highs(case: gt.Case, bids: dict[str, Any], method: str) -> float:
-    links, count, rating = (
-        incidence(case),
-        len(bids["bid"]),
-        column(case.branches, "rating_mw", 1e9),
-    )
+    links = incidence(case)
+    count = len(bids["bid"])
+    rating = column(case.branches, "rating_mw", 1e9)
     flows = (links / (column(case.branches, "x") * column(case.branches, "tap"))[:, None]).tocsr()[
         :, 1:
     ]
@@ -89,8 +87,10 @@ def secure_auction() -> str:
 
     case, bids = market("case1354_pegase", 20_000)
     seconds, cleared = best(lambda: gt.auction(case, bids, contingencies="all"), 1)
-    injection, links = column(cleared.awards, "mw") @ paths(case, bids), incidence(case)
-    b, worst = 1 / (column(case.branches, "x") * column(case.branches, "tap")), -np.inf
+    injection = column(cleared.awards, "mw") @ paths(case, bids)
+    links = incidence(case)
+    b = 1 / (column(case.branches, "x") * column(case.branches, "tap"))
+    worst = -np.inf
     for out in range(-1, len(b)):
         flows = (links * (b * (np.arange(len(b)) != out))[:, None]).tocsr()
         matrix = links.T @ flows

@@ -95,7 +95,8 @@ def bus_rows(case: gt.Case, ids: Any) -> NDArray[np.int64]:
 
 def incidence(case: gt.Case) -> sparse.csr_array:
     ends = [bus_rows(case, case.branches[end]) for end in ("from_bus", "to_bus")]
-    rows, shape = np.arange(case.branches.num_rows), (case.branches.num_rows, case.buses.num_rows)
+    rows = np.arange(case.branches.num_rows)
+    shape = (case.branches.num_rows, case.buses.num_rows)
     return sparse.csr_array(
         (np.repeat([1.0, -1.0], len(rows)), (np.tile(rows, 2), np.concatenate(ends))), shape
     )

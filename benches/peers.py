@@ -67,15 +67,11 @@ class WarmHighs:
             axis=0,
         )
         rating = column(branches, "rating_mw", np.inf)
-        self.least, self.most = (
-            np.maximum(-rating, by_angle[0]) - idle,
-            np.minimum(rating, by_angle[1]) - idle,
-        )
+        self.least = np.maximum(-rating, by_angle[0]) - idle
+        self.most = np.minimum(rating, by_angle[1]) - idle
         self.bus, live = bus_rows(case, units["bus"]), column(units, "in_service")
-        self.floor, self.fixed = (
-            column(units, "p_min_mw") * live,
-            column(units, "fixed_cost") @ live,
-        )
+        self.floor = column(units, "p_min_mw") * live
+        self.fixed = column(units, "fixed_cost") @ live
         self.columns = np.arange(units.num_rows, dtype=np.int32)
         self.watched, self.rows = np.arange(0), np.empty((0, links.shape[1]))
         self.model = highspy.Highs()
@@ -133,7 +129,5 @@ class WarmHighs:
         rows = np.pad(self.factor.solve(self.flow_matrix[branches].toarray().T).T, ((0, 0), (1, 0)))
         for row in rows:
             self.model.addRow(-np.inf, np.inf, len(self.columns), self.columns, row[self.bus])
-        self.watched, self.rows = (
-            np.concatenate([self.watched, branches]),
-            np.vstack([self.rows, rows]),
-        )
+        self.watched = np.concatenate([self.watched, branches])
+        self.rows = np.vstack([self.rows, rows])

@@ -33,7 +33,8 @@ def _prepare(name: str) -> tuple[gt.Case, gt.Dispatch, gt.Hourly, Floats, Floats
     market = gt.dispatch(case)
     solved = ~np.isnan(market.lmp).any(axis=1)
     assert solved.all(), f"{(~solved).sum()} hours have no prices"
-    cents, slack = np.round(market.lmp, 2), case.buses["type"].to_pylist().index("slack")
+    cents = np.round(market.lmp, 2)
+    slack = case.buses["type"].to_pylist().index("slack")
     return case, market, gt.Hourly(cents, market.lmp.ids), gt.ptdf(case), cents[:, [slack]] - cents
 
 
@@ -47,7 +48,8 @@ def _hour_by_hour(factors: Floats, congestion: Floats, free: Floats) -> Floats:
 def _small() -> Iterator[Comparison]:
     case, _, prices, factors, congestion = _prepare("mexico")
     start, end = (bus_rows(case, case.branches[name]) for name in ("from_bus", "to_bus"))
-    inverse, differ = np.linalg.pinv(factors), congestion[:, start] != congestion[:, end]
+    inverse = np.linalg.pinv(factors)
+    differ = congestion[:, start] != congestion[:, end]
     product = best(lambda: congestion @ inverse, 20)[0]
     for method, free in (("least_squares", np.ones_like(differ)), ("screened", differ)):
         ours, found = best_from_scratch(

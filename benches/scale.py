@@ -26,7 +26,8 @@ GROWTH = (
 def _study(case: gt.Case) -> str:
     with tempfile.TemporaryDirectory() as folder:
         seconds, study = best(lambda: gt.run_study(case, folder), 1)
-        status, right = study.hours["status"].to_pylist(), study.score["hours_right"][0].as_py()
+        status = study.hours["status"].to_pylist()
+        right = study.score["hours_right"][0].as_py()
         size = Path(folder, "report.html").stat().st_size / 1e6
     return (
         f"{seconds:.3g} s; {status.count('optimal'):,} hours optimal, {right:.1%} recovered "

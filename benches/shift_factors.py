@@ -17,11 +17,9 @@ def compare() -> Iterator[Comparison]:
     from lightsim2grid.algorithm import AlgorithmType
     from pandapower.pypower.makePTDF import makePTDF
 
-    job, case, tables = (
-        f"Full PTDF, {CASE}",
-        gt.read_case(path_of(CASE)),
-        matpower_tables(path_of(CASE)),
-    )
+    job = f"Full PTDF, {CASE}"
+    case = gt.read_case(path_of(CASE))
+    tables = matpower_tables(path_of(CASE))
     ours, factors = best_from_scratch(case, gt.ptdf, 5)
     rows = np.arange(0, len(factors), 37)
     sample, shape = factors[rows], factors.shape

@@ -12,7 +12,9 @@ from harness import Comparison, best_from_scratch, path_of, year
 
 
 def compare() -> Iterator[Comparison]:
-    large, small, (hours, generation, _) = year("case2869_pegase"), year("mexico"), ac_hours()
+    large = year("case2869_pegase")
+    small = year("mexico")
+    hours, generation, _ = ac_hours()
     cents = [
         gt.Hourly(np.round(lmp, 2), lmp.ids)
         for lmp in (gt.dispatch(case).lmp for case in (large, small))

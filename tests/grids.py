@@ -93,7 +93,8 @@ def random_grid(seed, *, hours=6, tied=False, quadratic=False, size=None):
         return np.maximum(np.round(values / step), 1) * step if tied else values
 
     capacity = draw(30, 250, units, 50)
-    ids, names = [str(bus + 1) for bus in range(buses)], [f"G{unit}" for unit in range(units)]
+    ids = [str(bus + 1) for bus in range(buses)]
+    names = [f"G{unit}" for unit in range(units)]
     return gt.Case(
         {"bus": ids, "load_mw": np.full(buses, 20.0)},
         {
@@ -134,10 +135,8 @@ def total(table, name, **where):
 
 def nasty_grid(seed):
     """Tied and degenerate, and for odd seeds with reactances and costs across many decades."""
-    case, rng = (
-        random_grid(seed, hours=3, tied=True, quadratic=seed % 5 == 0, size=3 + seed % 38),
-        np.random.default_rng(seed),
-    )
+    case = random_grid(seed, hours=3, tied=True, quadratic=seed % 5 == 0, size=3 + seed % 38)
+    rng = np.random.default_rng(seed)
     if seed % 2 == 0:
         return case
     x = column(case.branches, "x") * 10.0 ** rng.integers(-3, 2, case.branches.num_rows)

@@ -36,7 +36,8 @@ def dense_ptdf(case, slack=0):
 
 def hour_data(case, hour):
     """The load by bus, and the least and greatest output by generator."""
-    load, most = values(case.buses, "load_mw", 0), values(case.generators, "p_max_mw")
+    load = values(case.buses, "load_mw", 0)
+    most = values(case.generators, "p_max_mw")
     for hourly, target, ids in (
         (case.load_mw, load, case.buses["bus"]),
         (case.available_mw, most, case.generators["generator"]),
@@ -50,7 +51,8 @@ def angle_dispatch(case, hour, price=None):
     """The least cost of an hour by HiGHS, with bus angles as variables; `None` if infeasible."""
     load, least, most = hour_data(case, hour)
     links, b, buses = incidence(case), susceptances(case), len(load)
-    flow, forced = b[:, None] * links, b * np.radians(values(case.branches, "shift_deg", 0))
+    flow = b[:, None] * links
+    forced = b * np.radians(values(case.branches, "shift_deg", 0))
     steps = case.rationing.to_pylist()
     supply = np.hstack([at_buses(case, case.generators["bus"]).T, *(np.eye(buses) for _ in steps)])
     price = values(case.generators, "marginal_cost") if price is None else price
@@ -62,10 +64,8 @@ def angle_dispatch(case, hour, price=None):
         *((0, step["share"] * mw) for step in steps for mw in load),
         *[(None, None)] * buses,
     ]
-    rating, limits = (
-        values(case.branches, "rating_mw", 1e7),
-        np.hstack([np.zeros((len(b), supply.shape[1])), flow]),
-    )
+    rating = values(case.branches, "rating_mw", 1e7)
+    limits = np.hstack([np.zeros((len(b), supply.shape[1])), flow])
     result = linprog(
         cost,
         np.vstack([limits, -limits]),
@@ -101,10 +101,8 @@ def sparse_dispatch(case, hour, output):
     optimum. It is for grids of any size: `None` if infeasible, and NaN if HiGHS cannot tell."""
     from scipy import sparse
 
-    row, unit = (
-        {key: at for at, key in enumerate(case.buses["bus"].to_pylist())},
-        sparse.eye_array(case.buses.num_rows, format="csr"),
-    )
+    row = {key: at for at, key in enumerate(case.buses["bus"].to_pylist())}
+    unit = sparse.eye_array(case.buses.num_rows, format="csr")
     start, end, site = (
         unit[[row[key] for key in ids.to_pylist()]]
         for ids in (case.branches["from_bus"], case.branches["to_bus"], case.generators["bus"])
@@ -115,14 +113,10 @@ def sparse_dispatch(case, hour, output):
         else [True] * len(row),
         dtype=float,
     )
-    live, running = (
-        values(case.branches, "in_service", 1) * (start @ alive) * (end @ alive),
-        values(case.generators, "in_service", 1) * (site @ alive),
-    )
-    x, shift = (
-        values(case.branches, "x") * values(case.branches, "tap", 1),
-        np.radians(values(case.branches, "shift_deg", 0)),
-    )
+    live = values(case.branches, "in_service", 1) * (start @ alive) * (end @ alive)
+    running = values(case.generators, "in_service", 1) * (site @ alive)
+    x = values(case.branches, "x") * values(case.branches, "tap", 1)
+    shift = np.radians(values(case.branches, "shift_deg", 0))
     with np.errstate(divide="ignore"):
         by_angle = np.sort(
             [
@@ -131,16 +125,12 @@ def sparse_dispatch(case, hour, output):
             ],
             axis=0,
         )
-    rating, (load, least, most), steps = (
-        values(case.branches, "rating_mw", np.inf),
-        hour_data(case, hour),
-        case.rationing.to_pylist(),
-    )
+    rating = values(case.branches, "rating_mw", np.inf)
+    load, least, most = hour_data(case, hour)
+    steps = case.rationing.to_pylist()
     flows = np.where(live, [np.maximum(-rating, by_angle[0]), np.minimum(rating, by_angle[1])], 0).T
-    links, quadratic = (
-        ((start - end) * live[:, None]).tocsr(),
-        values(case.generators, "quadratic_cost", 0) * running,
-    )
+    links = ((start - end) * live[:, None]).tocsr()
+    quadratic = values(case.generators, "quadratic_cost", 0) * running
     matrix = sparse.block_array(
         [
             [sparse.hstack([site.T, *[unit] * len(steps)]), -links.T, None],

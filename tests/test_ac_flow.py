@@ -28,7 +28,8 @@ def by_pypower(name, **changes):
     ["case9", "case14", "case118", "case300", "case1354pegase", "case2869pegase", "case9241pegase"],
 )
 def test_equals_pypower(name):
-    peer, flow = by_pypower(name), gt.power_flow(gt.read_case(SHIPPED / f"{name}.m"))
+    peer = by_pypower(name)
+    flow = gt.power_flow(gt.read_case(SHIPPED / f"{name}.m"))
     for ours, theirs in (
         (flow.voltage, peer["bus"][:, 7]),
         (flow.angle_deg, peer["bus"][:, 8]),

@@ -54,10 +54,8 @@ def test_the_books_balance_over_many_hours(seed, method):
 
 def rearranged(case, seed):
     """The first generator with output in two parts, every id renamed and every table shuffled."""
-    rng, tables = (
-        np.random.default_rng(seed),
-        {name: getattr(case, name).to_pandas() for name in ("buses", "branches", "generators")},
-    )
+    rng = np.random.default_rng(seed)
+    tables = {name: getattr(case, name).to_pandas() for name in ("buses", "branches", "generators")}
     units, share = tables["generators"], rng.uniform(0.3, 0.7)
     parts = [
         units.iloc[[1]].assign(
@@ -95,10 +93,8 @@ def test_splitting_renaming_and_reordering_change_nothing(allocate, method, seed
 @pytest.mark.parametrize("in_base", [False, True])
 @pytest.mark.parametrize("method", WHEELING)
 def test_transactions_balance_in_any_order(method, in_base, model):
-    case, deals = (
-        gt.read_case(CASES / "wood6"),
-        pd.read_csv(CASES / "wood6" / "transactions_multilateral_a.csv"),
-    )
+    case = gt.read_case(CASES / "wood6")
+    deals = pd.read_csv(CASES / "wood6" / "transactions_multilateral_a.csv")
     first, second = (
         gt.allocate_costs(
             case, method, transactions=table, model=model, in_base=in_base, by_branch=True
@@ -147,18 +143,14 @@ def test_zbus_equals_the_dense_formulas():
         gt.power_flow(case),
         *(at_buses(case, case.branches[name]) for name in ("from_bus", "to_bus")),
     )
-    series, half = (
-        (1 / (values(case.branches, "r") + 1j * values(case.branches, "x")))[:, None],
-        0.5j * values(case.branches, "b")[:, None],
-    )
+    series = (1 / (values(case.branches, "r") + 1j * values(case.branches, "x")))[:, None]
+    half = 0.5j * values(case.branches, "b")[:, None]
     ends = [
         (start, series * (start - end) + half * start),
         (end, series * (end - start) + half * end),
     ]
-    impedance, voltage = (
-        np.linalg.inv(sum(at.T @ into for at, into in ends)),
-        (np.asarray(flow.voltage) * np.exp(1j * np.radians(flow.angle_deg)))[0],
-    )
+    impedance = np.linalg.inv(sum(at.T @ into for at, into in ends))
+    voltage = (np.asarray(flow.voltage) * np.exp(1j * np.radians(flow.angle_deg)))[0]
     place = np.vstack([at_buses(case, case.generators["bus"]), np.eye(5)])
     power = np.concatenate(
         [
@@ -186,7 +178,8 @@ def test_zbus_equals_the_dense_formulas():
 def test_exchanges_equal_the_sum_over_pairs(seed):
     case = random_grid(seed, hours=1)
     market, factors = gt.dispatch(case), dense_ptdf(case)
-    output, load = np.asarray(market.generation)[0], (np.asarray(case.load_mw) - market.shed)[0]
+    output = np.asarray(market.generation)[0]
+    load = (np.asarray(case.load_mw) - market.shed)[0]
     use = np.abs(
         (factors @ at_buses(case, case.generators["bus"]).T)[:, :, None] - factors[:, None, :]
     ) * np.outer(output, load)

@@ -72,13 +72,13 @@ def usage(case, bids, secure):
 @pytest.mark.parametrize("secure", [False, True])
 @pytest.mark.parametrize("seed", range(12))
 def test_random_auctions(seed, secure):
-    case, bids, contingencies = grid(seed), random_bids(seed), "all" if secure else None
+    case = grid(seed)
+    bids = random_bids(seed)
+    contingencies = "all" if secure else None
     cleared = gt.auction(case, bids, contingencies=contingencies)
-    (rows, limits), mw, price = (
-        usage(case, bids, secure),
-        column(cleared.awards, "mw"),
-        column(cleared.awards, "clearing_price"),
-    )
+    rows, limits = usage(case, bids, secure)
+    mw = column(cleared.awards, "mw")
+    price = column(cleared.awards, "clearing_price")
     assert cleared.objective == pytest.approx(
         -linprog(-bids["price"], rows, limits, bounds=np.c_[0 * mw, bids["max_mw"]]).fun
     )
@@ -111,18 +111,15 @@ def test_random_auctions(seed, secure):
 @pytest.mark.parametrize("seed", range(10))
 def test_secure_dispatch_equals_one_model_with_every_outage(seed):
     case = grid(seed)
-    market, factors = gt.dispatch(case, contingencies="all"), np.vstack(every_ptdf(case, True))
-    supply, rating = (
-        np.hstack([at_buses(case, case.generators["bus"]).T, np.eye(9)]),
-        np.resize(values(case.branches, "rating_mw"), len(factors)),
-    )
+    market = gt.dispatch(case, contingencies="all")
+    factors = np.vstack(every_ptdf(case, True))
+    supply = np.hstack([at_buses(case, case.generators["bus"]).T, np.eye(9)])
+    rating = np.resize(values(case.branches, "rating_mw"), len(factors))
     for hour, row in enumerate(market.hours.to_pylist()):
         load, _, most = hour_data(case, hour)
-        cost, rows, limits = (
-            np.r_[values(case.generators, "marginal_cost"), [900] * 9],
-            np.vstack([factors, -factors]) @ supply,
-            np.r_[rating + factors @ load, rating - factors @ load],
-        )
+        cost = np.r_[values(case.generators, "marginal_cost"), [900] * 9]
+        rows = np.vstack([factors, -factors]) @ supply
+        limits = np.r_[rating + factors @ load, rating - factors @ load]
         assert row["cost"] == pytest.approx(
             linprog(
                 cost,

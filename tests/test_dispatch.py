@@ -119,10 +119,8 @@ def test_too_little_generation():
 
 def check_against_highs(case, market):
     """The dispatch is feasible, its prices support it, and no linearised step lowers its cost."""
-    quadratic, linear = (
-        values(case.generators, "quadratic_cost"),
-        values(case.generators, "marginal_cost"),
-    )
+    quadratic = values(case.generators, "quadratic_cost")
+    linear = values(case.generators, "marginal_cost")
     lmp, generation, flow = map(np.asarray, (market.lmp, market.generation, market.flow))
     for hour, row in enumerate(market.hours.to_pylist()):
         output = np.nan_to_num(generation[hour])
@@ -133,10 +131,8 @@ def check_against_highs(case, market):
             continue
         assert row["cost"] + quadratic @ output**2 == pytest.approx(best, rel=1e-8, abs=1e-5)
         load, least, most = hour_data(case, hour)
-        rating, shadow_price = (
-            values(case.branches, "rating_mw"),
-            np.asarray(market.shadow_price)[hour],
-        )
+        rating = values(case.branches, "rating_mw")
+        shadow_price = np.asarray(market.shadow_price)[hour]
         margin = at_buses(case, case.generators["bus"]) @ lmp[hour] - marginal
         assert (np.abs(flow[hour]) <= rating + 1e-6).all()
         assert_allclose(

@@ -124,3 +124,17 @@ except gt.InputError as error: print(error)"""
     assert "13 GB (40,000 by 40,000); ask for some rows" in subprocess.check_output(
         [sys.executable, "-c", code], text=True
     )
+
+
+def test_an_hourly_table_with_a_header_alone(tmp_path):
+    (tmp_path / "load.csv").write_text("Fecha;Hora;A;B")
+    with pytest.raises(gt.InputError, match=r"load\.csv: has no hours"):
+        triangle(load_mw=tmp_path / "load.csv")
+
+
+def test_prices_that_have_all_been_superseded(tmp_path):
+    (tmp_path / "p.csv").write_text(
+        "datetime_beginning_utc,pnode_name,total_lmp_da,row_is_current\n2024-01-13 05:00,N,20,False"
+    )
+    with pytest.raises(gt.InputError, match=r"p\.csv: has no prices"):
+        gt.read_prices(tmp_path / "p.csv")

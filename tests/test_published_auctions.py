@@ -115,7 +115,9 @@ def test_auctions(name, file):
 
 
 def energy_figure(market, books, hour, row):
-    hours, item, quantity = books.hours.to_pylist()[hour], row["item"], row["quantity"]
+    hours = books.hours.to_pylist()[hour]
+    item = row["item"]
+    quantity = row["quantity"]
     by_party = {
         "demand_payment": ("energy_payment", -1),
         "energy_payment": ("energy_payment", 1),

@@ -136,10 +136,8 @@ def test_peru_steps():
 
 def test_callalli_santuario():
     name = "callalli_santuario"
-    plants, given = (
-        pd.read_csv(CASES / name / "plants.csv"),
-        pd.read_csv(CASES / name / "parameters.csv", index_col=0)["value"],
-    )
+    plants = pd.read_csv(CASES / name / "plants.csv")
+    given = pd.read_csv(CASES / name / "parameters.csv", index_col=0)["value"]
     cost = given["annual_cost_usd"]
     case = gt.Case(
         {"bus": [1, 2]},
@@ -224,14 +222,10 @@ def test_chilca_san_juan(run, tmp_path):
         == [round(Decimal(amount), 2) for amount in months["amount"]]
     )
     assert owners["invoiced"].sum() == months["invoiced"].sum()
-    usage, paid = (
-        pd.read_csv(CASES / name / "generation.csv"),
-        payments.set_index(["month", "agent"]),
-    )
-    april, before = (
-        paid.loc["2010-04"],
-        payments[payments["month"] < "2010-04"].groupby("agent")["carried"].sum(),
-    )
+    usage = pd.read_csv(CASES / name / "generation.csv")
+    paid = payments.set_index(["month", "agent"])
+    april = paid.loc["2010-04"]
+    before = payments[payments["month"] < "2010-04"].groupby("agent")["carried"].sum()
     # Alone, April has nothing to true up.
     alone = (
         gt.settle(usage[usage["month"] == "2010-04"], base_charge=months["amount"].iloc[-1])

@@ -99,10 +99,8 @@ def test_figures(name, file):
 
 
 def test_exact_sensitivities_are_the_limit_of_a_small_step():
-    case, deals = (
-        gt.read_case(CASES / "ieee14"),
-        CASES / "ieee14" / "transactions_multilateral_a.csv",
-    )
+    case = gt.read_case(CASES / "ieee14")
+    deals = CASES / "ieee14" / "transactions_multilateral_a.csv"
     exact, small = (
         column(
             gt.allocate_costs(

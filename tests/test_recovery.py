@@ -196,7 +196,9 @@ def test_standard_errors_cover_the_true_errors():
 def test_hours_that_cannot_be_explained_say_so():
     case, market = year("118_ieee")
     prices = np.round(np.asarray(market.lmp)[:40], 2)
-    prices[7], prices[9], prices[11] = np.random.default_rng(0).normal(30, 5, 118), np.nan, 31.5
+    prices[7] = np.random.default_rng(0).normal(30, 5, 118)
+    prices[9] = np.nan
+    prices[11] = 31.5
     hours = gt.recover_shadow_prices(case, gt.Hourly(prices, market.lmp.ids)).hours.to_pylist()
     assert [(row["hour"], row["status"]) for row in hours if row["status"] != "ok"] == [
         (7, "unexplained"),

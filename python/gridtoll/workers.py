@@ -47,7 +47,9 @@ def run_all(
         warnings.filterwarnings("ignore", "Sending large graph")
         # Unlike scattered data, the result of a task survives the death of its worker.
         held = client.submit(_Parcel.open, _Parcel(shared), pure=False)
-        waiting, running, keys = iter(tasks), distributed.as_completed(loop=client.loop), {}
+        waiting = iter(tasks)
+        running = distributed.as_completed(loop=client.loop)
+        keys = {}
 
         def submit(count: int) -> None:
             for key, task in islice(waiting, count):

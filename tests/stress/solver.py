@@ -39,10 +39,8 @@ def main(what):
         if what == "pglib"
         else range(int(what))
     ):
-        case, start = (
-            gt.read_case(name) if what == "pglib" else nasty_grid(name),
-            time.perf_counter(),
-        )
+        case = gt.read_case(name) if what == "pglib" else nasty_grid(name)
+        start = time.perf_counter()
         market = gt.dispatch(case)
         seconds = time.perf_counter() - start
         for hour in range(len(market.lmp)):

@@ -90,15 +90,11 @@ def add_up(
     job: Job, bills: Iterable[Bill], method: str, months: list[str] | None, seller_share: float
 ) -> Charges:
     operation, branch_ids = job.operation, job.operation.case.branches["branch"]
-    cost, weight = (
-        numbers(operation.case.branches, "cost", 0),
-        operation.durations / operation.durations.sum(),
-    )
+    cost = numbers(operation.case.branches, "cost", 0)
+    weight = operation.durations / operation.durations.sum()
     period_weight = np.bincount(job.period, weight)
-    by_payer, by_branch = (
-        np.zeros((len(period_weight), job.payers)),
-        np.zeros((len(period_weight), len(cost))),
-    )
+    by_payer = np.zeros((len(period_weight), job.payers))
+    by_branch = np.zeros((len(period_weight), len(cost)))
     details: list[Any] = [None] * len(period_weight)
     is_hourly = False
     for bill in bills:

@@ -57,10 +57,8 @@ class Circuit:
 
     def own_voltages(self, hour: int, agents: slice) -> Complexes:
         """Agents by buses."""
-        current, bus = (
-            self.current[hour, self.sources][agents],
-            self.state.operation.agents.bus[self.sources][agents],
-        )
+        current = self.current[hour, self.sources][agents]
+        bus = self.state.operation.agents.bus[self.sources][agents]
         sides = np.zeros((1, len(bus), self.extra.shape[1]), dtype=np.complex128)
         sides[0, np.arange(len(bus)), bus] = current
         return np.asarray(
@@ -74,10 +72,8 @@ EndPower = Callable[[Complexes, Complexes, Complexes, Complexes], Complexes]
 
 def aumann_shapley(job: Job, *, generator_share: float = 0.5) -> Iterator[Bill]:
     """By the size of each agent's Aumann-Shapley part of the active flow, one side at a time."""
-    share, is_generator = (
-        fraction("generator_share", generator_share),
-        job.operation.agents.is_generator,
-    )
+    share = fraction("generator_share", generator_share)
+    is_generator = job.operation.agents.is_generator
     job.why_unpaid = "one side does not use it"
     for state in job.states(model="ac"):
         for side, part in ((is_generator, share), (~is_generator, 1 - share)):
@@ -105,7 +101,8 @@ def zbus(job: Job) -> Iterator[Bill]:
 def _by_use(job: Job, circuit: Circuit, part: float, end_power: EndPower) -> Iterator[Bill]:
     circuit.require_regular()
     state, network = circuit.state, circuit.state.ac.network
-    payers, step = np.flatnonzero(circuit.sources), max(1, _CELLS_PER_BLOCK // len(job.cost))
+    payers = np.flatnonzero(circuit.sources)
+    step = max(1, _CELLS_PER_BLOCK // len(job.cost))
     blocks = [slice(first, first + step) for first in range(0, len(payers), step)]
 
     def use(hour: int, agents: slice) -> Floats:
@@ -119,7 +116,7 @@ def _by_use(job: Job, circuit: Circuit, part: float, end_power: EndPower) -> Ite
             )
             for at_to, bus in ((False, network.from_bus), (True, network.to_bus))
         )
-        return np.asarray(sum(np.abs(power.real) for power in ends)) * BASE_MVA / 2
+        return np.asarray(sum(np.abs(power.real) for power in ends) * BASE_MVA / 2)
 
     for hour, weight in enumerate(state.weight.tolist()):
         # The uses are worked out twice where they are too many to keep.

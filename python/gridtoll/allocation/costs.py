@@ -98,10 +98,8 @@ def allocate_costs(
         )
     if transactions is not None and "generator_share" in options:
         raise InputError("transactions are split by seller_share, not generator_share")
-    share, operation = (
-        fraction("seller_share", seller_share),
-        Operation(case, market, model, susceptance),
-    )
+    share = fraction("seller_share", seller_share)
+    operation = Operation(case, market, model, susceptance)
     months, period = calendar(operation.clock, by_month)
     job = Job(
         operation,

@@ -34,10 +34,8 @@ def areas_of_influence(job: Job, *, reference: Any = None) -> Iterator[Bill]:
     for state in job.states():
         power = np.hstack([np.maximum(state.power, 0), np.maximum(-state.power, 0)])
         for branches in job.branch_blocks(max(job.operation.case.buses.num_rows, len(state.hours))):
-            factors, charges = (
-                _factors(state, branches, reference),
-                np.zeros((len(branches), 2 * job.payers)),
-            )
+            factors = _factors(state, branches, reference)
+            charges = np.zeros((len(branches), 2 * job.payers))
             for sign in (1, -1):
                 effect = np.maximum(np.hstack([sign * factors, -sign * factors]), 0)
                 owed = np.outer(state.weight, job.cost[branches]) * (
@@ -55,7 +53,8 @@ def equivalent_bilateral_exchanges(job: Job, *, generator_share: float = 0.5) ->
     for state in job.states():
         island = state.dc.factorise().island()
         for branches in job.branch_blocks(job.operation.case.buses.num_rows):
-            factors, home = _factors(state, branches), island[state.dc.from_bus[branches]]
+            factors = _factors(state, branches)
+            home = island[state.dc.from_bus[branches]]
             shares = np.zeros(factors.shape)
             for number in np.intersect1d(home, island[job.operation.agents.bus]).tolist():
                 inside = island[job.operation.agents.bus] == number

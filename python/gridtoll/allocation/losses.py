@@ -59,10 +59,8 @@ def _without_reactive(active: Floats) -> Shares:
 
 def pro_rata(state: State, share: float) -> Shares:
     is_generator, power = state.operation.agents.is_generator, state.complex_power
-    loss, total = (
-        _branch_losses(state).sum(axis=1) * state.durations,
-        np.zeros(power.shape[1], dtype=np.complex128),
-    )
+    loss = _branch_losses(state).sum(axis=1) * state.durations
+    total = np.zeros(power.shape[1], dtype=np.complex128)
     for side, part in ((is_generator, share), (~is_generator, 1 - share)):
         for unit, own, amount in (
             (1, power.real * side, loss.real),
@@ -104,10 +102,8 @@ def tracing(state: State, share: float) -> Shares:
 def incremental(state: State, share: float) -> Shares:
     """By marginal losses against the slack, scaled to each island's total."""
     network, bus = state.ac.network, state.operation.agents.bus
-    marginal, island = (
-        state.power * network.loss_sensitivities(state.ac.voltage)[:, bus],
-        network.island,
-    )
+    marginal = state.power * network.loss_sensitivities(state.ac.voltage)[:, bus]
+    island = network.island
     loss, total = (
         sum_by(values, island[at], island.max() + 1)
         for values, at in ((_branch_losses(state).real, network.from_bus), (marginal, bus))
@@ -118,11 +114,9 @@ def incremental(state: State, share: float) -> Shares:
 
 
 def zbus(state: State, share: float) -> Shares:
-    """What the buses' own shunts consume is no loss, so it is a current that no agent answers for."""
-    circuit, network = (
-        Circuit.of(state, np.ones(len(state.operation.agents.bus), bool)),
-        state.ac.network,
-    )
+    """What the buses' own shunts consume is no loss: no agent answers for that current."""
+    circuit = Circuit.of(state, np.ones(len(state.operation.agents.bus), bool))
+    network = state.ac.network
     circuit = replace(circuit, extra=circuit.extra - network.shunt.real)
     current = circuit.by_bus(circuit.current) - network.shunt.real * state.ac.voltage
     circuit.require_regular(circuit.solve(current)[0])
@@ -134,58 +128,53 @@ def zbus(state: State, share: float) -> Shares:
     )
 
 
+def _loss_caused(circuit: Circuit, seen: Complexes) -> Callable[[Complexes], Complexes]:
+    """From the agents' currents to the losses that each causes, against the voltages `seen`."""
+    state = circuit.state
+    matrix = state.ac.network.branch_admittances
+    sides = np.asarray(matrix @ seen.T).T.conj(), np.asarray(seen.conj() @ matrix)
+    solved = circuit.solve(*sides, transposed=True)
+    first, second = np.take(solved, state.operation.agents.bus, axis=2)
+    weight = BASE_MVA / 2 * state.durations
+    return lambda current: weight @ (current * first + (current * second).conj())
+
+
+def _parts(circuit: Circuit, caused: Callable[[Complexes], Complexes]) -> Shares:
+    state, current = circuit.state, circuit.current
+    at_agent = np.where(state.ac.voltage == 0, np.inf, state.ac.voltage)[
+        :, state.operation.agents.bus
+    ]
+    active = circuit.sources * state.power / BASE_MVA / at_agent.conj()
+    by_active = circuit.solve(circuit.by_bus(active))[0]
+    pure_p = _loss_caused(circuit, by_active)(active)
+    pure_q = _loss_caused(circuit, state.ac.voltage - by_active)(current - active)
+    return {
+        "p": caused(active),
+        "q": caused(current - active),
+        "i_real": caused(current.real + 0j),
+        "i_imag": caused(1j * current.imag),
+        "pure_p": pure_p,
+        "pure_q": pure_q,
+        "cross_pq": caused(current) - pure_p - pure_q,
+    }
+
+
 def aumann_shapley(state: State, share: float, *, parts: bool = False) -> Shares:
-    agents, matrix, voltage = (
-        state.operation.agents,
-        state.ac.network.branch_admittances,
-        state.ac.voltage,
-    )
+    """One side at a time is the source of current, and the other is fixed admittances."""
+    agents, voltage = state.operation.agents, state.ac.voltage
+    drawn = np.asarray(state.ac.network.branch_admittances @ voltage.T).T
+    loss = BASE_MVA * state.durations @ (voltage * drawn.conj()).sum(axis=1)
     total: Shares = {}
     for side, part in ((agents.is_generator, share), (~agents.is_generator, 1 - share)):
         if not (part and side.any()):
             continue
         circuit = Circuit.of(state, side)
-
-        def effect(seen: Complexes, circuit: Circuit = circuit) -> Callable[[Complexes], Complexes]:
-            """The losses that a current causes by agent, against the voltages `seen`."""
-            first, second = np.take(
-                circuit.solve((matrix @ seen.T).T.conj(), seen.conj() @ matrix, transposed=True),
-                agents.bus,
-                axis=2,
-            )
-            return lambda current: (
-                BASE_MVA / 2 * state.durations @ (current * first + (current * second).conj())
-            )
-
-        whole, current = effect(voltage), circuit.current
-        shares = {"total": whole(current)}
-        if (
-            not np.abs(
-                shares["total"].sum()
-                - state.durations @ (BASE_MVA * voltage * (matrix @ voltage.T).T.conj()).sum(axis=1)
-            )
-            < 1e-4 * state.durations.sum()
-        ):
+        caused = _loss_caused(circuit, voltage)
+        shares = {"total": caused(circuit.current)}
+        if not np.abs(shares["total"].sum() - loss) < 1e-4 * state.durations.sum():
             circuit.require_regular()
         if parts:
-            active = (
-                side
-                * state.power
-                / BASE_MVA
-                / np.where(voltage == 0, np.inf, voltage)[:, agents.bus].conj()
-            )
-            by_active = circuit.solve(circuit.by_bus(active))[0]
-            shares |= {
-                "p": whole(active),
-                "q": whole(current - active),
-                "i_real": whole(current.real + 0j),
-                "i_imag": whole(1j * current.imag),
-            }
-            shares |= {
-                "pure_p": effect(by_active)(active),
-                "pure_q": effect(voltage - by_active)(current - active),
-            }
-            shares["cross_pq"] = shares["total"] - shares["pure_p"] - shares["pure_q"]
+            shares |= _parts(circuit, caused)
         total = {name: total.get(name, 0) + part * values for name, values in shares.items()}
     return total or {"total": np.zeros(len(agents.ids), dtype=np.complex128)}
 

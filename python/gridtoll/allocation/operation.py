@@ -106,11 +106,9 @@ class Operation:
     ) -> Iterator[State]:
         """Hours of one period and one topology. A state is small enough to be `depth` deep."""
         width = max(self.case.branches.num_rows, len(self.agents.ids), self.case.buses.num_rows)
-        step, is_ac = (
-            max(1, _CELLS_PER_CHUNK // (width * max(depth, 1))),
-            (model or self.model) == "ac",
-        )
-        solved = ~np.isnan(self.output).any(axis=1)
+        step = max(1, _CELLS_PER_CHUNK // (width * max(depth, 1)))
+        is_ac = (model or self.model) == "ac"
+        solved = np.asarray(~np.isnan(self.output).any(axis=1))
         self.failed = {} if solved.all() else {"no dispatch": np.flatnonzero(~solved).tolist()}
         for hours, out in outage_sets(self.case, self.clock):
             network = self.ac.without(out) if is_ac else self.dc.without(out) if len(out) else None
@@ -200,13 +198,15 @@ class State:
             return np.ascontiguousarray(self.complex_power.real)
         if self.operation.is_dispatched:
             return self.scheduled_power
-        case, agents, grid = self.operation.case, self.operation.agents, self.dc.factorise()
-        power, island, slacks = self.scheduled_power.copy(), grid.island(), grid.slacks()
-        lack, bus, live = (
-            -sum_by(power, island[agents.bus], len(slacks)),
-            generator_buses(case),
-            live_generators(case),
-        )
+        case = self.operation.case
+        agents = self.operation.agents
+        grid = self.dc.factorise()
+        power = self.scheduled_power.copy()
+        island = grid.island()
+        slacks = grid.slacks()
+        lack = -sum_by(power, island[agents.bus], len(slacks))
+        bus = generator_buses(case)
+        live = live_generators(case)
         takes_up = live & (slacks[island[bus]] == bus)
         for number in np.setdiff1d(
             np.flatnonzero((np.abs(lack) > IDLE_MW).any(axis=0)), island[bus[takes_up]]
@@ -239,9 +239,8 @@ class State:
     def received(self) -> Floats:
         """MW out of each branch at its to end."""
         if self.flow is not None:
-            return np.negative(
-                self.flow.network.end_powers(self.flow.voltage, at_to=True).real, order="C"
-            )
+            entering = self.flow.network.end_powers(self.flow.voltage, at_to=True)
+            return np.ascontiguousarray(-entering.real)
         return (
             self.sent - np.asarray(self.operation.market.loss_mw)[self.hours]
             if self._is_lossy

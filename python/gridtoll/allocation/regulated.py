@@ -23,8 +23,8 @@ _HOURS_PER_YEAR = 8760
 
 def _relevant_energy(job: Job, plants: Plants, branches: Integers) -> Floats:
     """Branches by generators: the energy of those that are relevant."""
-    energy, relevant = plants.get("energy", branches), plants.get("relevant", branches)
-    relevant = relevant_generators(job, branches) if relevant is None else relevant
+    energy, given = plants.get("energy", branches), plants.get("relevant", branches)
+    relevant = relevant_generators(job, branches) if given is None else given
     return np.asarray((generated_energy(job) if energy is None else energy) * relevant)
 
 
@@ -53,7 +53,8 @@ def energy_distance(job: Job, *, plants: TableLike = None) -> Iterator[Bill]:
     job.why_unpaid = "no relevant generator has any energy"
     if len(branches) == 0 or case.generators.num_rows == 0:
         return
-    energy, bus = _relevant_energy(job, Plants.of(job, plants), branches), generator_buses(case)
+    energy = _relevant_energy(job, Plants.of(job, plants), branches)
+    bus = generator_buses(case)
     distances, island = Distances(job.operation.ac), job.operation.ac.island
     ends, columns = np.array(branch_ends(case))[:, branches], distances.columns(bus)
     sites, site = np.unique(ends, return_inverse=True)
@@ -107,7 +108,8 @@ def benefit(
         if branches is None
         else np.unique(find(job.operation.case, "branch", branches))
     )
-    given, annuity = Plants.of(job, plants), float(((1 + rate) ** -np.arange(1.0, years + 1)).sum())
+    given = Plants.of(job, plants)
+    annuity = float(((1 + rate) ** -np.arange(1.0, years + 1)).sum())
     job.why_unpaid = "no generator gains from it or is upstream of it" + (
         "" if branches is None else ", or it was not chosen"
     )

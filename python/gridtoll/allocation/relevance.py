@@ -51,10 +51,8 @@ class Plants:
             return None
         case = self.job.operation.case
         values = numbers(self.rows.table, column, 0) * (1 if column == name else 1e6)
-        matrix, generator = (
-            np.zeros((len(branches), case.generators.num_rows)),
-            self.rows.lookup("generator", rows_of(case, "generators")),
-        )
+        matrix = np.zeros((len(branches), case.generators.num_rows))
+        generator = self.rows.lookup("generator", rows_of(case, "generators"))
         if "branch" not in columns:
             matrix[:, generator] = values
             return matrix
@@ -93,13 +91,12 @@ def relevant_generators(job: Job, branches: Integers) -> Flags:
 def _in_importing_area(job: Job, branches: Integers) -> Flags:
     """Only a corridor that is an area's one link has an upstream side to speak of."""
     operation, case = job.operation, job.operation.case
-    (start, end), bus, live = (
-        branch_ends(case),
-        generator_buses(case),
-        operation.dc.susceptance != 0,
-    )
+    start, end = branch_ends(case)
+    bus = generator_buses(case)
+    live = operation.dc.susceptance != 0
     capacity = np.where(live_generators(case), numbers(case.generators, "p_max_mw", np.inf), 0)
-    energy, importing = generated_energy(job), np.zeros((len(branches), len(bus)), dtype=bool)
+    energy = generated_energy(job)
+    importing = np.zeros((len(branches), len(bus)), dtype=bool)
     low, high = np.minimum(start, end), np.maximum(start, end)
     areas = []
     for row, branch in enumerate(branches.tolist()):
@@ -114,10 +111,8 @@ def _in_importing_area(job: Job, branches: Integers) -> Flags:
     for first in range(0, len(job.period), 240):
         hours = slice(first, first + 240)
         demand = operation.demand.select(hours).matrix() @ inside.T
-        peak, consumed = (
-            np.maximum(peak, demand.max(axis=0)),
-            consumed + operation.durations[hours] @ demand,
-        )
+        peak = np.maximum(peak, demand.max(axis=0))
+        consumed = consumed + operation.durations[hours] @ demand
     for (row, area), most, used in zip(areas, peak, consumed, strict=True):
         importing[row] |= (
             area[bus] & (capacity[area[bus]].sum() < most) & (energy[area[bus]].sum() < used)

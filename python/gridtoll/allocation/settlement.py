@@ -67,16 +67,15 @@ def settle(
     keys = list(zip(texts(table, "agent"), texts(table, "side"), strict=True))
     agents = sorted(set(keys))
     number = {key: at for at, key in enumerate(agents)}
-    agent, shape = np.array([number[key] for key in keys]), (len(labels), len(agents))
+    agent = np.array([number[key] for key in keys])
+    shape = (len(labels), len(agents))
     owners = {key: owner for key, owner in zip(keys, texts(table, "owner"), strict=True) if owner}
     owner = [owners.get(key, key[0]) for key in agents]
 
     use, distance = np.zeros(shape), np.full(shape, np.nan)
     by_charge = "energy" not in table.column_names
-    use[month, agent], distance[month, agent] = (
-        numbers(table, "charge" if by_charge else "energy", 0),
-        numbers(table, "distance", 1),
-    )
+    use[month, agent] = numbers(table, "charge" if by_charge else "energy", 0)
+    distance[month, agent] = numbers(table, "distance", 1)
     if not (by_charge if base_charge is None else 0 <= base_charge < np.inf):
         raise InputError("usage by energy needs a base_charge, which is zero or more")
     factor = _update_factors(labels, months, index)
@@ -199,7 +198,8 @@ def _update_factors(
 
 
 def _indexed(months: Rows, index: Rows) -> Floats:
-    weight, base = numbers(index.table, "weight"), numbers(index.table, "base_value")
+    weight = numbers(index.table, "weight")
+    base = numbers(index.table, "base_value")
     header = [fold(name) for name in months.table.column_names]
     names = [fold(name) for name in texts(index.table, "index")]
     problems = index.problems(

@@ -109,9 +109,8 @@ def contract_path(job: Job, *, rule: str = "capacity") -> Iterator[Bill]:
     crossing = _crossings(job) * job.transactions.mw
     if rule == "capacity":
         job.why_unpaid = "capacity that no contract takes"
-        yield job.bill(
-            None, np.abs(crossing) * cost_per_mw(job, crossing.any(axis=1))[:, np.newaxis]
-        )
+        rate = cost_per_mw(job, np.asarray(crossing.any(axis=1)))
+        yield job.bill(None, np.abs(crossing) * rate[:, np.newaxis])
         return
     job.why_unpaid = "no path crosses it with its flow"
     for state in job.states():
@@ -126,7 +125,8 @@ def contract_path(job: Job, *, rule: str = "capacity") -> Iterator[Bill]:
 
 
 def cost_per_mw(job: Job, among: Flags) -> Floats:
-    branches, needed = rows_of(job.operation.case, "branches"), among & (job.cost > 0)
+    branches = rows_of(job.operation.case, "branches")
+    needed = among & (job.cost > 0)
     rating = numbers(branches.table, "rating_mw")
     problems = branches.lacking("rating_mw", needed, "this method divides the cost by a rating")
     raise_if_any(

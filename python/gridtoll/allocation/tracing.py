@@ -91,10 +91,8 @@ def _measured(case: Case, table: TableLike, hours: int) -> tuple[Floats, Floats]
         FLOWS.field_for(name) is FLOWS.fields[0] for name in table.header
     ):
         rows = read_rows(table, FLOWS, lambda rows: rows.unknown("branch", branches))
-        table, loss = (
-            Hourly(numbers(rows.table, "flow_mw"), texts(rows.table, "branch")),
-            numbers(rows.table, "loss_mw", 0),
-        )
+        table = Hourly(numbers(rows.table, "flow_mw"), texts(rows.table, "branch"))
+        loss = numbers(rows.table, "loss_mw", 0)
     else:
         loss = np.zeros(1)
     hourly, origin = as_hourly(table, "flows")
@@ -134,10 +132,8 @@ def _require_balance(state: State, flows: Flows, tolerance_mw: float) -> None:
         hour = np.where(bad, np.abs(excess), 0).argmax(axis=0)
 
         def message(row: int) -> str:
-            mw, when = (
-                excess[hour[row], row],
-                state.operation.clock.describe(int(state.hours[hour[row]])),
-            )
+            mw = excess[hour[row], row]
+            when = state.operation.clock.describe(int(state.hours[hour[row]]))
             return (
                 f"exports {mw:,.6g} MW that it does not have, at {when}"
                 if mw > 0

@@ -34,10 +34,8 @@ def _by_rule(
 
 def mw_mile_flow(job: Job) -> Iterator[Bill]:
     """The whole cost, by each one's flows times the cost and the length of their branches."""
-    deals, weight = (
-        job.transactions,
-        job.cost * job.branch_column("length_km", "this method needs a length"),
-    )
+    deals = job.transactions
+    weight = job.cost * job.branch_column("length_km", "this method needs a length")
     for state in job.states(depth=len(deals.mw)):
         change = np.abs(deals.changes(state))
         use = np.where(change.sum(axis=1, keepdims=True) < IDLE_MW, 0, change) @ weight
@@ -67,10 +65,8 @@ def mw_mile_capacity(job: Job, *, use: str = "absolute") -> Iterator[Bill]:
 
 def flow_based(job: Job) -> Iterator[Bill]:
     """By each one's signed part of the flow, so that counterflow earns a credit."""
-    in_base, job.why_unpaid = (
-        job.transactions.in_base,
-        "flow that is not the transactions', or none",
-    )
+    in_base = job.transactions.in_base
+    job.why_unpaid = "flow that is not the transactions', or none"
 
     def rule(base: Floats, change: Floats) -> Floats:
         return ratio(change, base if in_base else base + change.sum(axis=1, keepdims=True), IDLE_MW)

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from gridtoll.errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
-Complexes: TypeAlias = NDArray[np.complex128]
+# NumPy's stubs lose the type where real and complex arrays meet.
+Complexes: TypeAlias = NDArray[Any]
 Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 # Arrow's stubs type an array by its scalars, which here depend on the user's file.
@@ -24,13 +25,17 @@ TableLike: TypeAlias = Any
 OnProgress: TypeAlias = Callable[[int], object]
 
 
+def _memory_bytes() -> float:
+    if not hasattr(os, "sysconf"):
+        return np.inf
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
 def allocate(rows: int, columns: int, what: str, advice: str) -> Floats:
     """An uninitialised matrix for the core to fill. NumPy asks for huge pages; Rust does not."""
     try:
         # The system would promise more than it has, and end the process once that is used.
-        if hasattr(os, "sysconf") and rows * columns * 8 > os.sysconf("SC_PHYS_PAGES") * os.sysconf(
-            "SC_PAGE_SIZE"
-        ):
+        if rows * columns * 8 > _memory_bytes():
             raise MemoryError
         return np.empty((rows, columns))
     except MemoryError:

@@ -91,7 +91,8 @@ def complex_load(case: Case, demand: Demand, hours: Integers | slice) -> Complex
     active = replace(demand, shunt=np.zeros_like(demand.shunt)).matrix()
     load = np.empty(active.shape, dtype=np.complex128)
     load.real = active
-    mw, mvar = demand.load.base, numbers(case.buses, "load_mvar", 0) * live_buses(case)
+    mw = demand.load.base
+    mvar = numbers(case.buses, "load_mvar", 0) * live_buses(case)
     np.multiply(active, mvar / np.where(mw, mw, np.inf), out=load.imag)
     alone = np.flatnonzero((mw == 0) & (mvar != 0))
     load.imag[:, alone] = demand.profile[:, demand.area[alone]] * mvar[alone]
@@ -126,11 +127,9 @@ def running(case: Case, hours: Integers | slice) -> Flags:
     clock, table = periods_of(case)[0][hours].local(), case.on_off_hours
     hour = (clock.ticks // (3600 if clock.is_dated else 1) % 24)[:, np.newaxis]
     generator = rows_of(case, "on_off_hours").lookup("generator", rows_of(case, "generators"))
-    first, last, live = (
-        numbers(table, "first_hour"),
-        numbers(table, "last_hour"),
-        live_generators(case),
-    )
+    first = numbers(table, "first_hour")
+    last = numbers(table, "last_hour")
+    live = live_generators(case)
     is_on = np.tile(~np.isin(np.arange(len(live)), generator), (len(clock), 1))
     np.logical_or.at(is_on.T, generator, ((hour - first) % 24 <= (last - first) % 24).T)
     return np.asarray(is_on & live)

@@ -179,6 +179,8 @@ def as_hourly(table: TableLike, name: str) -> tuple[Hourly, Origin]:
         return table, Origin(name)
     sheet, problems = as_sheet(table, name), list[Problem]()
     times, ids, matrix = (sheet, *sheet.values) if sheet.values else read_values(sheet, problems)
+    if len(matrix) == 0:
+        raise InputError(sheet.origin.problem("has no hours"))
     try:
         clock = _wide_clock(times, len(matrix))
     except InputError as error:

@@ -16,7 +16,8 @@ def summary_html(result: object, table: pa.Table) -> str:
 
     rows = [row("td", list(cells.values())) for cells in table.slice(0, _ROWS).to_pylist()]
     return (
-        f"<p><b>{escape(repr(result)[1:-1])}</b></p><table>{row('th', table.column_names)}{''.join(rows)}</table>"
+        f"<p><b>{escape(repr(result)[1:-1])}</b></p>"
+        f"<table>{row('th', table.column_names)}{''.join(rows)}</table>"
         f"<p>{len(rows)} of {table.num_rows:,} rows. <code>gridtoll.plots(result)</code> gives "
         "the charts.</p>"
     )

@@ -91,7 +91,7 @@ def _load(rng: np.random.Generator, areas: int, lowest: float) -> Floats:
         + 0.15 * _weather(rng, areas, 36)
     )
     unit = (shape - shape.min(axis=0)) / np.ptp(shape, axis=0)
-    return np.round(lowest + (1 - lowest) * unit, 6)
+    return np.asarray(np.round(lowest + (1 - lowest) * unit, 6))
 
 
 def _sun(rng: np.random.Generator, plants: int) -> Floats:

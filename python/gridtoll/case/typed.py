@@ -16,6 +16,9 @@ from gridtoll.case.schema import FLAGS, Field, Schema, stated_unit
 from gridtoll.case.sheet import Sheet, as_text
 from gridtoll.errors import InputError, Problem, some_of, warn
 
+# Products of a few such numbers still do not overflow.
+_LARGEST = 1e30
+
 
 def read_typed(sheet: Sheet, schema: Schema, problems: list[Problem]) -> pa.Table | None:
     """Adds every bad cell to `problems`. `None` if a column that is required is missing."""
@@ -116,16 +119,17 @@ def _match_header(sheet: Sheet, schema: Schema, problems: list[Problem]) -> dict
 
 
 def _out_of_range(field: Field, values: Floats) -> tuple[Flags, Callable[[int], str]]:
+    huge = (np.abs(values) > _LARGEST) & (not field.may_be_infinite)
+
     def message(row: int) -> str:
-        if np.isinf(values[row]) and not field.may_be_infinite:
-            return "must be finite"
+        if huge[row]:
+            return "must be finite" if np.isinf(values[row]) else f"{values[row]:g} is too large"
         bound = (
             f"at least {field.least:g}" if values[row] < field.least else f"at most {field.most:g}"
         )
         return f"is {values[row]:g}, and must be {bound}"
 
-    outside = (values < field.least) | (values > field.most)
-    return outside | (np.isinf(values) & (not field.may_be_infinite)), message
+    return huge | (values < field.least) | (values > field.most), message
 
 
 def _flags(column: Column) -> tuple[Column, Flags]:

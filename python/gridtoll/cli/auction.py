@@ -51,7 +51,8 @@ def auction(
     susceptance: options.SusceptanceModel = "reactance_tap",
 ) -> None:
     """Clear an auction of transmission rights, and settle it."""
-    case, own = options.open_network(path, zones=zones), tables_in(path, (BIDS, RIGHTS, CONTROLS))
+    case = options.open_network(path, zones=zones)
+    own = tables_in(path, (BIDS, RIGHTS, CONTROLS))
     if bids is None and "bids" not in own:
         raise InputError("the case has no table of bids; give --bids")
     with options.results(out, format, path, _TABLES, REPORT) as output:

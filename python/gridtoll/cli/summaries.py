@@ -15,10 +15,8 @@ from gridtoll.congestion.score import Score
 def summarise_dispatch(hours: pa.Table) -> bool:
     """Returns whether every hour has an optimum."""
     status = texts(hours, "status")
-    optimal, by_highs = (
-        sum(word.endswith("optimal") for word in status),
-        texts(hours, "solver").count("highs"),
-    )
+    optimal = sum(word.endswith("optimal") for word in status)
+    by_highs = texts(hours, "solver").count("highs")
     cost, rent = (np.nansum(numbers(hours, column)) for column in ("cost", "congestion_rent"))
     shed = np.nansum(numbers(hours, "shed_mw") * numbers(hours, "duration_h"))
     say(
@@ -45,11 +43,9 @@ def summarise_dispatch(hours: pa.Table) -> bool:
 
 def summarise_recovery(hours: pa.Table, status_column: str = "status") -> bool:
     """Returns whether every hour had prices."""
-    status, explained, binding = (
-        texts(hours, status_column),
-        numbers(hours, "explained"),
-        numbers(hours, "binding"),
-    )
+    status = texts(hours, status_column)
+    explained = numbers(hours, "explained")
+    binding = numbers(hours, "binding")
     congested = (explained < 1) | (binding > 0)
     line = f"Recovery: {congested.sum():,} of {len(status):,} hours congested"
     if congested.any():

@@ -26,17 +26,16 @@ def restate(found: Found, evidence: Evidence, security: Security) -> Found:
     menus: dict[tuple[int, ...], tuple[Integers, Integers, Floats, Floats]] = {}
     starts = np.flatnonzero(np.diff(found.hour, prepend=-1)).tolist()
     for start, end in zip(starts, [*starts[1:], len(found.hour)], strict=False):
-        own, hour = start + np.argsort(found.branch[start:end]), int(found.hour[start])
+        own = start + np.argsort(found.branch[start:end])
+        hour = int(found.hour[start])
         groups = {
             branch: group
             for group in found.group[own].tolist()
             if group >= 0
             for branch in found.groups[group]
         }
-        members, present = (
-            np.union1d(found.branch[own], list(groups)).astype(np.int64),
-            np.isfinite(evidence.prices[hour]),
-        )
+        members = np.union1d(found.branch[own], list(groups)).astype(np.int64)
+        present = np.isfinite(evidence.prices[hour])
         key = (*found.branch[own].tolist(), -1, *members.tolist(), hash(present.tobytes()))
         if key not in menus:
             menus[key] = _menu(evidence, security, found.branch[own], members, present)
@@ -44,9 +43,9 @@ def restate(found: Found, evidence: Evidence, security: Security) -> Found:
         # What the fit cannot tell from zero need not be accounted for.
         slack, target = 4 * found.standard_error[own], found.shadow_price[own]
         both = np.hstack([effect, -effect])
-        amounts = linprog(
-            limits, np.vstack([both, -both]), np.concatenate([target + slack, slack - target])
-        ).x
+        bounds = np.concatenate([target + slack, slack - target])
+        amounts = linprog(limits, np.vstack([both, -both]), bounds).x
+        assert amounts is not None, "each branch's own limit is on the menu, and explains it"
         chosen = np.flatnonzero(np.abs(amounts[: len(branch)] - amounts[len(branch) :]) > 1e-12)
         inverse = np.linalg.pinv(effect[:, chosen] / slack[:, np.newaxis])
         for at, price, error in zip(
@@ -83,10 +82,10 @@ def _menu(
     grid.ptdf(members, [], factors)
     island = np.zeros(len(present), dtype=np.int64)
     island[evidence.node] = grid.island()[evidence.bus]
-    patterns, island = (
-        sum_by(factors[:, evidence.bus] * evidence.weight, evidence.node, len(present))[:, present],
-        island[present],
-    )
+    patterns = sum_by(factors[:, evidence.bus] * evidence.weight, evidence.node, len(present))[
+        :, present
+    ]
+    island = island[present]
     patterns -= (sum_by(patterns, island, island.max() + 1) / np.maximum(np.bincount(island), 1))[
         :, island
     ]

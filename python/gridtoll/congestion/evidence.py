@@ -69,7 +69,8 @@ class Evidence:
 
     @classmethod
     def of(cls, grid: _core.Grid, prices: Floats, nodes: Nodes, excluded: Flags) -> Evidence:
-        island, home = grid.island()[nodes.bus], np.zeros(len(nodes.ids), dtype=np.int64)
+        island = grid.island()[nodes.bus]
+        home = np.zeros(len(nodes.ids), dtype=np.int64)
         home[nodes.column] = island
         split = np.unique(nodes.column[island != home[nodes.column]])
         kept = ~np.isin(nodes.column, split)

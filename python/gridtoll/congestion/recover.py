@@ -35,7 +35,7 @@ from gridtoll.network.factors import find
 from gridtoll.network.security import Contingencies, Security, outage_rows
 
 Method = Literal["sparse", "least_squares", "screened"]
-METHODS = ("sparse", "least_squares", "screened")
+METHODS: tuple[Method, ...] = ("sparse", "least_squares", "screened")
 # An hour with less of its spread explained is reported as unexplained.
 _WELL_EXPLAINED = 0.9
 
@@ -59,11 +59,11 @@ def recover_shadow_prices(
     which NaN is a missing price. `zones` replaces the case's own: a table of zone, bus and
     weight, or CENACE's catalogue of NodosP.
 
-    `sparse` takes the
-    fewest branches that explain the prices, and `least_squares` the solution of least norm.
-    `screened` is `least_squares` without the branches whose end prices differ by no more than
-    `tolerance` (0 by default), in that hour or, with `screen="period"`, in every hour. Branches
-    in `exclude` never bind. With `contingencies`, `sparse` also considers limits after those outages.
+    `sparse` takes the fewest branches that explain the prices, and `least_squares` the solution of
+    least norm. `screened` is `least_squares` without the branches whose end prices differ by no
+    more than `tolerance` (0 by default), in that hour or, with `screen="period"`, in every hour.
+    Branches in `exclude` never bind. With `contingencies`, `sparse` also considers the limits
+    after those outages.
     """
     require_choice("method", method, METHODS)
     require_choice("screen", screen, ("hour", "period"))
@@ -102,10 +102,8 @@ def recover_shadow_prices(
         report, finished = after(on_progress, finished), finished + len(stage.hours)
         if method == "sparse":
             columns = _core.sparse(evidence, report)
-            explained[stage.hours], noise[stage.hours] = (
-                columns.pop("explained"),
-                columns.pop("noise"),
-            )
+            explained[stage.hours] = columns.pop("explained")
+            noise[stage.hours] = columns.pop("noise")
             found = Found(**columns)
             parts.append(
                 (
@@ -154,7 +152,8 @@ class Recovery:
 
     @cached_property
     def _binding(self) -> Binding:
-        entries, durations = self._entries, durations_for(self._network.case, self._clock)
+        entries = self._entries
+        durations = durations_for(self._network.case, self._clock)
         solved = ~np.isnan(self._explained)
         return Binding(
             self._network,

@@ -88,11 +88,13 @@ def by_corridor(
     compared = ours.solved & known
     corridors = Corridors.of(ours.network)
     count = len(corridors.first_branch)
-    hour, branch = np.concatenate([ours.hour, hour]), np.concatenate([ours.branch, branch])
+    hour = np.concatenate([ours.hour, hour])
+    branch = np.concatenate([ours.branch, branch])
     oriented = np.concatenate([ours.price, price]) * corridors.sign[branch] * compared[hour]
     is_true = np.arange(len(hour)) >= len(ours.hour)
     keys, entry = np.unique(hour * count + corridors.of_branch[branch], return_inverse=True)
-    reported, real = np.bincount(entry, oriented * ~is_true), np.bincount(entry, oriented * is_true)
+    reported = np.bincount(entry, oriented * ~is_true)
+    real = np.bincount(entry, oriented * is_true)
 
     return keys // count, reported.astype(np.float64), real.astype(np.float64), int(compared.sum())
 

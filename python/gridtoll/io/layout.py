@@ -42,7 +42,8 @@ def tidy(sheet: Sheet, above: Sequence[list[str]]) -> Sheet:
     kept = [
         at for at, name in enumerate(header) if name or columns[at].null_count < len(columns[at])
     ]
-    header, columns = [header[at] or "" for at in kept], [columns[at] for at in kept]
+    header = [header[at] or "" for at in kept]
+    columns = [columns[at] for at in kept]
     titles = [" ".join(cell.strip() for cell in row).strip() for row in above]
     sheet = replace(
         sheet, header=header, columns=columns, titles=[title for title in titles if title]

@@ -47,7 +47,8 @@ class Output:
         return self.work / name
 
     def table(self, name: str, table: pa.Table | Hourly | Iterable[pa.Table]) -> None:
-        path, (first, parts) = self.file(f"{name}.{self.format}"), peek(in_parts(table))
+        path = self.file(f"{name}.{self.format}")
+        first, parts = peek(in_parts(table))
         if self.format != "parquet":
             self.manifest.setdefault("text_columns", {})[name] = [
                 field.name for field in first.schema if pa.types.is_string(field.type)

@@ -90,10 +90,8 @@ def dispatch(
     parts: list[tuple[Integers, Solution]] = []
     failures = {}
     for stage in stages:
-        problem, report = (
-            whole.during(stage),
-            after(on_progress, sum(len(hours) for hours, _ in parts)),
-        )
+        problem = whole.during(stage)
+        report = after(on_progress, sum(len(hours) for hours, _ in parts))
         solution, failed = (
             solve_linear(problem, outages, report)
             if model == "dc"
@@ -118,10 +116,8 @@ class Dispatch:
         self._case, self._demand, self._stages = problem.network.case, problem.demand, stages
         self._solution, self._failures, self._settings = solution, failures, settings
         self._clock, self._durations = periods_of(self._case)
-        self._shed_bus, self._shed_price = (
-            problem.offers.bus[solution.shed.item],
-            problem.offers.price[solution.shed.item],
-        )
+        self._shed_bus = problem.offers.bus[solution.shed.item]
+        self._shed_price = problem.offers.price[solution.shed.item]
         self._solved = solution.status == Status.OPTIMAL
         entries = solution.binding
         outage, branch = np.divmod(entries.item, max(self._case.branches.num_rows, 1))

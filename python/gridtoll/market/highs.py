@@ -33,7 +33,9 @@ def solve_hour(problem: Problem, hour: int, likely: Integers) -> Candidate | str
     The limits of the `likely` branches are there from the start; others join when violated.
     """
     demand, lower, upper = _core.read_hour(problem, hour)
-    offers, grid, (min_flow, max_flow) = problem.offers, problem.grid, problem.limits()
+    offers = problem.offers
+    grid = problem.grid
+    min_flow, max_flow = problem.limits()
     island = grid.island()
     model = _model(problem, lower, upper)
     for number, load in enumerate(np.bincount(island, demand)):
@@ -49,6 +51,8 @@ def solve_hour(problem: Problem, hour: int, likely: Integers) -> Candidate | str
             limits = np.array([min_flow[branch], max_flow[branch]]) - load_flow[branch]
             _add_row(model, row[offers.bus], *limits)
             monitored.append(branch)
+        if model.getNumRow() != len(grid.slacks()) + len(monitored):
+            return "a load or a limit is too large to solve for"
         model.run()
         status = model.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:

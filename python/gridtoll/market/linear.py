@@ -30,7 +30,8 @@ def solve_linear(
     outage."""
     solution, whole = solve(problem, on_progress), problem
     if outages is not None:
-        security, monitors = Security.of(problem.network, outages), dict[tuple[int, int], Monitor]()
+        security = Security.of(problem.network, outages)
+        monitors = dict[tuple[int, int], Monitor]()
         while new := {
             key: monitor
             for key, monitor in _overloads(whole, solution, security).items()
@@ -62,7 +63,8 @@ def solve_linear(
 def _overloads(
     problem: Problem, solution: Solution, security: Security
 ) -> dict[tuple[int, int], Monitor]:
-    found, shed = {}, solution.shed
+    found: dict[tuple[int, int], Monitor] = {}
+    shed = solution.shed
     for first in range(0, problem.hours, _HOURS_PER_SCREEN):
         hours = slice(first, first + _HOURS_PER_SCREEN)
         injection = net_injection(

@@ -75,10 +75,8 @@ def solve_nonlinear(
     rows: dict[str, Floats] = {}
     for hour in range(problem.hours):
         demand, lower, upper = _core.read_hour(problem, hour)
-        parameters, bounds = (
-            {"load": demand / BASE_MVA},
-            {"output": (lower / BASE_MVA, upper / BASE_MVA)},
-        )
+        parameters = {"load": demand / BASE_MVA}
+        bounds = {"output": (lower / BASE_MVA, upper / BASE_MVA)}
         if model == "ac":
             mvar = complex_load(
                 case, problem.demand.select(slice(hour, hour + 1)), hours[hour : hour + 1]
@@ -185,7 +183,8 @@ def _marginal_losses(problem: Problem, built: _Model, point: Point) -> Floats:
         ),
         (count, count),
     )
-    free, marginal = np.setdiff1d(np.arange(count), problem.grid.slacks()), np.zeros(count)
+    free = np.setdiff1d(np.arange(count), problem.grid.slacks())
+    marginal = np.zeros(count)
     if len(free):
         marginal[free] = splu(csc_array(slopes[free][:, free])).solve(slopes.sum(axis=1)[free])
     return marginal

@@ -145,11 +145,14 @@ def fixed_cost(case: Case) -> float:
 
 def generator_offers(case: Case, live: Flags) -> tuple[Offers, Floats]:
     """The offers of the generators in service, and each generator's capacity."""
-    generators, table, bus = rows_of(case, "generators"), case.generators, generator_buses(case)
+    generators = rows_of(case, "generators")
+    table = case.generators
+    bus = generator_buses(case)
     if table.num_rows == 0 and case.rationing.num_rows == 0:
         raise InputError(generators.origin.problem("dispatch needs generators, and there are none"))
     minimum, capacity = numbers(table, "p_min_mw", 0), numbers(table, "p_max_mw")
-    quadratic, price = numbers(table, "quadratic_cost", 0), numbers(table, "marginal_cost")
+    quadratic = numbers(table, "quadratic_cost", 0)
+    price = numbers(table, "marginal_cost")
     price = np.where(
         np.isnan(price), numbers(table, "heat_rate") * numbers(table, "fuel_price"), price
     )

@@ -14,10 +14,8 @@ from gridtoll.market.problem import generator_offers
 def hourly_profits(case: Case, settings: Settings) -> Floats:
     """Income at the nodal price less the cost offered, per hour: hours by generators."""
     market = dispatch(case, **vars(settings))
-    output, (offers, _) = (
-        np.asarray(market.generation),
-        generator_offers(case, live_generators(case)),
-    )
+    output = np.asarray(market.generation)
+    offers, _ = generator_offers(case, live_generators(case))
     mw = np.clip(output[:, offers.generator], offers.start, offers.end) - np.clip(
         0, offers.start, offers.end
     )

@@ -49,10 +49,8 @@ def solve_single_node(
         else 0,
     )
     ceiling = float((offers.price + offers.slope * np.maximum(reach, 0)).max(initial=0))
-    rest, last_resort = (
-        1 - numbers(problem.network.case.rationing, "share").sum(),
-        ceiling + 1 + abs(ceiling),
-    )
+    rest = 1 - numbers(problem.network.case.rationing, "share").sum()
+    last_resort = ceiling + 1 + abs(ceiling)
     problem = replace(
         problem,
         offers=Offers.join(
@@ -120,10 +118,10 @@ def _pro_rata(problem: Problem, shed: Entries) -> Entries:
     """Nothing tells the buses apart, so each sheds the same share."""
     offers, parts = problem.offers, [Entries.of(np.empty((0, 0)))]
     for step, room in _steps(problem).items() if len(shed.hour) else ():
-        taken, whole = (
-            np.bincount(shed.hour, shed.value * (offers.price[shed.item] == step), problem.hours),
-            room.sum(axis=1),
+        taken = np.bincount(
+            shed.hour, shed.value * (offers.price[shed.item] == step), problem.hours
         )
+        whole = room.sum(axis=1)
         part = Entries.of(room * (taken / np.where(whole, whole, 1))[:, np.newaxis])
         parts.append(
             replace(

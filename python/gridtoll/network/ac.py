@@ -37,11 +37,9 @@ class AcNetwork:
     @classmethod
     def of(cls, case: Case) -> AcNetwork:
         require_case(case)
-        branches, table, (from_bus, to_bus) = (
-            rows_of(case, "branches"),
-            case.branches,
-            branch_ends(case),
-        )
+        branches = rows_of(case, "branches")
+        table = case.branches
+        from_bus, to_bus = branch_ends(case)
         energised = live_buses(case)
         live = branches.in_service() & energised[from_bus] & energised[to_bus]
         raise_if_any(branches.lacking("x", live, "an AC model needs a reactance"))
@@ -110,7 +108,8 @@ class AcNetwork:
     def start(self) -> tuple[Complexes, bool]:
         """The voltages that buses hold, or start from, and whether they have angles."""
         case = self.case
-        size, setting = numbers(case.buses, "v_pu", 1), numbers(case.generators, "v_set")
+        size = numbers(case.buses, "v_pu", 1)
+        setting = numbers(case.generators, "v_set")
         size[size == 0] = 1
         bus = generator_buses(case)
         holds = live_generators(case) & (setting > 0) & (self.kind[bus] != LOAD)

@@ -92,7 +92,8 @@ class AcFlow:
             network.injections(self.voltage) + self.load - sum_by(known, bus, len(network.shunt))
         )[:, bus]
         by_output = bus_shares(np.abs(self.scheduled), bus, live)
-        least, most = numbers(case.generators, "q_min_mvar"), numbers(case.generators, "q_max_mvar")
+        least = numbers(case.generators, "q_min_mvar")
+        most = numbers(case.generators, "q_max_mvar")
         span = np.where(live, most - least, 0)
         spans = np.bincount(bus, span)[bus]
         has_range = np.isfinite(spans) & (spans > 0)

@@ -31,7 +31,8 @@ class Controls:
     def of(cls, case: Case, table: TableLike, model: str) -> Controls:
         rows = read_rows({} if table is None else table, CONTROLS)
         kind, element = texts(rows.table, "control"), texts(rows.table, "element")
-        on_bus, allowed = np.isin(kind, _ON_BUSES), _KINDS if model == "ac" else ON_ANY_MODEL
+        on_bus = np.isin(kind, _ON_BUSES)
+        allowed = _KINDS if model == "ac" else ON_ANY_MODEL
         row = np.where(
             on_bus,
             positions(element, texts(case.buses, "bus")),

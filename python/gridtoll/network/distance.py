@@ -42,7 +42,7 @@ class Distances:
         )
 
     def between(self, first: Integers, second: Integers) -> Complexes:
-        return (
+        return np.asarray(
             self.entries(first, first)
             + self.entries(second, second)
             - 2 * self.entries(first, second)

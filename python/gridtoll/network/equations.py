@@ -83,17 +83,13 @@ class Equations:
 
     def _series(self) -> tuple[Symbols, Symbols]:
         """The conductance, and the susceptance as this model takes it."""
-        branches, model = (
-            self.network.case.branches,
-            "series" if self.model == "ac" else self.network.model,
-        )
+        branches = self.network.case.branches
+        model = "series" if self.model == "ac" else self.network.model
         r, x = numbers(branches, "r", 0), numbers(branches, "x", 1)
         x = np.where(np.abs(x) + np.abs(r) * (model == "series") < 1 / _STIFFEST, 1 / _STIFFEST, x)
-        r, x, tap = (
-            r + self._control("series_r"),
-            x + self._control("series_x"),
-            numbers(branches, "tap", 1),
-        )
+        r = r + self._control("series_r")
+        x = x + self._control("series_x")
+        tap = numbers(branches, "tap", 1)
         b = (
             x / (r**2 + x**2)
             if model == "series"
@@ -110,8 +106,11 @@ class Equations:
         return {"p_from": b * across + half_loss, "p_to": half_loss - b * across}
 
     def _ac(self, across: Symbols, with_shunt_mw: bool) -> dict[str, Symbols]:
-        program, case, ac = self.program, self.network.case, AcNetwork.of(self.network.case)
-        least, most = numbers(case.buses, "v_min", 0.9), numbers(case.buses, "v_max", 1.1)
+        program = self.program
+        case = self.network.case
+        ac = AcNetwork.of(self.network.case)
+        least = numbers(case.buses, "v_min", 0.9)
+        most = numbers(case.buses, "v_max", 1.1)
         voltage = program.variable("voltage", np.minimum(least, most), np.maximum(least, most), 1.0)
         (g, b), charging = self._series(), ac.charging * self.live / 2
         own = {
@@ -121,10 +120,8 @@ class Equations:
         tapped = {end: own[end] / self._control(f"tap_{end}", neutral=1.0) for end in own}
         both, ends = tapped["from"] * tapped["to"], {}
         for end, sign in (("from", 1), ("to", -1)):
-            along, ahead = (
-                tapped[end] ** 2 - both * program.math.cos(across),
-                sign * both * program.math.sin(across),
-            )
+            along = tapped[end] ** 2 - both * program.math.cos(across)
+            ahead = sign * both * program.math.sin(across)
             ends[f"p_{end}"] = g * along + b * ahead + own[end] ** 2 * charging.real
             ends[f"q_{end}"] = (
                 b * along
@@ -160,10 +157,8 @@ class Equations:
             if self.model == "ac":
                 # Squared, to be smooth at zero, and scaled so that the dual is per MVA.
                 scale = 2 * np.maximum(limit, 1e-6)
-                active, limit = (
-                    (active**2 + self.program.pick(ends[f"q_{end}"], rows) ** 2) / scale,
-                    limit**2 / scale,
-                )
+                active = (active**2 + self.program.pick(ends[f"q_{end}"], rows) ** 2) / scale
+                limit = limit**2 / scale
             self.program.constrain(f"limit_{end}", active, -np.inf, limit)
 
     def end_prices(self, point: Point) -> EndPrices:

@@ -67,10 +67,8 @@ class Program:
         least, most, self._start[name] = (
             np.array(part, dtype=np.float64) for part in np.broadcast_arrays(least, most, start)
         )
-        self._bounds[name], self._symbols["x"][name] = (
-            (least, most),
-            self.math.SX.sym(name, len(least)),
-        )
+        self._bounds[name] = (least, most)
+        self._symbols["x"][name] = self.math.SX.sym(name, len(least))
         return self._symbols["x"][name]
 
     def parameter(self, name: str, size: int) -> Symbols:
@@ -167,7 +165,8 @@ class Program:
                 "ipopt": _OPTIONS | (_WARM if is_warm else {}),
             }
             self._solvers[is_warm] = self.math.nlpsol("solver", "ipopt", self._problem, options)
-        raw, statistics = self._solvers[is_warm](**given), self._solvers[is_warm].stats()
+        raw = self._solvers[is_warm](**given)
+        statistics = self._solvers[is_warm].stats()
         if statistics["return_status"] in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):
             raise KeyboardInterrupt
         values = {

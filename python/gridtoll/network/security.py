@@ -35,7 +35,8 @@ class Security:
     @classmethod
     def of(cls, network: DcNetwork, wanted: Integers) -> Security:
         """An outage that splits an island has no flows to limit."""
-        splits, tied = network.factorise().bridges()[wanted], np.isinf(network.susceptance[wanted])
+        splits = network.factorise().bridges()[wanted]
+        tied = np.isinf(network.susceptance[wanted])
         is_all = len(wanted) == len(network.susceptance)
         ids = np.array(texts(network.case.branches, "branch"))
         for skipped, why in (

@@ -15,7 +15,9 @@ _MOST_BUSES, _MOST_CORRIDORS = 500, 25
 
 
 def network_map(facts: Facts, say: Words) -> Section | None:
-    case, corridors, prices = facts.case, facts.tables.get("corridors"), facts.tables.get("buses")
+    case = facts.case
+    corridors = facts.tables.get("corridors")
+    prices = facts.tables.get("buses")
     if case is None or corridors is None:
         return None
     corridors, ids = corridors.slice(0, _MOST_CORRIDORS), texts(case.buses, "bus")
@@ -29,7 +31,7 @@ def network_map(facts: Facts, say: Words) -> Section | None:
     traces = [_trace(lines, mode="lines", line={"color": "#b5b5b5", "width": 1}, hoverinfo="skip")]
     rent = np.abs(numbers(corridors, "rent", 0))
     for name, pair, amount in zip(texts(corridors, "corridor"), hot.T, rent, strict=True):
-        along = np.linspace(*points[pair], 3).T
+        along = np.linspace(points[pair[0]], points[pair[1]], 3).T
         width = 2 + 9 * np.sqrt(amount / max(rent.max(), 1e-9))
         traces.append(
             _trace(
@@ -100,22 +102,19 @@ def _place(case: Case, hot: Integers) -> tuple[Integers, Floats, bool]:
     graph = coo_array(
         (np.ones(case.branches.num_rows), branch_ends(case)), shape=(count, count)
     ).tocsr()
-    hops = dijkstra(
-        graph, directed=False, unweighted=True, indices=hot if len(hot) else [0], min_only=True
-    )
+
+    def hops_from(buses: list[int]) -> Floats:
+        return dijkstra(graph, directed=False, unweighted=True, indices=buses, min_only=True)
+
+    hops = hops_from(hot.tolist() or [0])
     shown = np.sort(np.argsort(hops, kind="stable")[:_MOST_BUSES])
     lat, lon = numbers(case.buses, "lat"), numbers(case.buses, "lon")
     if np.isfinite(lat + lon)[shown].all():
         return shown, np.column_stack([lon * np.cos(np.radians(lat[shown].mean())), lat]), True
     points = np.full((count, 2), np.nan)
-    points[shown] = _embed(
-        np.array(
-            [
-                dijkstra(graph, directed=False, unweighted=True, indices=int(bus))[shown]
-                for bus in shown
-            ]
-        )
-    )
+    # One bus at a time, since each gives a row as long as the whole network.
+    apart = [hops_from([bus])[shown] for bus in shown.tolist()]
+    points[shown] = _embed(np.array(apart))
     return shown, points, False
 
 

@@ -28,7 +28,8 @@ def parts_of(facts: Facts, say: Words) -> list[Part]:
 
 
 def _congestion(facts: Facts, say: Words) -> Iterator[Part]:
-    hours, corridors = facts.having("hours", "congestion_rent"), facts.having("corridors")
+    hours = facts.having("hours", "congestion_rent")
+    corridors = facts.having("corridors")
     if hours is None:
         return
     rent = numbers(hours, "congestion_rent", 0)
@@ -40,10 +41,8 @@ def _congestion(facts: Facts, say: Words) -> Iterator[Part]:
     )
     if corridors is None:
         return
-    top, longest = (
-        corridors.slice(0, _SHOWN),
-        corridors.sort_by([("hours", "descending")]).slice(0, _SHOWN),
-    )
+    top = corridors.slice(0, _SHOWN)
+    longest = corridors.sort_by([("hours", "descending")]).slice(0, _SHOWN)
     first, amounts = texts(top, "corridor")[0], numbers(top, "rent", 0)
     yield say("worst", first, amounts[0], numbers(top, "hours")[0])
     yield say("longest", texts(longest, "corridor")[0], numbers(longest, "hours")[0])
@@ -124,19 +123,15 @@ def _prices(facts: Facts, say: Words) -> Iterator[Part]:
 
 
 def _recovery(facts: Facts, say: Words) -> Iterator[Part]:
-    score, hours, points = (
-        facts.having("score"),
-        facts.having("hours", "explained"),
-        facts.having("trial_points"),
-    )
+    score = facts.having("score")
+    hours = facts.having("hours", "explained")
+    points = facts.having("trial_points")
     if score is not None:
         yield say("right", numbers(score, "hours_right")[0])
     if points is not None:
-        scores, true, method = (
-            facts.tables["trial_scores"],
-            numbers(points, "true"),
-            np.array(texts(points, "method")),
-        )
+        scores = facts.tables["trial_scores"]
+        true = numbers(points, "true")
+        method = np.array(texts(points, "method"))
         traces = [
             {
                 "type": "scatter",
@@ -175,10 +170,8 @@ def _recovery(facts: Facts, say: Words) -> Iterator[Part]:
         )
     if hours is not None:
         explained = numbers(hours, "explained")
-        poor, congested = (
-            explained < 0.9,
-            explained[(explained < 1) | (numbers(hours, "binding") > 0)],
-        )
+        poor = explained < 0.9
+        congested = explained[(explained < 1) | (numbers(hours, "binding") > 0)]
         if score is None and len(congested):
             yield say("fit", np.median(congested), int(poor.sum()))
             counts, edges = np.histogram(congested, 50, (0, 1))

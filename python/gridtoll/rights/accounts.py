@@ -120,7 +120,8 @@ def _at_level(network: DcNetwork, price: Floats) -> Floats:
     """Only differences are determined. The level is the highest at which no generator would run."""
     case, grid = network.case, network.factorise()
     island, bus = grid.island(), generator_buses(case)
-    price, rise = price - price[grid.slacks()[island]], np.full(len(grid.slacks()), np.inf)
+    price = price - price[grid.slacks()[island]]
+    rise = np.full(len(grid.slacks()), np.inf)
     margin = numbers(case.generators, "marginal_cost", np.inf) - price[bus]
     np.minimum.at(rise, island[bus], np.where(live_generators(case), margin, np.inf))
     return np.asarray(price + np.nan_to_num(rise, posinf=0)[island])

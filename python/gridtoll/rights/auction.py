@@ -168,10 +168,8 @@ class _Market:
         for rows in (book, self.held):
             rows.require_one_island(network.factorise().island())
         _require_cover(book, self.held)
-        bids, security = (
-            book.merged()[0],
-            None if self.outages is None else Security.of(network, self.outages),
-        )
+        bids = book.merged()[0]
+        security = None if self.outages is None else Security.of(network, self.outages)
         if not self.controls.kind:
             Usage(network, bids.select(slice(0)), self.held, security).require_feasible()
         if not self.is_linear:

@@ -42,10 +42,8 @@ class Places:
         return cls(texts(case.buses, "bus") + zones.ids, count, weights)
 
     def find(self, names: list[str]) -> Integers:
-        bus, zone = (
-            positions(names, self.names[: self.buses]),
-            positions(names, self.names[self.buses :]),
-        )
+        bus = positions(names, self.names[: self.buses])
+        zone = positions(names, self.names[self.buses :])
         return np.where((bus < 0) & (zone >= 0), self.buses + zone, bus)
 
 
@@ -112,10 +110,8 @@ class Book:
                 (source == sink) & (source >= 0), "sink_bus", "is the same as source_bus"
             )
         )
-        is_option, sign = (
-            np.array([_KINDS[word] for word in kinds], dtype=bool),
-            np.array([_SIDES[word] for word in sides], dtype=np.float64),
-        )
+        is_option = np.array([_KINDS[word] for word in kinds], dtype=bool)
+        sign = np.array([_SIDES[word] for word in sides], dtype=np.float64)
         price = numbers(rows.table, "price", 0) if rows.schema is BIDS else np.zeros(len(sign))
         return cls(
             rows, np.arange(len(sign)), places, source, sink, is_option, sign, least, most, price
@@ -159,7 +155,7 @@ class Book:
         )
 
     def merged(self) -> tuple[Book, Integers]:
-        """Equal bids as one, in an order that the rows' own does not affect, and each row's place."""
+        """Equal bids as one, in an order that ignores the rows' own, and each row's place."""
         rank = np.argsort(np.argsort(self.places.names, kind="stable"))
         terms = np.column_stack(
             [rank[self.source], rank[self.sink], self.is_option, self.sign, self.price]

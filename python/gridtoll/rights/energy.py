@@ -38,7 +38,9 @@ def settle_energy(
     """
     if not isinstance(market, Dispatch):
         raise InputError(f"expected the result of dispatch, got {type(market).__name__}")
-    case, clock, output = market._case, clock_of(market.lmp), np.asarray(market.generation)
+    case = market._case
+    clock = clock_of(market.lmp)
+    output = np.asarray(market.generation)
     if pool_price is None:
         pool_price = np.asarray(dispatch(case.replace(on_off_hours=None), model="single_node").lmp)[
             :, 0
@@ -47,11 +49,9 @@ def settle_energy(
         raise InputError(f"pool_price must be one number, or {len(clock):,} of them")
     price = np.where(np.isnan(market.lmp).any(axis=1), np.nan, np.ravel(pool_price))
     rate = (price * numbers(market.hours, "duration_h"))[:, np.newaxis]
-    charged, earned, rationed = (
-        market._demand.matrix() * rate,
-        output * rate,
-        market._rationing_cost() + 0 * rate,
-    )
+    charged = market._demand.matrix() * rate
+    earned = output * rate
+    rationed = market._rationing_cost() + 0 * rate
     rows = {
         (key, "generator"): [amount, 0.0, 0.0]
         for key, amount in zip(

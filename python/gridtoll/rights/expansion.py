@@ -57,12 +57,14 @@ def assess_expansion(
         security_factor,
     )
     case = case.replace(zones=options.pop("zones")) if "zones" in options else case
-    network, held = DcNetwork.of(case, susceptance), Book.rights(Places.of(case), existing_rights)
+    network = DcNetwork.of(case, susceptance)
+    held = Book.rights(Places.of(case), existing_rights)
     held.require_one_island(network.factorise().island())
     outages = outage_rows(case, contingencies)
     security = None if outages is None else Security.of(network, outages)
     usage = Usage(network, held.select(slice(0)), held, security)
-    is_feasible, flow = not usage.broken(usage.held_flow, np.zeros(0), []), usage.held_flow
+    is_feasible = not usage.broken(usage.held_flow, np.zeros(0), [])
+    flow = usage.held_flow
     counterflow = (
         np.zeros(len(held)) if is_feasible else _least_counterflow(network, held, security)
     )

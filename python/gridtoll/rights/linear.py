@@ -66,7 +66,7 @@ class LinearAuction:
             ),
             (count, len(controls.row)),
         )
-        matrix = sparse.block_array(
+        blocks: Any = sparse.block_array(
             [
                 [
                     -(bids.paths * (bids.sign * ~bids.is_option)[:, np.newaxis]).T,
@@ -76,7 +76,8 @@ class LinearAuction:
                 ],
                 [None, sparse.diags_array(reactance), -(links * live[:, np.newaxis]), shifts],
             ]
-        ).tocsc()
+        )
+        matrix = blocks.tocsc()
         target = np.concatenate(
             [self._usage.held_injection, -network.shift * live / self._angle_unit]
         )
@@ -87,11 +88,9 @@ class LinearAuction:
         program.col_lower_ = np.concatenate([bids.least, network.min_flow, -free, controls.least])
         program.col_upper_ = np.concatenate([bids.most, network.max_flow, free, controls.most])
         program.row_lower_ = program.row_upper_ = target
-        program.a_matrix_.start_, program.a_matrix_.index_, program.a_matrix_.value_ = (
-            matrix.indptr,
-            matrix.indices,
-            matrix.data,
-        )
+        program.a_matrix_.start_ = matrix.indptr
+        program.a_matrix_.index_ = matrix.indices
+        program.a_matrix_.value_ = matrix.data
         self._first_cut = matrix.shape[0]
         self._model: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for name, value in (
@@ -126,13 +125,14 @@ class LinearAuction:
         raise InputError(f"the auction has no optimum; HiGHS reports: {status}")
 
     def _add(self, cuts: list[Cut]) -> None:
-        options, starts, columns, entries = np.flatnonzero(self._bids.is_option), [0], [], []
+        options = np.flatnonzero(self._bids.is_option)
+        starts = [0]
+        columns = []
+        entries = []
         for cut in cuts:
             use = self._usage.of_options(cut)
-            taken, own = (
-                np.flatnonzero(use > 1e-10),
-                self._flows[[cut.branch, cut.outage][: 1 + (cut.outage >= 0)]],
-            )
+            taken = np.flatnonzero(use > 1e-10)
+            own = self._flows[[cut.branch, cut.outage][: 1 + (cut.outage >= 0)]]
             columns.append(np.concatenate([options[taken], own]))
             entries.append(
                 np.concatenate(
@@ -170,11 +170,9 @@ class LinearAuction:
 
     def _read(self, values: Floats, column_duals: Floats, row_duals: Floats) -> Outcome:
         network, bids, usage = self._network, self._bids, self._usage
-        awards, flow, bound = (
-            np.clip(values[: len(bids)], bids.least, bids.most),
-            values[self._flows],
-            -column_duals[self._flows],
-        )
+        awards = np.clip(values[: len(bids)], bids.least, bids.most)
+        flow = values[self._flows]
+        bound = -column_duals[self._flows]
         priced = [
             (usage.base_cut(branch, np.sign(bound[branch])), abs(bound[branch]))
             for branch in np.flatnonzero(

@@ -43,10 +43,8 @@ class NonlinearAuction:
             )
 
         sinks: object = withdrawn("sink")
-        surplus, objective = (
-            -equations.active + withdrawn("source") - sinks,
-            -program.math.dot(awards, bids.sign * bids.price),
-        )
+        surplus = -equations.active + withdrawn("source") - sinks
+        objective = -program.math.dot(awards, bids.sign * bids.price)
         self._supply = None if model == "dc" else Problem.of(network)
         if self._supply is not None:
             offers = self._supply.offers
@@ -71,7 +69,8 @@ class NonlinearAuction:
 
     def clear(self, hour: int) -> Outcome:
         case, bids, bounds, parameters = self._network.case, self._bids, {}, {}
-        hours, connected = np.array([hour]), np.isin(generator_buses(case), self._buses)
+        hours = np.array([hour])
+        connected = np.isin(generator_buses(case), self._buses)
         if self._supply is not None:
             offers = self._supply.offers
             upper = np.where(
@@ -81,10 +80,8 @@ class NonlinearAuction:
             )
             bounds["output"] = upper * 0, upper / BASE_MVA
         if self._model == "ac":
-            load, is_on = (
-                complex_load(case, Demand.of(case).select(hours), hours)[0],
-                running(case, hours)[0] & connected,
-            )
+            load = complex_load(case, Demand.of(case).select(hours), hours)[0]
+            is_on = running(case, hours)[0] & connected
             parameters["ratio"] = load.imag / np.where(load.real, load.real, np.inf)
             least, most = (
                 np.where(is_on, numbers(case.generators, name, default), 0) / BASE_MVA
@@ -114,12 +111,10 @@ class NonlinearAuction:
         return self._read(self._last, parameters.get("ratio"))
 
     def _read(self, point: Point, ratio: Floats | None) -> Outcome:
-        network, bids, values, count = (
-            self._network,
-            self._bids,
-            point.values,
-            self._equations.buses,
-        )
+        network = self._network
+        bids = self._bids
+        values = point.values
+        count = self._equations.buses
         price = np.bincount(self._buses, -point.duals["balance"], count).astype(np.float64)
         held_flow = network.flows(
             np.asarray(self._held.most @ self._held.paths, dtype=np.float64)[np.newaxis]
@@ -131,7 +126,7 @@ class NonlinearAuction:
         limits = Limits(
             branch,
             branch * 0 - 1,
-            1.0 - 2 * end,
+            np.where(end == 0, 1.0, -1.0),
             end_ratings(network.case)[end, branch],
             duals[end, branch],
             sold,
@@ -152,14 +147,10 @@ class NonlinearAuction:
             reactive["held_payment"] = self._held.most * (
                 self._held.places.weights[self._held.sink] @ (ratio * reactive["price"])
             )
-            reactive["generation"], reactive["voltage_rent"] = (
-                values["reactive"] * BASE_MVA,
-                values["voltage"] * point.duals["voltage"] * BASE_MVA / 2,
-            )
-        awards, cost = (
-            np.clip(values["awards"] * BASE_MVA, bids.least, bids.most),
-            float(values.get("cost", np.zeros(1))[0]),
-        )
+            reactive["generation"] = values["reactive"] * BASE_MVA
+            reactive["voltage_rent"] = values["voltage"] * point.duals["voltage"] * BASE_MVA / 2
+        awards = np.clip(values["awards"] * BASE_MVA, bids.least, bids.most)
+        cost = float(values.get("cost", np.zeros(1))[0])
         return Outcome(
             True,
             awards,

@@ -43,19 +43,15 @@ def pay_rights(
     """
     if isinstance(prices, Dispatch):
         hourly, durations = prices.congestion, numbers(prices.hours, "duration_h")
-        rent, zones = (
-            numbers(prices.hours, "congestion_rent") if rent is None else rent,
-            prices._case.zones if zones is None else zones,
-        )
+        rent = numbers(prices.hours, "congestion_rent") if rent is None else rent
+        zones = prices._case.zones if zones is None else zones
     else:
         hourly = as_hourly(
             congestion_signal(prices) if isinstance(prices, Prices) else prices, "prices"
         )[0]
         durations = clock_of(hourly).durations()
-    book, funds = (
-        Book.rights(Places.of(Case({"bus": hourly.ids}, zones=zones)), rights),
-        _funds(rent, len(hourly)),
-    )
+    book = Book.rights(Places.of(Case({"bus": hourly.ids}, zones=zones)), rights)
+    funds = _funds(rent, len(hourly))
     paths, totals, by_hour = book.paths, np.zeros((3, len(book))), []
     for first in range(0, len(hourly), _HOURS_AT_ONCE):
         hours = slice(first, first + _HOURS_AT_ONCE)
@@ -65,7 +61,8 @@ def pay_rights(
             * book.most
             * durations[hours, np.newaxis]
         )
-        claims, owed = np.maximum(target, 0).sum(axis=1), np.maximum(-target, 0).sum(axis=1)
+        claims = np.maximum(target, 0).sum(axis=1)
+        owed = np.maximum(-target, 0).sum(axis=1)
         short = claims > funds[hours] + owed + 1e-7 * (1 + claims)
         share = np.where(
             short, np.clip((funds[hours] + owed) / np.where(claims, claims, 1), 0, 1), 1

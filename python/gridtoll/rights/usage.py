@@ -46,7 +46,8 @@ class Usage:
         self._emergency = network.emergency_limits()
 
     def per_mw(self, book: Book) -> Floats:
-        flows, paths = np.empty((len(self._network.from_bus), len(book))), book.paths
+        flows = np.empty((len(self._network.from_bus), len(book)))
+        paths = book.paths
         for first in range(0, len(book), 512):
             flows[:, first : first + 512] = (
                 self._network.flows(paths[first : first + 512].toarray())
@@ -71,7 +72,7 @@ class Usage:
         return cut.limit - float(np.maximum(cut.direction * cut.of(self._held_options), 0).sum())
 
     def broken(self, flow: Floats, awards: Floats, known: list[Cut], *, most: int = 1) -> list[Cut]:
-        """The worst limits, not among the `known`, that obligations' flows and the options break."""
+        """The worst limits, besides the `known`, that obligations' flows and options break."""
         mw = awards[self._bids.is_option]
         optional = np.hstack([self._bid_options[:, mw > 0] * mw[mw > 0], self._held_options])
         signs = np.concatenate(
@@ -105,7 +106,9 @@ class Usage:
         cuts = self.broken(self.held_flow, np.zeros(len(self._bids)), [])
         if not cuts:
             return
-        ids, held, problems = texts(self._network.case.branches, "branch"), self._held, []
+        ids = texts(self._network.case.branches, "branch")
+        held = self._held
+        problems = []
         flows = self.per_mw(held) * held.most
         for cut in cuts:
             use = cut.direction * cut.of(flows)

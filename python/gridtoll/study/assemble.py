@@ -118,7 +118,8 @@ def _trial(case: Case, options: Options) -> dict[str, pa.Table]:
     count = int(np.clip(_TRIAL_CELLS // case.branches.num_rows, 2, 48))
     sample = select_hours(case, np.unique(np.linspace(0, hours - 1, count).astype(np.int64)))
     market = dispatch(sample, **vars(options.dispatch))
-    points, scores = {}, []
+    points: dict[str, pa.Table] = {}
+    scores = []
     for method in METHODS:
         found = recover_from(sample, market, options, method)
         _, reported, real = by_corridor(found, market)[:3]

@@ -95,7 +95,8 @@ class Study:
 
     def _read_text(self, name: str) -> pa.Table:
         """CSV and workbooks have lost their types, so the manifest names the columns of text."""
-        sheet, problems = read_table(File.read(self._files[name]), lambda cells: 1), list[Problem]()
+        sheet = read_table(File.read(self._files[name]), lambda cells: 1)
+        problems = list[Problem]()
         text, columns = self._manifest["text_columns"].get(name, []), []
         for at, column in enumerate(sheet.header):
             if column in text or (at == 0 and column in ("time", "hour")):

@@ -84,17 +84,16 @@ def _per_unit(net: Any) -> tuple[Floats, dict[str, tuple[int, int]], int]:
 def _branches(net: Any, notes: list[str]) -> tuple[list[Row], list[Row]]:
     """The branches, and the buses at the centres of three-winding transformers."""
     model, ranges, conductance = _per_unit(net)
-    rebase, opened = BASE_MVA / net.sn_mva, net.switch[~net.switch["closed"].astype(bool)]
+    rebase = BASE_MVA / net.sn_mva
+    opened = net.switch[~net.switch["closed"].astype(bool)]
     cut = set(zip(opened["et"], opened["element"], opened["bus"], strict=True))
     rows, stars = [], []
 
     def add(
         kind: str, at: int, element: Any, ends: tuple[Any, Any], rating: float, suffix: str = ""
     ) -> None:
-        cells, switch = (
-            model[ranges[kind][0] + at],
-            {"line": "l", "trafo": "t", "trafo3w": "t3"}.get(kind),
-        )
+        cells = model[ranges[kind][0] + at]
+        switch = {"line": "l", "trafo": "t", "trafo3w": "t3"}.get(kind)
         rows.append(
             {
                 "branch": f"{kind} {element.Index}{suffix}",

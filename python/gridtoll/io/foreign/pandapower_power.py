@@ -88,7 +88,8 @@ class Injections:
             self._notes.append(f"load {element.Index} is taken as constant power")
 
     def _add_generator(self, kind: str, element: Any, sign: int, is_dispatched: bool) -> None:
-        key, scale = f"{kind} {element.Index}", sign * _number(element, "scaling", 1)
+        key = f"{kind} {element.Index}"
+        scale = sign * _number(element, "scaling", 1)
         mw = _number(element, "p_mw", 0) * scale
         hourly = (
             self._series.pop((kind, element.Index, "max_p_mw" if is_dispatched else "p_mw"), None)
@@ -178,7 +179,8 @@ class Injections:
     def buses(self) -> list[Row]:
         net = self._net
         gens, grids = (table[table["in_service"].astype(bool)] for table in (net.gen, net.ext_grid))
-        slacks, held = {*grids["bus"], *gens["bus"][gens["slack"].astype(bool)]}, set(gens["bus"])
+        slacks = {*grids["bus"], *gens["bus"][gens["slack"].astype(bool)]}
+        held = set(gens["bus"])
         angles = dict(zip(grids["bus"], grids["va_degree"], strict=True))
         return [
             {

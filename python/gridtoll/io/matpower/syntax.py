@@ -49,18 +49,18 @@ class Tokens:
         assert found is not None  # the pattern matches any character, and the end
         assert found.lastgroup is not None
         self._line += found["space"].count("\n")
-        kind, text, spaced = found.lastgroup, found[found.lastgroup], bool(found["space"])
+        kind = found.lastgroup
+        text = found[found.lastgroup]
+        spaced = bool(found["space"])
         self._position = found.end()
         # Straight after a value, an apostrophe transposes it.
         after_value = not spaced and (taken.kind != "symbol" or taken.text in (")", "]", "}"))
         if text == '"' or (text == "'" and not after_value):
             quoted = _TEXT.match(self._source, found.end() - 1)
             if quoted:
-                kind, text, self._position = (
-                    "text",
-                    quoted[0][1:-1].replace(text * 2, text),
-                    quoted.end(),
-                )
+                kind = "text"
+                text = quoted[0][1:-1].replace(text * 2, text)
+                self._position = quoted.end()
         self.token = Token(kind, text, self._line, spaced)
         self._line += kind == "symbol" and text == "\n"
         return taken

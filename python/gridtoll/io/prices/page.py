@@ -52,10 +52,11 @@ class _Cells:
 
 def read_page(sheet: Sheet, timezone: str | None) -> Page:
     columns = Columns.of(sheet.header)
+    if columns.is_long:
+        sheet = _current_rows(sheet, columns)
     if len(sheet) == 0:
         raise InputError(sheet.origin.problem("has no prices"))
     if columns.is_long:
-        sheet = _current_rows(sheet, columns)
         _check_width(sheet, columns)
         cells = (_hours_across if len(columns.hours) > 1 else _long)(sheet, columns, timezone)
     else:

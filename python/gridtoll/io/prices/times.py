@@ -99,10 +99,8 @@ def _dated(sheet: Sheet, at: int, order: DateOrder | None) -> Clock:
 
 def _monthly_order(sheet: Sheet, at: int) -> DateOrder | None:
     """The reading of dates that puts the first in the month that the report is for."""
-    month, first = (
-        cenace.month(sheet),
-        re.match(r"(\d\d?)\D(\d\d?)\D", str(sheet.columns[at][0].as_py())),
-    )
+    month = cenace.month(sheet)
+    first = re.match(r"(\d\d?)\D(\d\d?)\D", str(sheet.columns[at][0].as_py()))
     if month is None or first is None:
         return None
     return "dmy" if int(first[2]) == month else "mdy" if int(first[1]) == month else None
