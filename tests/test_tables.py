@@ -30,6 +30,7 @@ VARIANTS = {
         "branch,from_bus,to_bus,x,rating_mw",
         "LÍNEA,Barra origen,Barra destino,Reactancia (p.u.),Límite [MW]",
     ).encode(),
+    "loose accents": BRANCHES.replace("ñ", "n\u0303").encode(),
     "gzip": gzip.compress(BRANCHES.encode()),
 }
 
@@ -180,3 +181,35 @@ def test_a_newer_format_is_refused(triangle_folder):
     (triangle_folder / "gridtoll.json").write_text('{"gridtoll_format_version": 99}')
     with pytest.raises(gt.InputError, match="format version 99"):
         gt.read_case(triangle_folder)
+
+
+@pytest.mark.parametrize(("cell", "said"), [("#DIV/0!", "#DIV/0!"), ("=2*40", "never calculated")])
+@pytest.mark.parametrize("last_row", ["AC", "BC"])
+def test_a_workbook_cell_without_a_value_is_not_taken_for_no_limit(tmp_path, cell, said, last_row):
+    book = openpyxl.Workbook()
+    book.active.append(["branch", "from_bus", "to_bus", "x", "rating_mw"])
+    book.active.append(["AB", "A", "B", 0.1, cell if last_row == "BC" else 50])
+    book.active.append([last_row, last_row[0], "C", 0.1, cell if last_row == "AC" else 50])
+    book.save(tmp_path / "branches.xlsx")
+    with pytest.raises(gt.InputError, match=rf"row [23], column 'rating_mw'.*{said}"):
+        gt.Case({"bus": list("ABC")}, tmp_path / "branches.xlsx")
+
+
+@pytest.mark.parametrize("name", ["León".encode() + b"\xe9", "超惰舰".encode("gbk")])
+def test_an_encoding_that_cannot_be_told_is_refused(tmp_path, name):
+    (tmp_path / "buses.csv").write_bytes(b"bus,name\nA,a\nB," + name)
+    with pytest.raises(gt.InputError, match=r"row 3.*save it as UTF-8"):
+        gt.Case(tmp_path / "buses.csv")
+
+
+def test_a_column_of_remarks_beside_the_hours(tmp_path):
+    (tmp_path / "load.csv").write_text("hora,C,Observaciones\n1,5,revisado\n2,6,\n")
+    load = triangle(load_mw=tmp_path / "load.csv").load_mw
+    assert (list(load.ids), np.asarray(load).tolist()) == (["C"], [[5], [6]])
+
+
+def test_a_zone_has_all_of_its_weights_or_none():
+    zones = {"zone": ["N", "N", "S"], "bus": list("ABC"), "weight": [0.3, None, None]}
+    with pytest.raises(gt.InputError, match=r"row 2, column 'weight'") as refusal:
+        triangle(zones=zones)
+    assert len(refusal.value.problems) == 1

@@ -24,6 +24,10 @@ from gridtoll.errors import InputError, Problem, raise_if_any, some_of
 if TYPE_CHECKING:
     import pandas as pd
 
+REMARK_HEADERS = frozenset(
+    {"remarks", "notes", "comment", "comments", "observaciones", "notas", "comentarios"}
+)
+
 
 class Hourly:
     """An hours x ids matrix with labels. NaN is a value that is missing.
@@ -194,7 +198,10 @@ def read_values(sheet: Sheet, problems: list[Problem]) -> tuple[Sheet, list[str]
     taken = time_columns(sheet.header)
     if not taken and sheet.header[:1] in ([""], ["__index_level_0__"]):
         taken = [0]
-    columns = [at for at in range(len(sheet.header)) if at not in taken]
+    remarks = [at for at, name in enumerate(sheet.header) if fold(name) in REMARK_HEADERS]
+    if remarks:
+        sheet.notes.append(f"not used: {', '.join(sheet.header[at] for at in remarks)}")
+    columns = [at for at in range(len(sheet.header)) if at not in taken + remarks]
     ids = [sheet.header[at] for at in columns]
     problems += [
         sheet.origin.problem("there are two columns of this name", column=key)

@@ -66,6 +66,9 @@ def read_zones(sheet: Sheet, buses: Rows, problems: list[Problem]) -> Rows | Non
     spelling: dict[str, str] = {}
     names = [spelling.setdefault(loose(name), name) for name in names]
     zone = np.unique(np.array(names, dtype=str), return_inverse=True)[1]
+    if "weight" in table.column_names and table["weight"].null_count < table.num_rows:
+        weighted = np.bincount(zone, np.isfinite(numbers(table, "weight")))[zone] > 0
+        problems += rows.lacking("weight", weighted, "the zone's other buses have weights")
     weightless = np.bincount(zone, numbers(table, "weight", 1))[zone] == 0
     problems += rows.problems(weightless, "weight", "every weight of this zone is zero")
     for column, values in (

@@ -23,7 +23,8 @@ from gridtoll.io.layout import HeaderTest
 from gridtoll.io.matpower import read_matpower
 from gridtoll.io.spool import read_hourly_file
 from gridtoll.io.stamp import read_manifest
-from gridtoll.io.tables import TABLE_SUFFIXES, header_test, read_rows, read_table, workbook_rows
+from gridtoll.io.tables import TABLE_SUFFIXES, header_test, read_rows, read_table
+from gridtoll.io.workbook import workbook_rows
 
 _EXAMPLES = Path(__file__).parent.parent / "examples"
 _EXAMPLE_SEEDS = {"mexico": 0}

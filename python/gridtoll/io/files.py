@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import hashlib
 import io
+import re
 import zipfile
 import zlib
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# An accented letter in UTF-8, or a run of bytes that no Western word has.
+_NOT_WINDOWS_1252 = re.compile(rb"\xc3[\x80-\xbf]|[\xa1-\xff]{5}")
 
 
 @dataclass(frozen=True)
@@ -116,6 +119,9 @@ class File:
             if data.isascii() or _is_utf8(data):
                 return data, None
             encoding = "windows-1252"
+            if odd_letter := _NOT_WINDOWS_1252.search(data):
+                line = data.count(b"\n", 0, odd_letter.start()) + 1
+                raise self.error("mixes encodings, or is in an unknown one; save it as UTF-8", line)
         try:
             return data.decode(encoding).encode(), f"encoding {encoding}"
         except UnicodeError as error:

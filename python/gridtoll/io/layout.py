@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -62,9 +63,18 @@ def _trim(column: Column) -> Column:
     column = pc.utf8_trim(pc.utf8_trim_whitespace(column), "\ufeff\u200b")
     if pc.any(pc.starts_with(column, "'")).as_py():
         column = pc.replace_substring_regex(column, _GUARD, r"\1")
+    if _has_loose_accents(column):
+        cells = [cell and normalize("NFC", cell) for cell in column.to_pylist()]
+        column = pa.array(cells, pa.string())
     if pc.min(pc.binary_length(column)).as_py() == 0:
         column = pc.if_else(pc.equal(column, pa.scalar("")), pa.scalar(None, pa.string()), column)
     return column
+
+
+def _has_loose_accents(column: Column) -> bool:
+    """macOS can write an accent as a character of its own, which starts with this byte."""
+    data = column.buffers()[2]
+    return data is not None and 0xCC in np.frombuffer(data, np.uint8)
 
 
 def _is_plain(column: Column) -> bool:

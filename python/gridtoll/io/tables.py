@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import os
 from collections.abc import Sequence
 from datetime import date, time
@@ -23,6 +22,7 @@ from gridtoll.io.delimited import read_delimited, refuse_unnamed_cells
 from gridtoll.io.files import File
 from gridtoll.io.layout import TITLE_ROWS, HeaderTest, find_header, tidy
 from gridtoll.io.stamp import FORMAT_KEY, require_known_format
+from gridtoll.io.workbook import workbook_rows
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".xls", ".ods")
 
@@ -78,21 +78,6 @@ def require_parquet_format(file: File, schema: pa.Schema) -> None:
     require_known_format(
         file, (schema.metadata or {}).get(FORMAT_KEY.encode(), b"1").decode(errors="replace")
     )
-
-
-def workbook_rows(file: File) -> dict[str, list[list[Any]]]:
-    """The cells of each sheet that has any, from row 1."""
-    import python_calamine as calamine
-
-    try:
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(file.data))
-        sheets = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in book.sheet_names
-        }
-    except calamine.CalamineError as error:
-        raise file.error(f"cannot be read as a workbook: {error}") from None
-    return {name: rows for name, rows in sheets.items() if rows}
 
 
 def read_rows(source: str, rows: Sequence[Sequence[Any]], is_header: HeaderTest) -> Sheet:

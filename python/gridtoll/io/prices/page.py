@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from gridtoll.case.arrays import Floats, Integers
 from gridtoll.case.clock import Clock, read_clock
 from gridtoll.case.dates import HOUR, DateOrder
+from gridtoll.case.hourly import REMARK_HEADERS
 from gridtoll.case.names import fold
 from gridtoll.case.numerals import read_numbers
 from gridtoll.case.schema import FLAGS
@@ -227,13 +228,16 @@ def _wide(sheet: Sheet, columns: Columns, timezone: str | None) -> _Cells:
     roles = {role: columns.at[role] for role in _TIME_ROLES if role in columns.at}
     if not roles and sheet.header[0] in ("", "__index_level_0__"):
         roles = {"time": 0}
-    at = [at for at, name in enumerate(sheet.header) if at not in roles.values() and name]
+    at = [
+        at
+        for at, name in enumerate(sheet.header)
+        if name and at not in roles.values() and fold(name) not in REMARK_HEADERS
+    ]
     if not roles or not at:
         raise InputError(
             sheet.origin.problem(
                 "is not a table of prices: expected columns of time, node and price, or of time "
-                "and "
-                f"one for each node; it has {some_of(sheet.header, 12)}"
+                f"and one for each node; it has {some_of(sheet.header, 12)}"
             )
         )
     nodes = [sheet.header[column] for column in at]
