@@ -56,7 +56,7 @@ impl<'a> Block<'a> {
             while !pending.is_empty() {
                 for &lane in &pending {
                     progress.proceed()?;
-                    self.solve(lane, now + lane);
+                    self.solve(lane, now + lane, progress);
                 }
                 self.batch.find_overloads();
                 pending = self.watch_overloads(now);
@@ -71,7 +71,7 @@ impl<'a> Block<'a> {
         Ok(outcomes)
     }
 
-    fn solve(&mut self, lane: usize, now: usize) {
+    fn solve(&mut self, lane: usize, now: usize, progress: &Progress) {
         let network = self.problem.network;
         let Batch { lanes, load_flow, .. } = &mut self.batch;
         let Lane { hour, candidate, failure, .. } = &mut lanes[lane];
@@ -79,7 +79,7 @@ impl<'a> Block<'a> {
         let load_flow = |branch: usize| load_flow[branch][lane] + network.idle_flow()[branch];
         let solved = (self.islands.iter_mut().zip(super::by_island(network, &hour.demand)))
             .try_for_each(|(island, demand)| {
-                island.solve(network, (now, hour), demand, load_flow, candidate)
+                island.solve(network, (now, hour), demand, load_flow, candidate, progress)
             });
         *failure = solved.err().map(|halt| match halt {
             Halt::Infeasible => Status::Infeasible,

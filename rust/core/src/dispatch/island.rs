@@ -4,6 +4,7 @@ use super::ascent::{Ascent, Constraint, FEASIBLE_MW, Halt};
 use super::check::Candidate;
 use super::problem::Hour;
 use super::supply::Supply;
+use crate::Progress;
 use crate::linalg::{dot, vectorised};
 use crate::network::Network;
 
@@ -61,6 +62,7 @@ impl Island {
         demand: f64,
         load_flow: impl Fn(usize) -> f64,
         candidate: &mut Candidate,
+        progress: &Progress,
     ) -> Result<(), Halt> {
         let Ascent { supply, active, watched, .. } = &mut self.ascent;
         supply.set_limits(hour);
@@ -73,10 +75,10 @@ impl Island {
                 }
             };
         }
-        let mut outcome = self.optimise();
+        let mut outcome = self.optimise(progress);
         if outcome == Err(Halt::Stalled) {
             self.restart();
-            outcome = self.optimise();
+            outcome = self.optimise(progress);
         }
         outcome?;
 
@@ -98,7 +100,7 @@ impl Island {
         Ok(())
     }
 
-    fn optimise(&mut self) -> Result<(), Halt> {
+    fn optimise(&mut self, progress: &Progress) -> Result<(), Halt> {
         let ascent = &mut self.ascent;
         let mut budget = self.steps_per_limit * (10 + ascent.active.len() + ascent.watched.len());
         vectorised(
@@ -108,6 +110,8 @@ impl Island {
                 // Watched limits by rising violation, when last measured.
                 let mut suspects: Vec<(f64, Option<usize>)> = Vec::new();
                 loop {
+                    // An hour with hundreds of binding limits can take seconds.
+                    progress.proceed().map_err(|_| Halt::Stalled)?;
                     ascent.optimise(&mut budget)?;
                     let violated = loop {
                         let Some((_, branch)) = suspects.pop() else { break None };
