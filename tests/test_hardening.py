@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gridtoll as gt
-from grids import nasty_grid, triangle
+from grids import PGLIB, nasty_grid, triangle
 from stress.readers import fuzz
 from stress.solver import verdict
 
@@ -138,3 +138,12 @@ def test_prices_that_have_all_been_superseded(tmp_path):
     )
     with pytest.raises(gt.InputError, match=r"p\.csv: has no prices"):
         gt.read_prices(tmp_path / "p.csv")
+
+
+def test_tie_breaks_do_not_show_in_a_nearly_singular_quadratic_hour():
+    case = gt.read_case(PGLIB / "pglib_opf_case4917_goc.m")
+    case = case.replace(branches=case.branches.drop_columns(["shift_deg"]))
+    market = gt.dispatch(case, susceptance="series")
+    assert market.highs_hours == 0
+    # PGLib's published DC cost, to its five digits.
+    assert market.hours["cost"][0].as_py() == pytest.approx(1.3837e6, abs=50)

@@ -12,6 +12,9 @@ use crate::{Progress, Result};
 /// An hour adds at least this many of its worst overloads to the watch in one round. Most of
 /// the others go away once those are enforced.
 const WATCHED_PER_ROUND: usize = 16;
+/// A basis that is nearly singular magnifies the tie-breaks until they show in the prices. Such
+/// an hour is solved again with tie-breaks this much smaller: a power of two, to undo it exactly.
+const FINER: f64 = 1.0 / 1024.0;
 
 pub(super) struct Block<'a> {
     problem: &'a Problem<'a>,
@@ -52,23 +55,35 @@ impl<'a> Block<'a> {
                 .iter_mut()
                 .for_each(|island| island.forget_slack_limits(now, &mut self.watched));
             self.batch.read(now, count);
-            let mut pending: Vec<usize> = (0..count).collect();
-            while !pending.is_empty() {
-                for &lane in &pending {
-                    progress.proceed()?;
-                    self.solve(lane, now + lane, progress);
-                }
-                self.batch.find_overloads();
-                pending = self.watch_overloads(now);
+            let generation = &mut generation[outcomes.len() * generators..];
+            self.settle((0..count).collect(), now, progress)?;
+            let mut finished = self.batch.finish(lmp, generation);
+            if let doubtful @ [_, ..] = &unverified(&finished)[..] {
+                self.islands.iter_mut().for_each(|island| island.scale_tie_breaks(FINER));
+                self.settle(doubtful.to_vec(), now, progress)?;
+                self.islands.iter_mut().for_each(|island| island.scale_tie_breaks(1.0 / FINER));
+                finished = self.batch.finish(lmp, generation);
             }
-            let finished = self.batch.finish(lmp, &mut generation[outcomes.len() * generators..]);
-            if finished.iter().any(|outcome| outcome.status == Status::Unverified) {
+            if !unverified(&finished).is_empty() {
                 self.islands.iter_mut().for_each(Island::restart);
             }
             outcomes.extend(finished);
             progress.advance(count)?;
         }
         Ok(outcomes)
+    }
+
+    /// Solves some lanes until they overload nothing, or fail.
+    fn settle(&mut self, mut pending: Vec<usize>, now: usize, progress: &Progress) -> Result<()> {
+        while !pending.is_empty() {
+            for &lane in &pending {
+                self.solve(lane, now + lane, progress);
+                progress.proceed()?;
+            }
+            self.batch.find_overloads();
+            pending = self.watch_overloads(now);
+        }
+        Ok(())
     }
 
     fn solve(&mut self, lane: usize, now: usize, progress: &Progress) {
@@ -119,4 +134,8 @@ impl<'a> Block<'a> {
         }
         pending
     }
+}
+
+fn unverified(outcomes: &[Outcome]) -> Vec<usize> {
+    (0..outcomes.len()).filter(|&lane| outcomes[lane].status == Status::Unverified).collect()
 }

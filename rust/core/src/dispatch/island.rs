@@ -49,6 +49,10 @@ impl Island {
         }
     }
 
+    pub fn scale_tie_breaks(&mut self, factor: f64) {
+        self.ascent.supply.units.iter_mut().for_each(|unit| unit.tie_break *= factor);
+    }
+
     pub fn restart(&mut self) {
         self.ascent.restart();
     }
