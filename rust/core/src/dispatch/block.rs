@@ -88,12 +88,12 @@ impl<'a> Block<'a> {
 
     fn solve(&mut self, lane: usize, now: usize, progress: &Progress) {
         let network = self.problem.network;
-        let Batch { lanes, load_flow, .. } = &mut self.batch;
+        let Batch { lanes, load, .. } = &mut self.batch;
         let Lane { hour, candidate, failure, .. } = &mut lanes[lane];
         candidate.shadow_price.clear();
-        let load_flow = |branch: usize| load_flow[branch][lane] + network.idle_flow()[branch];
-        let solved = (self.islands.iter_mut().zip(super::by_island(network, &hour.demand)))
-            .try_for_each(|(island, demand)| {
+        let load_flow = |branch: usize| load.flow(branch, lane) + network.idle_flow()[branch];
+        let solved =
+            (self.islands.iter_mut().zip(&hour.island_demand)).try_for_each(|(island, &demand)| {
                 island.solve(network, (now, hour), demand, load_flow, candidate, progress)
             });
         *failure = solved.err().map(|halt| match halt {

@@ -22,21 +22,20 @@ pub struct Candidate {
     pub shadow_price: Vec<(usize, f64)>,
 }
 
-/// Checks a candidate whose flows are within their limits, given those flows and its prices,
-/// and adds up its results.
+/// Checks a candidate whose flows are within their limits, given its prices and the flows of
+/// the branches with a shadow price, and adds up its results.
 pub(super) fn judge(
     problem: &Problem,
     hour: &Hour,
     candidate: &Candidate,
-    flow: impl Fn(usize) -> f64,
+    flows: &[f64],
     lmp: &[f64],
     generation: &mut [f64],
 ) -> Outcome {
     let network = problem.network;
     let mut outcome = Outcome::without_solution(Status::Optimal);
     (outcome.cost, outcome.rent) = (0.0, 0.0);
-    let mut surplus = super::by_island(network, &hour.demand);
-    surplus.iter_mut().for_each(|demand| *demand = -*demand);
+    let mut surplus: Vec<f64> = hour.island_demand.iter().map(|demand| -demand).collect();
     let mut optimal = true;
     let mut bounded = true;
 
@@ -58,10 +57,10 @@ pub(super) fn judge(
         }
     }
     optimal &= surplus.iter().all(|surplus| surplus.abs() <= POWER_TOLERANCE);
-    for &(branch, shadow_price) in &candidate.shadow_price {
+    for (&(branch, shadow_price), flow) in candidate.shadow_price.iter().zip(flows) {
         let limits = &network.branches()[branch];
         let limit = if shadow_price > 0.0 { limits.max_flow } else { limits.min_flow };
-        if (flow(branch) - limit).abs() <= POWER_TOLERANCE {
+        if (flow - limit).abs() <= POWER_TOLERANCE {
             outcome.rent += shadow_price * limit;
             outcome.binding.push((branch, shadow_price));
         } else {

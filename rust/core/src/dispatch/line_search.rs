@@ -3,6 +3,9 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+const SCANS: usize = 8;
+const SPENT: u64 = u64::MAX;
+
 /// What changes at a point of the ray.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Event {
@@ -28,7 +31,9 @@ pub(super) struct Stop {
 #[derive(Debug, Default)]
 pub(super) struct Ray {
     events: Vec<(Event, f64)>,
-    queue: Vec<Reverse<(u64, usize)>>,
+    /// By event, where it lies; [`SPENT`] once it has been passed.
+    keys: Vec<u64>,
+    queue: BinaryHeap<Reverse<(u64, usize)>>,
     curvature: f64,
     sloped: usize,
     /// The kinks that the last search went past.
@@ -38,6 +43,7 @@ pub(super) struct Ray {
 impl Ray {
     pub fn clear(&mut self) {
         self.events.clear();
+        self.keys.clear();
         self.queue.clear();
         self.passed.clear();
         (self.curvature, self.sloped) = (0.0, 0);
@@ -48,7 +54,7 @@ impl Ray {
     pub fn kink(&mut self, length: f64, size: f64, event: Event) {
         // Non-negative floats sort as their bits do.
         let key = if length > 0.0 { length.to_bits() } else { 0 };
-        self.queue.push(Reverse((key, self.events.len())));
+        self.keys.push(key);
         self.events.push((event, size));
     }
 
@@ -68,11 +74,12 @@ impl Ray {
     }
 
     /// Walks from the initial `slope` until it is within `flat` of zero; `None` if it never is.
+    #[inline(always)]
     pub fn maximise(&mut self, mut slope: f64, flat: f64) -> Option<Stop> {
-        let mut queue = BinaryHeap::from(std::mem::take(&mut self.queue));
-        let mut length = 0.0;
-        let stop = loop {
-            let Some(Reverse((key, index))) = queue.pop() else { break None };
+        let (mut length, mut taken) = (0.0, 0);
+        loop {
+            let (key, index) = self.nearest(taken)?;
+            taken += 1;
             let gap = f64::from_bits(key) - length;
             if self.sloped > 0 && slope - self.curvature * gap <= flat {
                 break Some(Stop { length: length + gap.min(slope / self.curvature), at: None });
@@ -97,9 +104,24 @@ impl Ray {
                     self.passed.push(event);
                 }
             }
-        };
-        self.queue = queue.into_vec();
-        stop
+        }
+    }
+
+    /// Takes the next event. Most walks are short, and a few scans cost less than a heap.
+    #[inline(always)]
+    fn nearest(&mut self, taken: usize) -> Option<(u64, usize)> {
+        if taken < SCANS {
+            let key = self.keys.iter().fold(SPENT, |least, &key| least.min(key));
+            let index =
+                self.keys.iter().position(|&other| other == key).filter(|_| key != SPENT)?;
+            self.keys[index] = SPENT;
+            return Some((key, index));
+        }
+        if taken == SCANS {
+            let left = self.keys.iter().enumerate().filter(|(_, key)| **key != SPENT);
+            self.queue.extend(left.map(|(index, &key)| Reverse((key, index))));
+        }
+        self.queue.pop().map(|Reverse(entry)| entry)
     }
 }
 

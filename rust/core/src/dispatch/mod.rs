@@ -19,7 +19,6 @@ pub use check::Candidate;
 pub use problem::{Demand, Hour, Offer, Problem, Series, Source};
 
 use crate::error::require;
-use crate::network::Network;
 use crate::{BLOCK_HOURS, Progress, Result};
 
 /// How an hour ended.
@@ -124,15 +123,4 @@ pub fn verify(
     batch.lanes[0].candidate = candidate;
     batch.find_overloads();
     Ok(batch.finish(lmp, generation).swap_remove(0))
-}
-
-/// Adds up a value per bus over each island.
-fn by_island(network: &Network, by_bus: &[f64]) -> Vec<f64> {
-    let mut totals = vec![0.0; network.slacks().len()];
-    if let [total] = totals.as_mut_slice() {
-        *total = crate::linalg::sum(by_bus);
-    } else {
-        network.island().iter().zip(by_bus).for_each(|(&island, value)| totals[island] += value);
-    }
-    totals
 }

@@ -100,6 +100,7 @@ pub struct Hour {
     pub lower: Vec<f64>,
     /// The greatest injection of each offer.
     pub upper: Vec<f64>,
+    pub(super) island_demand: Vec<f64>,
     available: Vec<f64>,
 }
 
@@ -138,6 +139,8 @@ impl Problem<'_> {
         load.overwrite(index, &mut hour.demand);
         hour.demand.iter_mut().zip(shunt).for_each(|(demand, shunt)| *demand += shunt);
 
+        hour.island_demand = by_island(self.network, &hour.demand);
+
         hour.available.clear();
         hour.available.extend(self.available.base);
         self.available.overwrite(index, &mut hour.available);
@@ -160,4 +163,14 @@ impl Problem<'_> {
             };
         }
     }
+}
+
+fn by_island(network: &Network, by_bus: &[f64]) -> Vec<f64> {
+    let mut totals = vec![0.0; network.slacks().len()];
+    if let [total] = totals.as_mut_slice() {
+        *total = crate::linalg::sum(by_bus);
+    } else {
+        network.island().iter().zip(by_bus).for_each(|(&island, value)| totals[island] += value);
+    }
+    totals
 }

@@ -60,6 +60,7 @@ pub(super) struct Supply {
     pub units: Vec<Unit>,
     pub typical_price: f64,
     pub has_slopes: bool,
+    affected: Vec<usize>,
 }
 
 impl Supply {
@@ -98,7 +99,7 @@ impl Supply {
             })
             .collect();
         let has_slopes = units.iter().any(|unit| unit.slope > 0.0);
-        Self { sites, units, typical_price, has_slopes }
+        Self { affected: vec![0; units.len()], sites, units, typical_price, has_slopes }
     }
 
     pub fn set_limits(&mut self, hour: &Hour) {
@@ -133,25 +134,27 @@ impl Supply {
 
     /// Records what the offers do as prices move along `change`.
     #[inline(always)]
-    pub fn trace(&self, price: &[f64], change: &[f64], negligible: f64, ray: &mut Ray) {
+    pub fn trace(&mut self, price: &[f64], change: &[f64], negligible: f64, ray: &mut Ray) {
+        // Half of the offers are affected, in no pattern, so they are listed without branching.
+        let mut count = 0;
         for (index, unit) in self.units.iter().enumerate() {
-            let (rate, range) = (change[unit.site], unit.upper - unit.lower);
-            if rate.abs() <= negligible || range == 0.0 {
-                continue;
-            }
-            match unit.state {
-                State::Sloped(wanted) => {
-                    let speed = rate / unit.slope;
-                    let (lower, upper) =
-                        ((unit.lower - wanted) / speed, (unit.upper - wanted) / speed);
-                    ray.bend(lower.min(upper), lower.max(upper), rate * speed);
-                }
-                State::Marginal => {}
-                bound if (bound == State::AtLower) == (rate > 0.0) => {
-                    let length = (unit.price + unit.tie_break - price[unit.site]) / rate;
-                    ray.kink(length, rate.abs() * range, Event::Offer(index));
-                }
-                _ => {}
+            let rate = change[unit.site];
+            let may_rise = !matches!(unit.state, State::AtUpper | State::Marginal);
+            let may_fall = !matches!(unit.state, State::AtLower | State::Marginal);
+            let moves = (may_rise & (rate > negligible)) | (may_fall & (rate < -negligible));
+            self.affected[count] = index;
+            count += usize::from(moves & (unit.upper != unit.lower));
+        }
+        for &index in &self.affected[..count] {
+            let unit = &self.units[index];
+            let rate = change[unit.site];
+            if let State::Sloped(wanted) = unit.state {
+                let speed = rate / unit.slope;
+                let (lower, upper) = ((unit.lower - wanted) / speed, (unit.upper - wanted) / speed);
+                ray.bend(lower.min(upper), lower.max(upper), rate * speed);
+            } else {
+                let length = (unit.price + unit.tie_break - price[unit.site]) / rate;
+                ray.kink(length, rate.abs() * (unit.upper - unit.lower), Event::Offer(index));
             }
         }
     }

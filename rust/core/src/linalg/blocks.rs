@@ -3,7 +3,7 @@
 //! A Jacobian has this form, and so has a complex matrix. The pivots are the diagonal blocks in
 //! faer's order, so every step of the elimination is listed once and replayed for each hour.
 
-use super::factor::minimum_degree_order;
+use super::ordering::minimum_degree_order;
 use crate::Result;
 
 /// Row by row.

@@ -5,11 +5,12 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::perm::PermRef;
+use faer::sparse::SparseColMatRef;
+use faer::sparse::linalg::LuError;
 use faer::sparse::linalg::cholesky::simplicial as ldlt;
 use faer::sparse::linalg::lu::simplicial as lu;
-use faer::sparse::linalg::{LuError, amd};
-use faer::sparse::{SparseColMat, SparseColMatRef, Triplet};
 
+use super::ordering::{assemble, fill_reducing_order, group_alike};
 use super::{SparseRows, add_scaled, vectorised};
 use crate::{Error, Result};
 
@@ -40,17 +41,19 @@ impl Laplacian {
     /// Factorises the graph of `(from, to, weight)` edges. Each component needs a grounded
     /// node. [`Error::Singular`] holds a node.
     pub fn new(grounded: &[bool], edges: &[(usize, usize, f64)]) -> Result<Self> {
-        let free: Vec<usize> = (0..grounded.len()).filter(|&node| !grounded[node]).collect();
+        let mut free: Vec<usize> = (0..grounded.len()).filter(|&node| !grounded[node]).collect();
         let size = free.len();
-        let mut slot = vec![size; grounded.len()];
-        for (index, &node) in free.iter().enumerate() {
-            slot[node] = index;
-        }
-        let order = fill_reducing_order(assemble(size, &slot, edges, true)?.as_ref())?;
-        for (index, &unordered) in order.iter().enumerate() {
-            slot[free[unordered]] = index;
-        }
-        let singular = |index: usize| Error::Singular { bus: free[order[index]] };
+        let slots = |free: &[usize]| {
+            let mut slot = vec![size; grounded.len()];
+            free.iter().enumerate().for_each(|(index, &node)| slot[node] = index);
+            slot
+        };
+        let order = fill_reducing_order(assemble(size, &slots(&free), edges, true)?.as_ref())?;
+        free = order.into_iter().map(|index| free[index]).collect();
+        let order = group_alike(assemble(size, &slots(&free), edges, true)?.as_ref());
+        free = order.into_iter().map(|index| free[index]).collect();
+        let slot = slots(&free);
+        let singular = |index: usize| Error::Singular { bus: free[index] };
 
         let mut weight = vec![0.0; size + 1];
         for &(from, to, value) in edges.iter().filter(|edge| edge.0 != edge.1) {
@@ -121,53 +124,6 @@ impl Laplacian {
             },
         );
     }
-}
-
-fn assemble(
-    size: usize,
-    slot: &[usize],
-    edges: &[(usize, usize, f64)],
-    upper_only: bool,
-) -> Result<SparseColMat<usize, f64>> {
-    let mut diagonal = vec![0.0; size + 1];
-    let mut triplets = Vec::with_capacity(size + 2 * edges.len());
-    for &(from, to, weight) in edges {
-        let (low, high) = (slot[from].min(slot[to]), slot[from].max(slot[to]));
-        if low == high {
-            continue;
-        }
-        diagonal[low] += weight;
-        diagonal[high] += weight;
-        if high < size {
-            triplets.push(Triplet::new(low, high, -weight));
-            if !upper_only {
-                triplets.push(Triplet::new(high, low, -weight));
-            }
-        }
-    }
-    triplets.extend((0..size).map(|index| Triplet::new(index, index, diagonal[index])));
-    SparseColMat::try_new_from_triplets(size, size, &triplets).map_err(|_| Error::OutOfMemory)
-}
-
-/// The order of elimination that keeps the factors of a graph's matrix sparse.
-pub(super) fn minimum_degree_order(nodes: usize, edges: &[(usize, usize)]) -> Result<Vec<usize>> {
-    let slot: Vec<usize> = (0..nodes).collect();
-    let edges: Vec<_> = edges.iter().map(|&(from, to)| (from, to, 1.0)).collect();
-    fill_reducing_order(assemble(nodes, &slot, &edges, true)?.as_ref())
-}
-
-fn fill_reducing_order(upper: SparseColMatRef<usize, f64>) -> Result<Vec<usize>> {
-    let size = upper.nrows();
-    let (mut order, mut inverse) = (vec![0; size], vec![0; size]);
-    let mut memory = MemBuffer::new(amd::order_scratch::<usize>(size, upper.compute_nnz()));
-    amd::order(
-        &mut order,
-        &mut inverse,
-        upper.symbolic(),
-        amd::Control::default(),
-        MemStack::new(&mut memory),
-    )?;
-    Ok(order)
 }
 
 /// `L D L'` without pivoting, or `None` where that is not stable.

@@ -2,6 +2,7 @@
 
 pub mod blocks;
 mod factor;
+mod ordering;
 mod rows;
 mod simd;
 mod vectors;

@@ -52,6 +52,17 @@ struct Link {
     susceptance: f64,
 }
 
+impl Link {
+    #[inline(always)]
+    fn flow<const L: usize>(&self, angle: &[[f64; L]]) -> [f64; L] {
+        let (mut flow, to) = (angle[self.from_slot as usize], angle[self.to_slot as usize]);
+        for lane in 0..L {
+            flow[lane] = self.susceptance * (flow[lane] - to[lane]);
+        }
+        flow
+    }
+}
+
 /// A factorised DC network, of any number of islands.
 #[derive(Debug)]
 pub struct Network {

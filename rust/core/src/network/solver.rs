@@ -7,36 +7,47 @@ use crate::linalg::{Vectors, add_scaled, vectorised};
 pub(crate) struct Solver<'a, const L: usize> {
     network: &'a Network,
     angle: Vectors<L>,
+    tie_flows: Vec<[f64; L]>,
 }
 
 impl<'a, const L: usize> Solver<'a, L> {
     pub fn new(network: &'a Network) -> Self {
-        Self { network, angle: Vectors::<L>::zeros(network.laplacian.slots()) }
+        let angle = Vectors::<L>::zeros(network.laplacian.slots());
+        Self { network, angle, tie_flows: vec![[0.0; L]; network.ties.len()] }
     }
 
     /// `flow = H injection`, without the flow that phase shifters drive.
     pub fn flows(&mut self, injection: &[[f64; L]], flow: &mut [[f64; L]]) {
-        let (network, angle) = (self.network, &mut *self.angle);
-        angle.fill([0.0; L]);
-        vectorised(
-            #[inline(always)]
-            || {
-                for (&slot, injection) in network.slot.iter().zip(injection) {
-                    add_scaled(&mut angle[slot as usize], 1.0, injection);
-                }
-            },
-        );
-        network.laplacian.solve(angle);
+        self.inject(injection);
         self.all_flows(flow);
-        for tie in &network.ties {
-            let mut sum = [0.0; L];
-            tie.per_injection
-                .iter()
-                .for_each(|&(bus, share)| add_scaled(&mut sum, share, &injection[bus]));
-            tie.per_flow
-                .iter()
-                .for_each(|&(branch, share)| add_scaled(&mut sum, share, &flow[branch]));
-            flow[tie.branch] = sum;
+    }
+
+    /// Solves for injections by bus. [`Solver::flow`] then gives any one flow.
+    pub fn inject(&mut self, injection: &[[f64; L]]) {
+        let (network, angle) = (self.network, &mut *self.angle);
+        let by_slot = network.slot.iter().map(|&slot| slot as usize).zip(injection);
+        if network.has_ties() {
+            angle.fill([0.0; L]);
+            by_slot.for_each(|(slot, injection)| add_scaled(&mut angle[slot], 1.0, injection));
+        } else {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (slot, injection) in by_slot {
+                        angle[slot] = *injection;
+                    }
+                },
+            );
+        }
+        network.laplacian.solve(angle);
+        for (tie, flow) in network.ties.iter().zip(&mut self.tie_flows) {
+            *flow = [0.0; L];
+            for &(bus, share) in &tie.per_injection {
+                add_scaled(flow, share, &injection[bus]);
+            }
+            for &(branch, share) in &tie.per_flow {
+                add_scaled(flow, share, &network.links[branch].flow(angle));
+            }
         }
     }
 
@@ -63,28 +74,38 @@ impl<'a, const L: usize> Solver<'a, L> {
 
     /// Writes the rows of `H` for up to `L` branches, one after the other, into `rows`.
     pub fn rows(&mut self, branches: &[usize], rows: &mut [f64]) {
+        let weights = branches.iter().enumerate().map(|(lane, &branch)| (lane, branch, 1.0));
+        self.weighted_rows(weights, rows);
+    }
+
+    /// Writes up to `L` sums of rows of `H`, given as `(sum, branch, weight)`, into `rows`.
+    pub fn weighted_rows(
+        &mut self,
+        weights: impl Iterator<Item = (usize, usize, f64)> + Clone,
+        rows: &mut [f64],
+    ) {
         let Self { network, .. } = *self;
         self.solve_rows(
-            branches.iter().enumerate().map(|(lane, &branch)| (branch, Self::in_lane(lane, 1.0))),
+            weights.clone().map(|(lane, branch, weight)| (branch, Self::in_lane(lane, weight))),
         );
+        let angle = &*self.angle;
         // Short runs of buses keep the gathered angles in the first-level cache for all rows.
         const RUN: usize = 128;
         for (run, slots) in network.slot.chunks(RUN).enumerate() {
             for (lane, row) in rows.chunks_mut(network.buses()).take(L).enumerate() {
                 for (entry, &slot) in row[run * RUN..].iter_mut().zip(slots) {
-                    *entry = self.angle[slot as usize][lane];
+                    *entry = angle[slot as usize][lane];
                 }
             }
         }
-        for (row, &branch) in rows.chunks_mut(network.buses()).zip(branches) {
+        for (lane, branch, weight) in weights {
             for &(bus, share) in network.tie(branch).map_or(&[][..], |tie| &tie.per_injection) {
-                row[bus] += share;
+                rows[lane * network.buses() + bus] += weight * share;
             }
         }
     }
 
-    /// The first half of [`Solver::flows`], for injections given by slot, in a network without
-    /// ties. [`Solver::flow`] then gives any one flow.
+    /// [`Solver::inject`] for injections given by slot, in a network without ties.
     pub fn solve_slots(&mut self, injection: impl Fn(usize) -> [f64; L]) {
         let angle = &mut *self.angle;
         vectorised(
@@ -99,15 +120,29 @@ impl<'a, const L: usize> Solver<'a, L> {
     }
 
     pub fn all_flows(&self, flow: &mut [[f64; L]]) {
+        self.for_each_flow(
+            #[inline(always)]
+            |branch, value| flow[branch] = value,
+        );
+    }
+
+    /// Visits each branch with its flow.
+    #[inline(always)]
+    pub fn for_each_flow(&self, mut visit: impl FnMut(usize, [f64; L])) {
         let angle = &*self.angle;
         vectorised(
             #[inline(always)]
             || {
-                for (flow, link) in flow.iter_mut().zip(&self.network.links) {
-                    let (from, to) = (angle[link.from_slot as usize], angle[link.to_slot as usize]);
-                    for lane in 0..L {
-                        flow[lane] = link.susceptance * (from[lane] - to[lane]);
+                let (links, mut first) = (&self.network.links, 0);
+                for at in 0..=self.tie_flows.len() {
+                    let tie = self.network.ties.get(at).map_or(links.len(), |tie| tie.branch);
+                    for (branch, link) in (first..tie).zip(&links[first..tie]) {
+                        visit(branch, link.flow(angle));
                     }
+                    if let Some(&flow) = self.tie_flows.get(at) {
+                        visit(tie, flow);
+                    }
+                    first = tie + 1;
                 }
             },
         );
@@ -115,9 +150,14 @@ impl<'a, const L: usize> Solver<'a, L> {
 
     #[inline(always)]
     pub fn flow(&self, branch: usize, lane: usize) -> f64 {
-        let link = self.network.links[branch];
-        link.susceptance
-            * (self.angle[link.from_slot as usize][lane] - self.angle[link.to_slot as usize][lane])
+        let (ties, link) = (&self.network.ties, self.network.links[branch]);
+        match ties.binary_search_by_key(&branch, |tie| tie.branch) {
+            Ok(at) => self.tie_flows[at][lane],
+            Err(_) => {
+                let angle = |slot: u32| self.angle[slot as usize][lane];
+                link.susceptance * (angle(link.from_slot) - angle(link.to_slot))
+            }
+        }
     }
 
     /// The result of the last solve, by slot.

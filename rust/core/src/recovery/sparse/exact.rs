@@ -77,7 +77,7 @@ fn search_among(
 /// A batch of hours that miss the same nodes.
 pub(super) struct Batch<'a> {
     projector: Projector<'a, LANES>,
-    shortlist: Shortlist,
+    shortlist: &'a Shortlist,
     pub hours: usize,
     targets: Vectors<LANES>,
     residual: Vectors<LANES>,
@@ -96,10 +96,10 @@ pub(super) struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
-    pub fn new(nodes: &'a Nodes<'a>) -> Self {
+    pub fn new(nodes: &'a Nodes<'a>, shortlist: &'a Shortlist) -> Self {
         Self {
             projector: Projector::new(nodes),
-            shortlist: Shortlist::new(nodes),
+            shortlist,
             hours: 0,
             targets: Vectors::<LANES>::zeros(nodes.count()),
             residual: Vectors::<LANES>::zeros(nodes.count()),

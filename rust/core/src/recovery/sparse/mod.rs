@@ -20,6 +20,7 @@ use crate::linalg::peaks;
 use crate::{BLOCK_HOURS, Progress, Result};
 pub use patterns::Memo;
 use patterns::{Patterns, Products, Squares};
+use shortlist::Shortlist;
 
 /// A branch has to lower the misfit by this many noise variances: four standard errors.
 const SIGNIFICANT: f64 = 16.0;
@@ -71,6 +72,7 @@ pub fn sparse(
         squares: memo.squares(nodes, progress)?,
         record: vec![0; excluded.len()],
         products: Arc::default(),
+        shortlist: Shortlist::new(nodes),
     };
     let is_exact = study.is_exact(progress)?;
     let mut fits = study.fit_all(is_exact, progress)?;
@@ -101,6 +103,7 @@ struct Study<'a> {
     squares: Arc<Squares>,
     record: Vec<i32>,
     products: Arc<Products>,
+    shortlist: Shortlist,
 }
 
 impl Study<'_> {
@@ -143,7 +146,7 @@ impl Study<'_> {
         };
         let prices = rows.iter().find(|prices| differ(prices))?;
         let mut patterns = self.patterns(prices);
-        let mut batch = exact::Batch::new(self.nodes);
+        let mut batch = exact::Batch::new(self.nodes, &self.shortlist);
         batch.read(&patterns, prices, self.step);
         let Some(fit) = batch.solve(&mut patterns, &Progress::default()).ok()?.swap_remove(0)
         else {
@@ -167,7 +170,7 @@ impl Study<'_> {
 
     fn fit_block(&self, prices: &[f64], is_exact: bool, progress: &Progress) -> Result<Vec<Fit>> {
         let mut patterns = self.patterns(prices);
-        let mut batch = exact::Batch::new(self.nodes);
+        let mut batch = exact::Batch::new(self.nodes, &self.shortlist);
         let mut fits = Vec::new();
         for prices in self.nodes.batches(prices) {
             if !patterns.coverage.matches(prices) {

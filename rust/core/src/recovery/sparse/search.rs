@@ -47,23 +47,20 @@ pub(super) fn descend(
 
 /// The swaps that lose less than `limit`.
 pub(super) fn cheap_swaps(tableau: &Tableau, limit: f64) -> Vec<Swap> {
-    let (mut swaps, mut gains) = (Vec::new(), Vec::new());
+    let mut swaps = Vec::new();
     for position in 0..tableau.chosen.len() {
-        tableau.gains_after(Some(position), &mut gains);
         let cost = tableau.cost_of_dropping(position);
         // The difference of two large sums is only known to a share of their size.
         let noise = 1e-13 * cost;
-        let enough = (cost - limit - noise).max(0.0);
-        for (candidate, gain) in gains.iter().enumerate().filter(|(_, gain)| **gain > enough) {
-            let loss = cost - gain;
-            swaps.push(Swap {
-                position,
-                candidate,
-                loss: if loss.abs() > noise { loss } else { 0.0 },
-            });
-        }
+        tableau.for_each_substitute(
+            position,
+            (cost - limit - noise).max(0.0),
+            |candidate, gain| {
+                let loss = if (cost - gain).abs() > noise { cost - gain } else { 0.0 };
+                swaps.push(Swap { position, candidate, loss });
+            },
+        );
     }
-
     swaps
 }
 

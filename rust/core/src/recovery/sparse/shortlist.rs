@@ -7,8 +7,12 @@ use super::patterns::Patterns;
 use crate::linalg::{LANES, SparseRows, add_scaled, vectorised};
 use crate::recovery::observations::Nodes;
 
+const WINDOW: usize = 1024;
+
 pub(super) struct Shortlist {
-    /// By bus, its row of `B` over the nodes, scaled so that rounding moves it by a step at most.
+    /// By their number of neighbours, which makes the length of each row predictable.
+    buses: Vec<usize>,
+    /// For each of them, its row of `B` over the nodes, scaled so that rounding moves it by a step at most.
     imbalance: SparseRows,
 }
 
@@ -16,7 +20,9 @@ impl Shortlist {
     pub fn new(nodes: &Nodes) -> Self {
         let network = nodes.network;
         let mut imbalance = SparseRows::default();
-        for bus in 0..network.buses() {
+        let mut buses: Vec<usize> = (0..network.buses()).collect();
+        buses.sort_by_key(|&bus| (bus / WINDOW, network.neighbours(bus).len()));
+        for &bus in &buses {
             let links = (network.neighbours(bus).iter())
                 .filter_map(|&(other, branch)| {
                     Some((nodes.at_bus[other]?, network.branches()[branch].susceptance))
@@ -29,7 +35,7 @@ impl Shortlist {
             imbalance
                 .push(links.chain(own).map(|(node, susceptance)| (node, susceptance / stiffness)));
         }
-        Self { imbalance }
+        Self { buses, imbalance }
     }
 
     /// Visible branches, in order: those that the prices point at, those in `recent`, and all
@@ -48,8 +54,8 @@ impl Shortlist {
         vectorised(
             #[inline(always)]
             || {
-                for bus in 0..network.buses() {
-                    let mut excess = self.imbalance.times(bus, prices).map(f64::abs);
+                for (row, &bus) in self.buses.iter().enumerate() {
+                    let mut excess = self.imbalance.times(row, prices).map(f64::abs);
                     add_scaled(&mut excess, -1.0, &step);
                     if excess.iter().fold(false, |any, &excess| any | (excess > 0.0)) {
                         marked.push(bus);

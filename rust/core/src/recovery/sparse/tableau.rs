@@ -113,39 +113,61 @@ impl Tableau {
 
     /// By candidate, how much the misfit falls with it.
     pub fn gains(&self, gains: &mut Vec<f64>) {
-        self.gains_after(None, gains);
-    }
-
-    /// By candidate, how much the misfit falls with it once a chosen branch has been dropped.
-    pub fn gains_after(&self, dropped: Option<usize>, gains: &mut Vec<f64>) {
         gains.resize(self.pull.len(), 0.0);
-        let (weights, value, scale) = match dropped {
-            Some(position) => (
-                &self.chosen[position].weights,
-                self.chosen[position].value,
-                1.0 / self.variance(position),
-            ),
-            None => (&self.pull, 0.0, 0.0),
-        };
+        let columns = self.pull.iter().zip(&self.novelty).zip(&*self.least_novelty);
         vectorised(
             #[inline(always)]
             || {
-                let columns =
-                    self.pull.iter().zip(&self.novelty).zip(&*self.least_novelty).zip(weights);
-                for (gain, (((&pull, &novelty), &least), &weight)) in gains.iter_mut().zip(columns)
-                {
-                    // Inside the span these two are rounding error, which would swamp a small weight.
-                    let (pull, novelty) =
-                        if novelty > least { (pull, novelty) } else { (0.0, 0.0) };
-                    let (pull, novelty) =
-                        (pull + weight * value * scale, novelty + weight * weight * scale);
+                for (gain, ((&pull, &novelty), &least)) in gains.iter_mut().zip(columns) {
                     *gain = if novelty > least { pull * pull / novelty } else { 0.0 };
                 }
             },
         );
-        if let Some(position) = dropped {
-            gains[self.chosen[position].candidate] = 0.0;
-        }
+    }
+
+    /// Visits the candidates that gain more than `enough` once a chosen branch has been dropped.
+    pub fn for_each_substitute(
+        &self,
+        position: usize,
+        enough: f64,
+        mut visit: impl FnMut(usize, f64),
+    ) {
+        // Few do, so runs of them are first tested together, and without dividing.
+        const RUN: usize = 32;
+        let Chosen { candidate: own, value, ref weights, .. } = self.chosen[position];
+        let scale = 1.0 / self.variance(position);
+        let test = |pull: f64, novelty: f64, least: f64, weight: f64| {
+            // Inside the span these two are rounding error, which would swamp a small weight.
+            let (pull, novelty) = if novelty > least { (pull, novelty) } else { (0.0, 0.0) };
+            let (pull, novelty) =
+                (pull + weight * value * scale, novelty + weight * weight * scale);
+            ((novelty > least) & (pull * pull > enough * novelty), pull * pull, novelty)
+        };
+        let own_passes =
+            test(self.pull[own], self.novelty[own], self.least_novelty[own], weights[own]).0;
+        let count = self.pull.len();
+        vectorised(
+            #[inline(always)]
+            || {
+                for first in (0..count).step_by(RUN) {
+                    let run = first..count.min(first + RUN);
+                    let columns = (self.pull[run.clone()].iter().zip(&self.novelty[run.clone()]))
+                        .zip(self.least_novelty[run.clone()].iter().zip(&weights[run.clone()]));
+                    let tests = columns.map(|((&pull, &novelty), (&least, &weight))| {
+                        test(pull, novelty, least, weight)
+                    });
+                    let passed: u64 = tests.clone().map(|test| u64::from(test.0)).sum();
+                    if passed == u64::from(own_passes && run.contains(&own)) {
+                        continue;
+                    }
+                    for (candidate, (passes, square, novelty)) in run.zip(tests) {
+                        if passes && candidate != own {
+                            visit(candidate, square / novelty);
+                        }
+                    }
+                }
+            },
+        );
     }
 
     /// Chooses a candidate that is novel.
