@@ -86,6 +86,24 @@ def test_screening_equal_prices_equals_the_pseudo_inverse():
     )
 
 
+@pytest.mark.parametrize("method", ["least_squares", "screened"])
+@pytest.mark.parametrize("seed", range(8))
+def test_hours_that_share_a_matrix_equal_the_pseudo_inverse(seed, method):
+    case, rng = random_grid(seed), np.random.default_rng(seed)
+    levels = rng.integers(0, 4, (3, case.buses.num_rows))
+    prices = 900 + levels[rng.integers(0, 3, 300)] * rng.normal(0, 5, (300, 1))
+    prices[100] = np.nan
+    found = gt.recover_shadow_prices(
+        case, gt.Hourly(prices, case.buses["bus"].to_pylist()), method=method
+    )
+    start, end = (column(case.branches, name).astype(int) - 1 for name in ("from_bus", "to_bus"))
+    factors, ours = dense_ptdf(case).T, np.asarray(found.shadow_price)
+    assert np.isnan(ours[100]).all()
+    for row, answer in zip(prices[::7], ours[::7], strict=True):
+        free = (row[start] != row[end]) | (method == "least_squares")
+        assert_allclose(answer, np.linalg.pinv(factors * free, 1e-10) @ (row[0] - row), atol=1e-7)
+
+
 @pytest.mark.parametrize("name", YEARS)
 def test_a_year_from_prices_in_cents(name):
     case, market = year(name)

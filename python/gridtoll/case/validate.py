@@ -43,7 +43,8 @@ class Rows:
         found = pc.index_in(
             self.table[column], value_set=target.table[target.schema.key].combine_chunks()
         )
-        return np.asarray(pc.fill_null(found, -1).to_numpy(), dtype=np.int64)
+        rows = (pc.fill_null(found, -1) if found.null_count else found).to_numpy()
+        return np.asarray(rows, dtype=np.int64)
 
     def unknown(self, column: str, target: Rows) -> list[Problem]:
         bad = (self.lookup(column, target) < 0) & self.table[column].is_valid().to_numpy()
@@ -73,6 +74,8 @@ class Rows:
                 if among.any()
                 else []
             )
+        if self.table[column].null_count == 0:
+            return []
         return self.problems(
             among & self.table[column].is_null().to_numpy(), column, f"is empty, and {need}"
         )

@@ -27,6 +27,8 @@ class Nodes:
     def match(cls, case: Case, ids: list[str], origin: Origin) -> Nodes:
         """A name that is both a zone's and a bus's is taken as most of the other columns are."""
         bus = positions(ids, texts(case.buses, "bus"), texts(case.buses, "name"))
+        if case.zones.num_rows == 0 and (bus >= 0).all():
+            return cls(ids, np.arange(len(ids)), bus, np.ones(len(ids)))
         zones = zones_of(case)
         zone = positions(ids, zones.ids)
         if (zone >= 0).sum() < (bus >= 0).sum():
@@ -69,6 +71,9 @@ class Evidence:
 
     @classmethod
     def of(cls, grid: _core.Grid, prices: Floats, nodes: Nodes, excluded: Flags) -> Evidence:
+        if np.array_equal(nodes.column, np.arange(len(nodes.ids))):
+            prices = np.ascontiguousarray(prices)
+            return cls(grid, prices, nodes.column, nodes.bus, nodes.weight, excluded)
         island = grid.island()[nodes.bus]
         home = np.zeros(len(nodes.ids), dtype=np.int64)
         home[nodes.column] = island

@@ -15,6 +15,10 @@ type Lanes = [f64; LANES];
 /// Buses' worth of factorisations that a thread keeps.
 const CACHED_BUSES: usize = 1 << 16;
 
+const REFINEMENTS: usize = 6;
+/// For prices of about 1, a correction this small leaves only rounding error.
+const SETTLED: f64 = 1e-10;
+
 /// `A' D^2 A` over the free branches, where that exists and can be factorised.
 pub(super) fn squared_laplacian(network: &Network, free: &[bool]) -> Option<Laplacian> {
     if network.has_ties() {
@@ -28,6 +32,39 @@ pub(super) fn squared_laplacian(network: &Network, free: &[bool]) -> Option<Lapl
     let (part, leaders) = topology::components(&buses, edges.iter().map(|edge| (edge.0, edge.1)));
     let grounded: Vec<bool> = buses.iter().map(|&bus| leaders[part[bus]] == bus).collect();
     Laplacian::new(&grounded, &edges).ok()
+}
+
+/// The formula for prices by bus, refined to the last digits; `None` if it does not get there.
+pub(super) fn least_norm_flows<const L: usize>(
+    network: &Network,
+    laplacian: &Laplacian,
+    free: &[bool],
+    price: impl Fn(usize) -> [f64; L],
+) -> Option<Vec<[f64; L]>> {
+    let live = || network.branches().iter().enumerate().filter(|(index, _)| free[*index]);
+    let mut values = vec![[0.0; L]; free.len()];
+    let mut potential = vec![[0.0; L]; laplacian.slots()];
+    for _ in 0..REFINEMENTS {
+        potential.fill([0.0; L]);
+        for (index, branch) in live() {
+            let (from, to) = (price(branch.from), price(branch.to));
+            let left: [f64; L] = from_fn(|lane| from[lane] - to[lane] - values[index][lane]);
+            add_scaled(&mut potential[laplacian.slot(branch.from)], branch.susceptance, &left);
+            add_scaled(&mut potential[laplacian.slot(branch.to)], -branch.susceptance, &left);
+        }
+        laplacian.solve(&mut potential);
+        let mut is_settled = true;
+        for (index, branch) in live() {
+            let [from, to] = [branch.from, branch.to].map(|bus| potential[laplacian.slot(bus)]);
+            let step: [f64; L] = from_fn(|lane| branch.susceptance * (from[lane] - to[lane]));
+            is_settled &= step.iter().fold(true, |small, step| small & (step.abs() <= SETTLED));
+            add_scaled(&mut values[index], 1.0, &step);
+        }
+        if is_settled {
+            return Some(values);
+        }
+    }
+    None
 }
 
 pub(super) struct Direct<'a> {

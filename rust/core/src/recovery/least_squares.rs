@@ -1,27 +1,16 @@
 //! The shadow prices of least norm, with some branches held at zero.
-//!
-//! No pseudo-inverse is formed. Where every bus has a price and the prices can be fitted exactly,
-//! the answer is one sparse solve. Otherwise conjugate gradients find it: started from zero, they
-//! converge to the least-squares solution of least norm.
 
-use std::array::from_fn;
+use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
-use super::direct::{Direct, squared_laplacian};
-use super::observations::{Coverage, Nodes};
-use super::projector::Projector;
+use super::direct::squared_laplacian;
+use super::fit::{Fit, ends_agree, within};
+use super::observations::Nodes;
+use super::operator::Operator;
 use crate::error::require;
-use crate::linalg::{LANES, Laplacian, add_lanes, add_scaled, interleave, peaks, squares};
-use crate::network::Branch;
-use crate::{BLOCK_HOURS, Progress, Result};
-
-type Lanes = [f64; LANES];
-
-/// Iterating stops when the residual, or its correlation with the branches, falls this far.
-const CONVERGED: f64 = 1e-12;
-/// Prices that differ by this share of their size differ by rounding error alone.
-const SAME_PRICE: f64 = 1e-11;
+use crate::linalg::sum;
+use crate::{BLOCK_HOURS, Error, Progress, Result};
 
 /// Which branches are held at zero.
 #[derive(Clone, Copy, Debug)]
@@ -66,207 +55,65 @@ pub fn least_squares(
         held.iter_mut().zip(seen).for_each(|(held, (together, apart))| *held |= together && !apart);
     }
     let tolerance = screen.tolerance.filter(|_| !screen.over_period);
-    let whole = squared_laplacian(nodes.network, &vec![true; branches.len()]);
+    let blocks = prices.par_chunks(BLOCK_HOURS * nodes.count());
+    let stretches: Vec<Vec<Stretch>> =
+        blocks.clone().map(|prices| stretches(nodes, prices, &held, tolerance)).collect();
+    let exact =
+        stretches.iter().flatten().filter_map(|(free, hours)| Some((&**free.as_ref()?, *hours)));
+    let operators = Operator::for_frequent(nodes, exact);
+    let whole = OnceLock::new();
 
-    let explained: Result<Vec<Vec<f64>>> = (prices
-        .par_chunks(BLOCK_HOURS * nodes.count())
-        .zip(out.par_chunks_mut(BLOCK_HOURS * branches.len())))
-    .map(|(prices, out)| {
-        let mut fit = Fit::new(nodes);
-        let mut rows = out.chunks_mut(branches.len());
-        let mut explained = Vec::new();
-        for prices in nodes.batches(prices) {
-            let hours = prices.len() / nodes.count();
-            fit.set_free(prices, &held, tolerance);
-            let shares = fit.solve(prices, whole.as_ref(), progress)?;
-            for (lane, row) in rows.by_ref().take(hours).enumerate() {
-                row.iter_mut()
-                    .zip(&fit.solution)
-                    .for_each(|(entry, solution)| *entry = solution[lane]);
-                if shares[lane].is_nan() {
-                    row.fill(f64::NAN);
-                }
+    let mut explained = vec![1.0; hours];
+    let results = out.par_chunks_mut(BLOCK_HOURS * branches.len());
+    let results = results.zip(explained.par_chunks_mut(BLOCK_HOURS));
+    blocks.zip(&stretches).zip(results).try_for_each(|((mut prices, stretches), results)| {
+        let ((mut out, mut explained), mut fit) = (results, None);
+        for &(ref free, hours) in stretches {
+            let prices = prices.split_off(..hours * nodes.count()).unwrap_or_default();
+            let out = out.split_off_mut(..hours * branches.len()).unwrap_or_default();
+            let explained = explained.split_off_mut(..hours).unwrap_or_default();
+            if let Some(operator) = free.as_deref().and_then(|free| operators.get(free)) {
+                operator.apply(prices, out);
+                progress.advance(hours)?;
+                continue;
             }
-            explained.extend(&shares[..hours]);
-            progress.advance(hours)?;
+            let whole =
+                whole.get_or_init(|| squared_laplacian(nodes.network, &vec![true; branches.len()]));
+            let fit = fit.get_or_insert_with(|| Fit::new(nodes, &held, tolerance));
+            fit.fill(prices, whole.as_ref(), out, explained, progress)?;
         }
-        Ok(explained)
-    })
-    .collect();
-    Ok(explained?.concat())
+        Ok::<_, Error>(())
+    })?;
+    Ok(explained)
 }
 
-/// Whether the prices at a branch's ends are within the tolerance; `None` if one is unknown.
-fn ends_agree(nodes: &Nodes, prices: &[f64], branch: &Branch, tolerance: f64) -> Option<bool> {
-    let (from, to) = (prices[nodes.at_bus[branch.from]?], prices[nodes.at_bus[branch.to]?]);
-    (from - to)
-        .is_finite()
-        .then(|| (from - to).abs() <= tolerance + SAME_PRICE * (1.0 + from.abs()))
-}
+/// The free branches of some consecutive hours, if an [`Operator`] could fit those exactly, and
+/// how many hours they are.
+type Stretch = (Option<Vec<bool>>, usize);
 
-struct Fit<'a> {
-    nodes: &'a Nodes<'a>,
-    projector: Projector<'a, LANES>,
-    /// 1 for a branch that may have a shadow price, and 0 for one that is held.
-    free: Vec<Lanes>,
-    solution: Vec<Lanes>,
-    direction: Vec<Lanes>,
-    gradient: Vec<Lanes>,
-    residual: Vec<Lanes>,
-    effect: Vec<Lanes>,
-    direct: Direct<'a>,
-}
-
-impl<'a> Fit<'a> {
-    fn new(nodes: &'a Nodes<'a>) -> Self {
-        let by_branch = vec![[0.0; LANES]; nodes.network.branches().len()];
-        let by_node = vec![[0.0; LANES]; nodes.count()];
-        Self {
-            nodes,
-            projector: Projector::new(nodes),
-            free: by_branch.clone(),
-            solution: by_branch.clone(),
-            direction: by_branch.clone(),
-            gradient: by_branch,
-            residual: by_node.clone(),
-            effect: by_node,
-            direct: Direct::new(nodes),
+fn stretches(nodes: &Nodes, prices: &[f64], held: &[bool], tolerance: Option<f64>) -> Vec<Stretch> {
+    if !Operator::suits(nodes) {
+        return vec![(None, prices.len() / nodes.count())];
+    }
+    let node = |bus: usize| nodes.at_bus[bus].unwrap_or_default();
+    let ends: Vec<_> = (nodes.network.branches().iter().enumerate())
+        .filter(|(index, branch)| branch.in_service() && (held[*index] || tolerance.is_some()))
+        .map(|(index, branch)| (index, node(branch.from), node(branch.to)))
+        .collect();
+    let mut free: Vec<bool> = held.iter().map(|held| !held).collect();
+    let mut stretches: Vec<Stretch> = Vec::new();
+    for prices in prices.chunks(nodes.count()) {
+        let mut is_exact = sum(prices).is_finite();
+        for &(index, from, to) in &ends {
+            let apart = |tolerance: f64| !within(prices[from], prices[to], tolerance);
+            free[index] = !held[index] & apart(tolerance.unwrap_or_default());
+            is_exact &= free[index] | !apart(0.0);
+        }
+        let key = is_exact.then_some(&free);
+        match stretches.last_mut() {
+            Some((last, hours)) if last.as_ref() == key => *hours += 1,
+            _ => stretches.push((key.cloned(), 1)),
         }
     }
-
-    fn set_free(&mut self, prices: &[f64], held: &[bool], tolerance: Option<f64>) {
-        for ((free, branch), &held) in
-            self.free.iter_mut().zip(self.nodes.network.branches()).zip(held)
-        {
-            *free = [f64::from(!held); LANES];
-            let Some(tolerance) = tolerance else { continue };
-            for (free, prices) in free.iter_mut().zip(prices.chunks(self.nodes.count())) {
-                if ends_agree(self.nodes, prices, branch, tolerance) == Some(true) {
-                    *free = 0.0;
-                }
-            }
-        }
-    }
-
-    /// Solves a batch of hours, and returns the shares explained.
-    fn solve(
-        &mut self,
-        prices: &[f64],
-        whole: Option<&Laplacian>,
-        progress: &Progress,
-    ) -> Result<Lanes> {
-        let nodes = self.nodes;
-        let centred = Coverage::of(nodes, prices);
-        self.solution.fill([0.0; LANES]);
-        if !centred.present.contains(&true) {
-            return Ok([f64::NAN; LANES]);
-        }
-        interleave(prices, &mut self.effect);
-        let noise =
-            peaks(&self.effect).map(|peak| (SAME_PRICE * peak).powi(2) * nodes.count() as f64);
-
-        // Congestion is measured from the slack, or from the mean where the slack has no price.
-        let reference: Vec<_> = nodes
-            .network
-            .slacks()
-            .iter()
-            .map(|&slack| nodes.at_bus[slack].filter(|&node| centred.present[node]))
-            .collect();
-        let mut coverage = centred.clone();
-        coverage
-            .centring
-            .iter_mut()
-            .zip(&reference)
-            .filter(|(_, node)| node.is_some())
-            .for_each(|(share, _)| *share = 0.0);
-        for ((residual, price), &island) in
-            self.residual.iter_mut().zip(&self.effect).zip(&nodes.island)
-        {
-            *residual = reference[island].map_or([0.0; LANES], |node| self.effect[node]);
-            add_scaled(residual, -1.0, price);
-        }
-        coverage.centre(nodes, &mut self.residual);
-        centred.centre(nodes, &mut self.effect);
-        let spread = squares(&self.effect);
-        let target = squares(&self.residual).map(|start| CONVERGED * CONVERGED * start);
-
-        let is_plain = coverage.is_complete && nodes.count() == nodes.network.buses();
-        match whole.filter(|_| is_plain && self.direct.prepare(&self.free, &self.residual)) {
-            Some(whole) => self.solve_directly(whole, &coverage, target),
-            None => self.iterate(&coverage, target, progress)?,
-        }
-        centred.centre(nodes, &mut self.residual);
-        let left = squares(&self.residual);
-        Ok(from_fn(
-            |lane| if spread[lane] > noise[lane] { 1.0 - left[lane] / spread[lane] } else { 1.0 },
-        ))
-    }
-
-    /// Squaring the susceptances costs digits, which solving again for the residual wins back.
-    fn solve_directly(&mut self, whole: &Laplacian, coverage: &Coverage, target: Lanes) {
-        for _ in 0..5 {
-            self.direct.solve(whole, &self.free, &self.residual, &mut self.direction);
-            self.projector.predict(
-                coverage,
-                self.direction.iter().copied().enumerate(),
-                &mut self.effect,
-            );
-            self.advance([1.0; LANES]);
-            if squares(&self.residual)
-                .iter()
-                .zip(target)
-                .all(|(&left, target)| left <= 1e4 * target)
-            {
-                break;
-            }
-        }
-    }
-
-    fn iterate(&mut self, coverage: &Coverage, target: Lanes, progress: &Progress) -> Result<()> {
-        let mut steepness = self.update_gradient();
-        let mut flat = steepness.map(|start| CONVERGED * CONVERGED * start);
-        let mut done = [false; LANES];
-        self.direction.copy_from_slice(&self.gradient);
-        // Without rounding error it would take no more steps than there are prices.
-        for _ in 0..100 + 50 * coverage.freedom {
-            let left = squares(&self.residual);
-            for lane in 0..LANES {
-                // A residual that no branch lines up with still leaves a gradient of noise.
-                flat[lane] = flat[lane].max(CONVERGED * CONVERGED * left[lane]);
-                done[lane] |= steepness[lane] <= flat[lane] || left[lane] <= target[lane];
-            }
-            if !done.contains(&false) {
-                break;
-            }
-            progress.proceed()?;
-            let ratio = |above: Lanes, below: Lanes| -> Lanes {
-                from_fn(|lane| if done[lane] { 0.0 } else { above[lane] / below[lane] })
-            };
-            self.projector.predict(
-                coverage,
-                self.direction.iter().copied().enumerate(),
-                &mut self.effect,
-            );
-            self.advance(ratio(steepness, squares(&self.effect)));
-            let previous = std::mem::replace(&mut steepness, self.update_gradient());
-            add_lanes(&mut self.gradient, ratio(steepness, previous), &self.direction);
-            std::mem::swap(&mut self.gradient, &mut self.direction);
-        }
-        Ok(())
-    }
-
-    fn advance(&mut self, length: Lanes) {
-        add_lanes(&mut self.solution, length, &self.direction);
-        add_lanes(&mut self.residual, length.map(|length| -length), &self.effect);
-    }
-
-    fn update_gradient(&mut self) -> Lanes {
-        self.projector.correlate(&self.residual, &mut self.gradient);
-        for (gradient, free) in
-            self.gradient.as_flattened_mut().iter_mut().zip(self.free.as_flattened())
-        {
-            *gradient *= free;
-        }
-        squares(&self.gradient)
-    }
+    stretches
 }

@@ -1,8 +1,10 @@
 //! Shadow prices from nodal prices: `price = constant - H' shadow_price`, solved for the latter.
 
 mod direct;
+mod fit;
 mod least_squares;
 mod observations;
+mod operator;
 mod projector;
 mod sparse;
 

@@ -1,0 +1,92 @@
+//! On a small network, the least-norm fit as one dense matrix for each set of free branches.
+//!
+//! A sparse solve has too little to do there to make up for its indexing, and the hours of a year
+//! share a few dozen such sets.
+
+use std::collections::HashMap;
+
+use rayon::prelude::*;
+
+use super::direct::{least_norm_flows, squared_laplacian};
+use super::observations::Nodes;
+use crate::linalg::{LANES, add_scaled, vectorised};
+
+/// Nodes times branches up to which a matrix stays in the second-level cache.
+const MOST_ENTRIES: usize = 1 << 15;
+/// Branches whose sums stay in registers together.
+const PANEL: usize = 32;
+
+/// Takes an hour's prices to its shadow prices.
+pub(super) struct Operator {
+    /// By panel of branches, a row for each node.
+    panels: Vec<Vec<[f64; PANEL]>>,
+    /// By node, the node at the slack of its island.
+    reference: Vec<usize>,
+}
+
+impl Operator {
+    /// Whether a network is small enough, and each of its buses is a node.
+    pub fn suits(nodes: &Nodes) -> bool {
+        nodes.count() * nodes.network.branches().len() <= MOST_ENTRIES
+            && nodes.count() == nodes.network.buses()
+            && !nodes.at_bus.contains(&None)
+    }
+
+    /// One for each set of free branches that has enough hours to repay it.
+    pub fn for_frequent<'a>(
+        nodes: &Nodes,
+        stretches: impl Iterator<Item = (&'a [bool], usize)>,
+    ) -> HashMap<&'a [bool], Self> {
+        let mut hours: HashMap<&[bool], usize> = HashMap::new();
+        stretches.for_each(|(free, count)| *hours.entry(free).or_default() += count);
+        (hours.into_par_iter().filter(|&(_, hours)| LANES * 2 * hours >= nodes.count()))
+            .filter_map(|(free, _)| Some((free, Self::new(nodes, free)?)))
+            .collect()
+    }
+
+    fn new(nodes: &Nodes, free: &[bool]) -> Option<Self> {
+        let network = nodes.network;
+        let laplacian = squared_laplacian(network, free)?;
+        let at_bus: Vec<usize> = nodes.at_bus.iter().copied().collect::<Option<_>>()?;
+        let mut panels = vec![vec![[0.0; PANEL]; nodes.count()]; free.len().div_ceil(PANEL)];
+        for first in (0..network.buses()).step_by(LANES) {
+            let unit = |bus: usize| std::array::from_fn(|lane| f64::from(bus == first + lane));
+            let values: Vec<[f64; LANES]> = least_norm_flows(network, &laplacian, free, unit)?;
+            for (branch, values) in values.iter().enumerate() {
+                for (&node, &value) in at_bus[first..].iter().zip(values) {
+                    panels[branch / PANEL][node][branch % PANEL] = value;
+                }
+            }
+        }
+        let reference = nodes.island.iter().map(|&island| at_bus[network.slacks()[island]]);
+        Some(Self { panels, reference: reference.collect() })
+    }
+
+    /// Fills a row of `out` for each row of `prices`.
+    pub fn apply(&self, prices: &[f64], out: &mut [f64]) {
+        let count = self.reference.len();
+        let branches = out.len() / (prices.len() / count);
+        let mut congestion = vec![0.0; count];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (prices, out) in prices.chunks(count).zip(out.chunks_mut(branches)) {
+                    // Taking out the level first keeps its rounding error out of the sums.
+                    for ((entry, price), &node) in
+                        congestion.iter_mut().zip(prices).zip(&self.reference)
+                    {
+                        *entry = prices[node] - price;
+                    }
+                    for (panel, out) in self.panels.iter().zip(out.chunks_mut(PANEL)) {
+                        let mut sums = [0.0; PANEL];
+                        for (row, &congestion) in panel.iter().zip(&congestion) {
+                            add_scaled(&mut sums, congestion, row);
+                        }
+                        let kept = sums;
+                        out.copy_from_slice(&kept[..out.len()]);
+                    }
+                }
+            },
+        );
+    }
+}
