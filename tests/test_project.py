@@ -25,6 +25,7 @@ LAYERS = [
     "network",
     "case",
     "workers",
+    "blas",
     "errors",
     "witness",
     "_core",

@@ -13,6 +13,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import gridtoll as gt
 from grids import CASES, column, pglib, total, triangle
@@ -67,9 +68,21 @@ def test_other_programs_read_the_tables(reference):
 def test_any_number_of_threads(mexico, reference, tmp_path, threads):
     gt.set_threads(threads)
     try:
-        assert_identical(gt.run_study(mexico.replace(), tmp_path, lang=None), reference)
+        with threadpool_limits(threads):
+            before = threadpool_info()
+            assert_identical(gt.run_study(mexico.replace(), tmp_path, lang=None), reference)
+            assert threadpool_info()[: len(before)] == before
     finally:
         gt.set_threads(None)
+
+
+def test_losses_do_not_depend_on_the_threads_of_numpy():
+    case = gt.synthetic_year(pglib("118_ieee"))
+    market, shares = gt.dispatch(case), []
+    for threads in (1, 3):
+        with threadpool_limits(threads):
+            shares.append(gt.allocate_losses(case, "aumann_shapley", market=market).by_agent)
+    assert shares[0].equals(shares[1])
 
 
 def test_a_stopped_study_resumes(mexico, reference, tmp_path):

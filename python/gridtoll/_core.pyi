@@ -11,6 +11,7 @@ __all__ = [
     "__version__",
     "exchange_shares",
     "least_squares",
+    "product",
     "read_hour",
     "set_threads",
     "solve_dispatch",
@@ -101,4 +102,5 @@ def trace(
 def exchange_shares(
     factors: _Floats, power: _Floats, weight: _Floats, source_share: float
 ) -> None: ...
+def product(left: _Floats, right: _Floats, out: _Floats) -> None: ...
 def set_threads(count: int | None) -> None: ...

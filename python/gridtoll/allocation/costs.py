@@ -11,6 +11,7 @@ from gridtoll.allocation.charges import Charges, add_up
 from gridtoll.allocation.job import Bill, Job, calendar, fraction
 from gridtoll.allocation.operation import Operation
 from gridtoll.allocation.transactions import Transactions
+from gridtoll.blas import one_blas_thread
 from gridtoll.case.arrays import TableLike
 from gridtoll.case.case import Case, require_case
 from gridtoll.errors import InputError, require_choice
@@ -63,6 +64,7 @@ FOR_AGENTS: dict[str, Method] = {
 }
 
 
+@one_blas_thread()
 def allocate_costs(
     case: Case,
     method: str,

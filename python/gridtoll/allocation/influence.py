@@ -25,6 +25,13 @@ def _factors(state: State, branches: Integers, reference: Any = None) -> Floats:
     return np.take(factors, state.operation.agents.bus, axis=1)
 
 
+def _product(left: Floats, right: Floats) -> Floats:
+    """On all threads, with the same rounding on any number of them."""
+    out = np.empty((len(left), right.shape[1]))
+    _core.product(np.ascontiguousarray(left), np.ascontiguousarray(right), out)
+    return out
+
+
 def areas_of_influence(job: Job, *, reference: Any = None) -> Iterator[Bill]:
     """Those whose next MW, balanced at the reference, would add to a flow pay by MW times that.
 
@@ -33,15 +40,17 @@ def areas_of_influence(job: Job, *, reference: Any = None) -> Iterator[Bill]:
     job.why_unpaid = "it is idle, or no one adds to its flow"
     for state in job.states():
         power = np.hstack([np.maximum(state.power, 0), np.maximum(-state.power, 0)])
+        by_agent = np.ascontiguousarray(power.T)
         for branches in job.branch_blocks(max(job.operation.case.buses.num_rows, len(state.hours))):
             factors = _factors(state, branches, reference)
             charges = np.zeros((len(branches), 2 * job.payers))
             for sign in (1, -1):
                 effect = np.maximum(np.hstack([sign * factors, -sign * factors]), 0)
-                owed = np.outer(state.weight, job.cost[branches]) * (
-                    sign * state.sent[:, branches] >= IDLE_MW
+                owed = np.outer(job.cost[branches], state.weight) * (
+                    sign * state.sent[:, branches].T >= IDLE_MW
                 )
-                charges += effect * (ratio(owed, power @ effect.T, IDLE_MW).T @ power)
+                rate = ratio(owed, _product(effect, by_agent), IDLE_MW)
+                charges += effect * _product(rate, power)
             yield job.bill(
                 state.period, charges[:, : job.payers] + charges[:, job.payers :], branches
             )

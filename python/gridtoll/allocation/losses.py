@@ -13,6 +13,7 @@ from gridtoll.allocation.circuit import Circuit
 from gridtoll.allocation.job import calendar, fraction, ratio
 from gridtoll.allocation.operation import Operation, State
 from gridtoll.allocation.tracing import Flows
+from gridtoll.blas import one_blas_thread
 from gridtoll.case.arrays import Complexes, Floats, nullable, sum_by
 from gridtoll.case.case import Case, require_case
 from gridtoll.case.notebook import summary_html
@@ -188,6 +189,7 @@ METHODS: dict[str, Callable[[State, float], Shares]] = {
 }
 
 
+@one_blas_thread()
 def allocate_losses(
     case: Case,
     method: str,

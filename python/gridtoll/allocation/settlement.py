@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.allocation.job import fraction, ratio
+from gridtoll.blas import one_blas_thread
 from gridtoll.case.arrays import Floats, Integers, TableLike, nullable, numbers, texts
 from gridtoll.case.market_schemas import INDEX, MONTHS, USAGE
 from gridtoll.case.names import fold
@@ -39,6 +40,7 @@ class Settlement:
         )
 
 
+@one_blas_thread()
 def settle(
     usage: TableLike,
     *,

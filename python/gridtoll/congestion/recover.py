@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll import _core
+from gridtoll.blas import one_blas_thread
 from gridtoll.case.arrays import (
     Floats,
     Integers,
@@ -40,6 +41,7 @@ METHODS: tuple[Method, ...] = ("sparse", "least_squares", "screened")
 _WELL_EXPLAINED = 0.9
 
 
+@one_blas_thread()
 def recover_shadow_prices(
     case: Case,
     prices: TableLike,

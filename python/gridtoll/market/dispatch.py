@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
+from gridtoll.blas import one_blas_thread
 from gridtoll.case.arrays import Floats, Integers, OnProgress, after, nullable, numbers, texts
 from gridtoll.case.case import Case, periods_of, require_case
 from gridtoll.case.hourly import Hourly
@@ -58,6 +59,7 @@ def redispatch(market: Dispatch, case: Case) -> Dispatch:
     return dispatch(case, **vars(market._settings))
 
 
+@one_blas_thread()
 def dispatch(
     case: Case,
     *,

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pyarrow as pa
 
+from gridtoll.blas import one_blas_thread
 from gridtoll.case.arrays import Integers, OnProgress, TableLike, nullable, numbers
 from gridtoll.case.case import Case, durations_for, periods_of, require_case
 from gridtoll.case.clock import Clock
@@ -57,6 +58,7 @@ class Auction:
         )
 
 
+@one_blas_thread()
 def auction(
     case: Case,
     bids: TableLike,

@@ -11,6 +11,7 @@ from gridtoll.allocation.costs import allocate_costs
 from gridtoll.allocation.job import Job
 from gridtoll.allocation.operation import Operation
 from gridtoll.allocation.stamps import agents_use
+from gridtoll.blas import one_blas_thread
 from gridtoll.case.arrays import Floats, OnProgress, numbers
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly, clock_of
@@ -27,6 +28,7 @@ class Block:
     matrices: dict[str, Floats]
 
 
+@one_blas_thread()
 def run_block(case: Case, options: Options, share: float, on_progress: OnProgress | None) -> Block:
     """`case` has the block's hours only, which are this `share` of the study's."""
     report = on_progress or (lambda done: None)
@@ -105,8 +107,7 @@ def _buses(market: Dispatch) -> pa.Table:
     lmp = np.asarray(market.lmp)
     solved = ~np.isnan(lmp[:, 0])
     weight = market.hours["duration_h"].to_numpy()[solved]
-    # Not a matrix product, whose rounding depends on the number of threads.
-    total = np.einsum("h,hb->b", weight, lmp if solved.all() else lmp[solved])
+    total = weight @ (lmp if solved.all() else lmp[solved])
     return pa.table(
         {
             "bus": market.lmp.ids,

@@ -1,4 +1,4 @@
-//! Tracing and equivalent bilateral exchanges.
+//! The kernels of cost allocation.
 
 use gridtoll_core::allocation::{self, Flows};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2};
@@ -63,4 +63,16 @@ pub fn exchange_shares(
     run(py, None, |progress| {
         allocation::exchange_shares(factors, power, weight, source_share, progress)
     })
+}
+
+#[pyfunction]
+pub fn product(
+    py: Python,
+    left: PyReadonlyArray2<f64>,
+    right: PyReadonlyArray2<f64>,
+    mut out: PyReadwriteArray2<f64>,
+) -> PyResult<()> {
+    let columns = right.as_array().ncols();
+    let (left, right, out) = (rows(&left)?, rows(&right)?, out.as_slice_mut()?);
+    run(py, None, |progress| gridtoll_core::product(left, right, columns, out, progress))
 }

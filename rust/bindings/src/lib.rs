@@ -14,7 +14,7 @@ mod _core {
     #[pymodule_export]
     use crate::{
         ac::AcGrid,
-        allocation::{exchange_shares, trace},
+        allocation::{exchange_shares, product, trace},
         dispatch::{read_hour, solve_dispatch, verify_dispatch},
         network::Grid,
         recovery::{least_squares, sparse},

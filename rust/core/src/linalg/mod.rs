@@ -3,11 +3,13 @@
 pub mod blocks;
 mod factor;
 mod ordering;
+mod product;
 mod rows;
 mod simd;
 mod vectors;
 
 pub use factor::Laplacian;
+pub use product::product;
 pub use rows::SparseRows;
 pub use simd::{
     LANES, add_lanes, add_scaled, dot, interleave, max_abs, peaks, squares, sum, vectorised,
