@@ -1,6 +1,6 @@
 """What an infeasible hour lacks.
 
-The hour is dispatched again with free generation, and a cost of 1 for each MW of load that goes
+The hour is dispatched again with all but free generation, and a cost of 1 for each MW of load that goes
 unserved or of minimum output that finds no load. The optimum is the least that has to give.
 """
 
@@ -18,6 +18,11 @@ from gridtoll.market.problem import Offers, Problem
 from gridtoll.market.solve import Solution, Status, solve
 
 _NOTHING_MW = 1e-6
+# The dearest generator's price. Were all quite free, each of the countless equal dispatches would
+# overload other branches, and a large grid would take minutes an hour.
+_MERIT_PRICE = 1e-7
+# A limit with a shadow price below this only keeps generators out of their merit order.
+_IRRELEVANT_PRICE = 100 * _MERIT_PRICE
 
 
 @dataclass(frozen=True)
@@ -48,8 +53,11 @@ def _relax(problem: Problem) -> Problem:
     own = problem.offers.generator >= 0
     np.maximum.at(reach, problem.offers.generator[own], problem.offers.end[own])
     rationed = min(float(numbers(case.rationing, "share").sum()), 1.0)
+    price = np.full(len(floor), np.inf)
+    np.minimum.at(price, problem.offers.generator[own], problem.offers.price[own])
+    merit = _MERIT_PRICE * np.searchsorted(np.sort(price), price) / max(len(price), 1)
     offers = Offers.join(
-        Offers.blocks(bus[live], live, floor[live], np.maximum(reach, floor)[live], 0),
+        Offers.blocks(bus[live], live, floor[live], np.maximum(reach, floor)[live], merit[live]),
         Offers.blocks(bus[must_run], must_run, 0, floor[must_run], -1),
         Offers.shedding(demand.ever(+1) & (rationed > 0), rationed, 0),
         Offers.shedding(demand.ever(+1) & (rationed < 1), 1 - rationed, 1),
@@ -86,7 +94,8 @@ def _explain(
     if total <= _NOTHING_MW:
         return None
 
-    limits = [branches[branch] for branch in solution.binding.at(hour)[0].tolist()]
+    binding, shadow_price = solution.binding.at(hour)
+    limits = [branches[branch] for branch in binding[np.abs(shadow_price) > _IRRELEVANT_PRICE]]
     parts = []
     for amounts, what in (
         (unserved, "of load cannot be served"),
