@@ -25,6 +25,7 @@ stress: .venv/test-tools build
 	$(BIN)/python tests/stress/readers.py 120
 	$(BIN)/python tests/stress/solver.py 5000
 	$(BIN)/python tests/stress/solver.py pglib
+	$(BIN)/python tests/stress/baseline.py
 
 install-check: .venv/maturin
 	.ci/install-check $(ONLY)

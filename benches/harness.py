@@ -29,17 +29,17 @@ class Comparison:
     ours: float
     theirs: float
 
+    @property
+    def ratio(self) -> float:
+        return self.theirs / self.ours
+
+    @property
+    def ratio_text(self) -> str:
+        return f"{self.ratio:,.{2 if self.ratio < 3 else 1 if self.ratio < 100 else 0}f}x"
+
     def __str__(self) -> str:
-        ratio = self.theirs / self.ours
-        cells = (
-            self.job,
-            f"{self.ours:.3g} s",
-            self.peer,
-            f"{self.theirs:,.{3 if self.theirs < 999 else 4}g} s",
-        )
-        return (
-            f"| {' | '.join(cells)} | {ratio:,.{2 if ratio < 3 else 1 if ratio < 100 else 0}f}x |"
-        )
+        theirs = f"{self.theirs:,.{3 if self.theirs < 999 else 4}g}"
+        return f"| {self.job} | {self.ours:.3g} s | {self.peer} | {theirs} s | {self.ratio_text} |"
 
 
 def best(job: Callable[[], Result], repeats: int = 3) -> tuple[float, Result]:

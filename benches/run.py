@@ -11,6 +11,8 @@ import sys
 import warnings
 from pathlib import Path
 
+from chart import draw
+
 COMPARISONS = (
     "shift_factors",
     "dispatch",
@@ -21,6 +23,7 @@ COMPARISONS = (
     "threads",
 )
 REPORTS = ("accuracy", "scale")
+CHART = Path(__file__).parent.parent / "out" / "benchmarks.svg"
 
 
 def hardware() -> str:
@@ -38,6 +41,7 @@ def main(names: list[str]) -> None:
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     print(f"{hardware()}\n\n| Job | gridtoll | Peer | Its time | Ratio |\n|---|---|---|---|---|")
+    against_peers = []
     for name in names or known:
         if name in REPORTS:
             print()
@@ -45,6 +49,11 @@ def main(names: list[str]) -> None:
             continue
         for comparison in importlib.import_module(name).compare():
             print(comparison, flush=True)
+            if name != "threads":
+                against_peers.append(comparison)
+    if against_peers:
+        draw(against_peers, hardware(), CHART)
+        print(f"\nThe chart is in {CHART}")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -42,9 +43,21 @@ def _year(name: str) -> gt.Case:
 def _dispatch(name: str, hours: str) -> str:
     case = _year(name)
     case = case.replace(load_profile=case.load_profile.to_arrow().slice(0, int(hours)))
-    seconds, market = best(lambda: gt.dispatch(case), 1)
+    start, reached = time.perf_counter(), {}
+    market = gt.dispatch(
+        case, on_progress=lambda done: reached.setdefault(done, time.perf_counter() - start)
+    )
+    seconds = time.perf_counter() - start
+    solved = market.hours["status"].to_pylist().count("optimal")
+    timing = f"{seconds:.3g} s"
+    if solved < int(hours):
+        dispatched = reached[int(hours)]
+        timing = (
+            f"{dispatched:.3g} s, and {seconds - dispatched:.3g} s to say what "
+            f"{int(hours) - solved} infeasible hours lack"
+        )
     return (
-        f"{seconds:.3g} s; {market.binding.num_rows / int(hours):.0f} limits bind an hour; "
+        f"{timing}; {market.binding.num_rows / solved:.0f} limits bind an hour; "
         f"{market.highs_hours} hours by HiGHS"
     )
 

@@ -14,6 +14,11 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 import gridtoll as gt
 from grids import PGLIB
 
+# Their published costs are for another network: branches without reactance carry nothing, and
+# parallel transformers that point opposite ways are turned round, with impedances times tap².
+# `solver.py pglib` checks these two against HiGHS.
+ALTERED = {"pglib_opf_case1803_snem", "pglib_opf_case1803_snem__api"}
+
 
 def published_costs():
     """`None` for a case that is infeasible."""
@@ -25,6 +30,8 @@ def published_costs():
 def main():
     verdicts, costs = Counter(), published_costs()
     for path in sorted(PGLIB.rglob("*.m"), key=lambda path: path.stat().st_size):
+        if path.stem in ALTERED:
+            continue
         case = gt.read_case(path)
         case = case.replace(branches=case.branches.drop_columns(["shift_deg"]))
         start = time.perf_counter()

@@ -89,7 +89,7 @@ class _Parties:
 def add_up(
     job: Job, bills: Iterable[Bill], method: str, months: list[str] | None, seller_share: float
 ) -> Charges:
-    operation, branch_ids = job.operation, job.operation.case.branches["branch"]
+    operation = job.operation
     cost = numbers(operation.case.branches, "cost", 0)
     weight = operation.durations / operation.durations.sum()
     period_weight = np.bincount(job.period, weight)
@@ -99,9 +99,8 @@ def add_up(
     is_hourly = False
     for bill in bills:
         is_hourly |= bill.period is not None
-        for period, share in (
-            enumerate(period_weight) if bill.period is None else [(bill.period, 1.0)]
-        ):
+        shares = enumerate(period_weight) if bill.period is None else [(bill.period, 1.0)]
+        for period, share in shares:
             by_payer[period] += share * bill.by_payer
             by_branch[period] += share * bill.by_branch
             if bill.detail is not None:
@@ -112,6 +111,8 @@ def add_up(
 
     parties = _Parties(job, seller_share)
     failed = operation.failed if is_hourly and job.is_tied_to_cost else {}
+    is_short_run = not (job.is_tied_to_cost or by_branch.any())
+    why_unpaid = "short-run charges do not recover it" if is_short_run else job.why_unpaid
 
     def rest(period: int) -> pa.Table:
         lost = {
@@ -119,48 +120,42 @@ def add_up(
             for why, hours in failed.items()
         }
         amounts = {reason: cost * share for reason, share in lost.items()}
-        amounts[
-            job.why_unpaid
-            if by_branch.any() or job.is_tied_to_cost
-            else "short-run charges do not recover it"
-        ] = cost * (period_weight[period] - sum(lost.values())) - by_branch[period]
-        rows = [
-            {"branch": branch_ids[row].as_py(), "amount": amount[row], "reason": reason}
-            for reason, amount in amounts.items()
-            for row in np.flatnonzero(np.abs(amount) > _ROUNDING_ERROR * cost).tolist()
-        ]
-        if not job.is_tied_to_cost:
-            rows.append(
-                {
-                    "branch": None,
-                    "amount": by_branch[period].sum() - by_payer[period].sum(),
-                    "reason": "short-run charges, which belong to no branch",
-                }
-            )
-        return pa.Table.from_pylist(
-            rows, pa.schema({"branch": pa.string(), "amount": pa.float64(), "reason": pa.string()})
-        )
+        owed = cost * (period_weight[period] - sum(lost.values()))
+        amounts[why_unpaid] = owed - by_branch[period]
+        return _rest_table(job, cost, amounts, by_branch[period].sum() - by_payer[period].sum())
 
-    periods = range(len(period_weight))
+    by_transaction = by_detail = workings = None
+    if job.given:
+        tables = [pa.table({"transaction": parties.payer_ids, "charge": own}) for own in by_payer]
+        by_transaction = by_months(months, tables)
+    if job.with_detail:
+        by_detail = by_months(months, [_detail_table(job, parties, own) for own in details])
+        workings = _workings(job, parties)
     return Charges(
         method,
         float(cost.sum()),
         by_months(months, [parties.totals(charges) for charges in by_payer]),
-        by_months(months, [rest(period) for period in periods]),
-        by_months(
-            months,
-            [
-                pa.table({"transaction": parties.payer_ids, "charge": charges})
-                for charges in by_payer
-            ],
-        )
-        if job.given
-        else None,
-        by_months(months, [_detail_table(job, parties, detail) for detail in details])
-        if job.with_detail
-        else None,
-        _workings(job, parties) if job.with_detail else None,
+        by_months(months, [rest(period) for period in range(len(period_weight))]),
+        by_transaction,
+        by_detail,
+        workings,
         sum(map(len, operation.failed.values())),
+    )
+
+
+def _rest_table(job: Job, cost: Floats, amounts: dict[str, Floats], unplaced: float) -> pa.Table:
+    """`amounts` are by reason and branch."""
+    branch_ids = job.operation.case.branches["branch"]
+    rows = [
+        {"branch": branch_ids[row].as_py(), "amount": amount[row], "reason": reason}
+        for reason, amount in amounts.items()
+        for row in np.flatnonzero(np.abs(amount) > _ROUNDING_ERROR * cost).tolist()
+    ]
+    if not job.is_tied_to_cost:
+        reason = "short-run charges, which belong to no branch"
+        rows.append({"branch": None, "amount": unplaced, "reason": reason})
+    return pa.Table.from_pylist(
+        rows, pa.schema({"branch": pa.string(), "amount": pa.float64(), "reason": pa.string()})
     )
 
 

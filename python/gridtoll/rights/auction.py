@@ -103,11 +103,8 @@ def auction(
         for hour in stage.hours.tolist():
             own = book if hour_of_bid is None else book.select(hour_of_bid == hour)
             try:
-                solver = (
-                    market.solver(network, own)
-                    if solver is None or hour_of_bid is not None
-                    else solver
-                )
+                if solver is None or hour_of_bid is not None:
+                    solver = market.solver(network, own)
                 outcome = solver(int(own_hour[hour]))
                 results[hour] = accounts(
                     network,
@@ -236,19 +233,13 @@ def _stack(
         raise next(result for result in results.values() if isinstance(result, InputError))
     parts: dict[str, list[pa.Table]] = {}
     for hour, result in sorted(results.items()):
-        for name, table in (
-            {"hours": pa.table({"status": [f"failed: {result}"]})}
-            if isinstance(result, InputError)
-            else result
-        ).items():
-            labelled = (
-                table
-                if clock is None
-                else table.add_column(
-                    0, clock.column, clock[np.full(table.num_rows, hour)].to_arrow()
-                )
-            )
-            parts.setdefault(name, []).append(labelled)
+        if isinstance(result, InputError):
+            result = {"hours": pa.table({"status": [f"failed: {result}"]})}
+        for name, table in result.items():
+            if clock is not None:
+                labels = clock[np.full(table.num_rows, hour)].to_arrow()
+                table = table.add_column(0, clock.column, labels)
+            parts.setdefault(name, []).append(table)
     return {
         name: pa.concat_tables(tables, promote_options="default") for name, tables in parts.items()
     }
