@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 export VIRTUAL_ENV := $(CURDIR)/.venv
+export PYO3_PYTHON := $(VIRTUAL_ENV)/bin/python
 
 .PHONY: demo test lint bench stress install-check build
 
@@ -8,15 +9,15 @@ demo: build
 	$(BIN)/gridtoll study example:mexico --out out/demo
 
 test: .venv/test-tools build
-	cargo test --release -p gridtoll-core
-	$(BIN)/pytest
+	cargo test --release --workspace
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/test-tools .venv/lint-tools
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy --strict
 	cargo fmt --check
-	PYO3_PYTHON=$(VIRTUAL_ENV)/bin/python cargo clippy --workspace --all-targets -- -D warnings
+	cargo clippy --workspace --all-targets -- -D warnings
 
 bench: .venv/bench-tools build
 	$(BIN)/python benches/run.py $(ONLY)
@@ -42,5 +43,5 @@ build: .venv/built
 	touch $@
 
 .venv/%-tools: .venv/maturin pyproject.toml
-	$(BIN)/pip install --quiet --group $*
+	$(BIN)/pip install --quiet --no-compile --group $*
 	touch $@

@@ -138,8 +138,13 @@ def test_ctrl_c_stops_rust_before_it_has_finished():
         if len(seen) == 1:
             threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
 
-    with pytest.raises(KeyboardInterrupt):
-        gt.dispatch(case, on_progress=report)
+    # A process started in the background inherits a SIGINT that is ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            gt.dispatch(case, on_progress=report)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
     assert seen[-1] < 8760
 
 

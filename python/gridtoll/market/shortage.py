@@ -1,7 +1,7 @@
 """What an infeasible hour lacks.
 
-The hour is dispatched again with all but free generation, and a cost of 1 for each MW of load that goes
-unserved or of minimum output that finds no load. The optimum is the least that has to give.
+The hour is dispatched again with all but free generation, and a cost of 1 for each MW of load that
+goes unserved or of minimum output that finds no load. The optimum is the least that has to give.
 """
 
 from __future__ import annotations
