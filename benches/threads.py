@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from statistics import median
 
 import numpy as np
 
 import gridtoll as gt
 from allocation import ac_hours
 from harness import Comparison, best_from_scratch, path_of, year
+
+ROUNDS = 9
 
 
 def compare() -> Iterator[Comparison]:
@@ -43,9 +46,10 @@ def compare() -> Iterator[Comparison]:
         ),
     }
     for job, (case, work) in jobs.items():
-        seconds = []
-        for threads in (2, 1):
+        seconds: dict[int, list[float]] = {2: [], 1: []}
+        # In turns and by the median, so that neither gains by a quick spell of the machine.
+        for threads in list(seconds) * ROUNDS:
             gt.set_threads(threads)
-            seconds.append(best_from_scratch(case, work)[0])
-        yield Comparison(f"{job}, two threads", "one thread", *seconds)
+            seconds[threads].append(best_from_scratch(case, work, 2)[0])
+        yield Comparison(f"{job}, two threads", "one thread", *map(median, seconds.values()))
     gt.set_threads(None)
