@@ -29,12 +29,12 @@ def write_report(output: Output, facts: Facts, lang: Language) -> None:
     parts = parts_of(facts, say)
     sections = [part for part in parts if isinstance(part, Section)]
     options = {
-        name: value
+        name: ", ".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
         for name, value in (record.options | facts.options).items()
         if value not in (None, (), [])
     }
     settings = pa.table(
-        {"option": ["gridtoll", *options], "value": [__version__, *map(str, options.values())]}
+        {"option": ["gridtoll", *options], "value": [__version__, *options.values()]}
     )
     inputs = pa.table({"file": list(record.files), "SHA-256": list(record.files.values())})
     template = jinja2.Template(
