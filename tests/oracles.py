@@ -62,7 +62,8 @@ def angle_dispatch(case, hour, price=None):
     bounds = [
         *zip(least, most, strict=True),
         *((0, step["share"] * mw) for step in steps for mw in load),
-        *[(None, None)] * buses,
+        (0, 0),
+        *[(None, None)] * (buses - 1),
     ]
     rating = values(case.branches, "rating_mw", 1e7)
     limits = np.hstack([np.zeros((len(b), supply.shape[1])), flow])

@@ -158,6 +158,38 @@ def test_random_grids_against_highs(seed, kind):
     check_against_highs(case, gt.dispatch(case))
 
 
+@pytest.mark.parametrize("first_cost", [30, 300], ids=["among the offers", "above them"])
+@pytest.mark.parametrize("seed", range(3))
+def test_rationing_at_many_buses_needs_no_help_from_highs(seed, first_cost):
+    case = random_grid(seed, size=150, quadratic=seed == 2)
+    case = case.replace(
+        generators=case.generators.slice(0, 12).drop_columns(["p_min_mw"]),
+        rationing={"share": [0.1, 0.9], "cost": [first_cost, 1000]},
+    )
+    market = gt.dispatch(case)
+    assert market.highs_hours == 0
+    assert column(market.hours, "shed_mw").min() > 1000
+    check_against_highs(case, market)
+
+
+def test_negative_load_behind_a_full_line_is_what_has_to_give():
+    case = gt.Case(
+        {"bus": ["city", "solar"], "load_mw": [100, -80]},
+        {
+            "branch": ["tie"],
+            "from_bus": ["city"],
+            "to_bus": ["solar"],
+            "x": [0.1],
+            "rating_mw": [50],
+        },
+        {"generator": ["gas"], "bus": ["city"], "p_max_mw": [200], "marginal_cost": [10]},
+    )
+    hour = gt.dispatch(case).hours.to_pylist()[0]
+    assert hour["status"] == "infeasible: short of transmission"
+    assert hour["short_mw"] == pytest.approx(30)
+    assert "at bus solar" in hour["detail"]
+
+
 @pytest.mark.parametrize("quadratic", [False, True])
 @pytest.mark.parametrize("seed", [1, 2, 4])
 def test_highs_takes_the_hours_that_the_core_gives_up(monkeypatch, seed, quadratic):

@@ -15,7 +15,8 @@ use faer::{Mat, Side};
 
 use super::basis::Inverse;
 use super::line_search::{Event, Ray};
-use super::supply::{State, Supply};
+use super::problem::Hour;
+use super::supply::{PRICE_NOISE, State, Supply};
 use crate::linalg::{add_scaled, dot, max_abs};
 
 /// MW by which a limit may be passed while solving; far inside what the final check allows.
@@ -29,6 +30,8 @@ pub(super) struct Constraint {
     /// The branch, or `None` for the balance.
     pub branch: Option<usize>,
     pub factors: Vec<f64>,
+    /// The same at the buses of the reserve.
+    pub reserve_factors: Vec<f64>,
     pub lower: f64,
     pub upper: f64,
     pub at_upper: bool,
@@ -70,6 +73,8 @@ pub(super) struct Ascent {
     shortfall: Vec<f64>,
     by_constraint: Vec<f64>,
     ray: Ray,
+    /// The change of multipliers along which the dual objective last rose without end.
+    endless: Vec<f64>,
 }
 
 impl Ascent {
@@ -78,6 +83,7 @@ impl Ascent {
         let balance = Constraint {
             branch: None,
             factors: vec![1.0; sites],
+            reserve_factors: vec![1.0; supply.reserve.buses.len()],
             lower: 0.0,
             upper: 0.0,
             at_upper: false,
@@ -96,6 +102,7 @@ impl Ascent {
             shortfall: Vec::new(),
             by_constraint: Vec::new(),
             ray: Ray::default(),
+            endless: Vec::new(),
         }
     }
 
@@ -181,6 +188,39 @@ impl Ascent {
         self.inverse.grow(entries.into_iter());
         self.columns.push(Column::Slack(constraint.branch));
         self.active.push(constraint);
+    }
+
+    /// The sites of the reserve that would improve an optimum, or else relieve an infeasibility.
+    #[inline(always)]
+    pub fn wanted_from_reserve(&self, hour: &Hour, feasible: bool) -> Vec<usize> {
+        let Supply { reserve, typical_price, .. } = &self.supply;
+        if reserve.units.is_empty() {
+            return Vec::new();
+        }
+        let weights = if feasible { &self.multipliers(1.0) } else { &self.endless };
+        let mut worth = vec![0.0; reserve.buses.len()];
+        for (constraint, &weight) in self.active.iter().zip(weights) {
+            add_scaled(&mut worth, weight, &constraint.reserve_factors);
+        }
+        if feasible {
+            let noise = PRICE_NOISE * typical_price;
+            reserve.keenest(hour, noise, |unit| worth[unit.site] - unit.price - unit.tie_break)
+        } else {
+            reserve.keenest(hour, NEGLIGIBLE_RATE * max_abs(weights), |unit| worth[unit.site])
+        }
+    }
+
+    /// Takes in some sites of the reserve. Their offers have bounds, so the basis stays valid.
+    pub fn call_up(&mut self, mut sites: Vec<usize>, hour: &Hour) {
+        sites.sort_unstable();
+        sites.dedup();
+        self.supply.call_up(&sites, hour);
+        for constraint in self.active.iter_mut().chain(&mut self.watched) {
+            constraint.factors.extend(sites.iter().map(|&site| constraint.reserve_factors[site]));
+        }
+        for by_site in [&mut self.injection, &mut self.price, &mut self.price_change] {
+            by_site.resize(self.supply.sites.len(), 0.0);
+        }
     }
 
     /// Moves the marginal offers so that the constraints in play hold. Repeating it refines.
@@ -315,8 +355,10 @@ impl Ascent {
             }
         }
         self.supply.trace(&self.price, &self.price_change, negligible, &mut self.ray);
-        let stop =
-            self.ray.maximise(slope, FEASIBLE_MW.min(0.5 * slope)).ok_or(Halt::Infeasible)?;
+        let Some(stop) = self.ray.maximise(slope, FEASIBLE_MW.min(0.5 * slope)) else {
+            self.endless = change;
+            return Err(Halt::Infeasible);
+        };
 
         for (constraint, rate) in self.active.iter_mut().zip(&change) {
             constraint.multiplier += stop.length * rate;

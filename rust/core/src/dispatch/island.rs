@@ -26,10 +26,11 @@ impl Island {
 
     /// Starts to watch a branch, given its shift factors at every bus.
     pub fn watch(&mut self, branch: usize, factors: &[f64], now: usize) {
-        let factors = self.ascent.supply.sites.iter().map(|&bus| factors[bus]).collect();
+        let at = |buses: &[usize]| buses.iter().map(|&bus| factors[bus]).collect();
         self.ascent.watched.push(Constraint {
             branch: Some(branch),
-            factors,
+            factors: at(&self.ascent.supply.sites),
+            reserve_factors: at(&self.ascent.supply.reserve.buses),
             lower: 0.0,
             upper: 0.0,
             at_upper: false,
@@ -50,7 +51,8 @@ impl Island {
     }
 
     pub fn scale_tie_breaks(&mut self, factor: f64) {
-        self.ascent.supply.units.iter_mut().for_each(|unit| unit.tie_break *= factor);
+        let Supply { units, reserve, .. } = &mut self.ascent.supply;
+        units.iter_mut().chain(&mut reserve.units).for_each(|unit| unit.tie_break *= factor);
     }
 
     pub fn restart(&mut self) {
@@ -79,8 +81,11 @@ impl Island {
                 }
             };
         }
-        let mut outcome = self.optimise(progress);
+        let mut outcome = self.optimise_with_reserve(hour, progress);
         if outcome == Err(Halt::Stalled) {
+            // Without the reserve, an hour that barely balances can have a nearly singular basis.
+            let everywhere = self.ascent.supply.reserve.units.iter().map(|unit| unit.site);
+            self.ascent.call_up(everywhere.collect(), hour);
             self.restart();
             outcome = self.optimise(progress);
         }
@@ -102,6 +107,23 @@ impl Island {
             }
         }
         Ok(())
+    }
+
+    fn optimise_with_reserve(&mut self, hour: &Hour, progress: &Progress) -> Result<(), Halt> {
+        loop {
+            let outcome = self.optimise(progress);
+            if outcome == Err(Halt::Stalled) {
+                return outcome;
+            }
+            let wanted = vectorised(
+                #[inline(always)]
+                || self.ascent.wanted_from_reserve(hour, outcome.is_ok()),
+            );
+            if wanted.is_empty() {
+                return outcome;
+            }
+            self.ascent.call_up(wanted, hour);
+        }
     }
 
     fn optimise(&mut self, progress: &Progress) -> Result<(), Halt> {

@@ -11,6 +11,7 @@ mod check;
 mod island;
 mod line_search;
 mod problem;
+mod reserve;
 mod supply;
 
 use rayon::prelude::*;

@@ -1,13 +1,14 @@
 //! The offers of one island, and how they answer a change of prices.
 
 use super::line_search::{Event, Ray};
-use super::problem::{Hour, Offer};
+use super::problem::{Hour, Offer, Source};
+use super::reserve::Reserve;
 
 /// Flat offers are raised by up to this share of the typical price while solving, so that no
 /// two tie and the method cannot cycle. The reported prices are free of it.
 const TIE_BREAK: f64 = 1e-9;
 /// The share of the typical price that is taken for rounding error.
-const PRICE_NOISE: f64 = 1e-12;
+pub(super) const PRICE_NOISE: f64 = 1e-12;
 
 /// Where an offer stands.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -55,9 +56,10 @@ impl Unit {
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Supply {
-    /// The buses that have an offer.
+    /// The buses that have an offer in `units`. One may be there twice.
     pub sites: Vec<usize>,
     pub units: Vec<Unit>,
+    pub reserve: Reserve,
     pub typical_price: f64,
     pub has_slopes: bool,
     affected: Vec<usize>,
@@ -66,9 +68,6 @@ pub(super) struct Supply {
 impl Supply {
     /// Gathers the offers at `indices`.
     pub fn new(offers: &[Offer], indices: &[usize]) -> Self {
-        let mut sites: Vec<usize> = indices.iter().map(|&index| offers[index].bus).collect();
-        sites.sort_unstable();
-        sites.dedup();
         let mut prices: Vec<f64> = indices
             .iter()
             .map(|&index| offers[index].price.abs())
@@ -77,29 +76,22 @@ impl Supply {
         prices.sort_by(f64::total_cmp);
         // A low quantile, since rationing steps can outnumber generators.
         let typical_price = prices.get(prices.len() / 10).map_or(1.0, |price| price.max(1.0));
-        let units: Vec<Unit> = indices
-            .iter()
-            .map(|&index| {
-                let Offer { bus, price, slope, .. } = offers[index];
-                Unit {
-                    offer: index,
-                    site: sites.partition_point(|&site| site < bus),
-                    price,
-                    tie_break: if slope > 0.0 {
-                        0.0
-                    } else {
-                        TIE_BREAK * typical_price * scatter(index)
-                    },
-                    slope,
-                    lower: 0.0,
-                    upper: 0.0,
-                    output: 0.0,
-                    state: if slope > 0.0 { State::Sloped(0.0) } else { State::AtLower },
-                }
-            })
-            .collect();
+        let (shedding, others): (Vec<usize>, Vec<usize>) = indices.iter().partition(|&&index| {
+            matches!(offers[index].source, Source::Demand(_)) && offers[index].slope == 0.0
+        });
+        let (buses, units) = sites_and_units(offers, &shedding, typical_price);
+        let reserve = Reserve::new(buses, units);
+        let (sites, units) = sites_and_units(offers, &others, typical_price);
         let has_slopes = units.iter().any(|unit| unit.slope > 0.0);
-        Self { affected: vec![0; units.len()], sites, units, typical_price, has_slopes }
+        Self { affected: vec![0; units.len()], sites, units, reserve, typical_price, has_slopes }
+    }
+
+    /// Takes in the offers at some sites of the reserve, which are sorted.
+    pub fn call_up(&mut self, sites: &[usize], hour: &Hour) {
+        self.units.extend(self.reserve.call_up(sites, self.sites.len()));
+        self.sites.extend(sites.iter().map(|&site| self.reserve.buses[site]));
+        self.affected.resize(self.units.len(), 0);
+        self.set_limits(hour);
     }
 
     pub fn set_limits(&mut self, hour: &Hour) {
@@ -171,6 +163,38 @@ impl Supply {
             }
         }
     }
+}
+
+fn sites_and_units(
+    offers: &[Offer],
+    indices: &[usize],
+    typical_price: f64,
+) -> (Vec<usize>, Vec<Unit>) {
+    let mut sites: Vec<usize> = indices.iter().map(|&index| offers[index].bus).collect();
+    sites.sort_unstable();
+    sites.dedup();
+    let units = indices
+        .iter()
+        .map(|&index| {
+            let Offer { bus, price, slope, .. } = offers[index];
+            Unit {
+                offer: index,
+                site: sites.partition_point(|&site| site < bus),
+                price,
+                tie_break: if slope > 0.0 {
+                    0.0
+                } else {
+                    TIE_BREAK * typical_price * scatter(index)
+                },
+                slope,
+                lower: 0.0,
+                upper: 0.0,
+                output: 0.0,
+                state: if slope > 0.0 { State::Sloped(0.0) } else { State::AtLower },
+            }
+        })
+        .collect();
+    (sites, units)
 }
 
 /// A fixed number in `[0, 1)` with no pattern that a network could share (SplitMix64).
