@@ -17,7 +17,7 @@ use super::basis::Inverse;
 use super::line_search::{Event, Ray};
 use super::problem::Hour;
 use super::supply::{PRICE_NOISE, State, Supply};
-use crate::linalg::{add_scaled, dot, max_abs};
+use crate::linalg::{add_scaled, dot, max_abs, vectorised};
 
 /// MW by which a limit may be passed while solving; far inside what the final check allows.
 pub(super) const FEASIBLE_MW: f64 = 1e-8;
@@ -30,8 +30,8 @@ pub(super) struct Constraint {
     /// The branch, or `None` for the balance.
     pub branch: Option<usize>,
     pub factors: Vec<f64>,
-    /// The same at the buses of the reserve.
-    pub reserve_factors: Vec<f64>,
+    /// The same at the buses of the dormant offers.
+    pub dormant_factors: Vec<f64>,
     pub lower: f64,
     pub upper: f64,
     pub at_upper: bool,
@@ -51,9 +51,10 @@ enum Column {
 }
 
 /// Why an hour ended without an optimum.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Debug, PartialEq)]
 pub(super) enum Halt {
-    Infeasible,
+    /// The dual objective rises without end along this change of the multipliers.
+    Infeasible(Vec<f64>),
     Stalled,
 }
 
@@ -73,8 +74,6 @@ pub(super) struct Ascent {
     shortfall: Vec<f64>,
     by_constraint: Vec<f64>,
     ray: Ray,
-    /// The change of multipliers along which the dual objective last rose without end.
-    endless: Vec<f64>,
 }
 
 impl Ascent {
@@ -83,7 +82,7 @@ impl Ascent {
         let balance = Constraint {
             branch: None,
             factors: vec![1.0; sites],
-            reserve_factors: vec![1.0; supply.reserve.buses.len()],
+            dormant_factors: vec![1.0; supply.dormant.buses.len()],
             lower: 0.0,
             upper: 0.0,
             at_upper: false,
@@ -102,7 +101,6 @@ impl Ascent {
             shortfall: Vec::new(),
             by_constraint: Vec::new(),
             ray: Ray::default(),
-            endless: Vec::new(),
         }
     }
 
@@ -190,33 +188,42 @@ impl Ascent {
         self.active.push(constraint);
     }
 
-    /// The sites of the reserve that would improve an optimum, or else relieve an infeasibility.
-    #[inline(always)]
-    pub fn wanted_from_reserve(&self, hour: &Hour, feasible: bool) -> Vec<usize> {
-        let Supply { reserve, typical_price, .. } = &self.supply;
-        if reserve.units.is_empty() {
-            return Vec::new();
-        }
-        let weights = if feasible { &self.multipliers(1.0) } else { &self.endless };
-        let mut worth = vec![0.0; reserve.buses.len()];
-        for (constraint, &weight) in self.active.iter().zip(weights) {
-            add_scaled(&mut worth, weight, &constraint.reserve_factors);
-        }
-        if feasible {
-            let noise = PRICE_NOISE * typical_price;
-            reserve.keenest(hour, noise, |unit| worth[unit.site] - unit.price - unit.tie_break)
-        } else {
-            reserve.keenest(hour, NEGLIGIBLE_RATE * max_abs(weights), |unit| worth[unit.site])
-        }
+    /// The dormant sites that would improve an optimum.
+    pub fn profitable_sites(&self, hour: &Hour) -> Vec<usize> {
+        let price = self.at_dormant_sites(&self.multipliers(1.0));
+        let noise = PRICE_NOISE * self.supply.typical_price;
+        self.supply
+            .dormant
+            .keenest(hour, noise, |unit| price[unit.site] - unit.price - unit.tie_break)
     }
 
-    /// Takes in some sites of the reserve. Their offers have bounds, so the basis stays valid.
-    pub fn call_up(&mut self, mut sites: Vec<usize>, hour: &Hour) {
+    /// The dormant sites that would relieve an infeasibility, given the change that proves it.
+    pub fn relieving_sites(&self, hour: &Hour, change: &[f64]) -> Vec<usize> {
+        let rate = self.at_dormant_sites(change);
+        self.supply.dormant.keenest(hour, NEGLIGIBLE_RATE * max_abs(change), |unit| rate[unit.site])
+    }
+
+    /// The shift factors of the constraints in play, weighted and added up.
+    fn at_dormant_sites(&self, weights: &[f64]) -> Vec<f64> {
+        let mut sum = vec![0.0; self.supply.dormant.buses.len()];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (constraint, &weight) in self.active.iter().zip(weights) {
+                    add_scaled(&mut sum, weight, &constraint.dormant_factors);
+                }
+            },
+        );
+        sum
+    }
+
+    /// Takes in some dormant sites. Their offers have bounds, so the basis stays valid.
+    pub fn wake(&mut self, mut sites: Vec<usize>, hour: &Hour) {
         sites.sort_unstable();
         sites.dedup();
-        self.supply.call_up(&sites, hour);
+        self.supply.wake(&sites, hour);
         for constraint in self.active.iter_mut().chain(&mut self.watched) {
-            constraint.factors.extend(sites.iter().map(|&site| constraint.reserve_factors[site]));
+            constraint.factors.extend(sites.iter().map(|&site| constraint.dormant_factors[site]));
         }
         for by_site in [&mut self.injection, &mut self.price, &mut self.price_change] {
             by_site.resize(self.supply.sites.len(), 0.0);
@@ -356,8 +363,7 @@ impl Ascent {
         }
         self.supply.trace(&self.price, &self.price_change, negligible, &mut self.ray);
         let Some(stop) = self.ray.maximise(slope, FEASIBLE_MW.min(0.5 * slope)) else {
-            self.endless = change;
-            return Err(Halt::Infeasible);
+            return Err(Halt::Infeasible(change));
         };
 
         for (constraint, rate) in self.active.iter_mut().zip(&change) {

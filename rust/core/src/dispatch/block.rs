@@ -97,7 +97,7 @@ impl<'a> Block<'a> {
                 island.solve(network, (now, hour), demand, load_flow, candidate, progress)
             });
         *failure = solved.err().map(|halt| match halt {
-            Halt::Infeasible => Status::Infeasible,
+            Halt::Infeasible(_) => Status::Infeasible,
             Halt::Stalled => Status::Unverified,
         });
     }

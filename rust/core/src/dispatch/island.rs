@@ -30,7 +30,7 @@ impl Island {
         self.ascent.watched.push(Constraint {
             branch: Some(branch),
             factors: at(&self.ascent.supply.sites),
-            reserve_factors: at(&self.ascent.supply.reserve.buses),
+            dormant_factors: at(&self.ascent.supply.dormant.buses),
             lower: 0.0,
             upper: 0.0,
             at_upper: false,
@@ -51,8 +51,8 @@ impl Island {
     }
 
     pub fn scale_tie_breaks(&mut self, factor: f64) {
-        let Supply { units, reserve, .. } = &mut self.ascent.supply;
-        units.iter_mut().chain(&mut reserve.units).for_each(|unit| unit.tie_break *= factor);
+        let Supply { units, dormant, .. } = &mut self.ascent.supply;
+        units.iter_mut().chain(&mut dormant.units).for_each(|unit| unit.tie_break *= factor);
     }
 
     pub fn restart(&mut self) {
@@ -81,11 +81,11 @@ impl Island {
                 }
             };
         }
-        let mut outcome = self.optimise_with_reserve(hour, progress);
+        let mut outcome = self.optimise_and_wake(hour, progress);
         if outcome == Err(Halt::Stalled) {
-            // Without the reserve, an hour that barely balances can have a nearly singular basis.
-            let everywhere = self.ascent.supply.reserve.units.iter().map(|unit| unit.site);
-            self.ascent.call_up(everywhere.collect(), hour);
+            // The second try has every offer, in case it was for want of one that the first stalled.
+            let everywhere = self.ascent.supply.dormant.units.iter().map(|unit| unit.site);
+            self.ascent.wake(everywhere.collect(), hour);
             self.restart();
             outcome = self.optimise(progress);
         }
@@ -109,20 +109,19 @@ impl Island {
         Ok(())
     }
 
-    fn optimise_with_reserve(&mut self, hour: &Hour, progress: &Progress) -> Result<(), Halt> {
+    fn optimise_and_wake(&mut self, hour: &Hour, progress: &Progress) -> Result<(), Halt> {
         loop {
             let outcome = self.optimise(progress);
-            if outcome == Err(Halt::Stalled) {
-                return outcome;
-            }
-            let wanted = vectorised(
-                #[inline(always)]
-                || self.ascent.wanted_from_reserve(hour, outcome.is_ok()),
-            );
+            let wanted = match &outcome {
+                _ if self.ascent.supply.dormant.units.is_empty() => return outcome,
+                Ok(()) => self.ascent.profitable_sites(hour),
+                Err(Halt::Infeasible(change)) => self.ascent.relieving_sites(hour, change),
+                Err(Halt::Stalled) => return outcome,
+            };
             if wanted.is_empty() {
                 return outcome;
             }
-            self.ascent.call_up(wanted, hour);
+            self.ascent.wake(wanted, hour);
         }
     }
 

@@ -8,10 +8,10 @@ mod basis;
 mod batch;
 mod block;
 mod check;
+mod dormant;
 mod island;
 mod line_search;
 mod problem;
-mod reserve;
 mod supply;
 
 use rayon::prelude::*;

@@ -1,8 +1,8 @@
 //! The offers of one island, and how they answer a change of prices.
 
+use super::dormant::Dormant;
 use super::line_search::{Event, Ray};
 use super::problem::{Hour, Offer, Source};
-use super::reserve::Reserve;
 
 /// Flat offers are raised by up to this share of the typical price while solving, so that no
 /// two tie and the method cannot cycle. The reported prices are free of it.
@@ -59,7 +59,7 @@ pub(super) struct Supply {
     /// The buses that have an offer in `units`. One may be there twice.
     pub sites: Vec<usize>,
     pub units: Vec<Unit>,
-    pub reserve: Reserve,
+    pub dormant: Dormant,
     pub typical_price: f64,
     pub has_slopes: bool,
     affected: Vec<usize>,
@@ -80,16 +80,16 @@ impl Supply {
             matches!(offers[index].source, Source::Demand(_)) && offers[index].slope == 0.0
         });
         let (buses, units) = sites_and_units(offers, &shedding, typical_price);
-        let reserve = Reserve::new(buses, units);
+        let dormant = Dormant::new(buses, units);
         let (sites, units) = sites_and_units(offers, &others, typical_price);
         let has_slopes = units.iter().any(|unit| unit.slope > 0.0);
-        Self { affected: vec![0; units.len()], sites, units, reserve, typical_price, has_slopes }
+        Self { affected: vec![0; units.len()], sites, units, dormant, typical_price, has_slopes }
     }
 
-    /// Takes in the offers at some sites of the reserve, which are sorted.
-    pub fn call_up(&mut self, sites: &[usize], hour: &Hour) {
-        self.units.extend(self.reserve.call_up(sites, self.sites.len()));
-        self.sites.extend(sites.iter().map(|&site| self.reserve.buses[site]));
+    /// Takes in the offers at some dormant sites, which are sorted.
+    pub fn wake(&mut self, sites: &[usize], hour: &Hour) {
+        self.units.extend(self.dormant.wake(sites, self.sites.len()));
+        self.sites.extend(sites.iter().map(|&site| self.dormant.buses[site]));
         self.affected.resize(self.units.len(), 0);
         self.set_limits(hour);
     }
