@@ -147,3 +147,13 @@ def nasty_grid(seed):
         branches=with_column(case.branches, "x", x),
         generators=with_column(case.generators, "marginal_cost", cost),
     )
+
+
+def rationed_grid(seed):
+    """Nine buses that are feasible under any outage, since all load may be shed."""
+    case = random_grid(seed, size=9)
+    return case.replace(
+        branches=case.branches.drop_columns("shift_deg"),
+        rationing={"share": [1], "cost": [900]},
+        generators=case.generators.drop_columns("p_min_mw"),
+    )

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.optimize import linprog
 
+from grids import with_column
+
 
 def values(table, name, default=np.nan):
     cells = table[name].to_pylist() if name in table.column_names else [None] * table.num_rows
@@ -166,3 +168,20 @@ def sparse_dispatch(case, hour, output):
     )
     constant = values(case.generators, "fixed_cost", 0) @ running - quadratic @ output**2
     return result.fun + constant if result.status == 0 else None if result.status == 2 else np.nan
+
+
+def every_ptdf(case, secure):
+    """The network, and each one that an outage leaves whole, solved from scratch."""
+    lives = [
+        np.arange(case.branches.num_rows) != out
+        for out in range(-1, case.branches.num_rows * secure)
+    ]
+    whole = (
+        live
+        for live in lives
+        if np.linalg.matrix_rank(incidence(case)[live]) == case.buses.num_rows - 1
+    )
+    return [
+        dense_ptdf(case.replace(branches=with_column(case.branches, "in_service", live)))
+        for live in whole
+    ]
