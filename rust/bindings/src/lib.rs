@@ -18,7 +18,7 @@ mod _core {
         dispatch::{read_hour, solve_dispatch, verify_dispatch},
         network::Grid,
         recovery::{least_squares, sparse},
-        runner::{NetworkError, set_threads},
+        runner::{NetworkError, set_threads, thread_count},
     };
 
     #[pymodule_export]

@@ -48,6 +48,12 @@ pub fn set_threads(count: Option<i64>) -> PyResult<()> {
     Ok(())
 }
 
+/// How many threads a calculation would use now.
+#[pyfunction]
+pub fn thread_count() -> PyResult<usize> {
+    Ok(pool()?.current_num_threads())
+}
+
 /// The pool of this process. A forked child inherits a pool without threads, so it makes its own.
 fn pool() -> PyResult<Arc<ThreadPool>> {
     static POOL: Mutex<Option<(u32, usize, Arc<ThreadPool>)>> = Mutex::new(None);

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from gridtoll import _core
 from gridtoll.case.arrays import TableLike
 from gridtoll.case.sheet import Sheet, as_sheet
 from gridtoll.congestion.prices import Prices
@@ -23,6 +24,8 @@ from gridtoll.io.tables import TABLE_SUFFIXES, read_table
 
 _SUFFIXES = (*TABLE_SUFFIXES, ".json", ".zip")
 _ZIPS_IN_ZIPS = 2
+# Each is held whole, as text, while it is read.
+_FILES_AT_ONCE = 8
 
 
 def read_prices(paths: TableLike, *, timezone: str | None = None) -> Prices:
@@ -53,7 +56,7 @@ def read_prices(paths: TableLike, *, timezone: str | None = None) -> Prices:
     def read(source: tuple[TableLike, bool]) -> _Reading:
         return _Reading(source[0], timezone, is_named=source[1])
 
-    with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
+    with ThreadPoolExecutor(min(_FILES_AT_ONCE, _core.thread_count())) as pool:
         readings = list(pool.map(read, sources))
     raise_if_any([problem for reading in readings for problem in reading.problems])
     pages = [page for reading in readings for page in reading.pages]
