@@ -2,14 +2,17 @@
 
 import gzip
 import json
+import threading
 import zipfile
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 
 import gridtoll as gt
+from gridtoll.io.prices.page import read_page
 
 HEADER = "Hora,Zona de Carga,Precio Zonal  ($/MWh),Componente energia  ($/MWh),Componente perdidas  ($/MWh),Componente Congestion  ($/MWh),"
 
@@ -137,6 +140,31 @@ def test_folders_globs_and_archives(tmp_path):
         archive.writestr("inner/three.csv", daily("03/Mayo/2016"))
     for paths in (tmp_path, str(tmp_path / "*"), [tmp_path / "b.zip", tmp_path / "a.csv.gz"]):
         assert gt.read_prices(paths).lmp.shape == (72, 2)
+
+
+def test_files_are_read_on_no_more_threads_than_were_set(tmp_path, monkeypatch):
+    threads = set()
+
+    def read_page_noting_the_thread(*arguments):
+        threads.add(threading.get_ident())
+        return read_page(*arguments)
+
+    monkeypatch.setattr("gridtoll.io.prices.read_page", read_page_noting_the_thread)
+    for day in range(10, 30):
+        (tmp_path / f"{day}.csv").write_text(daily(f"{day}/Mayo/2016"))
+    gt.set_threads(1)
+    try:
+        assert gt.read_prices(tmp_path).lmp.shape == (480, 2)
+    finally:
+        gt.set_threads(None)
+    assert len(threads) == 1
+
+
+def test_a_slice_of_an_arrow_table_is_judged_by_its_own_cells():
+    table = pa.table({"hour": [1] * 4, "node": ["", "A", "B", ""], "price": [1, 2, 3, 4]})
+    assert gt.read_prices(table.slice(1, 2)).lmp.ids == ["A", "B"]
+    with pytest.raises(gt.InputError, match="row 3, column 'node': is empty"):
+        gt.read_prices(table.slice(1))
 
 
 def test_overlaps_republished_days_and_gaps_are_reported(tmp_path):

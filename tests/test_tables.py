@@ -32,6 +32,7 @@ VARIANTS = {
     ).encode(),
     "loose accents": BRANCHES.replace("ñ", "n\u0303").encode(),
     "gzip": gzip.compress(BRANCHES.encode()),
+    "gzip in parts": b"".join(map(gzip.compress, BRANCHES.encode().splitlines(keepends=True))),
 }
 
 
@@ -44,6 +45,31 @@ def test_a_variant_reads_as_the_clean_file(triangle_folder, variant):
             branches={"branch": ["Añ", "BC", "AC"], "rating_mw": [None, 1200.5, 80]}
         )["branches"]
     )
+
+
+@pytest.mark.parametrize("row", range(3))
+@pytest.mark.parametrize("cell", [" {}", "{} ", "\t{}", "{}\xa0", '"{} "', "\ufeff{}"])
+def test_one_padded_name_among_clean_ones(triangle_folder, row, cell):
+    names = ["LA PAZ", "", "SAN LUIS"][row:] + ["LA PAZ", "", "SAN LUIS"][:row]
+    cells = [cell.format(name) if name == "LA PAZ" else name for name in names]
+    rows = [f"{bus},{name}" for bus, name in zip("ABC", cells, strict=True)]
+    (triangle_folder / "buses.csv").write_text("\n".join(["bus,name", *rows]), encoding="utf-8")
+    assert gt.read_case(triangle_folder).buses["name"].to_pylist() == [
+        name or None for name in names
+    ]
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda data: data[:-12], "cut short"),
+        (lambda data: data[:-8] + bytes(4) + data[-4:], "damaged gzip"),
+    ],
+)
+def test_a_broken_gzip_file_is_refused(triangle_folder, damage, message):
+    (triangle_folder / "branches.csv").write_bytes(damage(VARIANTS["gzip"]))
+    with pytest.raises(gt.InputError, match=f"branches.csv.*{message}"):
+        gt.read_case(triangle_folder)
 
 
 @pytest.mark.parametrize(

@@ -67,6 +67,15 @@ def texts(table: pa.Table, column: str, default: str = "") -> list[str]:
     return [default if value is None else value for value in table[column].to_pylist()]
 
 
+def text_bytes(column: Column) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
+    """A text column's UTF-8 bytes, and the bounds of its cells among them."""
+    if len(column) == 0:
+        return np.zeros(0, np.uint8), np.zeros(1, np.int32)
+    _, offsets, data = column.buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(column) + 1, 4 * column.offset)
+    return np.frombuffer(data or b"", np.uint8)[bounds[0] : bounds[-1]], bounds - bounds[0]
+
+
 def after(on_progress: OnProgress | None, finished: int) -> OnProgress | None:
     """Reports the progress of a part that follows this many finished hours."""
     return None if on_progress is None else lambda done: on_progress(finished + done)

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridtoll.case.arrays import Column, Flags, Floats, Integers, TableLike
+from gridtoll.case.arrays import Column, Flags, Floats, Integers, TableLike, text_bytes
 from gridtoll.case.names import as_id
 from gridtoll.errors import InputError, Problem
 
@@ -135,4 +135,6 @@ def as_text(column: Column) -> Column:
         return pa.array(
             [None if item is None or item != item else as_id(item) for item in values], pa.string()
         )
+    if np.count_nonzero(np.diff(text_bytes(column)[1])) == len(column):
+        return column
     return pc.if_else(pc.equal(column, pa.scalar("")), pa.scalar(None, pa.string()), column)

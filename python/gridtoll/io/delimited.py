@@ -91,7 +91,8 @@ def _rows(
 
 def _quick(body: bytes, delimiter: str, width: int) -> tuple[list[Column], Integers] | None:
     """By Arrow, if every line is a row of one width."""
-    if width == 0 or b' "' in body or body.count(b'"') % 2:
+    has_quotes = b'"' in body
+    if width == 0 or (has_quotes and (b' "' in body or body.count(b'"') % 2)):
         return None
     names = [str(at) for at in range(width)]
     try:
@@ -110,9 +111,14 @@ def _quick(body: bytes, delimiter: str, width: int) -> tuple[list[Column], Integ
         )
     except pa.ArrowInvalid:
         return None
-    if b'"' in body and table.num_rows != body.count(b"\n") + (not body.endswith(b"\n")):
+    if has_quotes and table.num_rows != body.count(b"\n") + (not body.endswith(b"\n")):
         return None
-    return [column.combine_chunks() for column in table.columns], np.arange(1, table.num_rows + 1)
+    # Combining copies even a single chunk.
+    columns = [
+        column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+        for column in table.columns
+    ]
+    return columns, np.arange(1, table.num_rows + 1)
 
 
 def _careful(file: File, body: bytes, delimiter: str, above: int) -> tuple[list[Column], Integers]:

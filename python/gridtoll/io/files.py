@@ -11,6 +11,8 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
+from zlib_ng import zlib_ng
+
 from gridtoll.errors import InputError, Problem
 from gridtoll.witness import current_record, is_recording
 
@@ -53,10 +55,11 @@ class File:
     def gunzipped(self) -> File:
         rest, parts, room = self.data, [], MAX_UNPACKED_BYTES
         while rest.startswith(b"\x1f\x8b"):
-            stream = zlib.decompressobj(wbits=31)
+            # Twice as fast as the standard library's zlib.
+            stream = zlib_ng.decompressobj(wbits=31)
             try:
                 parts.append(stream.decompress(rest, room + 1))
-            except zlib.error as error:
+            except zlib_ng.error as error:
                 raise self.error(f"is a damaged gzip file: {error}") from None
             room -= len(parts[-1])
             if not stream.eof or room < 0:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridtoll.case.arrays import Column, Flags
+from gridtoll.case.arrays import Column, Flags, text_bytes
 from gridtoll.case.sheet import Sheet
 
 # How many of a row's cells the caller knows as column names; 0 for a row that is no header.
@@ -73,21 +73,21 @@ def _trim(column: Column) -> Column:
 
 def _has_loose_accents(column: Column) -> bool:
     """macOS can write an accent as a character of its own, which starts with this byte."""
-    data = column.buffers()[2]
-    return data is not None and 0xCC in np.frombuffer(data, np.uint8)
+    return 0xCC in text_bytes(column)[0]
 
 
 def _is_plain(column: Column) -> bool:
-    """Whether every cell has only digits, signs and ASCII letters, or is null."""
-    data = column.buffers()[2]
-    if data is None or data.size == 0:
+    """Whether every cell is null, or ASCII with a digit, sign or letter at each end."""
+    letters, bounds = text_bytes(column)
+    filled = bounds[1:] > bounds[:-1]
+    if not len(letters) or letters.max() >= 0x80:
         return False
-    letters = np.frombuffer(data, np.uint8)
-    return bool(
-        letters.min() > ord("'")
-        and letters.max() < 0x80
-        and pc.min(pc.binary_length(column)).as_py()
-    )
+    if np.count_nonzero(filled) + column.null_count != len(column):
+        return False
+    if letters.min() > ord("'"):
+        return True
+    ends = letters[bounds[:-1][filled]], letters[bounds[1:][filled] - 1]
+    return all(end.min() > ord("'") for end in ends)
 
 
 def _not_data(header: list[str], columns: list[Column]) -> Flags:

@@ -50,7 +50,7 @@ def component_named(word: str) -> str | None:
 
 
 def count_known(cells: list[str]) -> int:
-    return sum(plain(cell) in _KNOWN for cell in cells[:40])
+    return sum(plain(cell) in _KNOWN for cell in cells[:40] if cell.lstrip("+-.0123456789"))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridtoll.case.arrays import Floats, Integers
+from gridtoll.case.arrays import Flags, Floats, Integers
 from gridtoll.case.clock import Clock, read_clock
 from gridtoll.case.dates import HOUR, DateOrder
 from gridtoll.case.hourly import REMARK_HEADERS
@@ -66,9 +66,7 @@ def read_page(sheet: Sheet, timezone: str | None) -> Page:
     hours = pc.dictionary_encode(pa.array(2 * clock.ticks + cells.times.again))
     keys, rank = np.unique(hours.dictionary.to_numpy(), return_inverse=True)
     slot = rank[hours.indices.to_numpy()] * len(cells.nodes) + cells.node
-    parts = {
-        name: _place(sheet, cells, values, slot, len(keys)) for name, values in cells.values.items()
-    }
+    parts = _place(sheet, cells, slot, len(keys))
     if columns.is_nyiso and "congestion" in parts:
         parts["congestion"] = 0.0 - parts["congestion"]
         sheet.notes.append("NYISO's sign of congestion reversed")
@@ -265,14 +263,28 @@ def _repeated(names: list[str]) -> list[str]:
     return list(map(str, unique[counts > 1]))
 
 
-def _place(sheet: Sheet, cells: _Cells, values: Floats, slot: Integers, hours: int) -> Floats:
-    """The matrix of hours by nodes. A price may be given twice only if it is the same."""
-    matrix = np.full(hours * len(cells.nodes), np.nan)
-    given = ~np.isnan(values)
-    rows = slice(None) if given.all() else given
-    matrix[slot[rows]] = values[rows]
+def _place(sheet: Sheet, cells: _Cells, slot: Integers, hours: int) -> dict[str, Floats]:
+    """Each component's matrix of hours by nodes."""
+    has_repeats = np.bincount(slot).max() > 1
+    parts = {}
+    for name, values in cells.values.items():
+        matrix = np.full(hours * len(cells.nodes), np.nan)
+        if has_repeats:
+            given = ~np.isnan(values)
+            matrix[slot[given]] = values[given]
+            _refuse_other_prices(sheet, cells, slot, given, matrix[slot] != values)
+        else:
+            matrix[slot] = values
+        parts[name] = matrix.reshape(hours, -1)
+    return parts
+
+
+def _refuse_other_prices(
+    sheet: Sheet, cells: _Cells, slot: Integers, given: Flags, differs: Flags
+) -> None:
+    """A price may be given twice only if it is the same."""
     problems = []
-    for cell in np.flatnonzero((matrix[slot] != values) & given)[:_PROBLEMS_PER_FILE].tolist():
+    for cell in np.flatnonzero(differs & given)[:_PROBLEMS_PER_FILE].tolist():
         other = np.flatnonzero((slot == slot[cell]) & given)[-1]
         message = (
             f"has another price for {cells.times.clock.describe(cell)} in row "
@@ -282,4 +294,3 @@ def _place(sheet: Sheet, cells: _Cells, values: Floats, slot: Integers, hours: i
             sheet.origin.problem(message, cell % len(sheet), id=cells.nodes[cells.node[cell]])
         )
     raise_if_any(problems)
-    return matrix.reshape(hours, -1)
