@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from statistics import median
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +21,7 @@ import gridtoll as gt
 
 Result = TypeVar("Result")
 Floats = NDArray[np.float64]
+ROUNDS = 9
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,12 @@ def best(job: Callable[[], Result], repeats: int = 3) -> tuple[float, Result]:
         if repeat < repeats - 1:
             del result
     return min(times), result
+
+
+def in_turns(*timings: Callable[[], float]) -> list[float]:
+    """Each timing's median over rounds, so that none gains by a quick spell of the machine."""
+    rounds = [[timing() for timing in timings] for _ in range(ROUNDS)]
+    return [median(seconds) for seconds in zip(*rounds, strict=True)]
 
 
 def best_from_scratch(

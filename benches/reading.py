@@ -10,7 +10,10 @@ import numpy as np
 import pandas as pd
 
 import gridtoll as gt
-from harness import Comparison, agree, best
+from harness import Comparison, agree, best, in_turns
+
+JOB = "Reading 1.26 million rows of CENACE's prices"
+FASTEST = {"engine": "pyarrow", "dtype_backend": "pyarrow"}
 
 
 def compare() -> Iterator[Comparison]:
@@ -18,13 +21,23 @@ def compare() -> Iterator[Comparison]:
         print("Reading prices is skipped: GRIDTOLL_DATA is not set.")
         return
     paths = sorted(Path(os.environ["GRIDTOLL_DATA"], "cenace_pnd_mda_sin").glob("*/*.csv.gz"))
-    ours, prices = best(lambda: gt.read_prices(paths), 5)
-    seconds, frames = best(lambda: [pd.read_csv(path) for path in paths], 5)
-    agree(
-        np.sort(prices.congestion, axis=None),
-        np.sort(np.concatenate([frame.iloc[:, 6] for frame in frames])),
-        atol=1e-9,
+
+    def ours(threads: int | None) -> gt.Prices:
+        gt.set_threads(threads)
+        return gt.read_prices(paths)
+
+    def theirs(**options: str) -> list[pd.DataFrame]:
+        return [pd.read_csv(path, **options) for path in paths]
+
+    congestion = np.sort(ours(None).congestion, axis=None)
+    for frames in (theirs(), theirs(**FASTEST)):
+        agree(congestion, np.sort(pd.concat(frame.iloc[:, 6] for frame in frames)), atol=1e-9)
+    alone, together, plain, fastest = in_turns(
+        lambda: best(lambda: ours(1), 1)[0],
+        lambda: best(lambda: ours(None), 1)[0],
+        lambda: best(theirs, 1)[0],
+        lambda: best(lambda: theirs(**FASTEST), 1)[0],
     )
-    yield Comparison(
-        "Reading 1.26 million rows of CENACE's prices", "`pandas.read_csv`", ours, seconds
-    )
+    yield Comparison(JOB, "`pandas.read_csv`", together, plain)
+    yield Comparison(f"{JOB}, one thread", "`pandas.read_csv`", alone, plain)
+    yield Comparison(JOB, "`pandas.read_csv` with Arrow's engine and types", together, fastest)

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from statistics import median
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 import gridtoll as gt
 from allocation import ac_hours
-from harness import Comparison, best_from_scratch, path_of, year
-
-ROUNDS = 9
+from harness import Comparison, best_from_scratch, in_turns, path_of, year
 
 
 def compare() -> Iterator[Comparison]:
@@ -46,10 +44,11 @@ def compare() -> Iterator[Comparison]:
         ),
     }
     for job, (case, work) in jobs.items():
-        seconds: dict[int, list[float]] = {2: [], 1: []}
-        # In turns and by the median, so that neither gains by a quick spell of the machine.
-        for threads in list(seconds) * ROUNDS:
-            gt.set_threads(threads)
-            seconds[threads].append(best_from_scratch(case, work, 2)[0])
-        yield Comparison(f"{job}, two threads", "one thread", *map(median, seconds.values()))
+        seconds = in_turns(*(partial(_seconds, case, work, threads) for threads in (2, 1)))
+        yield Comparison(f"{job}, two threads", "one thread", *seconds)
     gt.set_threads(None)
+
+
+def _seconds(case: gt.Case, work: Callable[[gt.Case], object], threads: int) -> float:
+    gt.set_threads(threads)
+    return best_from_scratch(case, work, 2)[0]
