@@ -343,6 +343,18 @@ def test_what_a_method_lacks_is_named(method, options, message):
         gt.allocate_costs(ring(), method, **options)
 
 
+@pytest.mark.parametrize(("method", "runs_on_dc"), [("tracing", True), ("aumann_shapley", False)])
+def test_the_dc_model_is_advised_only_for_a_method_that_runs_on_it(method, runs_on_dc):
+    case = triangle(
+        branches={"cost": [1, 1, 1], "b": [0.1] * 3},
+        generators={"p_mw": [100, 50]},
+        load_mw={"hour": [0], "C": [5000]},
+    )
+    with pytest.raises(gt.InputError, match="no hour has flows: no convergence") as error:
+        gt.allocate_costs(case, method, model="ac")
+    assert ("the model 'dc'" in str(error.value)) == runs_on_dc
+
+
 def test_all_methods_side_by_side(run, tmp_path):
     status, printed = run("allocate", CASES / "peru4", "--out", tmp_path)
     assert status == 0

@@ -119,7 +119,8 @@ class Operation:
                     if len(state.hours):
                         yield state
         if sum(map(len, self.failed.values())) == len(self.clock):
-            advice = "" if "no dispatch" in self.failed else "; the model 'dc' needs no convergence"
+            could_be_dc = model is None and "no dispatch" not in self.failed
+            advice = "; the model 'dc' needs no convergence" if could_be_dc else ""
             raise InputError(f"no hour has flows: {next(iter(self.failed))}{advice}")
 
     def _state(
