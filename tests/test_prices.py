@@ -110,6 +110,14 @@ def test_every_market_gives_the_same_hour_and_signs(tmp_path, market):
     )
 
 
+@pytest.mark.parametrize("market", MARKETS)
+@pytest.mark.parametrize("end", ["", "\n", "\n\n"])
+def test_a_download_with_only_its_header_has_no_prices(tmp_path, market, end):
+    lines = MARKETS[market].splitlines()[: 5 if market == "miso" else 1]
+    with pytest.raises(gt.InputError, match="has no prices"):
+        read(tmp_path, "\n".join(lines) + end)
+
+
 @pytest.mark.parametrize("timezone", [None, "America/New_York"])
 @pytest.mark.parametrize("layout", ["time,A\n", "time,node,price\n"])
 def test_a_repeated_hour_stays_two_hours(tmp_path, layout, timezone):

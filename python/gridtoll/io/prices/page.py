@@ -102,7 +102,8 @@ def _current_rows(sheet: Sheet, columns: Columns) -> Sheet:
     if "row_is_current" not in columns.names:
         return sheet
     words, which = _words(sheet, columns.names.index("row_is_current"))
-    return sheet.select(np.array([FLAGS.get(fold(word), True) for word in words])[which])
+    is_current = np.array([FLAGS.get(fold(word), True) for word in words], dtype=bool)
+    return sheet.select(is_current[which])
 
 
 def _check_width(sheet: Sheet, columns: Columns) -> None:
