@@ -150,6 +150,26 @@ def test_folders_globs_and_archives(tmp_path):
         assert gt.read_prices(paths).lmp.shape == (72, 2)
 
 
+def test_a_node_respelled_within_a_file_is_one_node(tmp_path):
+    prices = read(
+        tmp_path,
+        "time,node,price,congestion\n0,MERIDA,-1,-5\n0,León,2,6\n1,Mérida,3,7\n1,León,4,8\n",
+    )
+    assert list(prices.lmp.ids) == ["MERIDA", "León"]
+    assert_allclose(prices.lmp, [[-1, 2], [3, 4]])
+    assert_allclose(prices.congestion, [[-5, 6], [7, 8]])
+    assert prices.flags.num_rows == 0
+
+
+def test_like_names_priced_in_one_hour_stay_apart_in_every_file(tmp_path):
+    (tmp_path / "1.csv").write_text("time,node,price\n0,A-1,1\n0,a 1,2\n0,LEON,3\n")
+    (tmp_path / "2.csv").write_text("time,node,price\n1,a 1,4\n1,Leon,5\n2,A-1,6\n2,Leon,7\n")
+    with pytest.warns(gt.GridtollWarning, match="2 of 3 hours lack"):
+        prices = gt.read_prices(tmp_path)
+    assert list(prices.lmp.ids) == ["A-1", "a 1", "LEON"]
+    assert_allclose(prices.lmp, [[1, 2, 3], [np.nan, 4, 5], [6, np.nan, 7]])
+
+
 def test_files_are_read_on_no_more_threads_than_were_set(tmp_path, monkeypatch):
     threads = set()
 

@@ -12,9 +12,9 @@ from gridtoll.case.arrays import Flags, Floats, Integers, allocate
 from gridtoll.case.clock import Clock
 from gridtoll.case.dates import HOUR
 from gridtoll.case.hourly import Hourly
-from gridtoll.case.names import loose
 from gridtoll.congestion.prices import Prices
 from gridtoll.errors import InputError, Problem, warn
+from gridtoll.io.prices.nodes import number_nodes
 from gridtoll.io.prices.page import Page
 
 # Four figures rounded to cents, or the difference of two sums of three, can be off by this much.
@@ -72,12 +72,10 @@ def merge(pages: list[Page]) -> Prices:
         if pages[0].is_dated
         else Clock(keys // 2)
     )
-    nodes, columns = _number_nodes(pages)
+    nodes, placed = number_nodes(pages)
     findings, parts = _Findings(), dict[str, Floats]()
     filled = np.zeros((len(keys), len(nodes)), dtype=bool)
-    for page, column in sorted(
-        zip(pages, columns, strict=True), key=lambda pair: pair[0].published
-    ):
+    for page, column in sorted(placed, key=lambda pair: pair[0].published):
         hours = np.searchsorted(keys, page.keys)
         own, block = _complete(page, hours, findings), _block(hours, column)
         given = ~np.isnan(own["lmp" if "lmp" in own else "congestion"])
@@ -156,21 +154,6 @@ def _require_comparable(pages: list[Page]) -> None:
                 )
     if ahead and real:
         warn(f"prices: {ahead[0].source} is day-ahead and {real[0].source} is real-time")
-
-
-def _number_nodes(pages: list[Page]) -> tuple[list[str], list[Integers]]:
-    """A node is the same in two files whatever its case and accents."""
-    number: dict[str, int] = {}
-    nodes: list[str] = []
-    columns = []
-    for page in pages:
-        keys = [loose(name) for name in page.nodes]
-        keys = keys if len(set(keys)) == len(keys) else page.nodes
-        for key, name in zip(keys, page.nodes, strict=True):
-            if number.setdefault(key, len(nodes)) == len(nodes):
-                nodes.append(name)
-        columns.append(np.array([number[key] for key in keys]))
-    return nodes, columns
 
 
 def _complete(page: Page, hours: Integers, findings: _Findings) -> dict[str, Floats]:
