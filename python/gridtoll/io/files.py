@@ -59,7 +59,7 @@ class File:
             stream = zlib_ng.decompressobj(wbits=31)
             try:
                 parts.append(stream.decompress(rest, room + 1))
-            except zlib_ng.error as error:
+            except zlib_ng.error as error:  # type: ignore[misc]  # its stub types an instance
                 raise self.error(f"is a damaged gzip file: {error}") from None
             room -= len(parts[-1])
             if not stream.eof or room < 0:
