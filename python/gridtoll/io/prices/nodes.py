@@ -17,15 +17,15 @@ def number_nodes(pages: list[Page]) -> tuple[list[str], list[tuple[Page, Integer
 
     Case and accents do not count, unless a file prices two such names in the same hour.
     """
-    spelled_apart = set[str]().union(*map(_clashes, pages))
+    folded = {name: loose(name) for name in {name for page in pages for name in page.nodes}}
+    spelled_apart = {clash for page in pages for clash in _clashes(page, folded)}
     number: dict[tuple[str, str], int] = {}
     nodes: list[str] = []
     placed = []
     for page in pages:
         places = []
         for name in page.nodes:
-            folded = loose(name)
-            key = folded, name if folded in spelled_apart else ""
+            key = folded[name], name if folded[name] in spelled_apart else ""
             if number.setdefault(key, len(nodes)) == len(nodes):
                 nodes.append(name)
             places.append(number[key])
@@ -33,13 +33,13 @@ def number_nodes(pages: list[Page]) -> tuple[list[str], list[tuple[Page, Integer
     return nodes, placed
 
 
-def _clashes(page: Page) -> set[str]:
+def _clashes(page: Page, folded: dict[str, str]) -> set[str]:
     spellings = defaultdict[str, list[int]](list)
     for column, name in enumerate(page.nodes):
-        spellings[loose(name)].append(column)
+        spellings[folded[name]].append(column)
     return {
-        folded
-        for folded, columns in spellings.items()
+        name
+        for name, columns in spellings.items()
         if len(columns) > 1 and _share_an_hour(page, columns)
     }
 
