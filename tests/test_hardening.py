@@ -106,7 +106,7 @@ def test_sizes_past_the_limits_are_refused(tmp_path, monkeypatch):
         gt.Case({"bus": np.arange(1_000_001)})
     with pytest.raises(gt.InputError, match="10,000,000 hours"):
         triangle(load_profile=gt.Hourly(np.broadcast_to(1.0, (10_000_001, 1)), ["all"]))
-    monkeypatch.setattr("gridtoll.io.files.MAX_UNPACKED_BYTES", 1 << 20)
+    monkeypatch.setattr("gridtoll.tables.files.MAX_UNPACKED_BYTES", 1 << 20)
     (tmp_path / "p.csv.gz").write_bytes(gzip.compress(bytes(2 << 20)))
     with pytest.raises(gt.InputError, match="unpacks to more than"):
         gt.read_prices(tmp_path / "p.csv.gz")

@@ -12,7 +12,8 @@ from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly
 from gridtoll.case.synthetic import synthetic_year
 from gridtoll.congestion.prices import Prices
-from gridtoll.congestion.recover import Recovery, recover_shadow_prices
+from gridtoll.congestion.recover import recover_shadow_prices
+from gridtoll.congestion.result import Recovery
 from gridtoll.congestion.score import Score, score_recovery
 from gridtoll.errors import GridtollError, GridtollWarning, InputError
 from gridtoll.io.case_writer import write_case
@@ -20,10 +21,11 @@ from gridtoll.io.cases import example, read_case
 from gridtoll.io.foreign.pandapower import from_pandapower
 from gridtoll.io.foreign.pypsa import from_pypsa
 from gridtoll.io.prices import read_prices
-from gridtoll.market.dispatch import Dispatch, dispatch
+from gridtoll.market.dispatch import dispatch
+from gridtoll.market.result import Dispatch
 from gridtoll.network.factors import lodf, ptdf
-from gridtoll.network.flow import PowerFlow, power_flow
-from gridtoll.report.page import plots
+from gridtoll.network.power_flow import PowerFlow, power_flow
+from gridtoll.report.document import plots
 from gridtoll.rights.auction import Auction, auction
 from gridtoll.rights.energy import EnergySettlement, settle_energy
 from gridtoll.rights.expansion import Expansion, assess_expansion

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
-from gridtoll.witness import current_record
-
 _PROBLEMS_SHOWN = 200
+# A thread that works for a call has to run in a copy of its context.
+_listeners: ContextVar[tuple[dict[str, None], ...]] = ContextVar("listeners", default=())
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,20 @@ class GridtollWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    current_record().warnings[message] = None
+    for heard in _listeners.get():
+        heard[message] = None
     warnings.warn(message, GridtollWarning, stacklevel=3)
+
+
+@contextmanager
+def gathering_warnings() -> Iterator[dict[str, None]]:
+    """Keeps each warning once, in order, whatever the filters then do with it."""
+    heard: dict[str, None] = {}
+    token = _listeners.set((*_listeners.get(), heard))
+    try:
+        yield heard
+    finally:
+        _listeners.reset(token)
 
 
 def raise_if_any(problems: Sequence[Problem]) -> None:

@@ -14,10 +14,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
 import gridtoll as gt
-from test_foreign import RAW
-from test_matpower import script
-from test_prices import MARKETS, daily
-from test_tables import BRANCHES
+from samples import BRANCHES, MARKETS, RAW, daily, script
 
 PIECES = [
     *",;\t\"\n\r\0[]()%=:.-+/e'#*^ ",

@@ -10,14 +10,14 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.allocation.job import Bill, Job
-from gridtoll.case.arrays import Floats, Integers, numbers, texts
-from gridtoll.case.notebook import summary_html
+from gridtoll.results import Result
+from gridtoll.support.arrays import Floats, Integers, numbers, texts
 
 _ROUNDING_ERROR = 1e-10
 
 
 @dataclass(frozen=True, repr=False)
-class Charges:
+class Charges(Result):
     """The result of `allocate_costs`. The charges and the unallocated rest add up to `cost`.
 
     With `by_month`, every table but `workings` starts with a column `month`.
@@ -37,12 +37,12 @@ class Charges:
     """quantity, branch, payer, value: the steps of the method; with `by_branch=True`."""
     failed_hours: int
 
-    def _repr_html_(self) -> str:
-        return summary_html(self, self.by_agent.sort_by([("charge", "descending")]))
+    def _preview(self) -> pa.Table:
+        return self.by_agent.sort_by([("charge", "descending")])
 
-    def __repr__(self) -> str:
+    def _summary(self) -> str:
         charged = numbers(self.by_agent, "charge").sum()
-        return f"<Charges by {self.method}: {charged:,.2f} of a cost of {self.cost:,.2f}>"
+        return f"Charges by {self.method}: {charged:,.2f} of a cost of {self.cost:,.2f}"
 
 
 class _Parties:

@@ -9,9 +9,9 @@ import numpy as np
 
 from gridtoll.allocation.job import Bill, Job, fraction, ratio
 from gridtoll.allocation.operation import State
-from gridtoll.case.arrays import Complexes, Flags, Floats, sum_by
 from gridtoll.errors import InputError
 from gridtoll.network.dc import BASE_MVA
+from gridtoll.support.arrays import Complexes, Flags, Floats, sum_by
 
 _UNUSED_MW = 1e-6
 _CELLS_PER_BLOCK = 1 << 19

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import numbers, texts
+from gridtoll.support.arrays import numbers, texts
 
 
 def stack(tables: Mapping[str, pa.Table]) -> pa.Table:

@@ -11,12 +11,13 @@ from gridtoll.allocation.charges import Charges, add_up
 from gridtoll.allocation.job import Bill, Job, calendar, fraction
 from gridtoll.allocation.operation import Operation
 from gridtoll.allocation.transactions import Transactions
-from gridtoll.blas import one_blas_thread
-from gridtoll.case.arrays import TableLike
 from gridtoll.case.case import Case, require_case
 from gridtoll.errors import InputError, require_choice
-from gridtoll.market.dispatch import Dispatch
+from gridtoll.market.result import Dispatch
 from gridtoll.network.dc import Susceptance
+from gridtoll.results import records_inputs
+from gridtoll.support.arrays import TableLike
+from gridtoll.support.blas import one_blas_thread
 
 Method = Callable[..., Iterator[Bill]]
 
@@ -65,6 +66,7 @@ FOR_AGENTS: dict[str, Method] = {
 
 
 @one_blas_thread()
+@records_inputs
 def allocate_costs(
     case: Case,
     method: str,

@@ -10,8 +10,8 @@ import numpy as np
 from gridtoll import _core
 from gridtoll.allocation.job import Bill, Job, fraction, ratio
 from gridtoll.allocation.operation import IDLE_MW, State
-from gridtoll.case.arrays import Floats, Integers
 from gridtoll.network.factors import slack_shares
+from gridtoll.support.arrays import Floats, Integers
 
 
 def _factors(state: State, branches: Integers, reference: Any = None) -> Floats:

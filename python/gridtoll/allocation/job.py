@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from gridtoll.allocation.operation import Operation, State
 from gridtoll.allocation.transactions import Transactions
-from gridtoll.case.arrays import Floats, Integers, numbers
 from gridtoll.case.case import rows_of
-from gridtoll.case.clock import Clock
 from gridtoll.errors import InputError, raise_if_any
+from gridtoll.support.arrays import Floats, Integers, numbers
+from gridtoll.tables.clock import Clock
 
 
 @dataclass(frozen=True)

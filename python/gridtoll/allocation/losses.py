@@ -13,13 +13,13 @@ from gridtoll.allocation.circuit import Circuit
 from gridtoll.allocation.job import calendar, fraction, ratio
 from gridtoll.allocation.operation import Operation, State
 from gridtoll.allocation.tracing import Flows
-from gridtoll.blas import one_blas_thread
-from gridtoll.case.arrays import Complexes, Floats, nullable, sum_by
 from gridtoll.case.case import Case, require_case
-from gridtoll.case.notebook import summary_html
 from gridtoll.errors import InputError, require_choice
-from gridtoll.market.dispatch import Dispatch
+from gridtoll.market.result import Dispatch
 from gridtoll.network.dc import BASE_MVA
+from gridtoll.results import Result, records_inputs
+from gridtoll.support.arrays import Complexes, Floats, nullable, sum_by
+from gridtoll.support.blas import one_blas_thread
 
 # MVAh by agent, for the whole and for each part of it. An imaginary part may be NaN.
 Shares = dict[str, Complexes]
@@ -27,7 +27,7 @@ _NOTHING_MVA = 1e-6
 
 
 @dataclass(frozen=True, repr=False)
-class Losses:
+class Losses(Result):
     """The result of `allocate_losses`: means over the hours solved, and the energy in all.
 
     With `by_month`, every table starts with a column `month`.
@@ -42,11 +42,11 @@ class Losses:
     """loss_mw, loss_mvar, loss_mwh, unallocated_mw, unallocated_mvar, hours."""
     failed_hours: int
 
-    def _repr_html_(self) -> str:
-        return summary_html(self, self.by_agent.sort_by([("loss_mwh", "descending")]))
+    def _preview(self) -> pa.Table:
+        return self.by_agent.sort_by([("loss_mwh", "descending")])
 
-    def __repr__(self) -> str:
-        return f"<Losses by {self.method}: {sum(self.totals['loss_mwh'].to_pylist()):,.4f} MWh>"
+    def _summary(self) -> str:
+        return f"Losses by {self.method}: {sum(self.totals['loss_mwh'].to_pylist()):,.4f} MWh"
 
 
 def _branch_losses(state: State) -> Complexes:
@@ -190,6 +190,7 @@ METHODS: dict[str, Callable[[State, float], Shares]] = {
 
 
 @one_blas_thread()
+@records_inputs
 def allocate_losses(
     case: Case,
     method: str,

@@ -8,16 +8,18 @@ from functools import cached_property
 
 import numpy as np
 
-from gridtoll.case.arrays import Complexes, Flags, Floats, Integers, numbers, sum_by, texts
 from gridtoll.case.case import Case, periods_of
 from gridtoll.case.demand import Demand, complex_load, generator_buses, live_generators
 from gridtoll.case.outages import outage_sets
 from gridtoll.errors import InputError
-from gridtoll.market.dispatch import Dispatch, dispatch, settings_of
+from gridtoll.market.dispatch import dispatch, settings_of
+from gridtoll.market.result import Dispatch
 from gridtoll.network.ac import AcNetwork
 from gridtoll.network.ac_flow import AcFlow, bus_shares
 from gridtoll.network.dc import DcNetwork, Susceptance
-from gridtoll.network.flow import hourly_output
+from gridtoll.network.injections import InjectionKind
+from gridtoll.network.schedule import Schedule
+from gridtoll.support.arrays import Complexes, Flags, Floats, Integers, numbers, sum_by, texts
 
 # MW below which a branch is idle: sharing by use would then share out rounding error.
 IDLE_MW = 1e-3
@@ -60,7 +62,8 @@ class Operation:
         self, case: Case, market: Dispatch | None, model: str | None, susceptance: Susceptance
     ) -> None:
         self.case, self.susceptance, self._given = case, susceptance, market
-        self.clock, self.durations = periods_of(case)
+        self.clock = periods_of(case)
+        self.durations = self.clock.length_h
         self.demand = Demand.of(case)
         self.agents = Agents.of(case, self.demand)
         columns = set(case.generators.column_names)
@@ -98,7 +101,7 @@ class Operation:
         return (
             np.asarray(self.market.generation)
             if self.is_dispatched
-            else hourly_output(self.case, None)[0]
+            else Schedule.of(self.case).injections[InjectionKind.GENERATOR].mw
         )
 
     def states(

@@ -8,7 +8,6 @@ import numpy as np
 
 from gridtoll.allocation.job import Bill, Job, fraction, ratio
 from gridtoll.allocation.relevance import Plants, generated_energy, relevant_generators
-from gridtoll.case.arrays import Floats, Integers, TableLike, texts
 from gridtoll.case.case import Case, branch_ends, rows_of
 from gridtoll.case.demand import generator_buses
 from gridtoll.errors import InputError, raise_if_any, require_choice, some_of, warn
@@ -16,7 +15,8 @@ from gridtoll.market.dispatch import Settings, settings_of
 from gridtoll.market.profit import hourly_profits
 from gridtoll.network.distance import Distances
 from gridtoll.network.factors import find
-from gridtoll.workers import Scheduler, run_all
+from gridtoll.support.arrays import Floats, Integers, TableLike, texts
+from gridtoll.support.workers import Scheduler, run_all
 
 _HOURS_PER_YEAR = 8760
 

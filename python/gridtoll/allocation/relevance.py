@@ -8,13 +8,13 @@ import numpy as np
 
 from gridtoll.allocation.job import Job
 from gridtoll.allocation.tracing import Flows
-from gridtoll.case.arrays import Flags, Floats, Integers, TableLike, numbers
 from gridtoll.case.case import branch_ends, rows_of
 from gridtoll.case.demand import generator_buses, live_generators
 from gridtoll.case.market_schemas import PLANTS
-from gridtoll.case.validate import Rows, read_rows
 from gridtoll.errors import Problem
 from gridtoll.network.ac import components
+from gridtoll.support.arrays import Flags, Floats, Integers, TableLike, numbers
+from gridtoll.tables.rows import Rows, read_rows
 
 _RELEVANT_SHARE = 0.01
 

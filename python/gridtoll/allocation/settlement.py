@@ -9,21 +9,22 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.allocation.job import fraction, ratio
-from gridtoll.blas import one_blas_thread
-from gridtoll.case.arrays import Floats, Integers, TableLike, nullable, numbers, texts
 from gridtoll.case.market_schemas import INDEX, MONTHS, USAGE
-from gridtoll.case.names import fold
-from gridtoll.case.numerals import read_numbers
-from gridtoll.case.sheet import Sheet
-from gridtoll.case.validate import Rows, read_rows
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of
+from gridtoll.results import Result, records_inputs
+from gridtoll.support.arrays import Floats, Integers, TableLike, nullable, numbers, texts
+from gridtoll.support.blas import one_blas_thread
+from gridtoll.tables.names import fold
+from gridtoll.tables.numerals import read_numbers
+from gridtoll.tables.rows import Rows, read_rows
+from gridtoll.tables.sheet import Sheet
 
 _MONTHS_PER_YEAR = 12
 _MONEY = pa.decimal128(20, 2)
 
 
 @dataclass(frozen=True, repr=False)
-class Settlement:
+class Settlement(Result):
     """The result of `settle`. Invoices are decimals, and a negative one is a refund."""
 
     payments: pa.Table
@@ -33,14 +34,15 @@ class Settlement:
     by_owner: pa.Table
     """owner, invoiced."""
 
-    def __repr__(self) -> str:
+    def _summary(self) -> str:
         return (
-            f"<Settlement: {sum(self.months['invoiced'].to_pylist()):,} over "
-            f"{self.months.num_rows} months>"
+            f"Settlement: {sum(self.months['invoiced'].to_pylist()):,} over "
+            f"{self.months.num_rows} months"
         )
 
 
 @one_blas_thread()
+@records_inputs
 def settle(
     usage: TableLike,
     *,

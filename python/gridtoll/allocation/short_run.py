@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.allocation.job import Bill, Job
-from gridtoll.case.arrays import Floats, Integers, numbers
 from gridtoll.errors import InputError, require_choice, warn
-from gridtoll.market.dispatch import Dispatch, redispatch
+from gridtoll.market.dispatch import redispatch
+from gridtoll.market.result import Dispatch
+from gridtoll.support.arrays import Floats, Integers, numbers
 
 
 def incremental(job: Job) -> Iterator[Bill]:

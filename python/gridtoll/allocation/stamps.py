@@ -9,11 +9,11 @@ import numpy as np
 
 from gridtoll.allocation.job import Bill, Job, fraction, ratio
 from gridtoll.allocation.operation import IDLE_MW
-from gridtoll.case.arrays import Flags, Floats, numbers, texts
 from gridtoll.case.case import branch_ends, rows_of
-from gridtoll.case.names import positions
 from gridtoll.errors import InputError, raise_if_any, require_choice
 from gridtoll.network.distance import Distances
+from gridtoll.support.arrays import Flags, Floats, numbers, texts
+from gridtoll.tables.names import positions
 
 _EARTH_RADIUS_KM = 6371.0
 

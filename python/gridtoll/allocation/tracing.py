@@ -11,14 +11,14 @@ import numpy as np
 from gridtoll import _core
 from gridtoll.allocation.job import Bill, Job, fraction
 from gridtoll.allocation.operation import State
-from gridtoll.case.arrays import Floats, Integers, TableLike, numbers, sum_by, texts
 from gridtoll.case.case import Case, branch_ends, rows_of
 from gridtoll.case.hourly import Hourly, as_hourly
 from gridtoll.case.market_schemas import FLOWS
-from gridtoll.case.names import positions
-from gridtoll.case.sheet import as_sheet
-from gridtoll.case.validate import read_rows
 from gridtoll.errors import InputError, raise_if_any, some_of
+from gridtoll.support.arrays import Floats, Integers, TableLike, numbers, sum_by, texts
+from gridtoll.tables.names import positions
+from gridtoll.tables.reader import read_sheet
+from gridtoll.tables.rows import read_rows
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def tracing(
 def _measured(case: Case, table: TableLike, hours: int) -> tuple[Floats, Floats]:
     """From a table of branch, flow_mw and loss_mw, or an hourly one with a column per branch."""
     branches, ids = rows_of(case, "branches"), texts(case.branches, "branch")
-    table = table if isinstance(table, Hourly) else as_sheet(table, "flows")
+    table = table if isinstance(table, Hourly) else read_sheet(table, "flows", FLOWS.count_known)
     if not isinstance(table, Hourly) and any(
         FLOWS.field_for(name) is FLOWS.fields[0] for name in table.header
     ):

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridtoll.allocation.operation import State
-from gridtoll.case.arrays import Floats, Integers, TableLike, numbers, texts
 from gridtoll.case.case import Case, rows_of
 from gridtoll.case.market_schemas import TRANSACTIONS
-from gridtoll.case.validate import Rows, read_rows
 from gridtoll.errors import InputError, raise_if_any
 from gridtoll.network.ac_flow import AcFlow
+from gridtoll.support.arrays import Floats, Integers, TableLike, numbers, texts
+from gridtoll.tables.rows import Rows, read_rows
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 from gridtoll.allocation.job import Bill, Job, ratio
 from gridtoll.allocation.operation import IDLE_MW, State
 from gridtoll.allocation.stamps import cost_per_mw
-from gridtoll.case.arrays import Floats
 from gridtoll.errors import InputError, require_choice
+from gridtoll.support.arrays import Floats
 
 # From the base flow, hours by 1 by branches, and each transaction's change of it, to the share of
 # each branch that it pays.

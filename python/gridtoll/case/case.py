@@ -8,21 +8,24 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import Floats, Integers, TableLike
-from gridtoll.case.clock import Clock
-from gridtoll.case.hourly import Hourly, as_hourly, clock_of, rows_of_hourly
-from gridtoll.case.schema import HOURLY_TABLES, TABLES
-from gridtoll.case.sheet import Origin, Sheet, as_sheet
-from gridtoll.case.typed import read_typed
+from gridtoll.case.hourly import Hourly, as_hourly, periods_in, rows_of_hourly
+from gridtoll.case.periods import Periods
+from gridtoll.case.schemas import HOURLY_TABLES, RATING_MW, TABLES, ZONES, HourlySchema
 from gridtoll.case.validate import (
-    Rows,
     check_hourly,
     check_same_hours,
     check_tables,
+    column_ids,
     standard_bus_types,
 )
 from gridtoll.case.zones import Zones, read_zones, spread_load
 from gridtoll.errors import InputError, Problem, raise_if_any
+from gridtoll.support.arrays import Integers, TableLike, texts
+from gridtoll.tables.clock import Clock
+from gridtoll.tables.reader import read_sheet
+from gridtoll.tables.rows import Rows
+from gridtoll.tables.sheet import Origin, Sheet
+from gridtoll.tables.typed import read_typed
 
 _MOST_BUSES, _MOST_HOURS = 1_000_000, 10_000_000
 
@@ -51,6 +54,8 @@ class Case:
         branches: TableLike = None,
         generators: TableLike = None,
         *,
+        interfaces: TableLike = None,
+        links: TableLike = None,
         offers: TableLike = None,
         rationing: TableLike = None,
         outages: TableLike = None,
@@ -60,6 +65,9 @@ class Case:
         power_factor: TableLike = None,
         load_profile: TableLike = None,
         available_mw: TableLike = None,
+        min_mw: TableLike = None,
+        marginal_cost: TableLike = None,
+        rating_mw: TableLike = None,
         period_hours: Any = None,
         name: str = "case",
     ) -> None:
@@ -76,6 +84,8 @@ class Case:
             problems,
             buses=buses,
             branches=branches,
+            interfaces=interfaces,
+            links=links,
             generators=generators,
             offers=offers,
             rationing=rationing,
@@ -89,18 +99,21 @@ class Case:
             power_factor=power_factor,
             load_profile=load_profile,
             available_mw=available_mw,
+            min_mw=min_mw,
+            marginal_cost=marginal_cost,
+            rating_mw=rating_mw,
         )
         sources = list(dict.fromkeys(problem.source for problem in problems))
         raise_if_any(
             sorted(problems, key=lambda problem: (sources.index(problem.source), problem.row or 0))
         )
-        clocks = [clock_of(hourly) for hourly, _ in self._hourly.values()]
-        self._clock = max(
+        clocks = [periods_in(hourly) for hourly, _ in self._hourly.values()]
+        starts = max(
             clocks,
             key=lambda clock: (clock.is_dated, bool(clock.timezone)),
-            default=Clock.counting(1),
+            default=Periods.of(Clock.counting(1)),
         )
-        self._durations = _durations(period_hours, self._clock)
+        self._periods = Periods.of(starts, period_hours)
 
     def _read_tables(self, problems: list[Problem], **given: TableLike) -> None:
         for schema in TABLES:
@@ -112,7 +125,7 @@ class Case:
                 sheet = (
                     Sheet(Origin(schema.name), [], [])
                     if table is None
-                    else as_sheet(table, schema.name)
+                    else read_sheet(table, schema.name, schema.count_known)
                 )
             except InputError as error:
                 problems += error.problems
@@ -132,7 +145,11 @@ class Case:
             return
         zones = zones.table if isinstance(zones, Rows) else zones
         try:
-            sheet = Sheet(Origin("zones"), [], []) if zones is None else as_sheet(zones, "zones")
+            sheet = (
+                Sheet(Origin("zones"), [], [])
+                if zones is None
+                else read_sheet(zones, "zones", ZONES.count_known)
+            )
         except InputError as error:
             problems += error.problems
             return
@@ -161,7 +178,7 @@ class Case:
                 if by_bus is None or len(problems) > before:
                     continue
                 hourly = by_bus
-            hourly = check_hourly(hourly, schema, origin, self._rows.get(schema.of), problems)
+            hourly = check_hourly(hourly, schema, origin, self._rows, problems)
             for earlier in self._hourly.values():
                 if mismatch := check_same_hours(earlier, (hourly, origin)):
                     problems += mismatch
@@ -175,6 +192,14 @@ class Case:
     @property
     def branches(self) -> pa.Table:
         return self._rows["branches"].table
+
+    @property
+    def interfaces(self) -> pa.Table:
+        return self._rows["interfaces"].table
+
+    @property
+    def links(self) -> pa.Table:
+        return self._rows["links"].table
 
     @property
     def generators(self) -> pa.Table:
@@ -216,6 +241,18 @@ class Case:
     def available_mw(self) -> Hourly | None:
         return hourly_of(self, "available_mw")
 
+    @property
+    def min_mw(self) -> Hourly | None:
+        return hourly_of(self, "min_mw")
+
+    @property
+    def marginal_cost(self) -> Hourly | None:
+        return hourly_of(self, "marginal_cost")
+
+    @property
+    def rating_mw(self) -> Hourly | None:
+        return hourly_of(self, "rating_mw")
+
     def replace(self, **changes: Any) -> Case:
         """A new case with some of `Case`'s arguments changed. `None` removes a table."""
         kept: dict[str, Any] = {name: hourly for name, (hourly, _) in self._hourly.items()}
@@ -253,39 +290,48 @@ def hourly_of(case: Case, table: str) -> Hourly | None:
     return case._hourly[table][0] if table in case._hourly else None
 
 
-def periods_of(case: Case) -> tuple[Clock, Floats]:
-    """The label and the length in hours of each period."""
-    return case._clock, case._durations
+def origin_of(case: Case, table: str) -> Origin:
+    """Where an hourly table came from."""
+    return case._hourly[table][1]
 
 
-# A case's hourly tables, with the labels and lengths of their rows.
-Hours: TypeAlias = tuple[dict[str, tuple[Hourly, Origin]], Clock, Floats]
+def limit_labels(case: Case, *, in_full: bool = False) -> list[str]:
+    """What users call the branches, interfaces and links, as in the headers of `rating_mw`."""
+    return column_ids(RATING_MW, case._rows, in_full=in_full)
+
+
+def hourly_columns(case: Case, schema: HourlySchema) -> Integers:
+    """For each id of the tables that an hourly one is of, its column there, or -1."""
+    hourly = hourly_of(case, schema.name)
+    column = {key: at for at, key in enumerate(hourly.ids)} if hourly is not None else {}
+    return np.array([column.get(key, -1) for key in column_ids(schema, case._rows)], dtype=np.int64)
+
+
+def periods_of(case: Case) -> Periods:
+    return case._periods
+
+
+# A case's hourly tables, with the periods of their rows.
+Hours: TypeAlias = tuple[dict[str, tuple[Hourly, Origin]], Periods]
 
 
 def take_hours(case: Case, rows: slice | Integers) -> Hours:
     tables = {
-        name: (rows_of_hourly(hourly, rows), Origin(origin.source))
+        name: (rows_of_hourly(hourly, rows), origin.select(np.arange(len(hourly))[rows]))
         for name, (hourly, origin) in case._hourly.items()
     }
-    return tables, case._clock[rows], case._durations[rows]
+    return tables, case._periods[rows]
 
 
 def with_hours(case: Case, hours: Hours) -> Case:
     part = copy.copy(case)
-    part._hourly, part._clock, part._durations = hours
-    part._period_hours = part._durations
+    part._hourly, part._periods = hours
+    part._period_hours = part._periods.length_h
     return part
 
 
 def select_hours(case: Case, rows: slice | Integers) -> Case:
     return with_hours(case, take_hours(case, rows))
-
-
-def durations_for(case: Case, clock: Clock) -> Floats:
-    """The lengths of some other table's periods, which may be the case's own."""
-    if len(clock) == len(case._clock) and np.array_equal(clock.ticks, case._clock.ticks):
-        return case._durations
-    return clock.durations()
 
 
 def require_case(case: object) -> None:
@@ -294,24 +340,16 @@ def require_case(case: object) -> None:
 
 
 def describe_size(case: Case, *, hours: bool = True) -> str:
-    counts = (
+    counts = [
         (case.buses.num_rows, "bus", "buses"),
         (case.branches.num_rows, "branch", "branches"),
+        (len(set(texts(case.interfaces, "interface"))) or None, "interface", "interfaces"),
+        (case.links.num_rows or None, "link", "links"),
         (case.generators.num_rows, "generator", "generators"),
-        (len(case._clock), "hour", "hours"),
-    )
+        (len(case._periods) if hours else None, "hour", "hours"),
+    ]
     return ", ".join(
-        f"{count:,} {one if count == 1 else many}" for count, one, many in counts[: 3 + hours]
+        f"{count:,} {one if count == 1 else many}"
+        for count, one, many in counts
+        if count is not None
     )
-
-
-def _durations(period_hours: Any, clock: Clock) -> Floats:
-    if period_hours is None:
-        return clock.durations()
-    try:
-        durations = np.broadcast_to(np.asarray(period_hours, dtype=np.float64), len(clock)).copy()
-    except (TypeError, ValueError):
-        raise InputError(f"period_hours must be one number, or {len(clock)} of them") from None
-    if not (np.isfinite(durations) & (durations > 0)).all():
-        raise InputError("period_hours must be positive")
-    return durations

@@ -1,4 +1,4 @@
-"""A case's hourly load and availability, without spelling out every hour."""
+"""A case's hourly load, availability and costs, without spelling out every hour."""
 
 from __future__ import annotations
 
@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridtoll.case.arrays import Complexes, Flags, Floats, Integers, numbers, texts
-from gridtoll.case.case import Case, periods_of, rows_of
+from gridtoll.case.case import Case, hourly_columns, hourly_of, origin_of, periods_of, rows_of
 from gridtoll.case.hourly import Hourly
-from gridtoll.case.names import positions
-from gridtoll.errors import InputError
+from gridtoll.case.periods import Periods
+from gridtoll.case.schemas import MARGINAL_COST
+from gridtoll.errors import InputError, warn
+from gridtoll.support.arrays import Complexes, Flags, Floats, Integers, numbers, texts
+from gridtoll.tables.names import positions
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,14 @@ class Series:
     def select(self, hours: Integers | slice) -> Series:
         return replace(self, hourly=self.hourly[hours])
 
+    def matrix(self, items: Integers) -> Floats:
+        """Hours by some items."""
+        column = np.full(len(self.base), -1)
+        column[self.varying] = np.arange(len(self.varying))
+        values, varies = np.tile(self.base[items], (len(self.hourly), 1)), column[items] >= 0
+        values[:, varies] = self.hourly[:, column[items[varies]]]
+        return values
+
 
 @dataclass(frozen=True)
 class Demand:
@@ -47,7 +57,7 @@ class Demand:
 
     @classmethod
     def of(cls, case: Case) -> Demand:
-        hours, live = len(periods_of(case)[0]), live_buses(case)
+        hours, live = len(periods_of(case)), live_buses(case)
         load = Series.of(
             numbers(case.buses, "load_mw", 0), case.load_mw, texts(case.buses, "bus"), live, hours
         )
@@ -124,7 +134,7 @@ def live_generators(case: Case) -> Flags:
 
 def running(case: Case, hours: Integers | slice) -> Flags:
     """Hours by generators: in service, and within their on/off hours of the day."""
-    clock, table = periods_of(case)[0][hours].local(), case.on_off_hours
+    clock, table = periods_of(case)[hours].local(), case.on_off_hours
     hour = (clock.ticks // (3600 if clock.is_dated else 1) % 24)[:, np.newaxis]
     generator = rows_of(case, "on_off_hours").lookup("generator", rows_of(case, "generators"))
     first = numbers(table, "first_hour")
@@ -133,3 +143,34 @@ def running(case: Case, hours: Integers | slice) -> Flags:
     is_on = np.tile(~np.isin(np.arange(len(live)), generator), (len(clock), 1))
     np.logical_or.at(is_on.T, generator, ((hour - first) % 24 <= (last - first) % 24).T)
     return np.asarray(is_on & live)
+
+
+def hourly_costs(case: Case) -> Floats:
+    """The case's hourly `marginal_cost`, with no columns if it has none."""
+    table = case.marginal_cost
+    return np.ascontiguousarray(np.empty((len(periods_of(case)), 0)) if table is None else table)
+
+
+def cost_columns(case: Case) -> Integers:
+    """By generator and then by link, its column of `hourly_costs`, or -1."""
+    if case.marginal_cost is None:
+        return np.full(case.generators.num_rows + case.links.num_rows, -1)
+    return hourly_columns(case, MARGINAL_COST)
+
+
+def in_periods(case: Case, table: str, periods: Periods) -> Floats:
+    """One of the case's hourly tables in another table's periods; NaN in those that it lacks."""
+    hourly, own = hourly_of(case, table), periods_of(case)
+    if hourly is None:
+        return np.empty((len(periods), 0))
+    rows = own.find(periods)
+    if own.is_dated != periods.is_dated:
+        rows = np.arange(len(periods)) if len(own) == len(periods) else np.full(len(periods), -1)
+    if np.array_equal(rows, np.arange(len(own))):
+        return np.ascontiguousarray(hourly)
+    if lacking := np.count_nonzero(rows < 0):
+        warn(
+            f"{origin_of(case, table).source} has no row for {lacking:,} of these hours, so what "
+            "depends on it is unknown in them"
+        )
+    return np.where(rows[:, np.newaxis] < 0, np.nan, np.asarray(hourly)[rows])

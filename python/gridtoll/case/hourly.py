@@ -13,13 +13,15 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from gridtoll.case.arrays import Floats, TableLike, nullable
-from gridtoll.case.clock import Clock, on_the_wall, read_clock, read_date_and_hour
-from gridtoll.case.names import as_id, fold
-from gridtoll.case.numerals import read_numbers
-from gridtoll.case.schema import DATE_HEADERS, HOUR_HEADERS, TIME_HEADERS
-from gridtoll.case.sheet import Origin, Sheet, as_sheet
+from gridtoll.case.periods import Periods
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of
+from gridtoll.support.arrays import Floats, TableLike, nullable
+from gridtoll.tables.clock import Clock, on_the_wall, read_clock, read_date_and_hour
+from gridtoll.tables.names import as_id, fold
+from gridtoll.tables.numerals import read_numbers
+from gridtoll.tables.reader import read_sheet
+from gridtoll.tables.schema import time_columns
+from gridtoll.tables.sheet import Origin, Sheet, as_sheet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,7 +63,7 @@ class Hourly:
             raise InputError(f"hourly ids are repeated: {some_of(repeated)}")
         self._values = matrix.view()
         self._values.flags.writeable = False
-        self._clock = _as_clock(time, len(matrix), timezone)
+        self._periods = Periods.of(_as_clock(time, len(matrix), timezone))
 
     @property
     def ids(self) -> list[str]:
@@ -71,19 +73,19 @@ class Hourly:
     @property
     def time(self) -> NDArray[Any]:
         """The label of each row: integers, or `datetime64[s]`, in UTC if `timezone` is set."""
-        return self._clock.labels.copy()
+        return self._periods.labels.copy()
 
     @property
     def timezone(self) -> str | None:
         """The zone in which tables show the times."""
-        return self._clock.timezone
+        return self._periods.timezone
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self._clock), len(self._ids)
+        return len(self._periods), len(self._ids)
 
     def __len__(self) -> int:
-        return len(self._clock)
+        return len(self._periods)
 
     def __getitem__(self, id: str | int) -> Floats:
         """The column of one id."""
@@ -100,28 +102,28 @@ class Hourly:
 
     def to_arrow(self) -> pa.Table:
         """A wide table: `time` or `hour`, then a column per id, with null for NaN."""
-        columns = [self._clock.to_arrow()]
+        columns = [self._periods.to_arrow()]
         # Transposing a strip at a time stays in the cache.
         for first in range(0, len(self._ids), 64):
             strip = self._values[:, first : first + 64].T.copy()
             columns += map(nullable if np.isnan(strip).any() else pa.array, strip)
-        return pa.table(columns, names=[self._clock.column, *self._ids])
+        return pa.table(columns, names=[self._periods.column, *self._ids])
 
     def to_pandas(self) -> pd.DataFrame:
         """A frame with a column per id, indexed by `time` or `hour`."""
         import pandas as pd
 
-        index = pd.Index(self._clock.to_arrow().to_pandas(), name=self._clock.column)
+        index = pd.Index(self._periods.to_arrow().to_pandas(), name=self._periods.column)
         return pd.DataFrame(self._values, index=index, columns=self.ids, copy=True)
 
 
-def clock_of(hourly: Hourly) -> Clock:
-    return hourly._clock
+def periods_in(hourly: Hourly) -> Periods:
+    return hourly._periods
 
 
 def rows_of_hourly(hourly: Hourly, rows: slice | NDArray[Any]) -> Hourly:
     part = copying.copy(hourly)
-    part._values, part._clock = hourly._values[rows], hourly._clock[rows]
+    part._values, part._periods = hourly._values[rows], hourly._periods[rows]
     source: Any = hourly._values
     while isinstance(source, np.ndarray):
         source = source.base
@@ -157,7 +159,7 @@ def _as_clock(time: Any, hours: int, timezone: str | None) -> Clock:
     if len(clock) != hours:
         raise InputError(f"there are {len(clock)} times for {hours} rows of hourly values")
     if timezone is not None and clock.is_dated:
-        clock = Clock(clock.labels, timezone)
+        clock = replace(clock, timezone=timezone)
         try:
             clock[:1].local()
         except pa.ArrowInvalid:
@@ -165,23 +167,11 @@ def _as_clock(time: Any, hours: int, timezone: str | None) -> Clock:
     return clock
 
 
-def time_columns(header: list[str]) -> list[int]:
-    """Where a table keeps its time: in one column, in a date and an hour, or nowhere."""
-    folded = [fold(name) for name in header]
-    time, date, hour = (
-        next((at for at, name in enumerate(folded) if name in names), None)
-        for names in (TIME_HEADERS, DATE_HEADERS, HOUR_HEADERS)
-    )
-    if date is not None and (hour is not None or time is not None):
-        return [at for at in (date, time if hour is None else hour) if at is not None]
-    return [at for at in (time, date, hour) if at is not None][:1]
-
-
 def as_hourly(table: TableLike, name: str) -> tuple[Hourly, Origin]:
     """Takes an `Hourly`, or a wide table of any kind."""
     if isinstance(table, Hourly):
         return table, Origin(name)
-    sheet, problems = as_sheet(table, name), list[Problem]()
+    sheet, problems = read_sheet(table, name), list[Problem]()
     times, ids, matrix = (sheet, *sheet.values) if sheet.values else read_values(sheet, problems)
     if len(matrix) == 0:
         raise InputError(sheet.origin.problem("has no hours"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gridtoll.case.schema import Field, Schema
+from gridtoll.tables.schema import Field, Schema
 
 _SOURCE = Field(
     "source_bus",
@@ -151,18 +151,3 @@ CONTROLS = Schema(
     aliases="controles",
     unique=False,
 )
-OTHER_SCHEMAS = {
-    schema.name: schema
-    for schema in (
-        TRANSACTIONS,
-        FLOWS,
-        PLANTS,
-        USAGE,
-        MONTHS,
-        INDEX,
-        PARAMETERS,
-        BIDS,
-        RIGHTS,
-        CONTROLS,
-    )
-}

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import Integers
 from gridtoll.case.case import Case, periods_of, rows_of
-from gridtoll.case.clock import Clock
 from gridtoll.errors import InputError
+from gridtoll.support.arrays import Integers
+from gridtoll.tables.clock import Clock
 
 
 def outage_sets(case: Case, clock: Clock) -> list[tuple[Integers, Integers]]:
@@ -16,7 +16,7 @@ def outage_sets(case: Case, clock: Clock) -> list[tuple[Integers, Integers]]:
     outages = rows_of(case, "outages")
     if outages.table.num_rows == 0:
         return [(np.arange(len(clock)), np.arange(0))]
-    own = periods_of(case)[0]
+    own = periods_of(case)
     is_dated = pa.types.is_timestamp(outages.table["start"].type)
     if clock.is_dated != is_dated and len(own) == len(clock):
         clock = own

@@ -6,12 +6,13 @@ import re
 
 import numpy as np
 
-from gridtoll.case.arrays import Floats, numbers, texts
 from gridtoll.case.case import Case, require_case
 from gridtoll.case.demand import live_buses, live_generators
 from gridtoll.case.hourly import Hourly
-from gridtoll.case.names import fold
+from gridtoll.case.schemas import HOURLY_TABLES
 from gridtoll.errors import InputError
+from gridtoll.support.arrays import Floats, numbers, texts
+from gridtoll.tables.names import fold
 
 _HOURS = 8760
 _START = np.datetime64("2025-01-01T00", "s")
@@ -47,11 +48,12 @@ def synthetic_year(case: Case, seed: int = 0) -> Case:
         ]
         names += [case.generators["generator"][row].as_py() for row in rows]
         columns.append(weather(rng, len(rows)) * capacity[rows])
+    hourly = dict.fromkeys(schema.name for schema in HOURLY_TABLES) | {
+        "load_profile": Hourly(profile, areas, time),
+        "available_mw": Hourly(np.hstack(columns), names, time) if names else None,
+    }
     return case.replace(
-        load_profile=Hourly(profile, areas, time),
-        available_mw=Hourly(np.hstack(columns), names, time) if names else None,
-        load_mw=None,
-        power_factor=None,
+        **hourly,
         outages=None,
         period_hours=None,
         name=f"{case.name} (synthetic year, seed {seed})",

@@ -8,16 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import Floats, Integers, numbers, texts
-from gridtoll.case.hourly import Hourly, clock_of
-from gridtoll.case.names import fold, loose, positions
-from gridtoll.case.schema import ZONES
-from gridtoll.case.sheet import Origin, Sheet, as_text
-from gridtoll.case.typed import read_typed
-from gridtoll.case.validate import Rows
+from gridtoll.case.hourly import Hourly, periods_in
+from gridtoll.case.schemas import CATALOGUE_COLUMNS, ZONES
 from gridtoll.errors import Problem, some_of, warn
+from gridtoll.support.arrays import Floats, Integers, numbers, texts
+from gridtoll.tables.names import fold, loose, positions
+from gridtoll.tables.rows import Rows
+from gridtoll.tables.sheet import Origin, Sheet, as_text
+from gridtoll.tables.typed import read_typed
 
-CATALOGUE_COLUMNS = ("zona_de_carga", "clave", "region_de_transmision")
 _NOT_APPLICABLE = ("", "no_aplica")
 
 
@@ -161,4 +160,4 @@ def spread_load(
     served, member = np.unique(members, return_inverse=True)
     shares = np.zeros((len(zone), len(served)))
     np.add.at(shares, (column, member), weight)
-    return Hourly(np.asarray(load) @ shares, [ids[row] for row in served], clock_of(load))
+    return Hourly(np.asarray(load) @ shares, [ids[row] for row in served], periods_in(load))

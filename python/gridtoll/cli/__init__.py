@@ -14,7 +14,7 @@ from gridtoll._core import __version__, set_threads
 from gridtoll.cli import allocate, auction, check, dispatch, ptdf, recover, settle, study
 from gridtoll.cli.terminal import BAD_INPUT, complain
 from gridtoll.errors import GridtollError, GridtollWarning
-from gridtoll.witness import recording
+from gridtoll.support.provenance import recording
 
 app = typer.Typer(
     help="Where a grid was congested, who should pay for it, and what rights to it are worth.",

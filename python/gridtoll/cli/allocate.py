@@ -16,13 +16,13 @@ from gridtoll.allocation.comparison import compare, stack
 from gridtoll.allocation.costs import FOR_AGENTS, FOR_TRANSACTIONS, allocate_costs, options_of
 from gridtoll.allocation.losses import Losses, allocate_losses
 from gridtoll.allocation.operation import Operation
-from gridtoll.case.arrays import numbers, texts
 from gridtoll.cli import options
 from gridtoll.cli.terminal import FAILED_HOURS, say, show
 from gridtoll.errors import InputError, warn
-from gridtoll.report.facts import Facts
-from gridtoll.report.page import REPORT, write_report
-from gridtoll.witness import current_record
+from gridtoll.report.contents import Contents
+from gridtoll.report.document import REPORT, write_report
+from gridtoll.support.arrays import numbers, texts
+from gridtoll.support.provenance import current_record
 
 _TABLES = ("by_agent", "unallocated", "by_transaction", "by_branch", "workings", "parts", "totals")
 # Past this many cells of hours by branches by agents, `all` leaves these to be asked for by name.
@@ -134,7 +134,7 @@ def allocate(
             output.table("comparison", comparison)
             write_report(
                 output,
-                Facts(case, {"loss_comparison" if losses else "comparison": comparison}),
+                Contents(case, {"loss_comparison" if losses else "comparison": comparison}),
                 lang,
             )
             output.table(

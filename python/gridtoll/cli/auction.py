@@ -8,17 +8,17 @@ from typing import Annotated, Literal
 import numpy as np
 import typer
 
-from gridtoll.case.arrays import numbers, texts
 from gridtoll.case.market_schemas import BIDS, CONTROLS, RIGHTS
 from gridtoll.cli import options
 from gridtoll.cli.terminal import FAILED_HOURS, say, show
 from gridtoll.errors import InputError
 from gridtoll.io.cases import tables_in
-from gridtoll.report.facts import Facts, facts_of
-from gridtoll.report.page import REPORT, write_report
+from gridtoll.report.contents import contents_of
+from gridtoll.report.document import REPORT, write_report
+from gridtoll.results import declared_tables
+from gridtoll.rights.auction import Auction
 from gridtoll.rights.auction import auction as clear
-
-_TABLES = ("awards", "buses", "branches", "generators", "binding", "controls", "parties", "hours")
+from gridtoll.support.arrays import numbers, texts
 
 
 def auction(
@@ -55,7 +55,7 @@ def auction(
     own = tables_in(path, (BIDS, RIGHTS, CONTROLS))
     if bids is None and "bids" not in own:
         raise InputError("the case has no table of bids; give --bids")
-    with options.results(out, format, path, _TABLES, REPORT) as output:
+    with options.results(out, format, path, declared_tables(Auction), REPORT) as output:
         cleared = clear(
             case,
             bids or own["bids"],
@@ -85,8 +85,10 @@ def auction(
             cleared.branches.sort_by([("line_payment", "descending")]),
             {"branch": "", "capacity_payment": "z,.2f", "admittance_payment": "z,.2f"},
         )
+        if cleared.links.num_rows:
+            show(cleared.links, {"link": "", "flow_mw": "z,.2f", "line_payment": "z,.2f"})
         if output:
-            for name in _TABLES:
+            for name in cleared.tables:
                 output.table(name, getattr(cleared, name))
-            write_report(output, Facts(case, facts_of(cleared).tables), lang)
+            write_report(output, contents_of(cleared), lang)
     raise typer.Exit(FAILED_HOURS if failed else 0)

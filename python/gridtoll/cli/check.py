@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from gridtoll.case.case import Case, describe_size
-from gridtoll.case.sheet import Sheet, as_sheet
+from gridtoll.case.schemas import ZONES
 from gridtoll.cli import options
 from gridtoll.cli.terminal import BAD_INPUT, complain, say
 from gridtoll.errors import InputError
@@ -17,6 +17,9 @@ from gridtoll.io.cases import Reading, load_case
 from gridtoll.io.prices import read_prices
 from gridtoll.market.problem import Problem
 from gridtoll.network.dc import DcNetwork
+from gridtoll.network.links import Links
+from gridtoll.tables.reader import read_sheet
+from gridtoll.tables.sheet import Sheet
 
 
 def check(
@@ -33,7 +36,9 @@ def check(
     ] = None,
 ) -> None:
     """Say how each file of a case was read, and list every bad row."""
-    reading = Reading(given={"zones": as_sheet(zones, "zones")} if zones else {})
+    reading = Reading(
+        given={"zones": read_sheet(zones, "zones", ZONES.count_known)} if zones else {}
+    )
     try:
         case = load_case(path, reading)
     except InputError as error:
@@ -71,8 +76,12 @@ def _describe_uses(case: Case) -> None:
     try:
         network = DcNetwork.of(case, "reactance_tap")
         islands = len(network.factorise().slacks())
+        systems = len(set(Links.of(case).references(network.factorise().island()).tolist()))
+        joined = f", which links join into {systems:,}" * (systems < islands)
         say(
-            "The network is connected." if islands == 1 else f"The network has {islands:,} islands."
+            "The network is connected."
+            if islands == 1
+            else f"The network has {islands:,} islands{joined}."
         )
         step = "dispatch"
         Problem.of(network)

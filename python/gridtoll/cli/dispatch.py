@@ -9,16 +9,7 @@ from gridtoll.cli import options
 from gridtoll.cli.summaries import show_corridors, summarise_dispatch
 from gridtoll.cli.terminal import FAILED_HOURS, progress_bar
 from gridtoll.market.dispatch import dispatch as solve
-
-_ALWAYS = ("hours", "lmp", "generation", "shed")
-_NETWORK = (*_ALWAYS, "congestion", "flow", "shadow_price", "binding", "corridors")
-_LOSSY = (*_NETWORK, "loss", "loss_mw")
-_TABLES = {
-    "single_node": _ALWAYS,
-    "dc": _NETWORK,
-    "dc_losses": _LOSSY,
-    "ac": (*_LOSSY, "reactive_price", "voltage", "generation_mvar"),
-}
+from gridtoll.market.result import dispatch_tables
 
 
 def dispatch(
@@ -34,8 +25,8 @@ def dispatch(
 ) -> None:
     """Dispatch every hour at least cost, with nodal prices."""
     case = options.open_case(path, seed, zones=zones, load_mw=load)
-    with options.results(out, format, path, _TABLES[model]) as output:
-        with progress_bar("Dispatch", len(periods_of(case)[0])) as report:
+    with options.results(out, format, path, dispatch_tables(case, model)) as output:
+        with progress_bar("Dispatch", len(periods_of(case))) as report:
             market = solve(
                 case,
                 model=model,
@@ -46,7 +37,7 @@ def dispatch(
         is_whole = summarise_dispatch(market.hours)
         show_corridors(market.corridors)
         if output:
-            for name in _TABLES[model]:
+            for name in market.tables:
                 output.table(name, getattr(market, name))
                 vars(market).pop(name)  # frees the matrix before the next is built
     raise typer.Exit(0 if is_whole else FAILED_HOURS)

@@ -19,8 +19,8 @@ from gridtoll.io.output import Format, Output, writing
 from gridtoll.market.dispatch import Model
 from gridtoll.network.dc import Susceptance
 from gridtoll.network.security import Contingencies
-from gridtoll.report.page import REPORT
-from gridtoll.report.words import Language
+from gridtoll.report.document import REPORT
+from gridtoll.report.translations import Language
 
 CasePath = Annotated[
     str,

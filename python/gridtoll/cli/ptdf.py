@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import typer
 
-from gridtoll.case.arrays import texts
 from gridtoll.cli import options
 from gridtoll.cli.terminal import say, show
 from gridtoll.network.factors import ptdf as shift_factors
+from gridtoll.support.arrays import texts
 
 _CELLS_PER_PART = 16 << 20
 _SHOWN = 8

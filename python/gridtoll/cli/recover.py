@@ -6,16 +6,15 @@ from typing import Annotated, Literal
 
 import typer
 
-from gridtoll.case.hourly import clock_of
+from gridtoll.case.hourly import periods_in
 from gridtoll.cli import options
 from gridtoll.cli.summaries import show_corridors, summarise_recovery
 from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say
 from gridtoll.congestion.recover import recover_shadow_prices
+from gridtoll.congestion.result import RECOVERY_TABLES
 from gridtoll.io.prices import read_prices
-from gridtoll.report.facts import of_recovery
-from gridtoll.report.page import REPORT, write_report
-
-_TABLES = ("hours", "binding", "corridors", "branches", "groups")
+from gridtoll.report.contents import of_recovery
+from gridtoll.report.document import REPORT, write_report
 
 
 def recover(
@@ -46,9 +45,9 @@ def recover(
 ) -> None:
     """Find the congested branches and their shadow prices from nodal prices."""
     case = options.open_network(path, zones=zones)
-    with options.results(out, format, path, (*_TABLES, "price_flags"), REPORT) as output:
+    with options.results(out, format, path, (*RECOVERY_TABLES, "price_flags"), REPORT) as output:
         published = read_prices(prices, timezone=timezone)
-        clock, (hours, nodes) = clock_of(published.lmp), published.lmp.shape
+        clock, (hours, nodes) = periods_in(published.lmp), published.lmp.shape
         say(
             f"Prices: {nodes:,} nodes, {hours:,} hours, {clock.describe(0)} to {clock.describe(-1)}"
         )
@@ -67,7 +66,7 @@ def recover(
         is_whole = summarise_recovery(found.hours)
         show_corridors(found.corridors)
         if output:
-            for name in _TABLES:
+            for name in RECOVERY_TABLES:
                 output.table(name, getattr(found, name))
             output.table("price_flags", published.flags)
             write_report(output, of_recovery(found, published.lmp), lang)

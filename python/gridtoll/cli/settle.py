@@ -9,17 +9,17 @@ import pyarrow as pa
 import typer
 
 from gridtoll.allocation.costs import allocate_costs
+from gridtoll.allocation.settlement import Settlement
 from gridtoll.allocation.settlement import settle as make_settlement
-from gridtoll.case.arrays import numbers, texts
 from gridtoll.case.market_schemas import INDEX, MONTHS, PARAMETERS, USAGE
-from gridtoll.case.names import fold
-from gridtoll.case.validate import read_rows
 from gridtoll.cli import options
 from gridtoll.cli.allocate import parse_options
 from gridtoll.cli.terminal import FAILED_HOURS, say, show
 from gridtoll.io.cases import tables_in
-
-_TABLES = ("payments", "months", "by_owner")
+from gridtoll.results import declared_tables
+from gridtoll.support.arrays import numbers, texts
+from gridtoll.tables.names import fold
+from gridtoll.tables.rows import read_rows
 
 
 def settle(
@@ -62,7 +62,7 @@ def settle(
             map(fold, texts(parameters, "name")), numbers(parameters, "value").tolist(), strict=True
         )
     )
-    with options.results(out, format, path, _TABLES) as output:
+    with options.results(out, format, path, declared_tables(Settlement)) as output:
         usage = found.get("usage")
         if usage is None:
             case = options.open_case(path, seed)
@@ -99,6 +99,6 @@ def settle(
             {"owner": "", "invoiced": ",.2f"},
         )
         if output:
-            for name in _TABLES:
+            for name in settlement.tables:
                 output.table(name, getattr(settlement, name))
     raise typer.Exit(FAILED_HOURS if failed_hours else 0)

@@ -10,7 +10,6 @@ import numpy as np
 import typer
 
 from gridtoll.allocation.comparison import compare
-from gridtoll.case.arrays import texts
 from gridtoll.case.case import periods_of
 from gridtoll.cli import options
 from gridtoll.cli.summaries import (
@@ -21,9 +20,10 @@ from gridtoll.cli.summaries import (
 )
 from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say, show
 from gridtoll.congestion.score import Score
-from gridtoll.report.page import REPORT
+from gridtoll.report.document import REPORT
 from gridtoll.study.plan import MATRICES, USUAL_MATRICES
 from gridtoll.study.run import run_study
+from gridtoll.support.arrays import texts
 
 
 def study(
@@ -60,7 +60,7 @@ def study(
     options.refuse_own_case(out, path)
     with (
         nullcontext(out) if out else TemporaryDirectory() as folder,
-        progress_bar("Study", len(periods_of(case)[0])) as report,
+        progress_bar("Study", len(periods_of(case))) as report,
     ):
         finished = run_study(
             case,

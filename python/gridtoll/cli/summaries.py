@@ -7,9 +7,9 @@ from collections import Counter
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import numbers, texts
 from gridtoll.cli.terminal import say, show
 from gridtoll.congestion.score import Score
+from gridtoll.support.arrays import numbers, texts
 
 
 def summarise_dispatch(hours: pa.Table) -> bool:
@@ -50,7 +50,7 @@ def summarise_recovery(hours: pa.Table, status_column: str = "status") -> bool:
     line = f"Recovery: {congested.sum():,} of {len(status):,} hours congested"
     if congested.any():
         line += (
-            f"; a median of {np.median(binding[congested]):g} branches explains a median "
+            f"; a median of {np.median(binding[congested]):g} limits explains a median "
             f"{np.median(explained[congested]):.1%} of the price spread"
         )
     say(line)
@@ -79,6 +79,7 @@ def show_corridors(corridors: pa.Table) -> None:
         corridors,
         {
             "corridor": "",
+            **({"kind": ""} if set(texts(corridors, "kind")) != {"branch"} else {}),
             "branches": "",
             "hours": ",.0f",
             "mean_shadow_price": ",.2f",

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.hourly import Hourly, clock_of
+from gridtoll.case.hourly import Hourly, periods_in
+from gridtoll.results import Result
 
 
 @dataclass(frozen=True, repr=False)
-class Prices:
+class Prices(Result):
     """The result of `read_prices`, with `lmp = energy + loss + congestion` in every market.
 
     A component that the files do not give, and that cannot be derived, is `None`.
@@ -26,9 +27,9 @@ class Prices:
     notes: tuple[str, ...] = ()
     """How each file was read."""
 
-    def __repr__(self) -> str:
+    def _summary(self) -> str:
         hours, nodes = self.lmp.shape
-        return f"<Prices: {hours:,} hours x {nodes:,} nodes, {self.flags.num_rows:,} flags>"
+        return f"Prices: {hours:,} hours x {nodes:,} nodes, {self.flags.num_rows:,} flags"
 
 
 def congestion_signal(prices: Prices) -> Hourly:
@@ -40,4 +41,4 @@ def congestion_signal(prices: Prices) -> Hourly:
         if part is not None:
             known = np.asarray(part) if part is prices.congestion else values - np.asarray(part)
             values = np.where(np.isnan(known).all(axis=1, keepdims=True), values, known)
-    return Hourly(values, prices.lmp.ids, clock_of(prices.lmp))
+    return Hourly(values, prices.lmp.ids, periods_in(prices.lmp))

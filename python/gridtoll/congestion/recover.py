@@ -1,47 +1,48 @@
-"""Which branches were congested, and at what shadow price, from nodal prices alone."""
+"""Which limits were congested, and at what shadow price, from nodal prices alone."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import pyarrow as pa
 
 from gridtoll import _core
-from gridtoll.blas import one_blas_thread
-from gridtoll.case.arrays import (
+from gridtoll.case.case import Case, periods_of, require_case
+from gridtoll.case.demand import in_periods
+from gridtoll.case.hourly import as_hourly, periods_in
+from gridtoll.case.periods import Periods
+from gridtoll.congestion.contingent import restate
+from gridtoll.congestion.estimates import Estimates, Fits
+from gridtoll.congestion.link_prices import end_prices, link_estimates
+from gridtoll.congestion.observations import Nodes, Observations
+from gridtoll.congestion.prices import Prices, congestion_signal
+from gridtoll.congestion.result import Recovery
+from gridtoll.errors import InputError, require_choice
+from gridtoll.network.dc import DcNetwork, Susceptance, Topology, by_topology
+from gridtoll.network.factors import find
+from gridtoll.network.limits import LimitKind, Limits
+from gridtoll.network.security import Contingencies, Security, outage_rows
+from gridtoll.results import records_inputs
+from gridtoll.support.arrays import (
+    Entries,
+    Flags,
     Floats,
     Integers,
     OnProgress,
     TableLike,
     after,
     allocate,
-    nullable,
-    texts,
 )
-from gridtoll.case.case import Case, durations_for, require_case
-from gridtoll.case.clock import Clock
-from gridtoll.case.hourly import Hourly, as_hourly, clock_of
-from gridtoll.case.notebook import summary_html
-from gridtoll.congestion.contingent import restate
-from gridtoll.congestion.evidence import Evidence, Nodes
-from gridtoll.congestion.fits import Fits, Found
-from gridtoll.congestion.prices import Prices, congestion_signal
-from gridtoll.errors import InputError, require_choice
-from gridtoll.network.binding import Binding
-from gridtoll.network.dc import DcNetwork, Stage, Susceptance, by_stage
-from gridtoll.network.factors import find
-from gridtoll.network.security import Contingencies, Security, outage_rows
+from gridtoll.support.blas import one_blas_thread
 
 Method = Literal["sparse", "least_squares", "screened"]
 METHODS: tuple[Method, ...] = ("sparse", "least_squares", "screened")
-# An hour with less of its spread explained is reported as unexplained.
-_WELL_EXPLAINED = 0.9
 
 
 @one_blas_thread()
+@records_inputs
 def recover_shadow_prices(
     case: Case,
     prices: TableLike,
@@ -75,155 +76,114 @@ def recover_shadow_prices(
         raise InputError(f"tolerance must be zero or more; got {tolerance!r}")
     require_case(case)
     network = DcNetwork.of(case if zones is None else case.replace(zones=zones), susceptance)
-    if case.branches.num_rows == 0:
+    if case.branches.num_rows + case.links.num_rows == 0:
         raise InputError("the case has no branches, so none can be congested")
     hourly, origin = as_hourly(
         congestion_signal(prices) if isinstance(prices, Prices) else prices, "prices"
     )
     if len(hourly) == 0:
         raise InputError(origin.problem("there are no hours"))
-    excluded = np.zeros(case.branches.num_rows, dtype=bool)
-    excluded[find(case, "branch", exclude)] = True
     outages = outage_rows(case, contingencies)
     if outages is not None and method != "sparse":
         raise InputError("contingencies belong to the method 'sparse'")
-    nodes = Nodes.match(network.case, hourly.ids, origin)
-    stages = network.stages(clock_of(hourly))
-    tolerance = (tolerance or 0.0) if method == "screened" else None
-
-    explained, noise = np.full((2, len(hourly)), np.nan)
-    parts: list[tuple[Integers, Found]] = []
-    finished = 0
-
-    def fit(stage: Stage) -> Floats:
-        """The rows of the matrix, for the methods that fill one."""
-        nonlocal finished
-        evidence = Evidence.of(
-            stage.network.factorise(), stage.rows_of(np.asarray(hourly)), nodes, excluded
+    periods = periods_of(case).lend_lengths(periods_in(hourly))
+    search = _Search(
+        network.limits.with_ratings(in_periods(case, "rating_mw", periods)),
+        Nodes.match(network.case, hourly.ids, origin),
+        np.isin(np.arange(len(network.limits)), find(case, "limit", exclude)),
+        outages,
+        np.asarray(hourly),
+        np.asarray(prices.lmp if isinstance(prices, Prices) else hourly),
+        on_progress,
+    )
+    topologies = network.topologies(periods)
+    if method == "sparse" or case.branches.num_rows == 0:
+        matrix = None
+        for topology in topologies:
+            search.sparse(topology)
+    else:
+        screened = (tolerance or 0.0) if method == "screened" else None
+        matrix = by_topology(
+            topologies, lambda topology: search.least_squares(topology, screened, screen)
         )
-        report, finished = after(on_progress, finished), finished + len(stage.hours)
-        if method == "sparse":
-            columns = _core.sparse(evidence, report)
-            explained[stage.hours] = columns.pop("explained")
-            noise[stage.hours] = columns.pop("noise")
-            found = Found(**columns)
-            parts.append(
-                (
-                    stage.hours,
-                    found
-                    if outages is None
-                    else restate(found, evidence, Security.of(stage.network, outages)),
-                )
-            )
-            return np.empty((len(stage.hours), 0))
+    search.add_links(network, periods)
+    fits = Fits(search.limits, search.explained, search.noise, search.parts, matrix)
+    return Recovery(network, periods, method, fits, search.nodes, outages is not None)
+
+
+@dataclass
+class _Search:
+    """Gathers the fits of each topology."""
+
+    limits: Limits
+    nodes: Nodes
+    excluded: Flags
+    outages: Integers | None
+    # What the network should explain, and the whole prices, whose differences are the links'.
+    congestion: Floats
+    lmp: Floats
+    on_progress: OnProgress | None
+
+    def __post_init__(self) -> None:
+        hours, links = len(self.lmp), len(self.limits.of_kind(LimitKind.LINK))
+        self.explained, self.noise = np.full((2, hours), np.nan)
+        self.parts: list[tuple[Integers, Estimates]] = []
+        self._ends = np.full((hours, links, 2), np.nan), np.zeros((hours, links, 2), bool)
+        self._bounds, self._finished = self.limits.bounds.widest(), 0
+
+    def sparse(self, topology: Topology) -> None:
+        network = topology.network
+        observed = self._observe(topology, network.monitoring())
+        columns = _core.sparse(observed, self._report(topology))
+        self.explained[topology.hours] = columns.pop("explained")
+        self.noise[topology.hours] = columns.pop("noise")
+        found = Estimates(**columns)
+        self._price_ends(topology, lambda: Entries(found.hour, found.limit, found.shadow_price))
+        if self.outages is not None:
+            security = Security.of(network, self.outages)
+            found, self.limits = restate(found, observed, security, self.limits)
+        self.parts.append((topology.hours, found))
+
+    def least_squares(self, topology: Topology, tolerance: float | None, screen: str) -> Floats:
+        """Hours by branches."""
+        observed = self._observe(topology, topology.network.factorise())
         values = allocate(
-            len(stage.hours), len(excluded), "the shadow prices", "use the method 'sparse'"
+            len(topology.hours),
+            len(observed.bounds),
+            "the shadow prices",
+            "use the method 'sparse'",
         )
-        explained[stage.hours] = _core.least_squares(
-            evidence, tolerance, screen == "period", values, report
+        self.explained[topology.hours] = _core.least_squares(
+            observed, tolerance, screen == "period", values, self._report(topology)
         )
+        self._price_ends(topology, lambda: Entries.of(np.nan_to_num(values)))
         return values
 
-    matrix = by_stage(stages, fit)
-    return Recovery(
-        network,
-        clock_of(hourly),
-        method,
-        Fits(explained, noise, Found.join(parts) if parts else matrix),
-        nodes,
-    )
+    def add_links(self, network: DcNetwork, periods: Periods) -> None:
+        if network.case.links.num_rows == 0:
+            return
+        found = link_estimates(network, self.limits, periods, self._ends, self.noise)
+        self.parts.append((np.arange(len(periods)), found.where(~self.excluded[found.limit])))
+        # Islands with one price each leave the branches nothing to explain.
+        is_priced = np.isfinite(self._ends[0]).all(axis=-1).any(axis=1)
+        self.explained[np.isnan(self.explained) & is_priced] = 1
 
+    def _observe(
+        self, topology: Topology, grid: _core.Grid, prices: Floats | None = None
+    ) -> Observations:
+        limits = slice(len(grid.idle_flow()))
+        rows = topology.rows_of(self.congestion if prices is None else prices)
+        return Observations.of(grid, self._bounds[limits], self.excluded[limits], rows, self.nodes)
 
-class Recovery:
-    """The result of `recover_shadow_prices`."""
+    def _report(self, topology: Topology) -> OnProgress | None:
+        report = after(self.on_progress, self._finished)
+        self._finished += len(topology.hours)
+        return report
 
-    def __init__(
-        self, network: DcNetwork, clock: Clock, method: str, fits: Fits, nodes: Nodes
-    ) -> None:
-        self._nodes = nodes
-        self._network, self._clock, self._method = network, clock, method
-        self._explained, self._noise, self._found = fits.explained, fits.noise, fits.found
-
-    @cached_property
-    def _entries(self) -> Found:
-        return (
-            self._found
-            if isinstance(self._found, Found)
-            else Found.of_matrix(self._found, self._network)
-        )
-
-    @cached_property
-    def _binding(self) -> Binding:
-        entries = self._entries
-        durations = durations_for(self._network.case, self._clock)
-        solved = ~np.isnan(self._explained)
-        return Binding(
-            self._network,
-            self._clock,
-            durations,
-            solved,
-            entries.hour,
-            entries.branch,
-            entries.shadow_price,
-            entries.outage,
-        )
-
-    @cached_property
-    def shadow_price(self) -> Hourly:
-        """Per MWh, with a column per branch; positive from the from bus to the to bus."""
-        if isinstance(self._found, Found):
-            return self._binding.to_hourly()
-        return Hourly(self._found, texts(self._network.case.branches, "branch"), self._clock)
-
-    @cached_property
-    def binding(self) -> pa.Table:
-        """A row per hour and binding branch: shadow_price, rent, standard_error, group."""
-        entries = self._entries
-        return self._binding.to_table(
-            standard_error=nullable(entries.standard_error),
-            group=pa.array(entries.group, mask=entries.group < 0),
-        )
-
-    @cached_property
-    def groups(self) -> pa.Table:
-        """A row per group and branch: the branches that the prices cannot tell apart."""
-        groups = self._entries.groups
-        members = np.array([branch for group in groups for branch in group], dtype=np.int64)
-        return pa.table(
-            {
-                "group": np.repeat(np.arange(len(groups)), [len(group) for group in groups]),
-                "branch": self._network.case.branches["branch"].take(members),
-            }
-        )
-
-    @cached_property
-    def hours(self) -> pa.Table:
-        """A row per hour: status, explained, binding (how many branches), noise."""
-        status = np.where(self._explained >= _WELL_EXPLAINED, "ok", "unexplained")
-        return pa.table(
-            {
-                self._clock.column: self._clock.to_arrow(),
-                "status": pa.array(np.where(np.isnan(self._explained), "no_prices", status)),
-                "explained": nullable(self._explained),
-                "binding": np.bincount(self._entries.hour, minlength=len(self._clock)),
-                "noise": nullable(self._noise),
-            }
-        )
-
-    @cached_property
-    def branches(self) -> pa.Table:
-        """A row per branch: hours, forward_hours, mean_shadow_price, rent."""
-        return self._binding.by_branch()
-
-    @cached_property
-    def corridors(self) -> pa.Table:
-        """The same for the congested corridors, the largest rent first."""
-        return self._binding.by_corridor()
-
-    def _repr_html_(self) -> str:
-        return summary_html(self, self.corridors)
-
-    def __repr__(self) -> str:
-        return (
-            f"<Recovery by {self._method} on {self._network.case.name}: {len(self._clock):,} hours>"
-        )
+    def _price_ends(self, topology: Topology, fitted: Callable[[], Entries]) -> None:
+        if self._ends[0].size:
+            network = topology.network
+            found = end_prices(
+                network, self._observe(topology, network.factorise(), self.lmp), fitted
+            )
+            self._ends[0][topology.hours], self._ends[1][topology.hours] = found

@@ -5,18 +5,21 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
+import pyarrow as pa
 
-from gridtoll.case.arrays import Flags, Floats, Integers, TableLike, texts
+from gridtoll.case.case import limit_labels
 from gridtoll.case.hourly import as_hourly
-from gridtoll.case.names import positions
-from gridtoll.congestion.recover import Recovery
+from gridtoll.congestion.result import Recovery, recovered_binding
 from gridtoll.errors import InputError, Problem, raise_if_any
-from gridtoll.market.dispatch import Dispatch
+from gridtoll.market.result import Dispatch, binding_of
 from gridtoll.network.binding import Binding, Corridors
+from gridtoll.results import Result, records_inputs
+from gridtoll.support.arrays import Flags, Floats, Integers, TableLike
+from gridtoll.tables.names import positions
 
 
-@dataclass(frozen=True)
-class Score:
+@dataclass(frozen=True, repr=False)
+class Score(Result):
     """The result of `score_recovery`. Shares run from 0 to 1."""
 
     hours: int
@@ -31,6 +34,22 @@ class Score:
     """The harmonic mean of precision and recall."""
     max_error: float
     """The largest error of a corridor's shadow price."""
+
+    def _summary(self) -> str:
+        return (
+            f"Score: precision {self.precision:.3f}, recall {self.recall:.3f}, F1 {self.f1:.3f}; "
+            f"{self.hours_right:.2%} of {self.hours:,} hours right"
+        )
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of the tables that this result has."""
+        return ["score"]
+
+    @property
+    def score(self) -> pa.Table:
+        """The same figures as one row."""
+        return pa.Table.from_pylist([asdict(self)])
 
 
 @dataclass(frozen=True)
@@ -59,6 +78,7 @@ class Tally:
         )
 
 
+@records_inputs
 def score_recovery(
     found: Recovery,
     truth: Dispatch | TableLike,
@@ -83,16 +103,16 @@ def by_corridor(
     found: Recovery, truth: Dispatch | TableLike
 ) -> tuple[Integers, Floats, Floats, int]:
     """The hour, the reported and the true shadow price of each entry, and the hours compared."""
-    ours = found._binding
-    hour, branch, price, known = _true_entries(truth, ours)
+    ours = recovered_binding(found)
+    hour, limit, price, known = _true_entries(truth, ours)
     compared = ours.solved & known
-    corridors = Corridors.of(ours.network)
-    count = len(corridors.first_branch)
+    corridors = Corridors.of(ours.case, ours.limits)
+    count = len(corridors.first_limit)
     hour = np.concatenate([ours.hour, hour])
-    branch = np.concatenate([ours.branch, branch])
-    oriented = np.concatenate([ours.price, price]) * corridors.sign[branch] * compared[hour]
+    limit = np.concatenate([ours.monitored, limit])
+    oriented = np.concatenate([ours.price, price]) * corridors.sign[limit] * compared[hour]
     is_true = np.arange(len(hour)) >= len(ours.hour)
-    keys, entry = np.unique(hour * count + corridors.of_branch[branch], return_inverse=True)
+    keys, entry = np.unique(hour * count + corridors.of_limit[limit], return_inverse=True)
     reported = np.bincount(entry, oriented * ~is_true)
     real = np.bincount(entry, oriented * is_true)
 
@@ -122,22 +142,22 @@ def _share(part: int, whole: int) -> float:
 def _true_entries(
     truth: Dispatch | TableLike, ours: Binding
 ) -> tuple[Integers, Integers, Floats, Flags]:
-    """The hour, branch and shadow price of each, and which hours are known."""
+    """The hour, limit and shadow price of each, and which hours are known."""
     if isinstance(truth, Dispatch):
-        theirs = truth._binding
-        ids = texts(theirs.network.case.branches, "branch")
-        hour, column, price, known = theirs.hour, theirs.branch, theirs.price, theirs.solved
+        theirs = binding_of(truth)
+        ids = limit_labels(theirs.case)
+        hour, column, price, known = theirs.hour, theirs.monitored, theirs.price, theirs.solved
     else:
         hourly, _ = as_hourly(truth, "truth")
         ids, values = hourly.ids, np.asarray(hourly)
         known = ~np.isnan(values).any(axis=1)
         hour, column = np.nonzero((values != 0) & known[:, np.newaxis])
         price = values[hour, column]
-    if len(known) != len(ours.clock):
+    if len(known) != len(ours.periods):
         raise InputError(
-            f"the truth has {len(known)} hours, but the recovery has {len(ours.clock)}"
+            f"the truth has {len(known)} hours, but the recovery has {len(ours.periods)}"
         )
-    rows = positions(ids, texts(ours.network.case.branches, "branch"))
+    rows = positions(ids, limit_labels(ours.case), limit_labels(ours.case, in_full=True))
     raise_if_any(
         [
             Problem("no branch has this id", "truth", column=key)

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from gridtoll.case.case import Case, hourly_of, periods_of, require_case, rows_of
 from gridtoll.case.hourly import Hourly
-from gridtoll.case.schema import HOURLY_TABLES, TABLES, ZONES
+from gridtoll.case.schemas import HOURLY_TABLES, TABLES, ZONES
 from gridtoll.errors import InputError, Problem, raise_if_any, require_choice
 from gridtoll.io.cases import case_table_named
 from gridtoll.io.output import in_parts, writing
@@ -55,9 +55,9 @@ def _tables(case: Case) -> dict[str, pa.Table | Hourly]:
     for name in (schema.name for schema in HOURLY_TABLES):
         if (hourly := hourly_of(case, name)) is not None:
             tables[name] = hourly
-    clock, durations = periods_of(case)
-    if not np.array_equal(durations, clock.durations()):
-        tables["period_hours"] = Hourly(durations[:, np.newaxis], ["hours"], clock)
+    periods = periods_of(case)
+    if (periods.length_h != periods.usual_step_h()).any():
+        tables["period_hours"] = Hourly(periods.length_h[:, np.newaxis], ["hours"], periods)
     return tables
 
 

@@ -9,22 +9,23 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gridtoll.case.arrays import TableLike
 from gridtoll.case.case import Case
-from gridtoll.case.names import fold
-from gridtoll.case.schema import HOURLY_TABLES, PERIOD_HOURS, TABLES, ZONES, HourlySchema, Schema
-from gridtoll.case.sheet import Sheet
+from gridtoll.case.schemas import HOURLY_TABLES, PERIOD_HOURS, TABLES, ZONES, HourlySchema
 from gridtoll.case.synthetic import synthetic_year
 from gridtoll.errors import InputError, Problem, require_choice
-from gridtoll.io.delimited import refuse_unnamed_cells
-from gridtoll.io.files import File, is_litter
 from gridtoll.io.foreign.psse import FOREIGN_SUFFIXES, read_foreign
-from gridtoll.io.layout import HeaderTest
 from gridtoll.io.matpower import read_matpower
 from gridtoll.io.spool import read_hourly_file
-from gridtoll.io.stamp import read_manifest
-from gridtoll.io.tables import TABLE_SUFFIXES, header_test, read_rows, read_table
-from gridtoll.io.workbook import workbook_rows
+from gridtoll.support.arrays import TableLike
+from gridtoll.tables.delimited import refuse_unnamed_cells
+from gridtoll.tables.files import File, is_litter
+from gridtoll.tables.format_version import read_manifest
+from gridtoll.tables.headers import HeaderTest
+from gridtoll.tables.names import fold
+from gridtoll.tables.reader import TABLE_SUFFIXES, read_cells, read_table
+from gridtoll.tables.schema import Schema
+from gridtoll.tables.sheet import Sheet
+from gridtoll.tables.workbook import workbook_rows
 
 _EXAMPLES = Path(__file__).parent.parent / "examples"
 _EXAMPLE_SEEDS = {"mexico": 0}
@@ -96,7 +97,7 @@ def load_case(location: str | os.PathLike[str], reading: Reading) -> Case:
 def tables_in(location: str, schemas: Iterable[Schema]) -> dict[str, Sheet]:
     """Those of some tables that a folder or a workbook has."""
     names = {
-        alias: schema.name for schema in schemas for alias in (schema.name, *schema.aliases.split())
+        alias: schema for schema in schemas for alias in (schema.name, *schema.aliases.split())
     }
     sources: dict[str, Callable[[HeaderTest], Sheet]] = {}
     name = location.removeprefix("example:")
@@ -110,7 +111,11 @@ def tables_in(location: str, schemas: Iterable[Schema]) -> dict[str, Sheet]:
     elif path.is_file() and (file := File.read(path)).is_workbook:
         sources = _workbook_sources(file)
     named = ((names.get(fold(_stem(source))), read) for source, read in sources.items())
-    return {name: refuse_unnamed_cells(read(header_test(name))) for name, read in named if name}
+    return {
+        schema.name: refuse_unnamed_cells(read(schema.count_known))
+        for schema, read in named
+        if schema
+    }
 
 
 def _folder_sources(path: Path) -> dict[str, Callable[[HeaderTest], Sheet]]:
@@ -120,7 +125,7 @@ def _folder_sources(path: Path) -> dict[str, Callable[[HeaderTest], Sheet]]:
 
 def _workbook_sources(file: File) -> dict[str, Callable[[HeaderTest], Sheet]]:
     return {
-        sheet: partial(read_rows, f"{file.name}, sheet {sheet}", rows)
+        sheet: partial(read_cells, f"{file.name}, sheet {sheet}", rows)
         for sheet, rows in workbook_rows(file).items()
     }
 
@@ -179,12 +184,13 @@ def _assemble(
         else:
             taken[schema.name] = source
             try:
-                reading.sheets[schema.name] = refuse_unnamed_cells(read(header_test(schema.name)))
+                reading.sheets[schema.name] = refuse_unnamed_cells(read(schema.count_known))
             except InputError as error:
                 problems += error.problems
     for required in ("buses", "branches"):
         if required not in taken and (
-            required == "buses" or len(reading.sheets.get("buses", ())) > 1
+            required == "buses"
+            or (len(reading.sheets.get("buses", ())) > 1 and "links" not in taken)
         ):
             problems.append(Problem(f"has no table named {required}", where))
     return _build(name, reading, problems)

@@ -16,8 +16,8 @@ import pyarrow as pa
 from gridtoll._core import __version__
 from gridtoll.case.hourly import Hourly, rows_of_hourly
 from gridtoll.errors import InputError, Problem, raise_if_any, require_choice
-from gridtoll.io.stamp import FORMAT_KEY, FORMAT_VERSION, MANIFEST, read_manifest
 from gridtoll.io.writers import peek, write_csv, write_parquet, write_workbook
+from gridtoll.tables.format_version import FORMAT_KEY, FORMAT_VERSION, MANIFEST, read_manifest
 
 Format = Literal["parquet", "csv", "xlsx"]
 FORMATS = ("parquet", "csv", "xlsx")

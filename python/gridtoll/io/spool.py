@@ -14,12 +14,12 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.case.hourly import read_values
-from gridtoll.case.sheet import Origin, Sheet, as_sheet
 from gridtoll.errors import InputError, Problem, raise_if_any
-from gridtoll.io.delimited import refuse_unnamed_cells
-from gridtoll.io.files import File, note_read
-from gridtoll.io.layout import HeaderTest
-from gridtoll.io.tables import read_table, require_parquet_format
+from gridtoll.tables.delimited import refuse_unnamed_cells
+from gridtoll.tables.files import File, note_read
+from gridtoll.tables.headers import HeaderTest
+from gridtoll.tables.reader import read_table, require_parquet_format
+from gridtoll.tables.sheet import Origin, Sheet, as_sheet
 
 # A file larger than this, or a Parquet file with as many cells, is read in pieces of this size.
 PIECE_BYTES = 16 << 20

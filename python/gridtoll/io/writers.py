@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from gridtoll.case.arrays import Column
 from gridtoll.errors import InputError
-from gridtoll.io.stamp import FORMAT_KEY, FORMAT_VERSION
+from gridtoll.support.arrays import Column
+from gridtoll.tables.format_version import FORMAT_KEY, FORMAT_VERSION
 
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 # What a spreadsheet takes for a formula, also after the apostrophes that would hide it.

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from gridtoll.case.arrays import Integers, OnProgress
 from gridtoll.market.problem import Problem
 from gridtoll.market.shortage import Shortage, diagnose
 from gridtoll.market.solve import Solution, Status, hand_over, solve
-from gridtoll.network.flow import net_injection
-from gridtoll.network.security import Monitor, Security
+from gridtoll.network.limits import PostOutage
+from gridtoll.network.security import Security
+from gridtoll.support.arrays import Integers, OnProgress
 
 _FAILURES = {
     Status.INFEASIBLE: Shortage("infeasible", "the limits are missed by less than 0.000001 MW"),
@@ -25,20 +23,13 @@ _HOURS_PER_SCREEN = 240
 
 def solve_linear(
     problem: Problem, outages: Integers | None, on_progress: OnProgress | None
-) -> tuple[Solution, dict[int, Shortage]]:
-    """A binding entry's item is its branch, plus the number of branches times one more than its
-    outage."""
-    solution, whole = solve(problem, on_progress), problem
+) -> tuple[Problem, Solution, dict[int, Shortage]]:
+    """Also gives the problem with the limits after outages that it took."""
+    solution = solve(problem, on_progress)
     if outages is not None:
         security = Security.of(problem.network, outages)
-        monitors = dict[tuple[int, int], Monitor]()
-        while new := {
-            key: monitor
-            for key, monitor in _overloads(whole, solution, security).items()
-            if key not in monitors
-        }:
-            monitors |= new
-            problem = whole.watching(list(monitors.values()))
+        while new := _overloads(problem, solution, security):
+            problem = problem.after_outages(new)
             solution = solve(problem, on_progress)
     infeasible = np.flatnonzero(solution.status == Status.INFEASIBLE)
     shortages = dict(zip(infeasible.tolist(), diagnose(problem, infeasible), strict=True))
@@ -48,36 +39,23 @@ def solve_linear(
         if shortage is None and not solution.by_highs[hour]
     ]
     hand_over(problem, solution, np.array(doubtful, dtype=np.int64))
-    count = len(whole.network.from_bus)
-    items = np.array(
-        [*range(count), *(branch + count * (outage + 1) for branch, outage, _ in problem.monitors)],
-        dtype=np.int64,
-    )
-    solution.binding = replace(solution.binding, item=items[solution.binding.item])
     failed = np.flatnonzero(solution.status != Status.OPTIMAL).tolist()
-    return solution, {
-        hour: shortages.get(hour) or _FAILURES[Status(solution.status[hour])] for hour in failed
-    }
+    return (
+        problem,
+        solution,
+        {hour: shortages.get(hour) or _FAILURES[Status(solution.status[hour])] for hour in failed},
+    )
 
 
-def _overloads(
-    problem: Problem, solution: Solution, security: Security
-) -> dict[tuple[int, int], Monitor]:
-    found: dict[tuple[int, int], Monitor] = {}
-    shed = solution.shed
-    for first in range(0, problem.hours, _HOURS_PER_SCREEN):
-        hours = slice(first, first + _HOURS_PER_SCREEN)
-        injection = net_injection(
-            problem.network.case, solution.generation[hours], problem.demand.select(hours)
-        )
-        own = slice(*np.searchsorted(shed.hour, [hours.start, hours.stop]))
-        np.add.at(
-            injection, (shed.hour[own] - first, problem.offers.bus[shed.item[own]]), shed.value[own]
-        )
-        flows = problem.network.flows(injection[solution.status[hours] == Status.OPTIMAL])
-        if len(flows):
-            found |= {
-                (branch, outage): (branch, outage, factor)
-                for branch, outage, factor, _ in security.overloads(flows.T)
-            }
-    return found
+def _overloads(problem: Problem, solution: Solution, security: Security) -> list[PostOutage]:
+    """The worst of the limits after outages that are broken, and that the problem lacks."""
+    found: dict[tuple[int, int], PostOutage] = {}
+    injections = problem.injections(solution.generation, solution.taken)
+    solved = np.flatnonzero(solution.status == Status.OPTIMAL)
+    for first in range(0, len(solved), _HOURS_PER_SCREEN):
+        hours = solved[first : first + _HOURS_PER_SCREEN]
+        flows = problem.network.limit_flows(injections.select(hours).net())
+        overloads = security.overloads(flows.T, problem.limits.emergency.select(hours))
+        found |= {(limit.monitored, limit.outage): limit for limit, _ in overloads}
+    known = {(limit.monitored, limit.outage) for limit in problem.limits.post_outage}
+    return [limit for key, limit in found.items() if key not in known]

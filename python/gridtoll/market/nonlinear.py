@@ -6,16 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridtoll import _core
-from gridtoll.case.arrays import Floats, Integers, OnProgress, numbers
 from gridtoll.case.demand import complex_load, generator_buses, running
+from gridtoll.market.offers import LINK_DIRECTIONS, SHEDDING, OfferKind
 from gridtoll.market.problem import Problem
 from gridtoll.market.shortage import Shortage
-from gridtoll.market.solve import Entries, Solution, Status
+from gridtoll.market.solve import Solution, Status
+from gridtoll.market.supply_program import OfferHour, Supply
 from gridtoll.network.controls import Controls
-from gridtoll.network.dc import BASE_MVA, end_ratings
+from gridtoll.network.dc import BASE_MVA
 from gridtoll.network.equations import Equations
-from gridtoll.network.program import Point, Program
+from gridtoll.solvers.ipopt import Point, Program
+from gridtoll.support.arrays import Entries, Floats, Integers, OnProgress, numbers
 
 
 class _Model:
@@ -25,11 +26,11 @@ class _Model:
         self.equations = network = Equations(
             program, problem.network, model, Controls.of(case, None, model), with_shunt_mw=True
         )
-        output = program.variable("output", np.zeros(len(offers.bus)), 0)
+        self.supply = supply = Supply(program, problem)
         # A bus with nothing at it has no balance, and so no price.
         used = np.concatenate(
             [
-                offers.bus,
+                offers.bus.ravel(),
                 problem.network.from_bus[network.live],
                 problem.network.to_bus[network.live],
             ]
@@ -37,31 +38,27 @@ class _Model:
         self.buses = np.union1d(
             used, np.flatnonzero(problem.demand.ever(+1) | problem.demand.ever(-1))
         )
-        surplus = (
-            program.gather(output, offers.bus, network.buses)
-            - network.active
-            - program.parameter("load", network.buses)
-        )
+        surplus = supply.injection - network.active - program.parameter("load", network.buses)
         program.constrain("balance", program.pick(surplus, self.buses), 0, 0)
         if model == "ac":
             reactive = program.variable("reactive", np.zeros(case.generators.num_rows), 0)
-            shed = program.gather(output, offers.bus, network.buses, offers.generator < 0)
-            supply = (
+            shed = program.gather(
+                supply.output, offers.bus[:, 0], network.buses, offers.are(*SHEDDING)
+            )
+            injected = (
                 program.gather(reactive, generator_buses(case), network.buses)
                 + program.parameter("ratio", network.buses) * shed
             )
             program.constrain(
                 "reactive_balance",
                 program.pick(
-                    supply - network.reactive - program.parameter("reactive_load", network.buses),
+                    injected - network.reactive - program.parameter("reactive_load", network.buses),
                     self.buses,
                 ),
                 0,
                 0,
             )
-        program.minimise(
-            program.math.dot(output, offers.price + offers.slope * BASE_MVA / 2 * output)
-        )
+        program.minimise(supply.cost)
 
 
 def solve_nonlinear(
@@ -74,9 +71,10 @@ def solve_nonlinear(
     built, failures, last = _Model(problem, model), {}, None
     rows: dict[str, Floats] = {}
     for hour in range(problem.hours):
-        demand, lower, upper = _core.read_hour(problem, hour)
-        parameters = {"load": demand / BASE_MVA}
-        bounds = {"output": (lower / BASE_MVA, upper / BASE_MVA)}
+        offered = OfferHour.of(problem, hour)
+        demand = offered.demand
+        parameters = {"load": demand / BASE_MVA, "price": offered.price}
+        bounds = built.supply.bounds(offered) | built.equations.bounds(hours[hour])
         if model == "ac":
             mvar = complex_load(
                 case, problem.demand.select(slice(hour, hour + 1)), hours[hour : hour + 1]
@@ -92,12 +90,14 @@ def solve_nonlinear(
             )
             bounds["reactive"] = least, most
         point = built.program.solve(parameters, bounds, after=last)
-        for name, values in _read(problem, built, point).items():
+        for name, values in _read(problem, built, point, offered.price, hours[hour]).items():
             rows.setdefault(name, np.full((problem.hours, len(values)), np.nan))[hour] = (
                 np.nan if point.failure else values
             )
         if point.failure:
-            failures[hour] = _failure(point.failure, demand.sum() - upper.sum())
+            failures[hour] = _failure(
+                point.failure, demand.sum() - offered.upper[~offers.are(*LINK_DIRECTIONS)].sum()
+            )
         else:
             last = point
         if on_progress:
@@ -105,9 +105,12 @@ def solve_nonlinear(
     status = np.where(
         np.isin(np.arange(problem.hours), list(failures)), Status.UNVERIFIED, Status.OPTIMAL
     )
-    binding, shed = (
+    binding, taken = (
         Entries.of(np.nan_to_num(matrix))
-        for matrix in (rows.pop("shadow_price"), rows.pop("output") * (offers.generator < 0))
+        for matrix in (
+            rows.pop("shadow_price"),
+            rows.pop("output") * ~offers.are(OfferKind.GENERATOR),
+        )
     )
     cost, rent = rows.pop("totals").T
     return Solution(
@@ -118,7 +121,7 @@ def solve_nonlinear(
         rows.pop("lmp"),
         rows.pop("generation"),
         binding,
-        shed,
+        taken,
         rows,
     ), failures
 
@@ -135,21 +138,24 @@ def _failure(reason: str, lack: float) -> Shortage:
     )
 
 
-def _read(problem: Problem, built: _Model, point: Point) -> dict[str, Floats]:
+def _read(
+    problem: Problem, built: _Model, point: Point, price: Floats, case_hour: int
+) -> dict[str, Floats]:
     case, offers, values = problem.network.case, problem.offers, point.values
-    output = np.where(np.abs(values["output"]) < 1e-8, 0, values["output"] * BASE_MVA)
-    own, prices = offers.generator >= 0, built.equations.end_prices(point)
-    flow, count = (values["p_from"] - values["p_to"]) / 2, case.buses.num_rows
+    output, prices = built.supply.taken(point), built.equations.end_prices(point, case_hour)
+    count = case.buses.num_rows
     lmp = np.bincount(built.buses, -point.duals["balance"], count).astype(np.float64)
-    rent = np.nan_to_num(end_ratings(case), posinf=0) * [prices.at_from, prices.at_to]
+    ratings = np.nan_to_num(built.equations.ratings(case_hour), posinf=0)
+    rent = (ratings * [prices.at_from, prices.at_to]).sum()
+    # With losses, power may enter a branch at both ends, but an interface has one direction.
+    direction = prices.at_from - prices.at_to
+    direction[: case.branches.num_rows] = values["p_from"] - values["p_to"]
     result = {
-        "totals": np.array([output @ (offers.price + offers.slope * output / 2), rent.sum()]),
+        "totals": np.array([output @ (price + offers.slope * output / 2), rent]),
         "output": output,
         "lmp": lmp,
-        "generation": np.bincount(
-            offers.generator[own], output[own], case.generators.num_rows
-        ).astype(np.float64),
-        "shadow_price": (prices.at_from + prices.at_to) * np.where(flow < 0, -1, 1),
+        "generation": offers.by_generator(output, case.generators.num_rows),
+        "shadow_price": (prices.at_from + prices.at_to) * np.where(direction < 0, -1, 1),
         "flow": values["p_from"],
         "loss_mw": values["p_from"] + values["p_to"],
     }

@@ -1,217 +1,91 @@
-"""A case as the offers, limits and demand that the core dispatches."""
+"""The DC optimal power flow of a case's hours, as the core takes it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from gridtoll import _core
-from gridtoll.case.arrays import Flags, Floats, Integers, numbers, texts
-from gridtoll.case.case import Case, rows_of
-from gridtoll.case.demand import Demand, Series, generator_buses, live_generators, running
-from gridtoll.errors import InputError, raise_if_any
-from gridtoll.network.dc import DcNetwork, Stage
-from gridtoll.network.security import Monitor
-
-
-@dataclass(frozen=True)
-class Offers:
-    """The variables. Each is a generator's output between `start` and `end`, or, where
-    `generator` is -1, a `share` of its bus's demand. It costs `price * mw + slope * mw**2 / 2`."""
-
-    bus: Integers
-    generator: Integers
-    start: Floats
-    end: Floats
-    share: Floats
-    price: Floats
-    slope: Floats
-
-    @classmethod
-    def blocks(
-        cls,
-        bus: Integers,
-        generator: Integers,
-        start: ArrayLike,
-        end: ArrayLike,
-        price: ArrayLike,
-        slope: ArrayLike = 0,
-    ) -> Offers:
-        return cls(bus, generator, *_stretch(len(bus), start, end, 0, price, slope))
-
-    @classmethod
-    def shedding(cls, buses: Flags, share: float, price: float) -> Offers:
-        bus = np.flatnonzero(buses)
-        return cls(bus, np.full(len(bus), -1), *_stretch(len(bus), 0, 0, share, price, 0))
-
-    @classmethod
-    def join(cls, *parts: Offers) -> Offers:
-        return cls(
-            *(
-                np.concatenate([getattr(part, field.name) for part in parts])
-                for field in fields(cls)
-            )
-        )
-
-
-def _stretch(count: int, *columns: ArrayLike) -> list[Floats]:
-    return [np.full(count, column, dtype=np.float64) for column in columns]
+from gridtoll.case.demand import Demand, Series, hourly_costs, live_generators
+from gridtoll.market.generators import generator_offers, output_range
+from gridtoll.market.offers import LINK_DIRECTIONS, SHEDDING, OfferKind, Offers
+from gridtoll.network.dc import DcNetwork, Topology
+from gridtoll.network.injections import Injections
+from gridtoll.network.limits import Bounds, LimitKind, Limits, PostOutage
+from gridtoll.network.links import Links
+from gridtoll.support.arrays import Entries, Floats, Integers, numbers
 
 
 @dataclass(frozen=True)
 class Problem:
     network: DcNetwork
-    grid: _core.Grid
+    limits: Limits
     offers: Offers
+    costs: Floats
     demand: Demand
-    min_output: Floats
+    min_output: Series
     available: Series
-    # Limits after an outage, which `grid` has as further branches.
-    monitors: tuple[Monitor, ...] = ()
+    # The network, with a row for each of the limits.
+    grid: _core.Grid
 
     @classmethod
-    def of(cls, network: DcNetwork) -> Problem:
-        case = network.case
+    def of(cls, network: DcNetwork, limits: Limits | None = None) -> Problem:
+        """Under the network's own limits by default. Links take part if they are among them."""
+        case, limits = network.case, network.limits if limits is None else limits
         demand, live = Demand.of(case), live_generators(case)
         offers, capacity = generator_offers(case, live)
+        output = output_range(case, live, offers, capacity)
         steps = zip(numbers(case.rationing, "share"), numbers(case.rationing, "cost"), strict=True)
-        offers = Offers.join(
-            offers, *(Offers.shedding(demand.ever(+1), share, cost) for share, cost in steps)
-        )
-        available = Series.of(
-            capacity,
-            case.available_mw,
-            texts(case.generators, "generator"),
-            live,
-            len(demand.profile),
-        )
-        if case.on_off_hours.num_rows:
-            varying = np.union1d(
-                available.varying,
-                rows_of(case, "on_off_hours").lookup("generator", rows_of(case, "generators")),
-            )
-            hourly = np.tile(available.base[varying], (len(demand.profile), 1))
-            hourly[:, np.searchsorted(varying, available.varying)] = available.hourly
-            available = Series(
-                available.base,
-                varying,
-                np.ascontiguousarray(np.where(running(case, slice(None))[:, varying], hourly, 0)),
-            )
-        min_output = np.where(live, numbers(case.generators, "p_min_mw", 0), 0.0)
-        return cls(network, network.factorise(), offers, demand, min_output, available)
+        others = [Offers.shedding(OfferKind.RATIONING, demand.ever(+1), *step) for step in steps]
+        if len(limits.of_kind(LimitKind.LINK)):
+            others.append(Offers.of_links(Links.of(case), limits))
+        offers, grid = Offers.join(offers, *others), network.monitoring(limits)
+        return cls(network, limits, offers, hourly_costs(case), demand, *output, grid)
 
     @property
     def hours(self) -> int:
         return len(self.demand.profile)
 
-    def watching(self, monitors: list[Monitor]) -> Problem:
-        grid = self.network.factorise().with_monitors(monitors, self.network.emergency_limits())
-        return replace(self, grid=grid, monitors=tuple(monitors))
+    @property
+    def bounds(self) -> Bounds:
+        return self.limits.bounds
 
-    def limits(self) -> tuple[Floats, Floats]:
-        """The lowest and the highest flow of each branch and monitor."""
-        after = self.network.emergency_limits()[[branch for branch, _, _ in self.monitors]]
-        return np.concatenate([self.network.min_flow, after[:, 0]]), np.concatenate(
-            [self.network.max_flow, after[:, 1]]
-        )
+    def after_outages(self, more: Iterable[PostOutage]) -> Problem:
+        limits = self.limits.after_outages(more)
+        return replace(self, limits=limits, grid=self.network.monitoring(limits))
 
-    def limit_names(self) -> list[str]:
-        ids = texts(self.network.case.branches, "branch")
-        return ids + [
-            f"{ids[branch]} with {ids[outage]} out" for branch, outage, _ in self.monitors
-        ]
-
-    def during(self, stage: Stage) -> Problem:
-        problem = self if len(stage.hours) == self.hours else self.select(stage.hours)
-        network = stage.network
-        return (
-            replace(problem, network=network, grid=network.factorise())
-            if len(stage.out)
-            else problem
-        )
+    def during(self, topology: Topology) -> Problem:
+        problem = self if len(topology.hours) == self.hours else self.select(topology.hours)
+        if len(topology.out) == 0:
+            return problem
+        network = topology.network
+        limits = network.limits.with_ratings(problem.bounds.rating)
+        return replace(problem, network=network, limits=limits, grid=network.monitoring())
 
     def select(self, hours: Integers) -> Problem:
         return replace(
-            self, demand=self.demand.select(hours), available=self.available.select(hours)
+            self,
+            limits=self.limits.select(hours),
+            costs=self.costs[hours],
+            demand=self.demand.select(hours),
+            min_output=self.min_output.select(hours),
+            available=self.available.select(hours),
         )
 
+    def sent(self, taken: Entries) -> Floats:
+        """MW by direction, hour and link, from the MW taken of each offer."""
+        count, offers = self.network.case.links.num_rows, self.offers
+        first = len(self.limits.kind) - count
+        directions = (taken.where(offers.kind[taken.item] == kind) for kind in LINK_DIRECTIONS)
+        return np.array(
+            [own.to_matrix(self.hours, count, offers.item[own.item] - first) for own in directions]
+        )
 
-def fixed_cost(case: Case) -> float:
-    """What the generators in service cost per hour at zero output."""
-    return float(numbers(case.generators, "fixed_cost", 0)[live_generators(case)].sum())
-
-
-def generator_offers(case: Case, live: Flags) -> tuple[Offers, Floats]:
-    """The offers of the generators in service, and each generator's capacity."""
-    generators = rows_of(case, "generators")
-    table = case.generators
-    bus = generator_buses(case)
-    if table.num_rows == 0 and case.rationing.num_rows == 0:
-        raise InputError(generators.origin.problem("dispatch needs generators, and there are none"))
-    minimum, capacity = numbers(table, "p_min_mw", 0), numbers(table, "p_max_mw")
-    quadratic = numbers(table, "quadratic_cost", 0)
-    price = numbers(table, "marginal_cost")
-    price = np.where(
-        np.isnan(price), numbers(table, "heat_rate") * numbers(table, "fuel_price"), price
-    )
-    price = np.where(
-        np.isnan(price) & ((quadratic > 0) | ((capacity == 0) & (minimum == 0))), 0.0, price
-    )
-    blocks, reach = _stack_blocks(case, live, minimum)
-    stacked = ~np.isnan(reach)
-    varies = np.isin(texts(table, "generator"), case.available_mw.ids if case.available_mw else [])
-
-    problems = []
-    for column, lacking, message in (
-        ("p_max_mw", np.isnan(capacity) & ~varies, "dispatch needs a capacity"),
-        (
-            "marginal_cost",
-            np.isnan(price),
-            "dispatch needs a marginal_cost, a heat_rate and fuel_price, or offers",
-        ),
-    ):
-        lacking = lacking & live & ~stacked
-        if lacking.any() and lacking[live].all() and column not in table.column_names:
-            problems.append(generators.origin.problem(message, column=column))
-        else:
-            problems += generators.problems(lacking, column, f"is empty, and {message}")
-    for column, bad, message in (
-        ("quadratic_cost", quadratic < 0, "is negative, so the cost is not convex"),
-        ("quadratic_cost", stacked & (quadratic > 0), "cannot be combined with offers"),
-        (
-            "p_min_mw",
-            stacked & (reach < minimum - 1e-9),
-            "is more than the generator's offers add up to",
-        ),
-        ("p_min_mw", stacked & np.isinf(minimum), "must be finite for a generator with offers"),
-        ("p_max_mw", capacity < minimum, "is below the minimum output"),
-    ):
-        problems += generators.problems(bad & live, column, message)
-    raise_if_any(problems)
-
-    plain = np.flatnonzero(live & ~stacked)
-    whole = Offers.blocks(bus[plain], plain, -np.inf, np.inf, price[plain], 2 * quadratic[plain])
-    return Offers.join(whole, blocks), np.fmin(np.fmin(capacity, reach), np.inf)
-
-
-def _stack_blocks(case: Case, live: Flags, minimum: Floats) -> tuple[Offers, Floats]:
-    """Each generator's blocks, cheapest first, from zero or from a negative minimum output.
-    Also the output at which each stack ends, or NaN without one."""
-    owner = rows_of(case, "offers").lookup("generator", rows_of(case, "generators"))
-    mw, price = numbers(case.offers, "mw"), numbers(case.offers, "price")
-    order = np.lexsort((price, owner))
-    order = order[live[owner[order]]]
-    floor = np.where(np.isfinite(minimum), np.minimum(minimum, 0), 0)
-    reach, start, end = np.full(len(live), np.nan), [], []
-    for generator, width in zip(owner[order].tolist(), mw[order].tolist(), strict=True):
-        start.append(floor[generator] if np.isnan(reach[generator]) else reach[generator])
-        reach[generator] = start[-1] + width
-        end.append(reach[generator])
-    usable = np.isfinite(start)
-    order = order[usable]
-    bus = generator_buses(case)[owner[order]]
-    return Offers.blocks(
-        bus, owner[order], np.array(start)[usable], np.array(end)[usable], price[order]
-    ), reach
+    def injections(self, generation: Floats, taken: Entries) -> Injections:
+        """From the MW by generator, and those taken of the other offers."""
+        shed = taken.where(self.offers.are(*SHEDDING)[taken.item])
+        buses, column = np.unique(self.offers.bus[shed.item, 0], return_inverse=True)
+        by_bus = buses, shed.to_matrix(self.hours, len(buses), column)
+        return Injections.of(self.network.case, self.demand, generation, self.sent(taken), by_bus)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridtoll.case.arrays import Floats, sum_by
 from gridtoll.case.case import Case
-from gridtoll.case.demand import generator_buses, live_generators
+from gridtoll.case.demand import generator_buses, hourly_costs, live_generators
 from gridtoll.market.dispatch import Settings, dispatch
-from gridtoll.market.problem import generator_offers
+from gridtoll.market.generators import generator_offers
+from gridtoll.support.arrays import Floats, sum_by
 
 
 def hourly_profits(case: Case, settings: Settings) -> Floats:
@@ -16,8 +16,12 @@ def hourly_profits(case: Case, settings: Settings) -> Floats:
     market = dispatch(case, **vars(settings))
     output = np.asarray(market.generation)
     offers, _ = generator_offers(case, live_generators(case))
-    mw = np.clip(output[:, offers.generator], offers.start, offers.end) - np.clip(
+    mw = np.clip(output[:, offers.item], offers.start, offers.end) - np.clip(
         0, offers.start, offers.end
     )
-    cost = sum_by(mw * (offers.price + offers.slope * mw / 2), offers.generator, output.shape[1])
+    cost = sum_by(
+        mw * (offers.prices(hourly_costs(case)) + offers.slope * mw / 2),
+        offers.item,
+        output.shape[1],
+    )
     return np.asarray(np.asarray(market.lmp)[:, generator_buses(case)] * output - cost)

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridtoll import _core
-from gridtoll.case.arrays import Floats, Integers, numbers, texts
 from gridtoll.case.demand import generator_buses, live_generators
 from gridtoll.errors import some_of
-from gridtoll.market.problem import Offers, Problem
+from gridtoll.market.offers import LINK_DIRECTIONS, OfferKind, Offers
+from gridtoll.market.problem import Problem
 from gridtoll.market.solve import Solution, Status, solve
+from gridtoll.market.transfers import price_links
+from gridtoll.support.arrays import Floats, Integers, numbers, texts
 
 _NOTHING_MW = 1e-6
 # The dearest generator's price. Were all quite free, each of the countless equal dispatches would
@@ -39,63 +40,56 @@ def diagnose(problem: Problem, hours: Integers) -> list[Shortage | None]:
     problem = problem.select(hours)
     relaxed = _relax(problem)
     solution = solve(relaxed)
-    case = problem.network.case
-    names = texts(case.buses, "bus"), problem.limit_names()
-    return [_explain(relaxed, solution, hour, *names) for hour in range(len(hours))]
+    priced = price_links(relaxed, solution, with_costs=False)
+    buses = texts(problem.network.case.buses, "bus")
+    return [_explain(relaxed, priced, hour, buses) for hour in range(len(hours))]
 
 
 def _relax(problem: Problem) -> Problem:
-    case, demand = problem.network.case, problem.demand
+    case, demand, offers = problem.network.case, problem.demand, problem.offers
     live, bus = np.flatnonzero(live_generators(case)), generator_buses(case)
-    must_run = live[problem.min_output[live] > 0]
-    floor = np.where(problem.min_output > 0, problem.min_output, -np.inf)
-    reach = np.full(len(floor), -np.inf)
-    own = problem.offers.generator >= 0
-    np.maximum.at(reach, problem.offers.generator[own], problem.offers.end[own])
-    rationed = min(float(numbers(case.rationing, "share").sum()), 1.0)
-    price = np.full(len(floor), np.inf)
-    np.minimum.at(price, problem.offers.generator[own], problem.offers.price[own])
+    blocks = offers[offers.are(OfferKind.GENERATOR)]
+    floor, reach, price = (np.full(len(bus), far) for far in (np.inf, -np.inf, np.inf))
+    np.minimum.at(floor, blocks.item, blocks.start)
+    np.maximum.at(reach, blocks.item, blocks.end)
+    np.minimum.at(price, blocks.item, blocks.prices(problem.costs[:1])[0])
     merit = _MERIT_PRICE * np.searchsorted(np.sort(price), price) / max(len(price), 1)
-    offers = Offers.join(
-        Offers.blocks(bus[live], live, floor[live], np.maximum(reach, floor)[live], merit[live]),
-        Offers.blocks(bus[must_run], must_run, 0, floor[must_run], -1),
-        Offers.shedding(demand.ever(+1) & (rationed > 0), rationed, 0),
-        Offers.shedding(demand.ever(+1) & (rationed < 1), 1 - rationed, 1),
-        Offers.shedding(demand.ever(-1), -1, -1),
+    must_run = np.union1d(np.flatnonzero(problem.min_output.base > 0), problem.min_output.varying)
+    rationed = min(float(numbers(case.rationing, "share").sum()), 1.0)
+    links = offers[offers.are(*LINK_DIRECTIONS)]
+    relaxed = Offers.join(
+        Offers.at_buses(
+            OfferKind.GENERATOR, live, bus[live], (floor[live], reach[live]), merit[live]
+        ),
+        Offers.at_buses(OfferKind.SPILL, must_run, bus[must_run], (0, 0), -1),
+        Offers.shedding(OfferKind.RATIONING, demand.ever(+1) & (rationed > 0), rationed, 0),
+        Offers.shedding(OfferKind.UNSERVED, demand.ever(+1) & (rationed < 1), 1 - rationed, 1),
+        Offers.shedding(OfferKind.UNSERVED, demand.ever(-1), -1, -1),
+        replace(links, price=np.zeros(len(links)), cost_column=np.full(len(links), -1)),
     )
-    return replace(problem, offers=offers, min_output=np.minimum(problem.min_output, 0))
+    return replace(problem, offers=relaxed)
 
 
-def _explain(
-    relaxed: Problem, solution: Solution, hour: int, buses: list[str], branches: list[str]
-) -> Shortage | None:
+def _explain(relaxed: Problem, solution: Solution, hour: int, buses: list[str]) -> Shortage | None:
     if solution.status[hour] != Status.OPTIMAL:
         return Shortage(
             "infeasible: short of transmission",
-            "no dispatch keeps every branch within its limits, even with all load shed; "
-            "check the phase shifts and angle limits",
+            "no dispatch keeps every flow within its limits, even with all load shed; check the "
+            "phase shifts, the angle limits, and any flow that a link or an interface must carry",
         )
-    offers, island = relaxed.offers, relaxed.grid.island()
-    _, _, upper = _core.read_hour(relaxed.select(np.array([hour])), 0)
-    taken = np.zeros(len(upper))
-    shed, mw = solution.shed.at(hour)
-    taken[shed] = mw
-    must_run = (offers.price < 0) & (offers.generator >= 0)
-    taken[must_run] = np.minimum(
-        solution.generation[hour, offers.generator[must_run]] - upper[must_run], 0
-    )
+    island = relaxed.grid.island()
+    taken, mw = solution.taken.at(hour)
+    offers = relaxed.offers[taken]
+    gives_way = offers.are(OfferKind.UNSERVED, OfferKind.SPILL)
     unserved, stranded = (
-        np.bincount(offers.bus, np.abs(taken) * (offers.price == sign), len(buses)).astype(
-            np.float64
-        )
-        for sign in (1, -1)
+        offers.by_bus(np.maximum(sign * mw, 0) * gives_way, len(buses)) for sign in (1, -1)
     )
     total = float(unserved.sum() + stranded.sum())
     if total <= _NOTHING_MW:
         return None
 
     binding, shadow_price = solution.binding.at(hour)
-    limits = [branches[branch] for branch in binding[np.abs(shadow_price) > _IRRELEVANT_PRICE]]
+    limits = binding[np.abs(shadow_price) > _IRRELEVANT_PRICE].tolist()
     parts = []
     for amounts, what in (
         (unserved, "of load cannot be served"),
@@ -108,7 +102,7 @@ def _explain(
     if limits:
         return Shortage(
             "infeasible: short of transmission",
-            f"{detail}, limited by branch {some_of(limits, 5)}",
+            f"{detail}, limited by {some_of(map(relaxed.limits.describe, limits), 5)}",
             total,
         )
     lacking = "generation" if unserved.sum() > _NOTHING_MW else "load"

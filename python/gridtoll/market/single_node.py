@@ -6,34 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridtoll.case.arrays import Floats, OnProgress, numbers
-from gridtoll.case.case import Case, branch_ends
-from gridtoll.market.problem import Offers, Problem
+from gridtoll.case.case import Case
+from gridtoll.market.offers import SHEDDING, OfferKind, Offers
+from gridtoll.market.problem import Problem
 from gridtoll.market.shortage import Shortage, diagnose
-from gridtoll.market.solve import Entries, Solution, Status, solve
+from gridtoll.market.solve import Solution, Status, solve
 from gridtoll.network.dc import DcNetwork
+from gridtoll.network.ratings import unrated
+from gridtoll.support.arrays import Entries, Floats, Integers, OnProgress, numbers
 
 _NOTHING_MW = 1e-7
 
 
-def copper_plate(case: Case) -> DcNetwork:
+def copper_plate(case: Case) -> Problem:
     """Every bus hangs from the first by a branch without a limit."""
     others, count = np.arange(1, case.buses.num_rows), case.buses.num_rows - 1
-    return DcNetwork(
-        case,
-        others * 0,
-        others,
-        np.ones(count),
-        np.zeros(count),
-        np.full(count, -np.inf),
-        np.full(count, np.inf),
-    )
-
-
-def unlimited(case: Case) -> DcNetwork:
-    """The case's own branches, for tables that list them."""
-    ones = np.ones(case.branches.num_rows)
-    return DcNetwork(case, *branch_ends(case), ones, 0 * ones, -np.inf * ones, np.inf * ones)
+    network = DcNetwork(case, others * 0, others, np.ones(count), np.zeros(count))
+    return Problem.of(network, unrated(case, count))
 
 
 def solve_single_node(
@@ -41,29 +30,20 @@ def solve_single_node(
 ) -> tuple[Problem, Solution, dict[int, Shortage]]:
     """The price is that of the next MW. Demand that not even rationing covers goes unserved, at
     the highest price offered."""
-    offers = problem.offers
-    reach = np.minimum(
-        offers.end,
-        np.nan_to_num(problem.available.base, nan=0, posinf=0)[np.maximum(offers.generator, 0)]
-        if len(problem.min_output)
-        else 0,
-    )
-    ceiling = float((offers.price + offers.slope * np.maximum(reach, 0)).max(initial=0))
+    ceiling = _highest_price(problem)
     rest = 1 - numbers(problem.network.case.rationing, "share").sum()
-    last_resort = ceiling + 1 + abs(ceiling)
-    problem = replace(
-        problem,
-        offers=Offers.join(
-            offers, Offers.shedding(problem.demand.ever(+1) & (rest > 1e-12), rest, last_resort)
-        ),
+    last_resort = 2 * float(ceiling.max()) + 1
+    buses = problem.demand.ever(+1) & (rest > 1e-12)
+    offers = Offers.join(
+        problem.offers, Offers.shedding(OfferKind.UNSERVED, buses, rest, last_resort)
     )
+    problem = replace(problem, offers=offers)
     solution = solve(problem, on_progress)
-    shed = solution.shed
-    unserved = np.bincount(shed.hour, shed.value * (shed.item >= len(offers.bus)), problem.hours)
+    unserved = _taken(problem, solution.taken, np.flatnonzero(offers.are(OfferKind.UNSERVED)))
     solution.cost -= last_resort * unserved
     solved = solution.status == Status.OPTIMAL
     solution.lmp[solved] = np.minimum(_next_price(problem, solution), ceiling)[solved, np.newaxis]
-    solution.shed = _pro_rata(problem, shed)
+    solution.taken = _pro_rata(problem, solution.taken)
     failed = np.flatnonzero(~solved)
     failures = {
         hour: found or Shortage("failed", "no optimum was found")
@@ -80,53 +60,59 @@ def solve_single_node(
     return problem, solution, failures | short
 
 
+def _highest_price(problem: Problem) -> Floats:
+    """By hour, the marginal cost of the dearest offer at its generator's capacity, or zero."""
+    offers = problem.offers
+    blocks = offers[offers.are(OfferKind.GENERATOR)]
+    capacity = np.nan_to_num(problem.available.base, nan=0, posinf=0)[blocks.item]
+    top = blocks.prices(problem.costs if problem.costs.size else problem.costs[:1])
+    top += blocks.slope * np.maximum(np.minimum(blocks.end, capacity), 0)
+    rationing = offers.price[offers.are(OfferKind.RATIONING)].max(initial=0)
+    return np.broadcast_to(top.max(axis=1, initial=rationing), problem.hours)
+
+
 def _next_price(problem: Problem, solution: Solution) -> Floats:
     offers, price = problem.offers, np.full(problem.hours, np.inf)
-    capacity = np.tile(problem.available.base, (problem.hours, 1))
-    capacity[:, problem.available.varying] = problem.available.hourly
-    for row in np.flatnonzero(offers.generator >= 0).tolist():
-        output, most = (
-            matrix[:, offers.generator[row]] for matrix in (solution.generation, capacity)
-        )
+    capacity = problem.available.matrix(np.arange(solution.generation.shape[1]))
+    for row in np.flatnonzero(offers.are(OfferKind.GENERATOR)).tolist():
+        output, most = (matrix[:, offers.item[row]] for matrix in (solution.generation, capacity))
         has_room = (
             np.minimum(most, offers.end[row]) > np.maximum(output, offers.start[row]) + _NOTHING_MW
         )
-        price = np.where(
-            has_room, np.minimum(price, offers.price[row] + offers.slope[row] * output), price
-        )
-    for step, room in _steps(problem).items():
-        taken = np.bincount(
-            solution.shed.hour,
-            solution.shed.value * (offers.price[solution.shed.item] == step),
-            problem.hours,
-        )
-        price = np.where(room.sum(axis=1) > taken + _NOTHING_MW, np.minimum(price, step), price)
+        column = offers.cost_column[row]
+        own = (offers.price[row] if column < 0 else problem.costs[:, column]) + offers.slope[
+            row
+        ] * output
+        price = np.where(has_room, np.minimum(price, own), price)
+    for step, room in _steps(problem):
+        has_room = room.sum(axis=1) > _taken(problem, solution.taken, step) + _NOTHING_MW
+        price = np.where(has_room, np.minimum(price, offers.price[step[0]]), price)
     return price
 
 
-def _steps(problem: Problem) -> dict[float, Floats]:
-    """By price, the MW that each of its rationing offers could shed in each hour."""
+def _steps(problem: Problem) -> list[tuple[Integers, Floats]]:
+    """The offers to shed at each price, with the MW that each could shed in each hour."""
     offers, demand = problem.offers, np.maximum(problem.demand.matrix(), 0)
-    masks = {
-        step: (offers.generator < 0) & (offers.price == step)
-        for step in np.unique(offers.price[offers.generator < 0]).tolist()
-    }
-    return {step: demand[:, offers.bus[own]] * offers.share[own] for step, own in masks.items()}
+    sheds = offers.are(*SHEDDING)
+    steps = (
+        np.flatnonzero(sheds & (offers.price == own)) for own in np.unique(offers.price[sheds])
+    )
+    return [
+        (step, demand[:, offers.bus[step, 0]] * (offers.end - offers.start)[step]) for step in steps
+    ]
 
 
-def _pro_rata(problem: Problem, shed: Entries) -> Entries:
+def _taken(problem: Problem, taken: Entries, offers: Integers) -> Floats:
+    """By hour, the MW taken of some offers."""
+    own = taken.where(np.isin(taken.item, offers))
+    return np.bincount(own.hour, own.value, problem.hours).astype(np.float64)
+
+
+def _pro_rata(problem: Problem, taken: Entries) -> Entries:
     """Nothing tells the buses apart, so each sheds the same share."""
-    offers, parts = problem.offers, [Entries.of(np.empty((0, 0)))]
-    for step, room in _steps(problem).items() if len(shed.hour) else ():
-        taken = np.bincount(
-            shed.hour, shed.value * (offers.price[shed.item] == step), problem.hours
-        )
+    parts = [Entries.of(np.empty((0, 0)))]
+    for step, room in _steps(problem) if len(taken.hour) else ():
         whole = room.sum(axis=1)
-        part = Entries.of(room * (taken / np.where(whole, whole, 1))[:, np.newaxis])
-        parts.append(
-            replace(
-                part,
-                item=np.flatnonzero((offers.generator < 0) & (offers.price == step))[part.item],
-            )
-        )
+        share = _taken(problem, taken, step) / np.where(whole, whole, 1)
+        parts.append(Entries.of(room * share[:, np.newaxis], step))
     return Entries.join(parts)

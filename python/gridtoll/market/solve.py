@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from gridtoll import _core
-from gridtoll.case.arrays import Flags, Floats, Integers, OnProgress, allocate
 from gridtoll.market.problem import Problem
+from gridtoll.support.arrays import Entries, Flags, Floats, Integers, OnProgress, allocate
 
 # Steps per watched limit after which the core gives an hour up. It needs one or two.
 STEPS_PER_LIMIT = 100
@@ -25,34 +25,6 @@ class Status(IntEnum):
     UNVERIFIED = 3
 
 
-@dataclass(frozen=True)
-class Entries:
-    """The entries of an hours by items matrix that are not zero, ordered by hour."""
-
-    hour: Integers
-    item: Integers
-    value: Floats
-
-    @classmethod
-    def join(cls, parts: list[Entries]) -> Entries:
-        hour = np.concatenate([part.hour for part in parts])
-        order = np.argsort(hour, kind="stable")
-        item, value = (
-            np.concatenate([getattr(part, name) for part in parts])[order]
-            for name in ("item", "value")
-        )
-        return cls(hour[order], item, value)
-
-    @classmethod
-    def of(cls, matrix: Floats) -> Entries:
-        hour, item = np.nonzero(matrix)
-        return cls(hour, item, matrix[hour, item])
-
-    def at(self, hour: int) -> tuple[Integers, Floats]:
-        rows = slice(*np.searchsorted(self.hour, [hour, hour + 1]))
-        return self.item[rows], self.value[rows]
-
-
 @dataclass
 class Solution:
     """Cost and rent are per hour of time. Hours without an optimum hold NaN."""
@@ -63,9 +35,9 @@ class Solution:
     rent: Floats
     lmp: Floats
     generation: Floats
-    # Shadow prices by branch, and MW by offer of those that shed demand.
+    # Shadow prices by limit, and MW by offer of those that are not generators'.
     binding: Entries
-    shed: Entries
+    taken: Entries
     # Matrices that only the lossy and AC models have.
     extra: dict[str, Floats] = field(default_factory=dict)
 
@@ -96,7 +68,7 @@ class Solution:
 
 
 def solve(problem: Problem, on_progress: OnProgress | None = None) -> Solution:
-    buses, generators = len(problem.demand.area), len(problem.min_output)
+    buses, generators = len(problem.demand.area), len(problem.available.base)
     lmp = allocate(problem.hours, buses, "the prices", "study fewer hours at a time")
     generation = allocate(
         problem.hours, generators, "the generation", "study fewer hours at a time"
@@ -120,9 +92,9 @@ def hand_over(problem: Problem, solution: Solution, hours: Integers) -> None:
     """Solves some hours by HiGHS, whose answers have to pass the core's check as well."""
     if len(hours) == 0:
         return
-    from gridtoll.market.highs import solve_hour
+    from gridtoll.market.fallback import solve_hour
 
-    binding, shed = [solution.binding], [solution.shed]
+    binding, taken = [solution.binding], [solution.taken]
     likely = np.array([], dtype=np.int64)
     for hour in hours.tolist():
         solution.by_highs[hour] = True
@@ -137,18 +109,18 @@ def hand_over(problem: Problem, solution: Solution, hours: Integers) -> None:
         )
         for name in ("status", "cost", "rent"):
             getattr(solution, name)[hour] = columns[name][0]
-        for parts, entries in zip((binding, shed), _entries(columns, hour), strict=True):
+        for parts, entries in zip((binding, taken), _entries(columns, hour), strict=True):
             parts.append(entries)
         likely = binding[-1].item
-    solution.binding, solution.shed = Entries.join(binding), Entries.join(shed)
+    solution.binding, solution.taken = Entries.join(binding), Entries.join(taken)
 
 
 def _entries(columns: dict[str, Any], first_hour: int = 0) -> tuple[Entries, Entries]:
     return (
         Entries(
             columns["binding_hour"] + first_hour,
-            columns["binding_branch"],
+            columns["binding_limit"],
             columns["binding_price"],
         ),
-        Entries(columns["shed_hour"] + first_hour, columns["shed_offer"], columns["shed_mw"]),
+        Entries(columns["taken_hour"] + first_hour, columns["taken_offer"], columns["taken_mw"]),
     )

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridtoll import _core
-from gridtoll.case.arrays import Complexes, Flags, Floats, Integers, numbers, texts
 from gridtoll.case.case import Case, branch_ends, require_case, rows_of
 from gridtoll.case.demand import generator_buses, live_buses, live_generators
 from gridtoll.errors import raise_if_any
 from gridtoll.network.dc import BASE_MVA, slack_preference
+from gridtoll.network.links import Links
+from gridtoll.support.arrays import Complexes, Flags, Floats, Integers, numbers, texts
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -79,7 +80,8 @@ class AcNetwork:
 
     @cached_property
     def kind(self) -> Integers:
-        """An island whose marked slack has no generator takes its first bus that has one."""
+        """An island whose marked slack has no generator takes its first bus that has one, or
+        else the end of a link."""
         case, count = self.case, len(self.shunt)
         marked = np.array(texts(case.buses, "type"))
         generates = np.bincount(generator_buses(case), live_generators(case), count) > 0
@@ -89,7 +91,9 @@ class AcNetwork:
         if lacking.any():
             order = slack_preference(case)
             order = order[np.argsort(-(kind + generates)[order], kind="stable")]
-            order = order[lacking[order] & (generates | (marked == "slack"))[order]]
+            links = Links.of(case)
+            converts = np.isin(np.arange(count), links.bus[links.live])
+            order = order[lacking[order] & (generates | converts | (marked == "slack"))[order]]
             kind[order[np.unique(self.island[order], return_index=True)[1]]] = SLACK
         return kind.astype(np.int64)
 

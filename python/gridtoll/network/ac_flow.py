@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from gridtoll.case.arrays import Complexes, Flags, Floats, OnProgress, numbers, sum_by, texts
 from gridtoll.case.demand import generator_buses, live_generators
 from gridtoll.errors import some_of, warn
 from gridtoll.network.ac import LOAD, SLACK, AcNetwork
 from gridtoll.network.dc import BASE_MVA
+from gridtoll.support.arrays import Complexes, Flags, Floats, OnProgress, numbers, sum_by, texts
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Shadow prices as a list of binding branches, and their totals by branch and by corridor."""
+"""Shadow prices as a list of binding limits, and their totals by branch and by corridor."""
 
 from __future__ import annotations
 
@@ -7,114 +7,145 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import Column, Flags, Floats, Integers, nullable, texts
-from gridtoll.case.clock import Clock
+from gridtoll.case.case import Case, branch_ends
 from gridtoll.case.hourly import Hourly
-from gridtoll.network.dc import DcNetwork
+from gridtoll.case.periods import Periods
+from gridtoll.network.limits import LimitKind, Limits
+from gridtoll.support.arrays import Column, Flags, Floats, Integers, nullable, texts
 
 
 @dataclass(frozen=True)
 class Corridors:
-    """Branches between the same two buses form a corridor, which runs as its first one does."""
+    """Branches between the same two buses form a corridor, which runs as its first one does.
+    Each interface and each link is a corridor of its own."""
 
-    of_branch: Integers
-    # +1 for a branch that runs the way of its corridor, and -1 otherwise.
+    # The first two are by the case's own limit.
+    of_limit: Integers
+    # +1 for a limit that runs the way of its corridor, and -1 otherwise.
     sign: Floats
-    first_branch: Integers
+    first_limit: Integers
 
     @classmethod
-    def of(cls, network: DcNetwork) -> Corridors:
-        low, high = np.sort([network.from_bus, network.to_bus], axis=0)
+    def of(cls, case: Case, limits: Limits) -> Corridors:
+        from_bus, to_bus = branch_ends(case)
+        low, high = np.sort([from_bus, to_bus], axis=0)
         _, first, corridor = np.unique(
-            low * network.case.buses.num_rows + high, return_index=True, return_inverse=True
+            low * case.buses.num_rows + high, return_index=True, return_inverse=True
         )
-        forward = network.from_bus == network.from_bus[first][corridor]
-        return cls(corridor, np.where(forward, 1.0, -1.0), first)
+        others = np.arange(limits.branches, len(limits.kind))
+        return cls(
+            np.append(corridor, len(first) + np.arange(len(others))),
+            np.append(
+                np.where(from_bus == from_bus[first][corridor], 1.0, -1.0), np.ones(len(others))
+            ),
+            np.append(first, others),
+        )
 
 
 @dataclass(frozen=True)
 class Binding:
-    """One entry for each hour and branch with a shadow price, ordered by hour."""
+    """One entry for each hour and limit with a shadow price, ordered by hour.
 
-    network: DcNetwork
-    clock: Clock
-    durations: Floats
+    The ratings of `limits` are those of `periods`.
+    """
+
+    case: Case
+    limits: Limits
+    periods: Periods
     solved: Flags
     hour: Integers
-    branch: Integers
+    limit: Integers
     price: Floats
-    # By entry, the branch that is out, or -1; if outages were studied.
-    outage: Integers | None = None
+    with_outages: bool = False
+
+    @property
+    def monitored(self) -> Integers:
+        """By entry, the branch, interface or link, as one of the case's own limits."""
+        return self.limits.monitored[self.limit]
 
     def rent(self) -> Floats:
-        """By entry; NaN for a branch without a limit."""
-        limit = self.network.limit(self.branch, self.price)
-        if self.outage is not None:
-            after = self.network.emergency_limits()[self.branch, (self.price > 0).astype(int)]
-            limit = np.where(self.outage < 0, limit, np.where(np.isfinite(after), after, np.nan))
-        return self.price * limit * self.durations[self.hour]
+        """By entry, the shadow price times the bound; NaN for a limit without one."""
+        bound = self.limits.bound(self.limit, self.hour, self.price)
+        return np.asarray(self.price * bound * self.periods.length_h[self.hour] + 0.0)
 
     def to_hourly(self) -> Hourly:
-        ids = texts(self.network.case.branches, "branch")
-        values = np.zeros((len(self.clock), len(ids)))
-        np.add.at(values, (self.hour, self.branch), self.price)
+        """By branch. An interface's shadow price goes to its members, times their factors."""
+        ids = texts(self.case.branches, "branch")
+        values = np.zeros((len(self.periods), len(ids)))
+        entry, branch, weight = self.limits.weights(self.monitored)
+        np.add.at(values, (self.hour[entry], branch), self.price[entry] * weight)
         values[~self.solved] = np.nan
-        return Hourly(values, ids, self.clock)
+        return Hourly(values, ids, self.periods)
 
     def to_table(self, **more: Column) -> pa.Table:
-        if self.outage is not None:
-            more["outage"] = self.network.case.branches["branch"].take(
-                pa.array(self.outage, mask=self.outage < 0)
-            )
+        labels = self.limits.labels(self.limit)
+        if not self.with_outages:
+            del labels["outage"]
         return pa.table(
             {
-                self.clock.column: self.clock[self.hour].to_arrow(),
-                "branch": self.network.case.branches["branch"].take(self.branch),
+                self.periods.column: self.periods[self.hour].to_arrow(),
+                "branch": labels.pop("branch"),
                 "shadow_price": self.price,
                 "rent": nullable(self.rent()),
                 **more,
+                **labels,
             }
         )
 
     def by_branch(self) -> pa.Table:
-        """Every branch, in the case's order."""
-        branches = self.network.case.branches
-        totals = self._totals(self.branch, self.price, branches.num_rows)
+        """Every branch's own limit, in the case's order."""
+        branches = self.case.branches
+        totals = self._totals(self.monitored, self.price, len(self.limits.kind))
         return pa.table(
-            {name: branches[name] for name in ("branch", "from_bus", "to_bus")} | totals
+            {name: branches[name] for name in ("branch", "from_bus", "to_bus")}
+            | {name: column[: branches.num_rows] for name, column in totals.items()}
         )
 
     def by_corridor(self) -> pa.Table:
         """The corridors that ever bind, the largest rent first."""
-        case, corridors = self.network.case, Corridors.of(self.network)
+        corridors = Corridors.of(self.case, self.limits)
         totals = self._totals(
-            corridors.of_branch[self.branch],
-            self.price * corridors.sign[self.branch],
-            len(corridors.first_branch),
+            corridors.of_limit[self.monitored],
+            self.price * corridors.sign[self.monitored],
+            len(corridors.first_limit),
         )
-
         bound = np.flatnonzero(totals["hours"].to_numpy())
-        first = corridors.first_branch[bound]
-        ids, branch_ids = texts(case.buses, "bus"), texts(case.branches, "branch")
-        names = [name or key for name, key in zip(texts(case.buses, "name"), ids, strict=True)]
-        members: dict[int, list[str]] = {corridor: [] for corridor in bound.tolist()}
-        for branch in np.flatnonzero(np.isin(corridors.of_branch, bound)).tolist():
-            members[corridors.of_branch[branch]].append(branch_ids[branch])
-        ends = zip(
-            self.network.from_bus[first].tolist(), self.network.to_bus[first].tolist(), strict=True
-        )
         table = pa.table(
-            {
-                "corridor": pa.array(
-                    [f"{names[start]} - {names[end]}" for start, end in ends], pa.string()
-                ),
-                "from_bus": case.branches["from_bus"].take(first),
-                "to_bus": case.branches["to_bus"].take(first),
-                "branches": pa.array([", ".join(group) for group in members.values()], pa.string()),
-            }
+            self._describe(corridors, bound)
             | {name: column.take(bound) for name, column in totals.items()}
+            | {"kind": self.limits.labels(corridors.first_limit[bound])["kind"]}
         )
         return table.sort_by([("rent", "descending"), ("hours", "descending")])
+
+    def _describe(self, corridors: Corridors, wanted: Integers) -> dict[str, Column]:
+        """The name, the ends and the branches of some corridors. An interface has no ends."""
+        case, limits, ids = self.case, self.limits, self.limits.ids.to_pylist()
+        first = corridors.first_limit[wanted]
+        members: dict[int, list[str]] = {corridor: [] for corridor in wanted.tolist()}
+        for limit in np.flatnonzero(np.isin(corridors.of_limit, wanted)).tolist():
+            members[corridors.of_limit[limit]] += [ids[branch] for branch, _ in limits.terms(limit)]
+        no_ends = pa.nulls(len(limits.members), pa.string())
+        ends = {
+            end: pa.concat_arrays(
+                [*case.branches[end].chunks, no_ends, *case.links[end].chunks]
+            ).take(first)
+            for end in ("from_bus", "to_bus")
+        }
+        name_of = dict(zip(texts(case.buses, "bus"), texts(case.buses, "name"), strict=True))
+        names = [
+            f"{name_of[start] or start} - {name_of[end] or end}"
+            if limits.kind[limit] == LimitKind.BRANCH
+            else ids[limit]
+            for limit, start, end in zip(
+                first.tolist(), *(column.to_pylist() for column in ends.values()), strict=True
+            )
+        ]
+        branches = [", ".join(group) or None for group in members.values()]
+        return {
+            "corridor": pa.array(names, pa.string()),
+            **ends,
+            "branches": pa.array(branches, pa.string()),
+        }
 
     def _totals(self, items: Integers, prices: Floats, count: int) -> dict[str, Column]:
         """By item, of which an hour may have several entries."""
@@ -127,7 +158,7 @@ class Binding:
         def total(values: Floats) -> Floats:
             return np.bincount(item, values, minlength=count).astype(np.float64)
 
-        durations = self.durations[hour]
+        durations = self.periods.length_h[hour]
         hours = total(durations)
         return {
             "hours": pa.array(hours),

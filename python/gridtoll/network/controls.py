@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridtoll.case.arrays import Flags, Floats, Integers, TableLike, numbers, texts
 from gridtoll.case.case import Case, rows_of
 from gridtoll.case.market_schemas import CONTROLS
-from gridtoll.case.names import positions
-from gridtoll.case.validate import read_rows
 from gridtoll.errors import raise_if_any
+from gridtoll.support.arrays import Flags, Floats, Integers, TableLike, numbers, texts
+from gridtoll.tables.names import positions
+from gridtoll.tables.rows import read_rows
 
 # Each adds to the branch's or the bus's own value, except a tap, which multiplies it.
 ON_ANY_MODEL = ("shift_deg", "series_r", "series_x", "series_g", "series_b")

@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from gridtoll import _core
-from gridtoll.case.arrays import Flags, Floats, Integers, allocate, numbers, texts
 from gridtoll.case.case import Case, Memo, branch_ends, memo_of, require_case, rows_of
-from gridtoll.case.clock import Clock
 from gridtoll.case.demand import live_buses
 from gridtoll.case.outages import outage_sets
 from gridtoll.errors import InputError, raise_if_any, require_choice
+from gridtoll.network.limits import Limits
+from gridtoll.network.ratings import case_limits
+from gridtoll.support.arrays import Flags, Floats, Integers, allocate, numbers, texts
+from gridtoll.tables.clock import Clock
 
 Susceptance = Literal["reactance_tap", "reactance", "series"]
 BASE_MVA = 100.0
-RATINGS = ("rating_mw", "rating_from_mw", "rating_to_mw", "emergency_rating_mw")
 # A reactance below this, in per unit, is zero: a solve would lose more than it would gain.
 _ZERO_REACTANCE = 1e-9
 
@@ -32,8 +34,6 @@ class DcNetwork:
     to_bus: Integers
     susceptance: Floats
     shift: Floats
-    min_flow: Floats
-    max_flow: Floats
     memo: Memo = field(default_factory=Memo)
     model: Susceptance = "reactance_tap"
 
@@ -52,7 +52,6 @@ class DcNetwork:
             to_bus,
             per_radian,
             shift,
-            *_flow_limits(case, per_radian, shift),
             memo_of(case).setdefault(susceptance, Memo()),
             susceptance,
         )
@@ -62,14 +61,12 @@ class DcNetwork:
         return replace(
             self,
             susceptance=np.where(live, self.susceptance, 0.0),
-            min_flow=np.where(live, self.min_flow, -np.inf),
-            max_flow=np.where(live, self.max_flow, np.inf),
             memo=Memo(),
         )
 
-    def stages(self, clock: Clock) -> list[Stage]:
+    def topologies(self, clock: Clock) -> list[Topology]:
         """The network in each of the states that the case's outages put it in."""
-        return [Stage(self, hours, out) for hours, out in outage_sets(self.case, clock)]
+        return [Topology(self, hours, out) for hours, out in outage_sets(self.case, clock)]
 
     def factorise(self) -> _core.Grid:
         if "grid" not in self.memo:
@@ -78,7 +75,7 @@ class DcNetwork:
         return grid
 
     def _factorise(self) -> _core.Grid:
-        parameters = np.column_stack([self.susceptance, self.shift, self.min_flow, self.max_flow])
+        parameters = np.column_stack([self.susceptance, self.shift])
         try:
             return _core.Grid(self.from_bus, self.to_bus, parameters, slack_preference(self.case))
         except _core.NetworkError as error:
@@ -100,29 +97,40 @@ class DcNetwork:
 
     def flows(self, injection: Floats) -> Floats:
         """MW at the from ends, hours by branches, with each slack taking up the imbalance."""
-        flow = allocate(len(injection), len(self.from_bus), "the flows", "study fewer hours")
-        self.factorise().flows(np.ascontiguousarray(injection), flow)
-        return flow
+        return _flows(self.factorise(), injection, len(self.from_bus))
 
-    def emergency_limits(self) -> Floats:
-        """By branch, the lowest and the highest flow after an outage."""
-        emergency = numbers(self.case.branches, "emergency_rating_mw")
-        most, back = np.where(
-            self.susceptance != 0,
-            np.where(np.isnan(emergency), end_ratings(self.case), emergency),
-            np.inf,
-        )
-        return np.column_stack([-back, most])
+    @cached_property
+    def limits(self) -> Limits:
+        """The case's own limits, in the case's hours."""
+        return case_limits(self.case, self.susceptance, self.shift)
 
-    def limit(self, branch: Integers, direction: Floats) -> Floats:
-        """The flow at which each branch binds in a direction, or NaN if it never does."""
-        limit = np.where(direction > 0, self.max_flow[branch], self.min_flow[branch])
-        return np.where(np.isfinite(limit), limit, np.nan)
+    def monitoring(self, limits: Limits | None = None) -> _core.Grid:
+        """The grid whose flows and shift factors have a row for each limit."""
+        limits = self.limits if limits is None else limits
+        if len(limits) == len(self.from_bus):
+            return self.factorise()
+        sums = [limits.terms(limit) for limit in range(len(self.from_bus), len(limits))]
+        if limits.post_outage:
+            return self.factorise().with_limits(sums)
+        if "monitoring" not in self.memo:
+            self.memo["monitoring"] = self.factorise().with_limits(sums)
+        grid: _core.Grid = self.memo["monitoring"]
+        return grid
+
+    def limit_flows(self, injection: Floats) -> Floats:
+        """`flows`, with a column for each of the case's limits. Those of links are zero."""
+        return _flows(self.monitoring(), injection, len(self.limits))
+
+
+def _flows(grid: _core.Grid, injection: Floats, columns: int) -> Floats:
+    flow = allocate(len(injection), columns, "the flows", "study fewer hours")
+    grid.flows(np.ascontiguousarray(injection), flow)
+    return flow
 
 
 @dataclass(frozen=True)
-class Stage:
-    """The hours in which the same branches are out."""
+class Topology:
+    """The hours, not always consecutive, in which the same branches are out."""
 
     whole: DcNetwork
     hours: Integers
@@ -136,20 +144,22 @@ class Stage:
         return matrix if len(self.hours) == len(matrix) else matrix[self.hours]
 
 
-def by_stage(stages: list[Stage], compute: Callable[[Stage], Floats]) -> Floats:
-    """Puts together the rows that each stage computes."""
-    first = compute(stages[0])
-    if len(stages) == 1:
+def by_topology(topologies: list[Topology], compute: Callable[[Topology], Floats]) -> Floats:
+    """Puts together the rows that each topology computes."""
+    first = compute(topologies[0])
+    if len(topologies) == 1:
         return first
-    whole = np.empty((sum(len(stage.hours) for stage in stages), *first.shape[1:]))
-    whole[stages[0].hours] = first
-    for stage in stages[1:]:
-        whole[stage.hours] = compute(stage)
+    whole = np.empty((sum(len(topology.hours) for topology in topologies), *first.shape[1:]))
+    whole[topologies[0].hours] = first
+    for topology in topologies[1:]:
+        whole[topology.hours] = compute(topology)
     return whole
 
 
-def staged_flows(stages: list[Stage], injection: Floats) -> Floats:
-    return by_stage(stages, lambda stage: stage.network.flows(stage.rows_of(injection)))
+def topology_flows(topologies: list[Topology], injection: Floats) -> Floats:
+    return by_topology(
+        topologies, lambda topology: topology.network.flows(topology.rows_of(injection))
+    )
 
 
 def _susceptance(case: Case, model: Susceptance, live: Flags) -> Floats:
@@ -165,29 +175,6 @@ def _susceptance(case: Case, model: Susceptance, live: Flags) -> Floats:
     elif model == "series":
         x = x + numbers(case.branches, "r", 0) ** 2 / x
     return np.where(live, np.where(tied, np.inf, BASE_MVA / x), 0.0)
-
-
-def end_ratings(case: Case) -> Floats:
-    """The most that may enter each branch at its from end, and at its to end."""
-    both = numbers(case.branches, "rating_mw", np.inf)
-    ends = np.array([numbers(case.branches, f"rating_{end}_mw") for end in ("from", "to")])
-    return np.where(np.isnan(ends), both, ends)
-
-
-def _flow_limits(case: Case, susceptance: Floats, shift: Floats) -> tuple[Floats, Floats]:
-    """Ratings, tightened by the flows at which the angle limits are reached."""
-    most, back = np.where(susceptance != 0, end_ratings(case), np.inf)
-    least = -back
-    angled = np.isfinite(susceptance) & (susceptance != 0)
-    at_limits = [
-        susceptance[angled] * (np.radians(numbers(case.branches, column, default)) - shift)[angled]
-        for column, default in (("angle_min_deg", -np.inf), ("angle_max_deg", np.inf))
-    ]
-    least[angled] = np.maximum(least[angled], np.minimum(*at_limits))
-    most[angled] = np.minimum(most[angled], np.maximum(*at_limits))
-    message = "no flow within the rating keeps the angle within its limits"
-    raise_if_any(rows_of(case, "branches").problems(least > most, "angle_min_deg", message))
-    return least, most
 
 
 def slack_preference(case: Case) -> Integers:

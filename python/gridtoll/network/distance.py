@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridtoll.case.arrays import Complexes, Integers
 from gridtoll.network.ac import AcNetwork
+from gridtoll.support.arrays import Complexes, Integers
 
 _COLUMNS_AT_ONCE = 256
 

@@ -9,19 +9,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridtoll.case.arrays import Floats, numbers
 from gridtoll.network.ac import AcNetwork
 from gridtoll.network.controls import Controls
-from gridtoll.network.dc import BASE_MVA, DcNetwork, end_ratings
-from gridtoll.network.program import Point, Program, Symbols
+from gridtoll.network.dc import BASE_MVA, DcNetwork
+from gridtoll.network.limits import LimitKind
+from gridtoll.network.ratings import end_ratings
+from gridtoll.solvers.ipopt import Point, Program, Symbols
+from gridtoll.support.arrays import Floats, numbers
 
 # The susceptance, in per unit, that stands for a branch without reactance.
 _STIFFEST = 1e6
+_ENDS = ("from", "to")
 
 
 @dataclass(frozen=True)
 class EndPrices:
-    """By branch, the value per MW, or per MVA, of the limit at each end."""
+    """By branch and then by interface, the value per MW, or per MVA, of the limit on what
+    enters at each end. That of an interface's from end is its upper bound."""
 
     at_from: Floats
     at_to: Floats
@@ -68,6 +72,7 @@ class Equations:
                 }
             )
         self._limit_flows(ends)
+        self._limit_interfaces(ends)
 
     def _control(self, kind: str, *, on_buses: bool = False, neutral: float = 0.0) -> Symbols:
         own = np.flatnonzero(self._controls.of_kind(kind))
@@ -148,24 +153,65 @@ class Equations:
         )
 
     def _limit_flows(self, ends: dict[str, Symbols]) -> None:
-        self._rated = {}
-        for end, rating in zip(
-            ("from", "to"), end_ratings(self.network.case) / BASE_MVA, strict=True
-        ):
+        self._rated, self._scale = {}, {}
+        for end, rating in zip(_ENDS, end_ratings(self.network.case) / BASE_MVA, strict=True):
             rows = self._rated[end] = np.flatnonzero(self.live & np.isfinite(rating))
-            active, limit = self.program.pick(ends[f"p_{end}"], rows), rating[rows]
+            active = self.program.pick(ends[f"p_{end}"], rows)
             if self.model == "ac":
-                # Squared, to be smooth at zero, and scaled so that the dual is per MVA.
-                scale = 2 * np.maximum(limit, 1e-6)
-                active = (active**2 + self.program.pick(ends[f"q_{end}"], rows) ** 2) / scale
-                limit = limit**2 / scale
-            self.program.constrain(f"limit_{end}", active, -np.inf, limit)
+                # Squared, to be smooth at zero, and scaled so that the dual is about per MVA.
+                self._scale[end] = 2 * np.maximum(rating[rows], 1e-6)
+                active = (active**2 + self.program.pick(ends[f"q_{end}"], rows) ** 2) / self._scale[
+                    end
+                ]
+            self.program.constrain(f"limit_{end}", active, -np.inf, np.inf)
 
-    def end_prices(self, point: Point) -> EndPrices:
+    def _limit_interfaces(self, ends: dict[str, Symbols]) -> None:
+        """A transfer is metered where it enters its members, which differs with its direction."""
+        limits, gather = self.network.limits, self.program.gather
+        self._interfaces = limits.of_kind(LimitKind.INTERFACE)
+        row, branch, weight = limits.weights(self._interfaces)
+        for end, sign in zip(_ENDS, (1, -1), strict=True):
+            entering = sum(
+                gather(
+                    ends[name], row, len(self._interfaces), np.maximum(along * weight, 0), branch
+                )
+                for name, along in (("p_from", sign), ("p_to", -sign))
+            )
+            self.program.constrain(f"interface_{end}", entering, -np.inf, np.inf)
+
+    def ratings(self, hour: int) -> Floats:
+        """In one of the case's hours, the MW or MVA of each of the limits of `EndPrices`."""
+        lower, upper = self.network.limits.bounds.at(self._interfaces, hour).T
+        return np.hstack([end_ratings(self.network.case, hour), [upper, -lower]])
+
+    def bounds(self, hour: int) -> dict[str, tuple[Floats, Floats]]:
+        """The limits of one of the case's hours, for `Program.solve`."""
+        ratings, bounds = self.ratings(hour) / BASE_MVA, {}
+        for end, rating in zip(_ENDS, ratings, strict=True):
+            most = rating[self._rated[end]]
+            most = most**2 / self._scale[end] if self.model == "ac" else most
+            bounds[f"limit_{end}"] = np.full(len(most), -np.inf), most
+        # A bound that forces a transfer is metered in the direction of that transfer.
+        ahead, back = ratings[:, self._interfaces]
+        is_forced = (back < 0) | ((back == 0) & (ahead == 0)), ahead < 0
+        for at, (end, own, other) in enumerate((("from", ahead, back), ("to", back, ahead))):
+            bounds[f"interface_{end}"] = (
+                np.where(is_forced[at], -other, -np.inf),
+                np.where(is_forced[1 - at], np.inf, own),
+            )
+        return bounds
+
+    def end_prices(self, point: Point, hour: int) -> EndPrices:
         """For an objective in money per hour, divided by the base power."""
-        prices = np.zeros((2, len(self.live)))
-        for at, end in enumerate(("from", "to")):
-            prices[at, self._rated[end]] = point.duals[f"limit_{end}"]
+        ratings = self.ratings(hour) / BASE_MVA
+        prices = np.zeros(ratings.shape)
+        for at, end in enumerate(_ENDS):
+            rows = self._rated[end]
+            prices[at, rows] = point.duals[f"limit_{end}"]
+            if self.model == "ac":
+                prices[at, rows] *= 2 * np.maximum(ratings[at, rows], 1e-6) / self._scale[end]
+        signed = point.duals["interface_from"] - point.duals["interface_to"]
+        prices[:, self._interfaces] = signed, -signed
         # An interior point leaves a trace of a price on every limit.
         prices[prices < 1e-7 * (1 + np.abs(point.duals["balance"]).max())] = 0
         return EndPrices(*prices)

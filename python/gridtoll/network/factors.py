@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gridtoll.case.arrays import Floats, Integers, allocate, texts
-from gridtoll.case.case import Case
-from gridtoll.case.names import as_id, positions
+from gridtoll.case.case import Case, limit_labels
 from gridtoll.errors import InputError, some_of
 from gridtoll.network.dc import DcNetwork, Susceptance
+from gridtoll.support.arrays import Floats, Integers, allocate, texts
+from gridtoll.tables.names import as_id, positions
 
 
 def ptdf(
@@ -52,10 +52,19 @@ def lodf(case: Case, *, susceptance: Susceptance = "reactance_tap") -> Floats:
 
 
 def find(case: Case, kind: str, wanted: str | int | Iterable[object]) -> Integers:
-    """The rows of some buses or branches."""
-    table = case.buses if kind == "bus" else case.branches
+    """The rows of some buses or branches, or the numbers of some limits."""
     keys = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else list(wanted)
-    rows = positions(keys, texts(table, kind))
+    if not keys:
+        return np.arange(0)
+    if kind == "limit":
+        rows = positions(keys, limit_labels(case), limit_labels(case, in_full=True))
+        kind = (
+            "branch, interface or link"
+            if case.interfaces.num_rows + case.links.num_rows
+            else "branch"
+        )
+    else:
+        rows = positions(keys, texts(case.buses if kind == "bus" else case.branches, kind))
     if (rows < 0).any():
         unknown = (repr(as_id(key)) for key, row in zip(keys, rows, strict=True) if row < 0)
         raise InputError(f"the case has no {kind} {some_of(unknown)}")

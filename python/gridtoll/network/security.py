@@ -1,4 +1,4 @@
-"""Limits that must also hold after the outage of any one of some branches."""
+"""N-1 security: limits that must also hold after the outage of any one of some branches."""
 
 from __future__ import annotations
 
@@ -8,15 +8,14 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from gridtoll.case.arrays import Floats, Integers, texts
 from gridtoll.case.case import Case
 from gridtoll.errors import some_of, warn
 from gridtoll.network.dc import DcNetwork
 from gridtoll.network.factors import find
+from gridtoll.network.limits import Bounds, PostOutage
+from gridtoll.support.arrays import Floats, Integers, texts
 
 Contingencies: TypeAlias = Literal["all"] | Iterable[str | int] | None
-# The branch, the branch that is out, and the share of that one's flow that moves over.
-Monitor: TypeAlias = tuple[int, int, float]
 
 
 def outage_rows(case: Case, contingencies: Contingencies) -> Integers | None:
@@ -48,16 +47,32 @@ class Security:
         return cls(network, wanted[~splits & ~tied & (network.susceptance[wanted] != 0)])
 
     def overloads(
-        self, flows: Floats, options: tuple[Floats, Floats] | None = None, *, most: int = 1
-    ) -> list[tuple[int, int, float, float]]:
-        """Monitors with their excess, for flows that are branches by hours."""
+        self,
+        flows: Floats,
+        emergency: Bounds,
+        options: tuple[Floats, Floats] | None = None,
+        *,
+        most: int = 1,
+    ) -> list[tuple[PostOutage, float]]:
+        """The `most` outages that break each limit worst either way, with the signed excess.
+
+        `flows` are the case's limits by the hours of `emergency`. `options` are flows that count
+        only where they add, as limits by options, and the sign of each.
+        """
         if len(self.outages) == 0:
             return []
         optional, signs = options or (np.empty((len(flows), 0)), np.empty(0))
-        return self.network.factorise().screen(
+        found = self.network.monitoring().screen(
             np.ascontiguousarray(flows),
             (np.ascontiguousarray(optional), signs),
-            self.network.emergency_limits(),
+            emergency,
             self.outages,
             most,
         )
+        return [(PostOutage(limit, outage, factor), over) for limit, outage, factor, over in found]
+
+    def factors(self, outages: Integers) -> Floats:
+        """Outages by the case's limits: the share of the tripped flow that moves to each."""
+        factors = np.empty((len(outages), len(self.network.limits)))
+        self.network.monitoring().outage_factors(outages, factors)
+        return factors

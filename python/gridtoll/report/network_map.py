@@ -3,46 +3,69 @@
 from __future__ import annotations
 
 import numpy as np
+import pyarrow as pa
 
-from gridtoll.case.arrays import Floats, Integers, numbers, texts
 from gridtoll.case.case import Case, branch_ends
-from gridtoll.case.names import positions
-from gridtoll.report.facts import Facts
-from gridtoll.report.section import COLOURS, Figure, Section, brief, figure, label
-from gridtoll.report.words import Words
+from gridtoll.case.transfers import Interfaces
+from gridtoll.network.interfaces import interface_members
+from gridtoll.network.links import Links
+from gridtoll.report.contents import Contents
+from gridtoll.report.section import COLOURS, Figure, Section, brief, corridor_names, figure, label
+from gridtoll.report.translations import Words
+from gridtoll.support.arrays import Floats, Integers, numbers, texts
+from gridtoll.tables.names import positions
 
 _MOST_BUSES, _MOST_CORRIDORS = 500, 25
+_COLOUR_OF = {"branch": COLOURS[1], "interface": COLOURS[3], "link": COLOURS[2]}
 
 
-def network_map(facts: Facts, say: Words) -> Section | None:
-    case = facts.case
-    corridors = facts.tables.get("corridors")
-    prices = facts.tables.get("buses")
+def network_map(contents: Contents, say: Words) -> Section | None:
+    case = contents.case
+    corridors = contents.tables.get("corridors")
+    prices = contents.tables.get("buses")
     if case is None or corridors is None:
         return None
     corridors, ids = corridors.slice(0, _MOST_CORRIDORS), texts(case.buses, "bus")
-    hot = np.array(
-        [positions(texts(corridors, end), ids) for end in ("from_bus", "to_bus")], dtype=np.int64
+    spans = _spans(case, corridors)
+    shown, points, is_geographic = _place(
+        case, np.unique(np.hstack([np.zeros((2, 0), int), *spans]))
     )
-    shown, points, is_geographic = _place(case, np.unique(hot))
-    ends = np.array(branch_ends(case))
-    ends = ends[:, np.isin(ends, shown).all(axis=0)]
-    lines = np.vstack([points[ends], np.full((1, ends.shape[1], 2), np.nan)]).T.reshape(2, -1)
-    traces = [_trace(lines, mode="lines", line={"color": "#b5b5b5", "width": 1}, hoverinfo="skip")]
-    rent = np.abs(numbers(corridors, "rent", 0))
-    for name, pair, amount in zip(texts(corridors, "corridor"), hot.T, rent, strict=True):
-        along = np.linspace(points[pair[0]], points[pair[1]], 3).T
+    links = Links.of(case)
+
+    def lines(ends: Integers, **style: object) -> Figure:
+        """One segment for each pair of buses that is shown, with a point halfway to hover on."""
+        start, end = points[ends[:, np.isin(ends, shown).all(axis=0)]]
+        path = np.array([start, (start + end) / 2, end, np.full(start.shape, np.nan)])
+        return _trace(path.T.reshape(2, -1), mode="lines", **style)
+
+    traces = [
+        lines(np.array(branch_ends(case)), line={"color": "#b5b5b5", "width": 1}, hoverinfo="skip")
+    ]
+    traces += [
+        lines(
+            ends[:, np.newaxis],
+            line={"color": COLOURS[2], "width": 2, "dash": "dash"},
+            text=f"{say('link')} {label(name)}",
+            hoverinfo="text",
+        )
+        for name, ends, is_live in zip(links.ids, links.bus, links.live, strict=True)
+        if is_live and np.isin(ends, shown).all()
+    ]
+    rent, kinds = np.abs(numbers(corridors, "rent", 0)), texts(corridors, "kind")
+    for name, kind, ends, amount in zip(
+        corridor_names(corridors, say), kinds, spans, rent, strict=True
+    ):
         width = 2 + 9 * np.sqrt(amount / max(rent.max(), 1e-9))
         traces.append(
-            _trace(
-                along,
-                mode="lines",
-                line={"color": COLOURS[1], "width": width},
+            lines(
+                ends,
+                line={"color": _COLOUR_OF[kind], "width": width},
                 text=f"{label(name)}<br>{say('rent')}: {amount:,.0f}",
                 hoverinfo="text",
             )
         )
 
+    hot = {bus for ends in spans[:8] for bus in ends[:, 0].tolist()}
     names = [label(name or key) for name, key in zip(texts(case.buses, "name"), ids, strict=True)]
     marker: Figure = {
         "size": 13 if len(shown) < 100 else 7,
@@ -60,7 +83,7 @@ def network_map(facts: Facts, say: Words) -> Section | None:
             "colorbar": {"title": {"text": say("mean_price"), "side": "right"}},
         }
         hover = [f"{name}: {price:,.2f}" for name, price in zip(hover, mean, strict=True)]
-    written = [names[bus] if len(shown) < 20 or bus in hot[:, :8] else "" for bus in shown]
+    written = [names[bus] if len(shown) < 20 or bus in hot else "" for bus in shown]
     traces.append(
         _trace(
             points[shown].T,
@@ -75,6 +98,9 @@ def network_map(facts: Facts, say: Words) -> Section | None:
     notes = [say("map_part", len(shown), len(ids))] * (len(shown) < len(ids)) + [
         say("map_drawn")
     ] * (not is_geographic)
+    notes += [say("map_links")] * bool(links.live.any()) + [say("map_interfaces")] * (
+        "interface" in kinds
+    )
     drawing = figure(
         traces,
         "",
@@ -89,6 +115,20 @@ def network_map(facts: Facts, say: Words) -> Section | None:
     )
 
 
+def _spans(case: Case, corridors: pa.Table) -> list[Integers]:
+    """For each corridor, the from and the to buses that it is drawn between: an interface has
+    those of every member."""
+    ids, ends = texts(case.buses, "bus"), np.array(branch_ends(case))
+    members = dict(zip(Interfaces.of(case.interfaces).ids, interface_members(case), strict=True))
+    own = np.array([positions(texts(corridors, end), ids) for end in ("from_bus", "to_bus")])
+    return [
+        ends[:, [branch for branch, _ in members[name]]] if kind == "interface" else own[:, [row]]
+        for row, (name, kind) in enumerate(
+            zip(texts(corridors, "corridor"), texts(corridors, "kind"), strict=True)
+        )
+    ]
+
+
 def _trace(points: Floats, **style: object) -> Figure:
     return {"type": "scatter", "x": brief(points[0]), "y": brief(points[1])} | style
 
@@ -99,9 +139,8 @@ def _place(case: Case, hot: Integers) -> tuple[Integers, Floats, bool]:
     from scipy.sparse.csgraph import dijkstra
 
     count = case.buses.num_rows
-    graph = coo_array(
-        (np.ones(case.branches.num_rows), branch_ends(case)), shape=(count, count)
-    ).tocsr()
+    start, end = np.hstack([branch_ends(case), Links.of(case).bus.T])
+    graph = coo_array((np.ones(len(start)), (start, end)), shape=(count, count)).tocsr()
 
     def hops_from(buses: list[int]) -> Floats:
         return dijkstra(graph, directed=False, unweighted=True, indices=buses, min_only=True)

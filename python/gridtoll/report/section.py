@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from gridtoll.report.words import Words
+from gridtoll.report.translations import Words
+from gridtoll.support.arrays import texts
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#f0e442"]
@@ -44,6 +45,16 @@ class Section:
     figure: Figure | None = None
     listing: Listing | None = None
     note: str = ""
+
+
+def limit_name(name: str, kind: str, say: Words) -> str:
+    """Anything but a branch, or a corridor of them, says what it is."""
+    return name if kind == "branch" else f"{say(kind)} {name}"
+
+
+def corridor_names(corridors: pa.Table, say: Words) -> list[str]:
+    rows = zip(texts(corridors, "corridor"), texts(corridors, "kind"), strict=True)
+    return [limit_name(name, kind, say) for name, kind in rows]
 
 
 def label(text: str, most: int = 60) -> str:

@@ -1,4 +1,4 @@
-"""The findings, charts and tables that some facts allow."""
+"""The findings, charts and tables that some contents allow."""
 
 from __future__ import annotations
 
@@ -7,14 +7,23 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import numbers, texts
-from gridtoll.case.clock import read_clock
-from gridtoll.case.dates import DAY, HOUR
-from gridtoll.case.sheet import as_sheet
-from gridtoll.report.facts import Facts
+from gridtoll.report.contents import Contents
 from gridtoll.report.network_map import network_map
-from gridtoll.report.section import COLOURS, Listing, Section, bars, brief, figure
-from gridtoll.report.words import Words
+from gridtoll.report.section import (
+    COLOURS,
+    Listing,
+    Section,
+    bars,
+    brief,
+    corridor_names,
+    figure,
+    limit_name,
+)
+from gridtoll.report.translations import Words
+from gridtoll.support.arrays import numbers, texts
+from gridtoll.tables.clock import read_clock
+from gridtoll.tables.dates import DAY, HOUR
+from gridtoll.tables.sheet import as_sheet
 
 _SHOWN = 12
 _MOST_DAYS = 1100
@@ -22,14 +31,17 @@ _MOST_DAYS = 1100
 Part = str | Section | None
 
 
-def parts_of(facts: Facts, say: Words) -> list[Part]:
+def parts_of(contents: Contents, say: Words) -> list[Part]:
     builders = (_congestion, _prices, _recovery, _allocation, _auction, _failures)
-    return [network_map(facts, say), *(part for build in builders for part in build(facts, say))]
+    return [
+        network_map(contents, say),
+        *(part for build in builders for part in build(contents, say)),
+    ]
 
 
-def _congestion(facts: Facts, say: Words) -> Iterator[Part]:
-    hours = facts.having("hours", "congestion_rent")
-    corridors = facts.having("corridors")
+def _congestion(contents: Contents, say: Words) -> Iterator[Part]:
+    hours = contents.having("hours", "congestion_rent")
+    corridors = contents.having("corridors")
     if hours is None:
         return
     rent = numbers(hours, "congestion_rent", 0)
@@ -41,6 +53,7 @@ def _congestion(facts: Facts, say: Words) -> Iterator[Part]:
     )
     if corridors is None:
         return
+    corridors = corridors.set_column(0, "corridor", [corridor_names(corridors, say)])
     top = corridors.slice(0, _SHOWN)
     longest = corridors.sort_by([("hours", "descending")]).slice(0, _SHOWN)
     first, amounts = texts(top, "corridor")[0], numbers(top, "rent", 0)
@@ -101,8 +114,8 @@ def _heat_map(hours: pa.Table, say: Words) -> Section:
     )
 
 
-def _prices(facts: Facts, say: Words) -> Iterator[Part]:
-    hours = facts.having("hours", "mean_lmp")
+def _prices(contents: Contents, say: Words) -> Iterator[Part]:
+    hours = contents.having("hours", "mean_lmp")
     if hours is None or hours["mean_lmp"].null_count == hours.num_rows:
         return
     share = np.linspace(0, 100, 401)
@@ -122,14 +135,14 @@ def _prices(facts: Facts, say: Words) -> Iterator[Part]:
     )
 
 
-def _recovery(facts: Facts, say: Words) -> Iterator[Part]:
-    score = facts.having("score")
-    hours = facts.having("hours", "explained")
-    points = facts.having("trial_points")
+def _recovery(contents: Contents, say: Words) -> Iterator[Part]:
+    score = contents.having("score")
+    hours = contents.having("hours", "explained")
+    points = contents.having("trial_points")
     if score is not None:
         yield say("right", numbers(score, "hours_right")[0])
     if points is not None:
-        scores = facts.tables["trial_scores"]
+        scores = contents.tables["trial_scores"]
         true = numbers(points, "true")
         method = np.array(texts(points, "method"))
         traces = [
@@ -193,36 +206,35 @@ def _recovery(facts: Facts, say: Words) -> Iterator[Part]:
                     say,
                 ),
             )
-    if (groups := facts.having("groups")) is not None and facts.case is not None:
+    if (groups := contents.having("groups")) is not None and contents.case is not None:
         names = dict(
             zip(
-                texts(facts.case.branches, "branch"),
-                texts(facts.case.branches, "name"),
+                texts(contents.case.branches, "branch"),
+                texts(contents.case.branches, "name"),
                 strict=True,
             )
         )
         members: dict[int, list[str]] = {}
         for row in groups.to_pylist():
-            members.setdefault(row["group"], []).append(
-                f"{row['branch']} ({names[row['branch']]})"
-                if names[row["branch"]]
-                else row["branch"]
-            )
+            key, name = limit_name(row["limit"], row["kind"], say), names.get(row["branch"], "")
+            members.setdefault(row["group"], []).append(f"{key} ({name})" if name else key)
         listed = pa.table({"branches": [", ".join(group[:12]) for group in members.values()]})
         yield Section("groups", say("groups"), listing=Listing.of(listed, {"branches": ""}, say))
 
 
-def _allocation(facts: Facts, say: Words) -> Iterator[Part]:
+def _allocation(contents: Contents, say: Words) -> Iterator[Part]:
     buses = (
         {}
-        if facts.case is None
-        else dict(zip(texts(facts.case.buses, "bus"), texts(facts.case.buses, "name"), strict=True))
+        if contents.case is None
+        else dict(
+            zip(texts(contents.case.buses, "bus"), texts(contents.case.buses, "name"), strict=True)
+        )
     )
     for key, finding, unit, spec in (
         ("comparison", "pays", "charge", "z,.0f"),
         ("loss_comparison", "loses", "loss_mwh", "z,.3f"),
     ):
-        if (table := facts.having(key)) is None:
+        if (table := contents.having(key)) is None:
             continue
         names = [
             say(side, (side == "load" and buses.get(agent)) or agent)
@@ -237,14 +249,14 @@ def _allocation(facts: Facts, say: Words) -> Iterator[Part]:
         yield Section(key, say(key), bars(names[:_SHOWN], series, say(unit)), listing)
 
 
-def _auction(facts: Facts, say: Words) -> Iterator[Part]:
-    if (awards := facts.having("awards")) is None:
+def _auction(contents: Contents, say: Words) -> Iterator[Part]:
+    if (awards := contents.having("awards")) is None:
         return
     mw = numbers(awards, "mw")
     yield say(
         "cleared", int((mw > 1e-6).sum()), len(mw), mw.sum(), numbers(awards, "payment").sum()
     )
-    if "locally optimal" in texts(facts.tables["hours"], "status"):
+    if "locally optimal" in texts(contents.tables["hours"], "status"):
         yield say("local")
     awards = awards.sort_by([("mw", "descending")])
     listing = Listing.of(
@@ -258,40 +270,56 @@ def _auction(facts: Facts, say: Words) -> Iterator[Part]:
     ]
     yield Section("awards", say("awards"), chart, listing)
     kinds = ("capacity_payment", "admittance_payment")
-    lines = (
-        facts.tables["lines"]
-        .group_by("branch", use_threads=False)
-        .aggregate([(kind, "sum") for kind in kinds])
-    )
-    lines = lines.take(
-        np.argsort(-sum(np.abs(numbers(lines, f"{kind}_sum")) for kind in kinds), kind="stable")[
-            :_SHOWN
-        ]
-    )
-    names = (
-        {}
-        if facts.case is None
-        else dict(
-            zip(
-                texts(facts.case.branches, "branch"),
-                texts(facts.case.branches, "name"),
-                strict=True,
-            )
-        )
-    )
+    lines = _paid_lines(contents, say).group_by("line", use_threads=False)
+    lines = lines.aggregate([(kind, "sum") for kind in kinds] + [("name", "first")])
+    size = sum(np.abs(numbers(lines, f"{kind}_sum")) for kind in kinds)
+    lines = lines.take(np.argsort(-size, kind="stable")[:_SHOWN])
     yield Section(
         "lines",
         say("lines"),
         bars(
-            [names.get(key) or key for key in texts(lines, "branch")],
+            texts(lines, "name_first"),
             {say(kind): numbers(lines, f"{kind}_sum") for kind in kinds},
             say("payment"),
         ),
     )
+    if (binding := contents.having("auction_binding")) is not None:
+        binding = binding.take(np.argsort(-np.abs(numbers(binding, "shadow_price")), kind="stable"))
+        limits = zip(texts(binding, "limit"), texts(binding, "kind"), strict=True)
+        binding = binding.drop_columns("limit").append_column(
+            "limit", [[limit_name(key, kind, say) for key, kind in limits]]
+        )
+        formats = {"limit": "", "outage": "", "limit_mw": ",.1f", "shadow_price": "z,.2f"}
+        yield Section("limits", say("limits"), listing=Listing.of(binding, formats, say))
 
 
-def _failures(facts: Facts, say: Words) -> Iterator[Part]:
-    hours = facts.having("hours", "status")
+def _paid_lines(contents: Contents, say: Words) -> pa.Table:
+    """The branches and the links of an auction. What a link earns beyond its capacity is for
+    its losses and its cost."""
+    branches, links = contents.tables["lines"], contents.tables["links"]
+    case, ids = contents.case, texts(branches, "branch")
+    names = (
+        dict(zip(texts(case.branches, "branch"), texts(case.branches, "name"), strict=True))
+        if case
+        else {}
+    )
+    link_names = [limit_name(key, "link", say) for key in texts(links, "link")]
+    capacity, whole = (
+        np.append(numbers(branches, name), numbers(links, name))
+        for name in ("capacity_payment", "line_payment")
+    )
+    return pa.table(
+        {
+            "line": pa.array(ids + link_names, pa.string()),
+            "name": pa.array([names.get(key) or key for key in ids] + link_names, pa.string()),
+            "capacity_payment": capacity,
+            "admittance_payment": whole - capacity,
+        }
+    )
+
+
+def _failures(contents: Contents, say: Words) -> Iterator[Part]:
+    hours = contents.having("hours", "status")
     failed = (
         [not status.endswith("optimal") for status in texts(hours, "status")]
         if hours is not None

@@ -7,19 +7,21 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import Floats, Integers, nullable, numbers, texts
-from gridtoll.case.demand import generator_buses, live_generators
+from gridtoll.case.demand import cost_columns, generator_buses, hourly_costs, live_generators
 from gridtoll.errors import GridtollError
 from gridtoll.network.controls import Controls
 from gridtoll.network.dc import BASE_MVA, DcNetwork
+from gridtoll.network.limits import LimitKind
 from gridtoll.rights.book import Book
+from gridtoll.rights.capacity import Capacity
 from gridtoll.rights.outcome import Outcome
+from gridtoll.support.arrays import Floats, nullable, numbers, texts
 
 Columns = dict[str, Any]
 
 
 def accounts(
-    network: DcNetwork,
+    capacity: Capacity,
     model: str,
     book: Book,
     controls: Controls,
@@ -29,8 +31,9 @@ def accounts(
     hours: float,
 ) -> dict[str, pa.Table]:
     """`outcome` is for the merged bids of `book`. Payments are for `hours`."""
+    network, connected = capacity.network, capacity.connected
     case, reactive, (merged, place) = network.case, outcome.reactive, book.merged()
-    price = _at_level(network, outcome.price) if model == "dc" else outcome.price
+    price = _at_level(capacity, outcome.price) if model == "dc" else outcome.price
     room = merged.most - merged.least
     mw = (
         book.least
@@ -45,19 +48,18 @@ def accounts(
         "mw": outcome.generation,
         "loss_payment": outcome.generation * price[bus],
     }
-    connected = np.isin(
-        np.arange(len(price)),
-        np.concatenate([network.from_bus, network.to_bus])[np.tile(network.susceptance != 0, 2)],
-    )
     buses = {
         "bus": case.buses["bus"],
         "price": np.where(connected, price, np.nan),
         "angle_deg": np.degrees(outcome.angle),
     }
     branches = _branches(network, model, outcome, price)
+    links = _links(capacity, outcome, price)
     totals = {
         "income": steps["payment"].sum(),
-        "paid": branches["line_payment"].sum() + generators["loss_payment"].sum(),
+        "paid": branches["line_payment"].sum()
+        + links["line_payment"].sum()
+        + generators["loss_payment"].sum(),
     }
     if reactive:
         steps["reactive_payment"] = book.sign * mw * reactive["right_price"][place]
@@ -81,14 +83,15 @@ def accounts(
         + np.abs(steps["payment"]).sum()
         + np.abs(price).max()
         + np.abs(branches["line_payment"]).sum()
+        + np.abs(links["line_payment"]).sum()
     ):
         raise GridtollError(
             f"the auction's income, {totals['income']:,.2f}, is not what it pays out, "
             f"{totals['paid']:,.2f}"
         )
     value = float((book.sign * book.price) @ mw)
-    totals = {"objective": value - outcome.generation_cost, "bid_value": value} | totals
-    for table in (steps, generators, buses, branches):
+    totals = {"objective": value - outcome.operating_cost, "bid_value": value} | totals
+    for table in (steps, generators, buses, branches, links):
         table |= {name: column * hours for name, column in table.items() if "payment" in name}
 
     tables = {
@@ -96,7 +99,8 @@ def accounts(
         "buses": buses,
         "branches": branches,
         "generators": generators,
-        "binding": _binding(network, outcome),
+        "binding": _binding(outcome),
+        "links": links,
         "controls": {
             "element": pa.array(controls.element, pa.string()),
             "control": pa.array(controls.kind, pa.string()),
@@ -116,15 +120,15 @@ def accounts(
     }
 
 
-def _at_level(network: DcNetwork, price: Floats) -> Floats:
+def _at_level(capacity: Capacity, price: Floats) -> Floats:
     """Only differences are determined. The level is the highest at which no generator would run."""
-    case, grid = network.case, network.factorise()
-    island, bus = grid.island(), generator_buses(case)
-    price = price - price[grid.slacks()[island]]
-    rise = np.full(len(grid.slacks()), np.inf)
-    margin = numbers(case.generators, "marginal_cost", np.inf) - price[bus]
-    np.minimum.at(rise, island[bus], np.where(live_generators(case), margin, np.inf))
-    return np.asarray(price + np.nan_to_num(rise, posinf=0)[island])
+    case, reference = capacity.network.case, capacity.reference
+    bus, price = generator_buses(case), price - price[reference]
+    cost, column = numbers(case.generators, "marginal_cost", np.inf), cost_columns(case)[: len(bus)]
+    cost[column >= 0] = hourly_costs(case)[capacity.hour, column[column >= 0]]
+    rise = np.full(len(price), np.inf)
+    np.minimum.at(rise, reference[bus], np.where(live_generators(case), cost - price[bus], np.inf))
+    return np.asarray(price + np.nan_to_num(rise, posinf=0)[reference])
 
 
 def _awards(book: Book, steps: Columns, clearing_price: Floats) -> Columns:
@@ -154,30 +158,26 @@ def _awards(book: Book, steps: Columns, clearing_price: Floats) -> Columns:
 
 def _branches(network: DcNetwork, model: str, outcome: Outcome, price: Floats) -> Columns:
     limits, table, reactive = outcome.limits, network.case.branches, outcome.reactive
-
-    def by_branch(values: Floats, rows: Integers = limits.branch) -> Floats:
-        return np.bincount(rows, values, table.num_rows).astype(np.float64)
-
-    at_from, at_to = (by_branch(limits.price * (limits.direction == sign)) for sign in (1, -1))
-    start, end = price[network.from_bus], price[network.to_bus]
-    line = (
-        by_branch(limits.price * limits.sold_as_options)
-        - start * (outcome.p_from - outcome.held_flow)
-        - end * (outcome.p_to + outcome.held_flow)
+    # An interface's shadow price falls on its members, times their factors.
+    at, member, weight = limits.weights(limits.monitored[outcome.binding])
+    at_from, at_to = (
+        np.bincount(
+            member, np.maximum(sign * outcome.shadow_price[at] * weight, 0), table.num_rows
+        ).astype(np.float64)
+        for sign in (1, -1)
     )
-    capacity = by_branch(limits.price * limits.sold)
+    start, end = price[network.from_bus], price[network.to_bus]
+    held_flow, capacity, options = (
+        values[: table.num_rows]
+        for values in (outcome.held_flow, outcome.capacity_rent, outcome.option_rent)
+    )
+    line = options - start * (outcome.p_from - held_flow) - end * (outcome.p_to + held_flow)
     columns = {
         "branch": table["branch"],
         "capacity_payment": capacity,
         "admittance_payment": line - capacity,
         "line_payment": line,
-        "owner": pa.array(
-            [
-                owner or key
-                for owner, key in zip(texts(table, "owner"), texts(table, "branch"), strict=True)
-            ],
-            pa.string(),
-        ),
+        "owner": _owners(table, "branch"),
         "flow_mw": (outcome.p_from - outcome.p_to) / 2,
         "loss_mw": outcome.p_from + outcome.p_to,
         "shadow_price_from": at_from,
@@ -186,7 +186,7 @@ def _branches(network: DcNetwork, model: str, outcome: Outcome, price: Floats) -
     }
     if model != "ac":
         # Outage factors and options' flows move with a susceptance too, which this leaves out.
-        is_plain = (limits.outage < 0).all() and not limits.sold_as_options.any()
+        is_plain = (limits.outage[outcome.binding] < 0).all() and not outcome.option_rent.any()
         return columns | {
             "susceptance_value": BASE_MVA
             * outcome.across
@@ -197,7 +197,7 @@ def _branches(network: DcNetwork, model: str, outcome: Outcome, price: Floats) -
         -reactive["price"][network.from_bus] * reactive["q_from"]
         - reactive["price"][network.to_bus] * reactive["q_to"]
     )
-    by_mva = by_branch(limits.price * limits.limit)
+    by_mva = reactive["limit_rent"]
     return columns | {
         "reactive_payment": by_reactive,
         "capacity_payment_mva": by_mva,
@@ -205,14 +205,36 @@ def _branches(network: DcNetwork, model: str, outcome: Outcome, price: Floats) -
     }
 
 
-def _binding(network: DcNetwork, outcome: Outcome) -> Columns:
-    limits, ids = outcome.limits, network.case.branches["branch"]
+def _links(capacity: Capacity, outcome: Outcome, price: Floats) -> Columns:
+    """A link is paid the price difference on what it carries for the awards, which covers its
+    losses and its cost."""
+    table, limits = capacity.network.case.links, outcome.limits
+    own, end_prices = limits.of_kind(LimitKind.LINK), price[capacity.links.bus]
+    ends = outcome.link_ends - np.outer(outcome.held_flow[own], [-1, 1])
+    shadow_price = np.bincount(
+        limits.monitored[outcome.binding], outcome.shadow_price, len(limits.kind)
+    )
     return {
-        "branch": ids.take(limits.branch),
-        "outage": ids.take(pa.array(limits.outage, mask=limits.outage < 0)),
-        "limit_mw": limits.limit,
-        "shadow_price": limits.price * limits.direction,
+        "link": table["link"],
+        "flow_mw": outcome.link_sent[0] - outcome.link_sent[1],
+        "loss_mw": 0.0 - outcome.link_ends.sum(axis=1),
+        "shadow_price": shadow_price[own],
+        "capacity_payment": outcome.capacity_rent[own],
+        "line_payment": outcome.option_rent[own] + (ends * end_prices).sum(axis=1),
+        "owner": _owners(table, "link"),
     }
+
+
+def _owners(table: pa.Table, key: str) -> Any:
+    """Whatever has no owner stands for its own."""
+    named = zip(texts(table, "owner"), texts(table, key), strict=True)
+    return pa.array([owner or own for owner, own in named], pa.string())
+
+
+def _binding(outcome: Outcome) -> Columns:
+    labels = outcome.limits.labels(outcome.binding)
+    first = {name: labels.pop(name) for name in ("branch", "outage")}
+    return first | {"limit_mw": outcome.bound, "shadow_price": outcome.shadow_price} | labels
 
 
 def parties(tables: dict[str, pa.Table], *, with_reactive: bool) -> pa.Table:
@@ -221,6 +243,7 @@ def parties(tables: dict[str, pa.Table], *, with_reactive: bool) -> pa.Table:
         ("bidder", "awards", "bidder", "payment", -1),
         ("owner", "branches", "owner", "line_payment", 1),
         ("generator", "generators", "generator", "loss_payment", 1),
+        ("owner", "links", "owner", "line_payment", 1),
     ]
     if with_reactive:
         sources += [

@@ -2,31 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.blas import one_blas_thread
-from gridtoll.case.arrays import Integers, OnProgress, TableLike, nullable, numbers
-from gridtoll.case.case import Case, durations_for, periods_of, require_case
-from gridtoll.case.clock import Clock
-from gridtoll.case.notebook import summary_html
+from gridtoll.case.case import Case, periods_of, require_case
+from gridtoll.case.periods import Periods
 from gridtoll.errors import InputError, require_choice
 from gridtoll.network.controls import Controls
-from gridtoll.network.dc import RATINGS, DcNetwork, Susceptance
+from gridtoll.network.dc import DcNetwork, Susceptance
 from gridtoll.network.security import Contingencies, Security, outage_rows
+from gridtoll.results import Result, records_inputs
 from gridtoll.rights.accounts import accounts, parties
 from gridtoll.rights.book import Book, Places
+from gridtoll.rights.capacity import Capacity, for_sale
 from gridtoll.rights.outcome import Outcome
 from gridtoll.rights.usage import Usage
+from gridtoll.support.arrays import Integers, OnProgress, TableLike, numbers
+from gridtoll.support.blas import one_blas_thread
+from gridtoll.tables.clock import Clock
 
 MODELS = ("dc", "dc_losses", "ac")
 
 
 @dataclass(frozen=True, repr=False)
-class Auction:
+class Auction(Result):
     """The result of `auction`. Hour by hour, each table but `parties` starts with the hour."""
 
     objective: float
@@ -40,25 +43,28 @@ class Auction:
     generators: pa.Table
     """generator, mw, loss_payment."""
     binding: pa.Table
-    """branch, outage, limit_mw, shadow_price."""
+    """branch, outage, limit_mw, shadow_price, limit, kind."""
     controls: pa.Table
     """element, control, setting."""
     parties: pa.Table
     """party, role, net_balance."""
     hours: pa.Table
     """A row per period: status, objective, bid_value, income, paid."""
+    links: pa.Table = field(default_factory=lambda: pa.table({}))
+    """link, flow_mw, loss_mw, shadow_price, capacity_payment, line_payment, owner."""
 
-    def _repr_html_(self) -> str:
-        return summary_html(self, self.awards)
+    def _preview(self) -> pa.Table:
+        return self.awards
 
-    def __repr__(self) -> str:
+    def _summary(self) -> str:
         return (
-            f"<Auction: {numbers(self.awards, 'mw').sum():,.1f} MW awarded, objective "
-            f"{self.objective:,.2f}>"
+            f"Auction: {numbers(self.awards, 'mw').sum():,.1f} MW awarded, objective "
+            f"{self.objective:,.2f}"
         )
 
 
 @one_blas_thread()
+@records_inputs
 def auction(
     case: Case,
     bids: TableLike,
@@ -85,7 +91,7 @@ def auction(
     require_choice("model", model, MODELS)
     if reactive_payments and model != "ac":
         raise InputError("reactive_payments needs the model 'ac'")
-    case = derated(case if zones is None else case.replace(zones=zones), security_factor)
+    case = for_sale(case if zones is None else case.replace(zones=zones), security_factor)
     places, whole = Places.of(case), DcNetwork.of(case, susceptance)
     book, held = Book.bids(places, bids), Book.rights(places, existing_rights)
     if len(book) == 0:
@@ -95,19 +101,19 @@ def auction(
     )
     market.check(book)
     clock, own_hour, hour_of_bid = _periods(case, book, hourly)
-    durations = np.ones(1) if clock is None else durations_for(case, clock)
+    durations = np.ones(1) if clock is None else clock.length_h
 
     results: dict[int, dict[str, pa.Table] | InputError] = {}
-    for stage in whole.stages(periods_of(case)[0][:1] if clock is None else clock):
-        network, solver = stage.network, None
-        for hour in stage.hours.tolist():
+    for topology in whole.topologies(periods_of(case)[:1] if clock is None else clock):
+        network, solver = topology.network, None
+        for hour in topology.hours.tolist():
             own = book if hour_of_bid is None else book.select(hour_of_bid == hour)
             try:
                 if solver is None or hour_of_bid is not None:
                     solver = market.solver(network, own)
-                outcome = solver(int(own_hour[hour]))
+                capacity, outcome = solver(int(own_hour[hour]))
                 results[hour] = accounts(
-                    network,
+                    capacity,
                     model,
                     own,
                     market.controls,
@@ -125,17 +131,6 @@ def auction(
         parties=parties(tables, with_reactive=reactive_payments),
         **tables,
     )
-
-
-def derated(case: Case, factor: float) -> Case:
-    if not 0 < factor < np.inf:
-        raise InputError(f"security_factor must be positive; got {factor!r}")
-    table = case.branches
-    for name in set(RATINGS) & set(table.column_names):
-        table = table.set_column(
-            table.column_names.index(name), name, nullable(numbers(table, name) * factor)
-        )
-    return case if factor == 1 else case.replace(branches=table)
 
 
 @dataclass(frozen=True)
@@ -162,23 +157,43 @@ class _Market:
                     "options need the model 'dc', with no controls but phase shifts",
                 )
 
-    def solver(self, network: DcNetwork, book: Book) -> Any:
-        """A function from the case's hour to its outcome."""
+    def solver(self, network: DcNetwork, book: Book) -> Callable[[int], tuple[Capacity, Outcome]]:
+        """A function from the case's hour to its capacity and its outcome."""
+        from gridtoll.rights.linear import LinearAuction, with_links_rerouted
+        from gridtoll.rights.nonlinear import NonlinearAuction
+
+        first = Capacity(network, None, 0)
         for rows in (book, self.held):
-            rows.require_one_island(network.factorise().island())
+            rows.require_one_island(first.reference)
         _require_cover(book, self.held)
-        bids = book.merged()[0]
+        bids, ratings = book.merged()[0], network.limits.bounds.rating
         security = None if self.outages is None else Security.of(network, self.outages)
-        if not self.controls.kind:
-            Usage(network, bids.select(slice(0)), self.held, security).require_feasible()
-        if not self.is_linear:
-            from gridtoll.rights.nonlinear import NonlinearAuction
+        program = (
+            None
+            if self.is_linear
+            else NonlinearAuction(first, bids, self.held, self.controls, self.model)
+        )
+        # Hours differ for the linear model only in their ratings, which seldom change.
+        known: dict[bytes, tuple[Usage, Outcome | None]] = {}
 
-            return NonlinearAuction(network, bids, self.held, self.controls, self.model).clear
-        from gridtoll.rights.linear import LinearAuction
+        def clear(hour: int) -> tuple[Capacity, Outcome]:
+            if (key := ratings[hour].tobytes()) not in known:
+                known.clear()
+                capacity = Capacity(network, security, hour)
+                held = with_links_rerouted(Usage(capacity, bids.select(slice(0)), self.held))
+                if not self.controls.kind:
+                    held.require_feasible()
+                known[key] = held, None
+            held, outcome = known[key]
+            if program:
+                outcome = program.clear(held, hour)
+            elif outcome is None:
+                usage = Usage(held.capacity, bids, self.held, held.held_link_flow)
+                outcome = LinearAuction(usage, self.controls).clear()
+                known[key] = held, outcome
+            return replace(held.capacity, hour=hour), outcome
 
-        outcome: Outcome = LinearAuction(network, bids, self.held, self.controls, security).clear()
-        return lambda hour: outcome
+        return clear
 
 
 def _require_cover(bids: Book, held: Book) -> None:
@@ -197,9 +212,9 @@ def _require_cover(bids: Book, held: Book) -> None:
 
 def _periods(
     case: Case, book: Book, hourly: bool
-) -> tuple[Clock | None, Integers, Integers | None]:
+) -> tuple[Periods | None, Integers, Integers | None]:
     """The periods' labels, the case's hour for each, and each bid's period if it has one."""
-    own = periods_of(case)[0]
+    own = periods_of(case)
     if "time" not in book.rows.table.column_names:
         return (
             (own, np.arange(len(own)), None)
@@ -215,14 +230,10 @@ def _periods(
         else Clock(ticks)
     )
     if len(own) == 1:
-        return clock, np.zeros(len(clock), dtype=np.int64), period
-    ours, theirs = (
-        (own, clock) if bool(own.timezone) == bool(clock.timezone) else (own.local(), clock.local())
-    )
-    row = {tick: index for index, tick in enumerate(ours.ticks.tolist())}
-    hours = np.array([row.get(tick, -1) for tick in theirs.ticks.tolist()])
+        return own.lend_lengths(Periods.of(clock)), np.zeros(len(clock), dtype=np.int64), period
+    hours = own.find(clock)
     book.refuse((hours < 0)[period], "time", "is not one of the case's hours")
-    return clock, hours, period
+    return Periods.of(clock, own.length_h[hours]), hours, period
 
 
 def _stack(

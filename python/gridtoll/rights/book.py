@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gridtoll.case.arrays import Flags, Floats, Integers, TableLike, numbers, texts
 from gridtoll.case.case import Case, zones_of
 from gridtoll.case.market_schemas import BIDS, RIGHTS
-from gridtoll.case.names import fold, positions
-from gridtoll.case.validate import Rows, read_rows
 from gridtoll.errors import raise_if_any
+from gridtoll.support.arrays import Flags, Floats, Integers, TableLike, numbers, texts
+from gridtoll.tables.names import fold, positions
+from gridtoll.tables.rows import Rows, read_rows
 
 _KINDS = {"": False, "obligation": False, "obligacion": False, "option": True, "opcion": True}
 _SIDES = {"": 1, "buy": 1, "compra": 1, "sell": -1, "venta": -1}
@@ -151,7 +151,7 @@ class Book:
         self.refuse(
             np.isin(np.arange(len(self)), entries.row[island[entries.col] != home[entries.row]]),
             "sink_bus",
-            "the source and the sink are not in one island",
+            "the source and the sink are not in one island, nor in islands that links join",
         )
 
     def merged(self) -> tuple[Book, Integers]:

@@ -7,15 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import nullable, numbers
-from gridtoll.case.hourly import clock_of
+from gridtoll.case.hourly import periods_in
 from gridtoll.errors import InputError
-from gridtoll.market.dispatch import Dispatch, dispatch
+from gridtoll.market.dispatch import dispatch
+from gridtoll.market.result import Dispatch, injections_of, rationing_cost
+from gridtoll.network.injections import InjectionKind
+from gridtoll.results import Result, records_inputs
 from gridtoll.rights.auction import Auction
+from gridtoll.support.arrays import nullable, numbers
 
 
-@dataclass(frozen=True)
-class EnergySettlement:
+@dataclass(frozen=True, repr=False)
+class EnergySettlement(Result):
     """The result of `settle_energy`."""
 
     parties: pa.Table
@@ -23,7 +26,12 @@ class EnergySettlement:
     hours: pa.Table
     """pool_price, demand_payment, energy_payment, rationing_cost, balance."""
 
+    def _summary(self) -> str:
+        paid = np.nansum(numbers(self.hours, "demand_payment"))
+        return f"EnergySettlement: loads pay {paid:,.2f} over {self.hours.num_rows:,} hours"
 
+
+@records_inputs
 def settle_energy(
     market: Dispatch,
     *,
@@ -38,8 +46,8 @@ def settle_energy(
     """
     if not isinstance(market, Dispatch):
         raise InputError(f"expected the result of dispatch, got {type(market).__name__}")
-    case = market._case
-    clock = clock_of(market.lmp)
+    case = market.case
+    clock = periods_in(market.lmp)
     output = np.asarray(market.generation)
     if pool_price is None:
         pool_price = np.asarray(dispatch(case.replace(on_off_hours=None), model="single_node").lmp)[
@@ -49,9 +57,9 @@ def settle_energy(
         raise InputError(f"pool_price must be one number, or {len(clock):,} of them")
     price = np.where(np.isnan(market.lmp).any(axis=1), np.nan, np.ravel(pool_price))
     rate = (price * numbers(market.hours, "duration_h"))[:, np.newaxis]
-    charged = market._demand.matrix() * rate
+    charged = -injections_of(market).by_bus(InjectionKind.LOAD) * rate
     earned = output * rate
-    rationed = market._rationing_cost() + 0 * rate
+    rationed = rationing_cost(market) + 0 * rate
     rows = {
         (key, "generator"): [amount, 0.0, 0.0]
         for key, amount in zip(

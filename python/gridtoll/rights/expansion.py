@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import Floats, TableLike, nullable, numbers
 from gridtoll.case.case import Case, require_case
-from gridtoll.case.schema import BRANCHES
-from gridtoll.case.validate import read_rows
+from gridtoll.case.schemas import BRANCHES
 from gridtoll.network.controls import Controls
 from gridtoll.network.dc import DcNetwork, Susceptance
 from gridtoll.network.security import Contingencies, Security, outage_rows
-from gridtoll.rights.auction import Auction, auction, derated
+from gridtoll.results import Result, records_inputs
+from gridtoll.rights.auction import Auction, auction
 from gridtoll.rights.book import Book, Places
+from gridtoll.rights.capacity import Capacity, for_sale
 from gridtoll.rights.usage import Usage
+from gridtoll.support.arrays import Floats, TableLike, nullable, numbers
+from gridtoll.tables.rows import read_rows
 
 
-@dataclass(frozen=True)
-class Expansion:
+@dataclass(frozen=True, repr=False)
+class Expansion(Result):
     """The result of `assess_expansion`."""
 
     is_feasible: bool
@@ -35,7 +37,13 @@ class Expansion:
     earnings: float | None
     """What that auction pays the new branches."""
 
+    def _summary(self) -> str:
+        verdict = "fit" if self.is_feasible else "do not fit"
+        earned = "" if self.earnings is None else f", and it earns {self.earnings:,.2f}"
+        return f"Expansion: the existing rights {verdict}{earned}"
 
+
+@records_inputs
 def assess_expansion(
     case: Case,
     new_branches: TableLike,
@@ -48,9 +56,11 @@ def assess_expansion(
     **options: Any,
 ) -> Expansion:
     """Tests the existing rights on the DC network with more branches. `options` are `auction`'s."""
+    from gridtoll.rights.linear import with_links_rerouted
+
     require_case(case)
     added = read_rows(new_branches, BRANCHES).table
-    case = derated(
+    case = for_sale(
         case.replace(
             branches=pa.concat_tables([case.branches, added], promote_options="permissive")
         ),
@@ -59,15 +69,12 @@ def assess_expansion(
     case = case.replace(zones=options.pop("zones")) if "zones" in options else case
     network = DcNetwork.of(case, susceptance)
     held = Book.rights(Places.of(case), existing_rights)
-    held.require_one_island(network.factorise().island())
     outages = outage_rows(case, contingencies)
-    security = None if outages is None else Security.of(network, outages)
-    usage = Usage(network, held.select(slice(0)), held, security)
-    is_feasible = not usage.broken(usage.held_flow, np.zeros(0), [])
-    flow = usage.held_flow
-    counterflow = (
-        np.zeros(len(held)) if is_feasible else _least_counterflow(network, held, security)
-    )
+    capacity = Capacity(network, None if outages is None else Security.of(network, outages), 0)
+    held.require_one_island(capacity.reference)
+    usage = with_links_rerouted(Usage(capacity, held.select(slice(0)), held))
+    is_feasible, flow = not usage.broken_by_held(), usage.held_flow[: case.branches.num_rows]
+    counterflow = np.zeros(len(held)) if is_feasible else _least_counterflow(capacity, held)
 
     cleared, earnings = None, None
     if bids is not None:
@@ -92,7 +99,7 @@ def assess_expansion(
         )
         is_new = np.isin(cleared.branches["branch"].to_pylist(), added["branch"].to_pylist())
         earnings = float(numbers(cleared.branches, "line_payment")[is_new].sum())
-    limit = network.limit(np.arange(len(flow)), flow)
+    limit = capacity.limits.bound(np.arange(len(flow)), 0, flow)
     loading = pa.table(
         {
             "branch": case.branches["branch"],
@@ -109,7 +116,7 @@ def assess_expansion(
     )
 
 
-def _least_counterflow(network: DcNetwork, held: Book, security: Security | None) -> Floats:
+def _least_counterflow(capacity: Capacity, held: Book) -> Floats:
     """An auction in which every right is offered back at one price."""
     from gridtoll.rights.linear import LinearAuction
 
@@ -118,7 +125,7 @@ def _least_counterflow(network: DcNetwork, held: Book, security: Security | None
     )
     merged, place = offers.merged()
     sold = (
-        LinearAuction(network, merged, held, Controls.of(network.case, None, "dc"), security)
+        LinearAuction(Usage(capacity, merged, held), Controls.of(capacity.network.case, None, "dc"))
         .clear()
         .awards
     )

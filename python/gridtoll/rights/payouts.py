@@ -7,19 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import Floats, TableLike, nullable, numbers
 from gridtoll.case.case import Case
-from gridtoll.case.hourly import as_hourly, clock_of
+from gridtoll.case.hourly import as_hourly, periods_in
 from gridtoll.congestion.prices import Prices, congestion_signal
 from gridtoll.errors import InputError
-from gridtoll.market.dispatch import Dispatch
+from gridtoll.market.result import Dispatch
+from gridtoll.results import Result, records_inputs
 from gridtoll.rights.book import Book, Places
+from gridtoll.support.arrays import Floats, TableLike, nullable, numbers
 
 _HOURS_AT_ONCE = 240
 
 
-@dataclass(frozen=True)
-class Payouts:
+@dataclass(frozen=True, repr=False)
+class Payouts(Result):
     """The result of `pay_rights`. A negative payout is owed by the holder."""
 
     by_right: pa.Table
@@ -27,7 +28,12 @@ class Payouts:
     hours: pa.Table
     """target, rent, paid, surplus, is_adequate, payout_ratio."""
 
+    def _summary(self) -> str:
+        paid, target = (numbers(self.by_right, name).sum() for name in ("paid", "target"))
+        return f"Payouts: {paid:,.2f} of a target of {target:,.2f}"
 
+
+@records_inputs
 def pay_rights(
     rights: TableLike,
     prices: Dispatch | Prices | TableLike,
@@ -44,12 +50,12 @@ def pay_rights(
     if isinstance(prices, Dispatch):
         hourly, durations = prices.congestion, numbers(prices.hours, "duration_h")
         rent = numbers(prices.hours, "congestion_rent") if rent is None else rent
-        zones = prices._case.zones if zones is None else zones
+        zones = prices.case.zones if zones is None else zones
     else:
         hourly = as_hourly(
             congestion_signal(prices) if isinstance(prices, Prices) else prices, "prices"
         )[0]
-        durations = clock_of(hourly).durations()
+        durations = periods_in(hourly).length_h
     book = Book.rights(Places.of(Case({"bus": hourly.ids}, zones=zones)), rights)
     funds = _funds(rent, len(hourly))
     paths, totals, by_hour = book.paths, np.zeros((3, len(book))), []
@@ -71,7 +77,7 @@ def pay_rights(
         totals += [target.sum(axis=0), paid.sum(axis=0), np.isnan(spread).sum(axis=0)]
         by_hour.append([target.sum(axis=1), paid.sum(axis=1), share, short])
     target, paid, share, short = np.hstack(by_hour)
-    clock = clock_of(hourly)
+    clock = periods_in(hourly)
     labels = {name: pa.array(book.column(name), pa.string()) for name in ("right", "holder")}
     return Payouts(
         pa.table(

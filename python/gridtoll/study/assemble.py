@@ -10,20 +10,20 @@ import pyarrow as pa
 
 from gridtoll.allocation.comparison import compare, stack
 from gridtoll.allocation.stamps import share_by_side
-from gridtoll.case.arrays import numbers, texts
 from gridtoll.case.case import Case, periods_of, select_hours
 from gridtoll.case.hourly import Hourly
 from gridtoll.congestion.recover import METHODS
 from gridtoll.congestion.score import by_corridor, score_recovery
 from gridtoll.io.output import Output, in_parts
 from gridtoll.market.dispatch import dispatch
-from gridtoll.report.facts import Facts
-from gridtoll.report.page import write_report
-from gridtoll.report.words import Language
+from gridtoll.report.contents import Contents
+from gridtoll.report.document import write_report
+from gridtoll.report.translations import Language
 from gridtoll.study.block import recover_from
-from gridtoll.study.pieces import Pieces
-from gridtoll.study.plan import Options, blocks_of, fingerprint
+from gridtoll.study.checkpoints import Checkpoints
+from gridtoll.study.plan import Options, blocks_of, fingerprint, kept_matrices
 from gridtoll.study.totals import Groups, add_up, score_table
+from gridtoll.support.arrays import numbers, texts
 
 TABLES = (
     "hours",
@@ -41,27 +41,29 @@ _COLUMNS = {
     "generation": ("generators", "generator"),
     "flow": ("branches", "branch"),
     "shadow_price": ("branches", "branch"),
+    "interface_flow": ("interfaces", "interface"),
+    "link_flow": ("links", "link"),
 }
 # The report compares the methods of recovery on as many hours as make this many shadow prices.
 _TRIAL_CELLS = 4000
 
 
 def assemble(
-    case: Case, options: Options, pieces: Pieces, output: Output, lang: Language | None
+    case: Case, options: Options, checkpoints: Checkpoints, output: Output, lang: Language | None
 ) -> None:
     blocks = blocks_of(case)
 
     def parts(name: str) -> Iterator[pa.Table]:
-        return pieces.tables(name, len(blocks))
+        return checkpoints.tables(name, len(blocks))
 
     def matrix_parts(name: str) -> Iterator[pa.Table]:
         table, key = _COLUMNS.get(name, ("buses", "bus"))
         for index, hours in enumerate(blocks):
             yield from in_parts(
                 Hourly(
-                    pieces.matrix(name, index),
-                    texts(getattr(case, table), key),
-                    periods_of(case)[0][hours],
+                    checkpoints.matrix(name, index),
+                    dict.fromkeys(texts(getattr(case, table), key)),
+                    periods_of(case)[hours],
                 )
             )
 
@@ -90,7 +92,7 @@ def assemble(
         output.table(name, table)
     output.table("binding", groups.renumber(parts("binding")))
     output.table("true_binding", parts("true_binding"))
-    for name in options.keep:
+    for name in kept_matrices(case, options):
         output.table(name, matrix_parts(name))
     if lang:
         tables |= _trial(case, options) | (
@@ -101,7 +103,7 @@ def assemble(
         } | asdict(options.dispatch)
         write_report(
             output,
-            Facts(case, tables, settings | {"fingerprint": fingerprint(case, options)}),
+            Contents(case, tables, settings | {"fingerprint": fingerprint(case, options)}),
             lang,
         )
 
@@ -114,8 +116,8 @@ def _stamp(energy: pa.Table, cost: float) -> pa.Table:
 
 
 def _trial(case: Case, options: Options) -> dict[str, pa.Table]:
-    hours = len(periods_of(case)[0])
-    count = int(np.clip(_TRIAL_CELLS // case.branches.num_rows, 2, 48))
+    hours = len(periods_of(case))
+    count = int(np.clip(_TRIAL_CELLS // max(case.branches.num_rows, 1), 2, 48))
     sample = select_hours(case, np.unique(np.linspace(0, hours - 1, count).astype(np.int64)))
     market = dispatch(sample, **vars(options.dispatch))
     points: dict[str, pa.Table] = {}

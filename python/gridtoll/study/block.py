@@ -11,15 +11,18 @@ from gridtoll.allocation.costs import allocate_costs
 from gridtoll.allocation.job import Job
 from gridtoll.allocation.operation import Operation
 from gridtoll.allocation.stamps import agents_use
-from gridtoll.blas import one_blas_thread
-from gridtoll.case.arrays import Floats, OnProgress, numbers
 from gridtoll.case.case import Case
-from gridtoll.case.hourly import Hourly, clock_of
-from gridtoll.congestion.recover import Method, Recovery, recover_shadow_prices
+from gridtoll.case.hourly import Hourly, periods_in
+from gridtoll.congestion.prices import Prices
+from gridtoll.congestion.recover import Method, recover_shadow_prices
+from gridtoll.congestion.result import Recovery
 from gridtoll.congestion.score import tally
-from gridtoll.market.dispatch import Dispatch, dispatch, settings_of
-from gridtoll.report.facts import price_columns
-from gridtoll.study.plan import Options
+from gridtoll.market.dispatch import dispatch, settings_of
+from gridtoll.market.result import Dispatch
+from gridtoll.report.contents import price_columns
+from gridtoll.study.plan import Options, kept_matrices
+from gridtoll.support.arrays import Floats, OnProgress, numbers
+from gridtoll.support.blas import one_blas_thread
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,9 @@ def run_block(case: Case, options: Options, share: float, on_progress: OnProgres
         "score": pa.Table.from_pylist([asdict(tally(found, market))]),
     }
     tables |= {method: _charges(case, market, method, share) for method in options.allocate}
-    return Block(tables, {name: np.asarray(getattr(market, name)) for name in options.keep})
+    return Block(
+        tables, {name: np.asarray(getattr(market, name)) for name in kept_matrices(case, options)}
+    )
 
 
 def recover_from(
@@ -59,12 +64,16 @@ def recover_from(
     on_progress: OnProgress | None = None,
 ) -> Recovery:
     settings = options.dispatch
-    prices = market.lmp if settings.model == "dc" else market.congestion
-    if options.decimals is not None:
-        prices = Hourly(np.round(prices, options.decimals), prices.ids, clock_of(prices))
+
+    def published(prices: Hourly) -> Hourly:
+        if options.decimals is None:
+            return prices
+        return Hourly(np.round(prices, options.decimals), prices.ids, periods_in(prices))
+
+    congestion = None if settings.model == "dc" else published(market.congestion)
     return recover_shadow_prices(
         case.replace(zones=None) if case.zones.num_rows else case,
-        prices,
+        Prices(published(market.lmp), None, None, congestion, pa.table({})),
         method=method,
         tolerance=options.tolerance if method == options.method else None,
         contingencies=settings.contingencies if method == "sparse" else None,

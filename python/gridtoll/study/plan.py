@@ -10,12 +10,22 @@ import numpy as np
 from gridtoll._core import __version__
 from gridtoll.case.case import Case, hourly_of, periods_of, rows_of
 from gridtoll.case.hourly import in_pieces
-from gridtoll.case.schema import HOURLY_TABLES, SCHEMAS
+from gridtoll.case.schemas import HOURLY_TABLES, SCHEMAS
 from gridtoll.congestion.recover import Method
 from gridtoll.market.dispatch import Settings
+from gridtoll.network.interfaces import transfer_tables
 
 # The hourly matrices that a study can keep, and those that it keeps unless told otherwise.
-MATRICES = ("lmp", "congestion", "generation", "shed", "flow", "shadow_price")
+MATRICES = (
+    "lmp",
+    "congestion",
+    "generation",
+    "shed",
+    "flow",
+    "shadow_price",
+    "interface_flow",
+    "link_flow",
+)
 USUAL_MATRICES = ("lmp", "generation")
 # The core's own block. Multiples of it give the results of one call on all hours.
 _CORE_HOURS = 240
@@ -32,11 +42,16 @@ class Options:
     keep: tuple[str, ...]
 
 
+def kept_matrices(case: Case, options: Options) -> list[str]:
+    """The flows of interfaces and links are small, so they are kept with any other matrix."""
+    return list(dict.fromkeys([*options.keep, *(transfer_tables(case) if options.keep else ())]))
+
+
 def blocks_of(case: Case) -> list[slice]:
     """The blocks depend on the case alone, so that results do not depend on the machine."""
     width = max(case.buses.num_rows, case.branches.num_rows, case.generators.num_rows)
     step = _CORE_HOURS * int(np.clip(_CELLS_PER_BLOCK // (_CORE_HOURS * width), 2, 10))
-    hours = len(periods_of(case)[0])
+    hours = len(periods_of(case))
     return [slice(first, min(first + step, hours)) for first in range(0, hours, step)]
 
 
@@ -47,8 +62,8 @@ def fingerprint(case: Case, options: Options) -> str:
     )
     for name in SCHEMAS:
         digest.update(repr(rows_of(case, name).table.to_pydict()).encode())
-    clock, durations = periods_of(case)
-    digest.update(clock.ticks.tobytes() + durations.tobytes())
+    periods = periods_of(case)
+    digest.update(periods.ticks.tobytes() + periods.length_h.tobytes())
     for schema in HOURLY_TABLES:
         if (hourly := hourly_of(case, schema.name)) is not None:
             digest.update(repr((schema.name, hourly.ids)).encode())

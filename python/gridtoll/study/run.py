@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from gridtoll.allocation.costs import FOR_AGENTS
-from gridtoll.case.arrays import OnProgress, after
 from gridtoll.case.case import (
     Case,
     Hours,
@@ -23,24 +22,34 @@ from gridtoll.case.case import (
 )
 from gridtoll.case.synthetic import synthetic_year
 from gridtoll.congestion.recover import Method
-from gridtoll.errors import InputError, require_choice
+from gridtoll.errors import InputError, gathering_warnings, require_choice
 from gridtoll.io.output import Format, writing
 from gridtoll.market.dispatch import Model, Settings
 from gridtoll.network.dc import Susceptance
 from gridtoll.network.security import Contingencies
-from gridtoll.report.page import REPORT
-from gridtoll.report.words import LANGUAGES, Language
+from gridtoll.report.document import REPORT
+from gridtoll.report.translations import LANGUAGES, Language
+from gridtoll.results import records_inputs
 from gridtoll.study.assemble import TABLES, assemble
 from gridtoll.study.block import Block, run_block
-from gridtoll.study.pieces import Pieces
-from gridtoll.study.plan import MATRICES, USUAL_MATRICES, Options, blocks_of, fingerprint
+from gridtoll.study.checkpoints import Checkpoints
+from gridtoll.study.plan import (
+    MATRICES,
+    USUAL_MATRICES,
+    Options,
+    blocks_of,
+    fingerprint,
+    kept_matrices,
+)
 from gridtoll.study.stored import Study, open_study
-from gridtoll.workers import Scheduler, run_all
+from gridtoll.support.arrays import OnProgress, after
+from gridtoll.support.workers import Scheduler, run_all
 
 # The others look at all hours at once, so they do not add up over blocks.
 _BY_BLOCKS = [name for name in FOR_AGENTS if name not in ("energy_distance", "benefit")]
 
 
+@records_inputs
 def run_study(
     case: Case,
     out: str | os.PathLike[str],
@@ -90,20 +99,22 @@ def run_study(
         *(_scenario(case, name, dict(changes)) for name, changes in (scenarios or {}).items()),
     ]
     with ExitStack() as stack:
+        warnings = stack.enter_context(gathering_warnings())
         outputs = [
             stack.enter_context(writing(Path(out, name), format, keep_work=True))
             for name in ("", *(scenarios or ()))
         ]
-        for output in outputs:
-            output.reserve([*TABLES, *options.keep], REPORT)
-        pieces = [
-            Pieces(output.work / "blocks", fingerprint(one, options))
+        for one, output in zip(cases, outputs, strict=True):
+            output.reserve([*TABLES, *kept_matrices(one, options)], REPORT)
+        checkpoints = [
+            Checkpoints(output.work / "blocks", fingerprint(one, options))
             for one, output in zip(cases, outputs, strict=True)
         ]
-        _run_blocks(cases, pieces, options, scheduler, on_progress)
-        for one, finished, output in zip(cases, pieces, outputs, strict=True):
+        _run_blocks(cases, checkpoints, options, scheduler, on_progress)
+        for one, finished, output in zip(cases, checkpoints, outputs, strict=True):
             output.manifest |= {"kind": "study", "case": one.name, "options": asdict(options)}
             assemble(one, options, finished, output, lang)
+            output.manifest["warnings"] = list(warnings)
     return open_study(out)
 
 
@@ -127,7 +138,7 @@ def _scenario(case: Case, name: str, changes: dict[str, Any]) -> Case:
 
 def _run_blocks(
     cases: list[Case],
-    pieces: list[Pieces],
+    checkpoints: list[Checkpoints],
     options: Options,
     scheduler: Scheduler,
     on_progress: OnProgress | None,
@@ -137,7 +148,9 @@ def _run_blocks(
         for study, case in enumerate(cases)
         for index, hours in enumerate(blocks_of(case))
     ]
-    missing = [key for key, (study, index, _) in enumerate(blocks) if not pieces[study].has(index)]
+    missing = [
+        key for key, (study, index, _) in enumerate(blocks) if not checkpoints[study].has(index)
+    ]
     finished = sum(
         hours.stop - hours.start for key, (_, _, hours) in enumerate(blocks) if key not in missing
     )
@@ -145,7 +158,7 @@ def _run_blocks(
     def tasks() -> Iterator[tuple[int, tuple[int, Hours, float, OnProgress | None]]]:
         for key in missing:
             study, _, hours = blocks[key]
-            durations = periods_of(cases[study])[1]
+            durations = periods_of(cases[study]).length_h
             report = after(on_progress, finished) if scheduler is None else None
             yield (
                 key,
@@ -160,7 +173,7 @@ def _run_blocks(
     networks = [select_hours(case, slice(0)) for case in cases]
     for key, block in run_all(_run_one, (networks, options), tasks(), scheduler):
         study, index, hours = blocks[key]
-        pieces[study].save(index, block)
+        checkpoints[study].save(index, block)
         del block
         finished += hours.stop - hours.start
         if on_progress:

@@ -9,16 +9,17 @@ from typing import Any
 
 import pyarrow as pa
 
-from gridtoll.case.arrays import nullable
-from gridtoll.case.clock import read_times
 from gridtoll.case.hourly import Hourly, as_hourly
-from gridtoll.case.names import as_id
-from gridtoll.case.numerals import read_numbers
-from gridtoll.case.sheet import as_text
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of
-from gridtoll.io.files import File
-from gridtoll.io.stamp import read_manifest
-from gridtoll.io.tables import read_table
+from gridtoll.results import Result
+from gridtoll.support.arrays import nullable
+from gridtoll.tables.clock import read_times
+from gridtoll.tables.files import File
+from gridtoll.tables.format_version import read_manifest
+from gridtoll.tables.names import as_id
+from gridtoll.tables.numerals import read_numbers
+from gridtoll.tables.reader import read_table
+from gridtoll.tables.sheet import as_text
 
 
 def open_study(path: str | os.PathLike[str]) -> Study:
@@ -38,7 +39,7 @@ def open_study(path: str | os.PathLike[str]) -> Study:
     return Study(folder, manifest)
 
 
-class Study:
+class Study(Result):
     """`study["hours"]`, or `study.hours`, reads one table."""
 
     def __init__(self, path: Path, manifest: dict[str, Any]) -> None:
@@ -56,6 +57,20 @@ class Study:
     @property
     def options(self) -> dict[str, Any]:
         return dict(self._manifest.get("options", {}))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keyword arguments of `run_study` that shaped it, as they were stored."""
+        options = self.options
+        return dict(options.pop("dispatch", {})) | options
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings of the study that stored it."""
+        return tuple(self._manifest.get("warnings", ()))
+
+    def _preview(self) -> pa.Table:
+        return self["corridors" if "corridors" in self._files else self.tables[0]]
 
     def __getitem__(self, name: str) -> pa.Table:
         return self._read(name, None)
@@ -108,5 +123,5 @@ class Study:
         raise_if_any(problems)
         return pa.table(columns, names=sheet.header)
 
-    def __repr__(self) -> str:
-        return f"<Study in {self.path}: {', '.join(self._files)}>"
+    def _summary(self) -> str:
+        return f"Study in {self.path}: {', '.join(self._files)}"

@@ -8,8 +8,10 @@ from dataclasses import asdict
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import Column, nullable, numbers
 from gridtoll.congestion.score import Tally
+from gridtoll.support.arrays import Column, nullable, numbers
+
+_MEMBER = ("branch", "limit", "kind")
 
 
 def add_up(parts: Iterable[pa.Table]) -> pa.Table:
@@ -46,15 +48,15 @@ def score_table(parts: Iterable[pa.Table]) -> pa.Table:
 
 
 class Groups:
-    """Numbers each set of look-alike branches once, whichever blocks it turns up in."""
+    """Numbers each set of look-alike limits once, whichever blocks it turns up in."""
 
     def __init__(self, parts: Iterable[pa.Table]) -> None:
-        self._numbers: dict[tuple[str, ...], int] = {}
+        self._numbers: dict[tuple[tuple[str | None, ...], ...], int] = {}
         self._by_block = []
         for part in parts:
-            members: dict[int, list[str]] = {}
+            members: dict[int, list[tuple[str | None, ...]]] = {}
             for row in part.to_pylist():
-                members.setdefault(row["group"], []).append(row["branch"])
+                members.setdefault(row["group"], []).append(tuple(row[name] for name in _MEMBER))
             self._by_block.append(
                 [
                     self._numbers.setdefault(tuple(group), len(self._numbers))
@@ -68,9 +70,12 @@ class Groups:
                 "group": pa.array(
                     [number for group, number in self._numbers.items() for _ in group], pa.int64()
                 ),
-                "branch": pa.array(
-                    [branch for group in self._numbers for branch in group], pa.string()
-                ),
+                **{
+                    name: pa.array(
+                        [member[at] for group in self._numbers for member in group], pa.string()
+                    )
+                    for at, name in enumerate(_MEMBER)
+                },
             }
         )
 

@@ -1,7 +1,7 @@
 //! A dispatch problem, and its outcomes as columns.
 
 use gridtoll_core::dispatch::{
-    self, Candidate, Demand, Hour, Offer, Outcome, Problem, Series, Source,
+    self, Candidate, Demand, Hour, Offer, Outcome, Price, Problem, Series, Site, Source,
 };
 use numpy::{
     IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray1, PyReadwriteArray2,
@@ -10,48 +10,61 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::network::{Grid, to_numpy};
+use crate::network::{BoundColumns, Grid, to_numpy};
 use crate::runner::{indices, rows, run, to_python};
 
 type Floats<'py> = PyReadonlyArray1<'py, f64>;
 type Integers<'py> = PyReadonlyArray1<'py, i64>;
 type Vector<'py> = Bound<'py, PyArray1<f64>>;
 
-/// The fields of `gridtoll.market.problem.Offers`.
+/// The fields of `gridtoll.market.offers.Offers`.
 #[derive(FromPyObject)]
 struct OfferColumns<'py> {
-    bus: Integers<'py>,
-    generator: Integers<'py>,
+    kind: Integers<'py>,
+    item: Integers<'py>,
+    bus: PyReadonlyArray2<'py, i64>,
+    gain: PyReadonlyArray2<'py, f64>,
     start: Floats<'py>,
     end: Floats<'py>,
-    share: Floats<'py>,
     price: Floats<'py>,
+    cost_column: Integers<'py>,
+    cost_sign: Floats<'py>,
     slope: Floats<'py>,
 }
 
 impl OfferColumns<'_> {
     fn to_offers(&self) -> PyResult<Vec<Offer>> {
-        let (bus, generator) = (indices(&self.bus), self.generator.as_slice()?);
-        let (start, end, share) =
-            (self.start.as_slice()?, self.end.as_slice()?, self.share.as_slice()?);
+        let (kind, item) = (self.kind.as_slice()?, indices(&self.item));
+        let (bus, gain) =
+            (rows(&self.bus)?.as_chunks::<2>().0, rows(&self.gain)?.as_chunks::<2>().0);
+        let (start, end) = (self.start.as_slice()?, self.end.as_slice()?);
         let (price, slope) = (self.price.as_slice()?, self.slope.as_slice()?);
-        if generator.len() != bus.len()
-            || [start, end, share, price, slope].iter().any(|column| column.len() != bus.len())
+        let (column, sign) = (self.cost_column.as_slice()?, self.cost_sign.as_slice()?);
+        let lengths = [start, end, price, slope, sign].map(<[f64]>::len).into_iter();
+        if lengths.chain([item.len(), bus.len(), gain.len(), column.len()]).any(|n| n != kind.len())
         {
             return Err(PyValueError::new_err("the offer arrays differ in length"));
         }
-        let source = |at: usize| match usize::try_from(generator[at]) {
-            Ok(index) => Source::Generator { index, start: start[at], end: end[at] },
-            Err(_) => Source::Demand(share[at]),
-        };
-        Ok((0..bus.len())
-            .map(|at| Offer {
-                bus: bus[at],
-                price: price[at],
+        let offer = |at: usize| {
+            // As `gridtoll.market.offers.OfferKind` numbers them.
+            let source = match kind[at] {
+                0 => Source::Generator { index: item[at], start: start[at], end: end[at] },
+                1 | 2 => Source::Demand(end[at] - start[at]),
+                3 => Source::Spill(item[at]),
+                4 | 5 => Source::Link { limit: item[at], is_reverse: kind[at] == 5 },
+                _ => return Err(PyValueError::new_err("an unknown kind of offer")),
+            };
+            let ends = [0, 1].map(|end| (bus[at][end] as usize, gain[at][end]));
+            let is_link = matches!(source, Source::Link { .. });
+            Ok(Offer {
+                site: if is_link { Site::Ends(ends) } else { Site::Bus(ends[0].0) },
+                price: usize::try_from(column[at])
+                    .map_or(Price::Fixed(price[at]), |column| Price::Hourly(column, sign[at])),
                 slope: slope[at],
-                source: source(at),
+                source,
             })
-            .collect())
+        };
+        (0..kind.len()).map(offer).collect()
     }
 }
 
@@ -61,6 +74,12 @@ struct SeriesColumns<'py> {
     base: Floats<'py>,
     varying: Integers<'py>,
     hourly: PyReadonlyArray2<'py, f64>,
+}
+
+impl SeriesColumns<'_> {
+    fn to_series<'a>(&'a self, varying: &'a [usize]) -> PyResult<Series<'a>> {
+        Ok(Series { base: self.base.as_slice()?, varying, hourly: rows(&self.hourly)? })
+    }
 }
 
 /// The fields of `gridtoll.case.demand.Demand`.
@@ -76,35 +95,32 @@ struct DemandColumns<'py> {
 #[derive(FromPyObject)]
 pub struct ProblemColumns<'py> {
     grid: Bound<'py, Grid>,
+    bounds: BoundColumns<'py>,
     offers: OfferColumns<'py>,
+    costs: PyReadonlyArray2<'py, f64>,
     demand: DemandColumns<'py>,
-    min_output: Floats<'py>,
+    min_output: SeriesColumns<'py>,
     available: SeriesColumns<'py>,
 }
 
 impl ProblemColumns<'_> {
     fn with<T>(&self, body: impl FnOnce(&Problem) -> PyResult<T>) -> PyResult<T> {
-        let Self { demand, available, .. } = self;
+        let Self { demand, min_output, available, .. } = self;
+        let varying = [&demand.load, min_output, available].map(|series| indices(&series.varying));
         let problem = Problem {
             network: &self.grid.get().0,
+            bounds: self.bounds.to_bounds()?,
+            costs: rows(&self.costs)?,
             hours: demand.profile.as_array().nrows(),
             offers: &self.offers.to_offers()?,
             demand: Demand {
-                load: Series {
-                    base: demand.load.base.as_slice()?,
-                    varying: &indices(&demand.load.varying),
-                    hourly: rows(&demand.load.hourly)?,
-                },
+                load: demand.load.to_series(&varying[0])?,
                 area: &indices(&demand.area),
                 profile: rows(&demand.profile)?,
                 shunt: demand.shunt.as_slice()?,
             },
-            min_output: self.min_output.as_slice()?,
-            available: Series {
-                base: available.base.as_slice()?,
-                varying: &indices(&available.varying),
-                hourly: rows(&available.hourly)?,
-            },
+            min_output: min_output.to_series(&varying[1])?,
+            available: available.to_series(&varying[2])?,
         };
         problem.validate().map_err(to_python)?;
         body(&problem)
@@ -129,20 +145,20 @@ pub fn solve_dispatch<'py>(
     to_columns(py, &outcomes)
 }
 
-/// An hour's demand by bus, and the least and greatest injection of each offer.
+/// An hour's demand by bus, and the least MW, the most MW and the price of each offer.
 #[pyfunction]
 pub fn read_hour<'py>(
     py: Python<'py>,
     problem: ProblemColumns,
     hour: usize,
-) -> PyResult<(Vector<'py>, Vector<'py>, Vector<'py>)> {
+) -> PyResult<(Vector<'py>, Vector<'py>, Vector<'py>, Vector<'py>)> {
     problem.with(|problem| {
         if hour >= problem.hours {
             return Err(PyValueError::new_err("an unknown hour"));
         }
         let mut data = Hour::default();
         problem.read_hour(hour, &mut data);
-        Ok((data.demand.into_pyarray(py), data.lower.into_pyarray(py), data.upper.into_pyarray(py)))
+        Ok([data.demand, data.lower, data.upper, data.price].map(|row| row.into_pyarray(py)).into())
     })
 }
 
@@ -172,11 +188,11 @@ fn to_columns<'py>(py: Python<'py>, outcomes: &[Outcome]) -> PyResult<Bound<'py,
             .enumerate()
             .flat_map(|(hour, outcome)| outcome.binding.iter().map(move |entry| (hour, entry)))
     };
-    let shed = || {
+    let taken = || {
         outcomes
             .iter()
             .enumerate()
-            .flat_map(|(hour, outcome)| outcome.shed.iter().map(move |entry| (hour, entry)))
+            .flat_map(|(hour, outcome)| outcome.taken.iter().map(move |entry| (hour, entry)))
     };
     let columns = PyDict::new(py);
     columns
@@ -186,11 +202,11 @@ fn to_columns<'py>(py: Python<'py>, outcomes: &[Outcome]) -> PyResult<Bound<'py,
     columns
         .set_item("rent", PyArray1::from_iter(py, outcomes.iter().map(|outcome| outcome.rent)))?;
     columns.set_item("binding_hour", to_numpy(py, binding().map(|(hour, _)| hour)))?;
-    columns.set_item("binding_branch", to_numpy(py, binding().map(|(_, entry)| entry.0)))?;
+    columns.set_item("binding_limit", to_numpy(py, binding().map(|(_, entry)| entry.0)))?;
     columns
         .set_item("binding_price", PyArray1::from_iter(py, binding().map(|(_, entry)| entry.1)))?;
-    columns.set_item("shed_hour", to_numpy(py, shed().map(|(hour, _)| hour)))?;
-    columns.set_item("shed_offer", to_numpy(py, shed().map(|(_, entry)| entry.0)))?;
-    columns.set_item("shed_mw", PyArray1::from_iter(py, shed().map(|(_, entry)| entry.1)))?;
+    columns.set_item("taken_hour", to_numpy(py, taken().map(|(hour, _)| hour)))?;
+    columns.set_item("taken_offer", to_numpy(py, taken().map(|(_, entry)| entry.0)))?;
+    columns.set_item("taken_mw", PyArray1::from_iter(py, taken().map(|(_, entry)| entry.1)))?;
     Ok(columns)
 }

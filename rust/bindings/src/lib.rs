@@ -17,7 +17,7 @@ mod _core {
         allocation::{exchange_shares, product, trace},
         dispatch::{read_hour, solve_dispatch, verify_dispatch},
         network::Grid,
-        recovery::{least_squares, sparse},
+        recovery::{decimal_step, least_squares, sparse},
         runner::{NetworkError, set_threads, thread_count},
     };
 

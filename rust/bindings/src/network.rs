@@ -1,6 +1,6 @@
 //! The factorised network.
 
-use gridtoll_core::network::{Branch, Loading, Monitor, Network};
+use gridtoll_core::network::{Bounds, Branch, Loading, Network, Weights};
 use gridtoll_core::recovery::Memo;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2};
 use pyo3::exceptions::PyValueError;
@@ -18,9 +18,28 @@ pub fn to_numpy<'py>(
     PyArray1::from_iter(py, indices.into_iter().map(|index| index as i64))
 }
 
+/// The fields of `gridtoll.network.limits.Bounds`.
+#[derive(FromPyObject)]
+pub struct BoundColumns<'py> {
+    fixed: PyReadonlyArray2<'py, f64>,
+    column: PyReadonlyArray2<'py, i64>,
+    rating: PyReadonlyArray2<'py, f64>,
+}
+
+impl BoundColumns<'_> {
+    pub fn to_bounds(&self) -> PyResult<Bounds<'_>> {
+        Ok(Bounds {
+            fixed: rows(&self.fixed)?.as_chunks().0,
+            column: rows(&self.column)?.as_chunks().0,
+            rating: rows(&self.rating)?,
+            columns: self.rating.as_array().ncols(),
+        })
+    }
+}
+
 #[pymethods]
 impl Grid {
-    /// `parameters` has a row per branch: susceptance, shift, lowest flow, highest flow.
+    /// `parameters` has a row per branch: susceptance and shift.
     #[new]
     fn new(
         py: Python,
@@ -30,18 +49,11 @@ impl Grid {
         slack_preference: PyReadonlyArray1<i64>,
     ) -> PyResult<Self> {
         let (from, to, parameters) = (indices(&from_bus), indices(&to_bus), parameters.as_array());
-        if parameters.dim() != (from.len(), 4) || to.len() != from.len() {
+        if parameters.dim() != (from.len(), 2) || to.len() != from.len() {
             return Err(PyValueError::new_err("the branch arrays differ in shape"));
         }
         let branches = (parameters.rows().into_iter().zip(from).zip(to))
-            .map(|((row, from), to)| Branch {
-                from,
-                to,
-                susceptance: row[0],
-                shift: row[1],
-                min_flow: row[2],
-                max_flow: row[3],
-            })
+            .map(|((row, from), to)| Branch { from, to, susceptance: row[0], shift: row[1] })
             .collect();
         let slack_preference = indices(&slack_preference);
         py.detach(|| Network::new(branches, slack_preference))
@@ -49,30 +61,20 @@ impl Grid {
             .map_err(to_python)
     }
 
-    /// `monitors` are `(branch, outage, factor)`, and `limits` has a row of two per branch.
-    fn with_monitors(
-        &self,
-        py: Python,
-        monitors: Vec<(usize, usize, f64)>,
-        limits: PyReadonlyArray2<f64>,
-    ) -> PyResult<Self> {
-        let monitors: Vec<_> = monitors
-            .into_iter()
-            .map(|(branch, outage, factor)| Monitor { branch, outage, factor })
-            .collect();
-        let limits = rows(&limits)?.as_chunks().0;
-        py.detach(|| self.0.with_monitors(&monitors, limits))
+    /// Each further limit is a list of `(branch, weight)`.
+    fn with_limits(&self, py: Python, sums: Vec<Weights>) -> PyResult<Self> {
+        py.detach(|| self.0.with_limits(&sums))
             .map(|network| Self(network, Memo::default()))
             .map_err(to_python)
     }
 
-    /// `(branch, outage, factor, excess)` for the worst overloads.
+    /// `(limit, outage, factor, excess)` for the worst overloads.
     fn screen(
         &self,
         py: Python,
         flows: PyReadonlyArray2<f64>,
         options: (PyReadonlyArray2<f64>, PyReadonlyArray1<f64>),
-        limits: PyReadonlyArray2<f64>,
+        bounds: BoundColumns,
         outages: PyReadonlyArray1<i64>,
         most: usize,
     ) -> PyResult<Vec<(usize, usize, f64, f64)>> {
@@ -80,13 +82,13 @@ impl Grid {
             flows: rows(&flows)?,
             optional: rows(&options.0)?,
             signs: options.1.as_slice()?,
-            limits: rows(&limits)?.as_chunks().0,
+            bounds: bounds.to_bounds()?,
         };
         let outages = indices(&outages);
         let found = run(py, None, |progress| self.0.screen(loading, &outages, most, progress))?;
         Ok(found
             .into_iter()
-            .map(|(monitor, excess)| (monitor.branch, monitor.outage, monitor.factor, excess))
+            .map(|found| (found.limit, found.outage, found.factor, found.excess))
             .collect())
     }
 
@@ -109,12 +111,22 @@ impl Grid {
     fn ptdf(
         &self,
         py: Python,
-        branches: PyReadonlyArray1<i64>,
+        limits: PyReadonlyArray1<i64>,
         slack: Vec<(usize, f64)>,
         mut out: PyReadwriteArray2<f64>,
     ) -> PyResult<()> {
-        let (branches, out) = (indices(&branches), out.as_slice_mut()?);
-        run(py, None, |progress| self.0.ptdf(&branches, &slack, out, progress))
+        let (limits, out) = (indices(&limits), out.as_slice_mut()?);
+        run(py, None, |progress| self.0.ptdf(&limits, &slack, out, progress))
+    }
+
+    fn outage_factors(
+        &self,
+        py: Python,
+        outages: PyReadonlyArray1<i64>,
+        mut out: PyReadwriteArray2<f64>,
+    ) -> PyResult<()> {
+        let (outages, out) = (indices(&outages), out.as_slice_mut()?);
+        run(py, None, |_| self.0.outage_factors(&outages, out))
     }
 
     fn lodf(&self, py: Python, mut out: PyReadwriteArray2<f64>) -> PyResult<()> {

@@ -10,10 +10,11 @@ use pyo3::types::PyDict;
 use crate::network::{Grid, to_numpy};
 use crate::runner::{indices, rows, run, to_python};
 
-/// The fields of `gridtoll.congestion.evidence.Evidence`.
+/// The fields of `gridtoll.congestion.observations.Observations`.
 #[derive(FromPyObject)]
-pub struct Evidence<'py> {
+pub struct Observations<'py> {
     grid: Bound<'py, Grid>,
+    bounds: PyReadonlyArray2<'py, f64>,
     prices: PyReadonlyArray2<'py, f64>,
     node: PyReadonlyArray1<'py, i64>,
     bus: PyReadonlyArray1<'py, i64>,
@@ -21,40 +22,49 @@ pub struct Evidence<'py> {
     excluded: PyReadonlyArray1<'py, bool>,
 }
 
-impl Evidence<'_> {
+impl Observations<'_> {
     fn nodes(&self) -> PyResult<Nodes<'_>> {
         let weights: Vec<_> =
             (indices(&self.node).into_iter().zip(indices(&self.bus)).zip(self.weight.as_slice()?))
                 .map(|((node, bus), &weight)| (node, bus, weight))
                 .collect();
-        Nodes::new(&self.grid.get().0, self.prices.as_array().ncols(), &weights).map_err(to_python)
+        let bounds = rows(&self.bounds)?.as_chunks().0;
+        Nodes::new(&self.grid.get().0, bounds, self.prices.as_array().ncols(), &weights)
+            .map_err(to_python)
     }
 }
 
 #[pyfunction]
 pub fn least_squares<'py>(
     py: Python<'py>,
-    evidence: Evidence,
+    observations: Observations,
     tolerance: Option<f64>,
     over_period: bool,
     mut out: PyReadwriteArray2<f64>,
     report: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-    let (nodes, prices, out) = (evidence.nodes()?, rows(&evidence.prices)?, out.as_slice_mut()?);
-    let screen = Screen { excluded: evidence.excluded.as_slice()?, tolerance, over_period };
+    let (nodes, prices, out) =
+        (observations.nodes()?, rows(&observations.prices)?, out.as_slice_mut()?);
+    let screen = Screen { excluded: observations.excluded.as_slice()?, tolerance, over_period };
     Ok(run(py, report, |progress| recovery::least_squares(&nodes, prices, screen, out, progress))?
         .into_pyarray(py))
+}
+
+/// The step that prices were rounded to, or zero.
+#[pyfunction]
+pub fn decimal_step(prices: PyReadonlyArray2<f64>) -> PyResult<f64> {
+    Ok(recovery::decimal_step(rows(&prices)?))
 }
 
 #[pyfunction]
 pub fn sparse<'py>(
     py: Python<'py>,
-    evidence: Evidence,
+    observations: Observations,
     report: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let (nodes, prices, excluded) =
-        (evidence.nodes()?, rows(&evidence.prices)?, evidence.excluded.as_slice()?);
-    let memo = &evidence.grid.get().1;
+        (observations.nodes()?, rows(&observations.prices)?, observations.excluded.as_slice()?);
+    let memo = &observations.grid.get().1;
     let fits =
         run(py, report, |progress| recovery::sparse(&nodes, prices, excluded, memo, progress))?;
 
@@ -76,7 +86,7 @@ pub fn sparse<'py>(
     columns.set_item("group", PyArray1::from_iter(py, group))?;
     columns.set_item("groups", groups)?;
     columns.set_item("hour", to_numpy(py, found().map(|(hour, _)| hour)))?;
-    columns.set_item("branch", to_numpy(py, found().map(|(_, found)| found.branch)))?;
+    columns.set_item("limit", to_numpy(py, found().map(|(_, found)| found.limit)))?;
     columns.set_item(
         "shadow_price",
         PyArray1::from_iter(py, found().map(|(_, found)| found.shadow_price)),

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from gridtoll.case.arrays import Floats
 from gridtoll.case.case import Case
 from gridtoll.errors import InputError, some_of, warn
 from gridtoll.io.foreign.pandapower_power import Injections
 from gridtoll.network.dc import BASE_MVA
+from gridtoll.support.arrays import Floats
 
 Row = dict[str, Any]
 _LEFT_OUT = (

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from gridtoll.case.arrays import Floats
 from gridtoll.case.hourly import Hourly
 from gridtoll.errors import some_of
+from gridtoll.support.arrays import Floats
 
 Row = dict[str, Any]
 # The sign that turns each kind's power into generation, and whether it is dispatched by default.

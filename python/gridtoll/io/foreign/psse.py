@@ -6,11 +6,11 @@ import io
 import re
 from typing import Any
 
-from gridtoll.case.sheet import Sheet, as_sheet
 from gridtoll.errors import some_of, warn
-from gridtoll.io.files import File
 from gridtoll.io.foreign.psse_text import standard_text
 from gridtoll.network.dc import BASE_MVA
+from gridtoll.tables.files import File
+from gridtoll.tables.sheet import Sheet, as_sheet
 
 FOREIGN_SUFFIXES = (".raw",)
 _BUS_TYPES = {"ref": "slack", "pv": "pv", "pq": "pq", "isolated": "isolated"}

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 
 from gridtoll.errors import some_of, warn
-from gridtoll.io.files import File
+from gridtoll.tables.files import File
 
 _DEVICES = "TRANSFORMER,AREA,TWO-TERMINAL DC,VOLTAGE SOURCE CONVERTER"
 _LABELS = "IMPEDANCE CORRECTION,MULTI-TERMINAL DC,MULTI-SECTION LINE,ZONE,INTER-AREA TRANSFER,OWNER"

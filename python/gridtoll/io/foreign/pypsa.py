@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gridtoll.case.arrays import Floats
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly
 from gridtoll.errors import InputError, some_of, warn
 from gridtoll.network.ac import components
 from gridtoll.network.dc import BASE_MVA
+from gridtoll.support.arrays import Floats
 
 _LEFT_OUT = ("links", "storage_units", "stores", "processes", "global_constraints")
 # Hourly attributes that a case holds as one value.

@@ -6,10 +6,10 @@ import io
 
 import numpy as np
 
-from gridtoll.case.sheet import Sheet
-from gridtoll.io.files import File
 from gridtoll.io.matpower.convert import to_sheets
 from gridtoll.io.matpower.script import Script, Variable
+from gridtoll.tables.files import File
+from gridtoll.tables.sheet import Sheet
 
 
 def read_matpower(file: File) -> dict[str, Sheet]:

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import Column, Floats
-from gridtoll.case.names import as_id
-from gridtoll.case.sheet import Origin, Sheet, as_column
 from gridtoll.errors import Problem, raise_if_any, warn
-from gridtoll.io.files import File
 from gridtoll.io.matpower.columns import BRANCH, BUS, CONSTANTS, GEN
 from gridtoll.io.matpower.costs import Cost, read_cost
 from gridtoll.io.matpower.expression import Variable
+from gridtoll.support.arrays import Column, Floats
+from gridtoll.tables.files import File
+from gridtoll.tables.names import as_id
+from gridtoll.tables.sheet import Origin, Sheet, as_column
 
 _BASE_MVA = 100.0
 # Fields that would change MATPOWER's own dispatch, and that a case cannot hold.

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gridtoll.case.arrays import Floats
+from gridtoll.support.arrays import Floats
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 

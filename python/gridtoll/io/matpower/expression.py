@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gridtoll.case.arrays import Floats, Integers
 from gridtoll.io.matpower.syntax import ScriptError, Tokens
+from gridtoll.support.arrays import Floats, Integers
 
 _NUMBERS = {
     "pi": np.pi,

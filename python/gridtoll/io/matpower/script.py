@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridtoll.io.files import File
 from gridtoll.io.matpower.columns import CONSTANTS, INDEX_FUNCTIONS
 from gridtoll.io.matpower.expression import Evaluator, Variable
 from gridtoll.io.matpower.syntax import ScriptError, Tokens
+from gridtoll.tables.files import File
 
 __all__ = ["Script", "Variable"]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridtoll.case.arrays import Floats
+from gridtoll.support.arrays import Floats
 
 _TOKEN = re.compile(
     r"(?P<space>(?:[ \t]+|\.\.\.[^\n]*\n?|[%#][^\n]*)*)"

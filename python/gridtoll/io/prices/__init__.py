@@ -6,21 +6,23 @@ import glob
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from gridtoll import _core
-from gridtoll.case.arrays import TableLike
-from gridtoll.case.sheet import Sheet, as_sheet
 from gridtoll.congestion.prices import Prices
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of, warn
-from gridtoll.io.files import File, is_litter
 from gridtoll.io.prices import cenace
 from gridtoll.io.prices.columns import count_known
 from gridtoll.io.prices.merge import merge
 from gridtoll.io.prices.page import Page, read_page
-from gridtoll.io.stamp import MANIFEST
-from gridtoll.io.tables import TABLE_SUFFIXES, read_table
+from gridtoll.results import records_inputs
+from gridtoll.support.arrays import TableLike
+from gridtoll.tables.files import File, is_litter
+from gridtoll.tables.format_version import MANIFEST
+from gridtoll.tables.reader import TABLE_SUFFIXES, read_table
+from gridtoll.tables.sheet import Sheet, as_sheet
 
 _SUFFIXES = (*TABLE_SUFFIXES, ".json", ".zip")
 _ZIPS_IN_ZIPS = 2
@@ -28,6 +30,7 @@ _ZIPS_IN_ZIPS = 2
 _FILES_AT_ONCE = 8
 
 
+@records_inputs
 def read_prices(paths: TableLike, *, timezone: str | None = None) -> Prices:
     """Reads files, folders, globs and archives of prices, or tables already in memory.
 
@@ -57,7 +60,8 @@ def read_prices(paths: TableLike, *, timezone: str | None = None) -> Prices:
         return _Reading(source[0], timezone, is_named=source[1])
 
     with ThreadPoolExecutor(min(_FILES_AT_ONCE, _core.thread_count())) as pool:
-        readings = list(pool.map(read, sources))
+        started = [pool.submit(copy_context().run, read, source) for source in sources]
+        readings = [future.result() for future in started]
     raise_if_any([problem for reading in readings for problem in reading.problems])
     pages = [page for reading in readings for page in reading.pages]
     skipped = [name for reading in readings for name in reading.skipped]

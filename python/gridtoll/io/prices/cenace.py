@@ -6,10 +6,10 @@ import json
 import re
 from pathlib import PurePath
 
-from gridtoll.case.dates import DateError, parse_stamps
-from gridtoll.case.names import fold
-from gridtoll.case.sheet import Sheet, as_sheet
-from gridtoll.io.files import File
+from gridtoll.tables.dates import DateError, parse_stamps
+from gridtoll.tables.files import File
+from gridtoll.tables.names import fold
+from gridtoll.tables.sheet import Sheet, as_sheet
 
 # The longer name first.
 _SYSTEMS = (

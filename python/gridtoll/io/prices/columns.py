@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from gridtoll.case.names import fold
-from gridtoll.case.schema import DATE_HEADERS, HOUR_HEADERS, TIME_HEADERS
+from gridtoll.tables.names import fold
+from gridtoll.tables.schema import DATE_HEADERS, HOUR_HEADERS, TIME_HEADERS
 
 COMPONENTS = ("lmp", "energy", "loss", "congestion", "other")
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.arrays import Flags, Floats, Integers, allocate
-from gridtoll.case.clock import Clock
-from gridtoll.case.dates import HOUR
 from gridtoll.case.hourly import Hourly
 from gridtoll.congestion.prices import Prices
 from gridtoll.errors import InputError, Problem, warn
 from gridtoll.io.prices.nodes import number_nodes
 from gridtoll.io.prices.page import Page
+from gridtoll.support.arrays import Flags, Floats, Integers, allocate
+from gridtoll.tables.clock import Clock
+from gridtoll.tables.dates import HOUR
 
 # Four figures rounded to cents, or the difference of two sums of three, can be off by this much.
 _ROUNDING = 0.0301
@@ -189,6 +189,6 @@ def _complete(page: Page, hours: Integers, findings: _Findings) -> dict[str, Flo
 
 def _find_gaps(clock: Clock, findings: _Findings) -> None:
     steps = np.diff(clock.ticks)
-    usual = clock.durations()[0] * HOUR if clock.is_dated else 1
+    usual = clock.usual_step_h() * HOUR if clock.is_dated else 1
     for hour in np.flatnonzero(steps > usual).tolist():
         findings.rows[hour, "gap"] = 0, f"the next is {clock.describe(hour + 1)}"

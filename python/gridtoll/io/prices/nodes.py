@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridtoll.case.arrays import Integers
-from gridtoll.case.names import loose
 from gridtoll.io.prices.page import Page
+from gridtoll.support.arrays import Integers
+from gridtoll.tables.names import loose
 
 
 def number_nodes(pages: list[Page]) -> tuple[list[str], list[tuple[Page, Integers]]]:

@@ -8,19 +8,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridtoll.case.arrays import Flags, Floats, Integers
-from gridtoll.case.clock import Clock, read_clock
-from gridtoll.case.dates import HOUR, DateOrder
 from gridtoll.case.hourly import REMARK_HEADERS
-from gridtoll.case.names import fold
-from gridtoll.case.numerals import read_numbers
-from gridtoll.case.schema import FLAGS
-from gridtoll.case.sheet import Sheet, as_text
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of
-from gridtoll.io.delimited import refuse_unnamed_cells
 from gridtoll.io.prices import cenace
 from gridtoll.io.prices.columns import COMPONENTS, Columns, component_named
 from gridtoll.io.prices.times import Times, from_midnights, market_zone, read_times, title_day
+from gridtoll.support.arrays import Flags, Floats, Integers
+from gridtoll.tables.clock import Clock, read_clock
+from gridtoll.tables.dates import HOUR, DateOrder
+from gridtoll.tables.delimited import refuse_unnamed_cells
+from gridtoll.tables.names import fold
+from gridtoll.tables.numerals import read_numbers
+from gridtoll.tables.schema import FLAGS
+from gridtoll.tables.sheet import Sheet, as_text
 
 _TIME_ROLES = ("utc_start", "utc_end", "time", "date", "hour")
 _PROBLEMS_PER_FILE = 20

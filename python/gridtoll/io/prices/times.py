@@ -9,8 +9,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridtoll.case.arrays import Flags, Integers
-from gridtoll.case.clock import (
+from gridtoll.errors import InputError, raise_if_any
+from gridtoll.io.prices import cenace
+from gridtoll.io.prices.columns import Columns
+from gridtoll.support.arrays import Flags, Integers
+from gridtoll.tables.clock import (
     Clock,
     could_be_clock_change,
     on_the_wall,
@@ -18,11 +21,8 @@ from gridtoll.case.clock import (
     read_date_and_hour,
     read_hours_of_day,
 )
-from gridtoll.case.dates import DAY, HOUR, DateError, DateOrder, parse_stamps
-from gridtoll.case.sheet import Sheet
-from gridtoll.errors import InputError, raise_if_any
-from gridtoll.io.prices import cenace
-from gridtoll.io.prices.columns import Columns
+from gridtoll.tables.dates import DAY, HOUR, DateError, DateOrder, parse_stamps
+from gridtoll.tables.sheet import Sheet
 
 # A column that gives a market away, and that market's time zone.
 _MARKET_ZONES = {
@@ -62,7 +62,7 @@ def read_times(sheet: Sheet, columns: Columns, series: Integers, timezone: str |
         if role in at:
             ticks = _dated(sheet, at[role], order).ticks
             if role == "utc_end":
-                ticks = ticks - int(Clock.from_seconds(np.unique(ticks)).durations()[0] * HOUR)
+                ticks = ticks - int(Clock.from_seconds(np.unique(ticks)).usual_step_h() * HOUR)
             return Times(Clock.from_seconds(ticks, zone or "UTC"))
     hour = at.get("hour", at.get("time") if "date" in at else None)
     if "date" in at and hour is not None:

@@ -14,9 +14,9 @@ pub(super) struct Inverse {
 }
 
 impl Inverse {
-    /// The inverse of the 1 by 1 matrix `[1]`.
-    pub fn unit() -> Self {
-        Self { rows: vec![vec![1.0]], updates: 0 }
+    pub fn identity(size: usize) -> Self {
+        let row = |position| (0..size).map(|at| f64::from(at == position)).collect();
+        Self { rows: (0..size).map(row).collect(), updates: 0 }
     }
 
     /// Inverts the matrix with the given `entry(constraint, position)`.

@@ -2,8 +2,10 @@
 
 use std::array::from_fn;
 
-use super::check::{Candidate, POWER_TOLERANCE, judge};
+use super::check::{Candidate, judge};
+use super::offer::Source;
 use super::problem::{Hour, Problem};
+use super::tolerances::POWER_TOLERANCE;
 use super::{Outcome, Status};
 use crate::linalg::Vectors;
 use crate::network::Solver;
@@ -15,9 +17,9 @@ pub(super) struct Lane {
     pub candidate: Candidate,
     /// Why the hour has been given up, if it has.
     pub failure: Option<Status>,
-    /// `(excess MW, branch)` for the limits that the candidate breaks.
+    /// `(excess MW, limit)` for the limits that the candidate breaks.
     pub overloads: Vec<(f64, usize)>,
-    /// The flow of each branch that has a shadow price.
+    /// The flow of each limit that has a shadow price.
     flows: Vec<f64>,
 }
 
@@ -29,22 +31,33 @@ pub(super) struct Batch<'a, const L: usize> {
     /// Solved for demand alone, served from the slacks.
     pub load: Solver<'a, L>,
     injection: Vectors<L>,
-    /// The limits, less the flows of phase shifters.
-    room: Vec<(f64, f64)>,
+    /// By limit, what all of the hours allow, less the flow of phase shifters.
+    room: Vec<[f64; 2]>,
+    /// The limits whose room differs from batch to batch.
+    hourly: Vec<usize>,
 }
 
 impl<'a, const L: usize> Batch<'a, L> {
     pub fn new(problem: &'a Problem<'a>) -> Self {
-        let network = problem.network;
+        let Problem { network, bounds, .. } = problem;
+        let mut room: Vec<_> = (bounds.fixed.iter().zip(network.idle_flow()))
+            .map(|(bounds, idle)| bounds.map(|bound| bound - idle))
+            .collect();
+        let mut is_hourly: Vec<_> = (0..room.len()).map(|limit| bounds.is_hourly(limit)).collect();
+        for offer in problem.offers {
+            // A link's bounds are the range of its offers, and no flow on branches.
+            if let Source::Link { limit, .. } = offer.source {
+                (room[limit], is_hourly[limit]) = ([f64::NEG_INFINITY, f64::INFINITY], false);
+            }
+        }
         Self {
             problem,
             solver: Solver::new(network),
             lanes: Vec::new(),
             load: Solver::new(network),
             injection: Vectors::zeros(network.buses()),
-            room: (network.branches().iter().zip(network.idle_flow()))
-                .map(|(branch, idle)| (branch.min_flow - idle, branch.max_flow - idle))
-                .collect(),
+            hourly: (0..room.len()).filter(|&limit| is_hourly[limit]).collect(),
+            room,
         }
     }
 
@@ -64,6 +77,10 @@ impl<'a, const L: usize> Batch<'a, L> {
             *injection = demand.map(|demand| -demand[bus]);
         }
         self.load.inject(injection);
+        for &limit in &self.hourly {
+            let tightest = problem.bounds.tightest(limit, first..first + count);
+            self.room[limit] = tightest.map(|bound| bound - problem.network.idle_flow()[limit]);
+        }
     }
 
     /// Works out the candidates' flows, and lists the limits that they break.
@@ -73,26 +90,27 @@ impl<'a, const L: usize> Batch<'a, L> {
         for (index, lane) in lanes.iter_mut().enumerate() {
             lane.overloads.clear();
             for offer in problem.offers {
-                injection[offer.bus][index] = -lane.hour.demand[offer.bus];
+                offer.site.for_each(|bus, _| injection[bus][index] = -lane.hour.demand[bus]);
             }
             for (offer, output) in problem.offers.iter().zip(&lane.candidate.output) {
-                injection[offer.bus][index] += output;
+                offer.site.for_each(|bus, mw| injection[bus][index] += mw * output);
             }
         }
         solver.inject(injection);
         solver.for_each_flow(
             #[inline(always)]
-            |branch, flows| {
-                let (least, most) = room[branch];
-                let within = |flow: f64| {
+            |limit, flows| {
+                let within = |[least, most]: [f64; 2], flow: f64| {
                     (flow >= least - POWER_TOLERANCE) & (flow <= most + POWER_TOLERANCE)
                 };
-                if flows.iter().fold(true, |all, &flow| all & within(flow)) {
+                if flows.iter().fold(true, |all, &flow| all & within(room[limit], flow)) {
                     return;
                 }
+                let idle = problem.network.idle_flow()[limit];
                 for (lane, flow) in lanes.iter_mut().zip(flows) {
-                    if lane.failure.is_none() && !within(flow) {
-                        lane.overloads.push(((flow - most).max(least - flow), branch));
+                    let own = problem.bounds.at(limit, lane.hour.index).map(|bound| bound - idle);
+                    if lane.failure.is_none() && !within(own, flow) {
+                        lane.overloads.push(((flow - own[1]).max(own[0] - flow), limit));
                     }
                 }
             },
@@ -111,10 +129,10 @@ impl<'a, const L: usize> Batch<'a, L> {
         let Self { problem, solver, lanes, .. } = self;
         let network = problem.network;
         let weights = lanes.iter().enumerate().flat_map(|(index, lane)| {
-            lane.candidate.shadow_price.iter().map(move |&(branch, price)| (index, branch, price))
+            lane.candidate.shadow_price.iter().map(move |&(limit, price)| (index, limit, price))
         });
         solver.weighted_rows(weights, lmp);
-        let generators = problem.min_output.len();
+        let generators = problem.generators();
         (lanes.iter().zip(lmp.chunks_mut(network.buses())).enumerate())
             .map(|(index, (lane, lmp))| {
                 let generation = &mut generation[index * generators..][..generators];

@@ -1,10 +1,9 @@
-//! A block of hours on one thread: solve, look for overloads, watch those branches, repeat.
+//! A block of hours on one thread: solve, look for overloads, watch those limits, repeat.
 
-use super::ascent::Halt;
 use super::batch::{Batch, Lane};
-use super::island::Island;
 use super::problem::Problem;
-use super::supply::Supply;
+use super::simplex::Halt;
+use super::system::{System, Systems};
 use super::{Outcome, Status};
 use crate::linalg::LANES;
 use crate::{Progress, Result};
@@ -18,54 +17,58 @@ const FINER: f64 = 1.0 / 1024.0;
 
 pub(super) struct Block<'a> {
     problem: &'a Problem<'a>,
-    islands: Vec<Island>,
+    first: usize,
+    systems: Vec<System>,
+    system_of_island: &'a [usize],
     batch: Batch<'a, LANES>,
     watched: Vec<bool>,
     rows: Vec<f64>,
 }
 
 impl<'a> Block<'a> {
-    pub fn new(problem: &'a Problem<'a>, supplies: &[Supply], steps_per_limit: usize) -> Self {
+    pub fn new(
+        problem: &'a Problem<'a>,
+        systems: &'a Systems,
+        first: usize,
+        steps_per_limit: usize,
+    ) -> Self {
         Self {
             problem,
-            islands: supplies
-                .iter()
-                .enumerate()
-                .map(|(index, supply)| Island::new(index, supply.clone(), steps_per_limit))
-                .collect(),
+            first,
+            systems: systems.start(problem, first, steps_per_limit),
+            system_of_island: &systems.of_island,
             batch: Batch::new(problem),
-            watched: vec![false; problem.network.branches().len()],
+            watched: vec![false; problem.network.limits()],
             rows: vec![0.0; LANES * problem.network.buses()],
         }
     }
 
-    /// Solves the hours from `first` on, one for each row of `lmp`.
+    /// Solves its hours, one for each row of `lmp`.
     pub fn run(
         &mut self,
-        first: usize,
         lmp: &mut [f64],
         generation: &mut [f64],
         progress: &Progress,
     ) -> Result<Vec<Outcome>> {
-        let (buses, generators) = (self.problem.network.buses(), self.problem.min_output.len());
+        let (buses, generators) = (self.problem.network.buses(), self.problem.generators());
         let mut outcomes = Vec::new();
         for lmp in lmp.chunks_mut(LANES * buses) {
-            let (now, count) = (first + outcomes.len(), lmp.len() / buses);
-            self.islands
+            let (now, count) = (self.first + outcomes.len(), lmp.len() / buses);
+            self.systems
                 .iter_mut()
-                .for_each(|island| island.forget_slack_limits(now, &mut self.watched));
+                .for_each(|system| system.forget_slack_limits(now, &mut self.watched));
             self.batch.read(now, count);
             let generation = &mut generation[outcomes.len() * generators..];
             self.settle((0..count).collect(), now, progress)?;
             let mut finished = self.batch.finish(lmp, generation);
             if let doubtful @ [_, ..] = &unverified(&finished)[..] {
-                self.islands.iter_mut().for_each(|island| island.scale_tie_breaks(FINER));
+                self.systems.iter_mut().for_each(|system| system.scale_tie_breaks(FINER));
                 self.settle(doubtful.to_vec(), now, progress)?;
-                self.islands.iter_mut().for_each(|island| island.scale_tie_breaks(1.0 / FINER));
+                self.systems.iter_mut().for_each(|system| system.scale_tie_breaks(1.0 / FINER));
                 finished = self.batch.finish(lmp, generation);
             }
             if !unverified(&finished).is_empty() {
-                self.islands.iter_mut().for_each(Island::restart);
+                self.systems.iter_mut().for_each(System::restart);
             }
             outcomes.extend(finished);
             progress.advance(count)?;
@@ -77,7 +80,7 @@ impl<'a> Block<'a> {
     fn settle(&mut self, mut pending: Vec<usize>, now: usize, progress: &Progress) -> Result<()> {
         while !pending.is_empty() {
             for &lane in &pending {
-                self.solve(lane, now + lane, progress);
+                self.solve(lane, progress);
                 progress.proceed()?;
             }
             self.batch.find_overloads();
@@ -86,16 +89,16 @@ impl<'a> Block<'a> {
         Ok(())
     }
 
-    fn solve(&mut self, lane: usize, now: usize, progress: &Progress) {
-        let network = self.problem.network;
+    fn solve(&mut self, lane: usize, progress: &Progress) {
+        let (problem, network) = (self.problem, self.problem.network);
         let Batch { lanes, load, .. } = &mut self.batch;
         let Lane { hour, candidate, failure, .. } = &mut lanes[lane];
         candidate.shadow_price.clear();
-        let load_flow = |branch: usize| load.flow(branch, lane) + network.idle_flow()[branch];
-        let solved =
-            (self.islands.iter_mut().zip(&hour.island_demand)).try_for_each(|(island, &demand)| {
-                island.solve(network, (now, hour), demand, load_flow, candidate, progress)
-            });
+        let load_flow = |limit: usize| load.flow(limit, lane) + network.idle_flow()[limit];
+        let solved = self
+            .systems
+            .iter_mut()
+            .try_for_each(|system| system.solve(problem, hour, load_flow, candidate, progress));
         *failure = solved.err().map(|halt| match halt {
             Halt::Infeasible(_) => Status::Infeasible,
             Halt::Stalled => Status::Unverified,
@@ -124,12 +127,12 @@ impl<'a> Block<'a> {
         }
         new.sort_unstable();
         new.dedup();
-        for branches in new.chunks(LANES) {
-            self.batch.solver.rows(branches, &mut self.rows);
-            for (&branch, factors) in branches.iter().zip(self.rows.chunks(network.buses())) {
-                self.watched[branch] = true;
-                self.islands[network.island()[network.branches()[branch].from]]
-                    .watch(branch, factors, now);
+        for limits in new.chunks(LANES) {
+            self.batch.solver.rows(limits, &mut self.rows);
+            for (&limit, factors) in limits.iter().zip(self.rows.chunks(network.buses())) {
+                self.watched[limit] = true;
+                let island = network.islands_of(limit).next().unwrap_or_default();
+                self.systems[self.system_of_island[island]].watch(limit, factors, now);
             }
         }
         pending

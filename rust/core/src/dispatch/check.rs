@@ -1,15 +1,17 @@
-//! The optimality conditions of an hour.
+//! The optimality (Karush-Kuhn-Tucker) conditions of an hour.
 //!
-//! Flows and prices come from fresh solves with the network, not from the solver's own rows,
-//! so a candidate that passes is optimal whoever found it and however.
+//! 1. Each island balances, and each offer and each flow is within its bounds.
+//! 2. An offer that earns more than its marginal cost is at its upper bound, and one that earns
+//!    less at its lower.
+//! 3. A limit with a shadow price is at the bound of that price's sign.
+//!
+//! The problem is convex, so they suffice. Flows and prices come from fresh solves with the
+//! network, not from the solver's own rows, so a candidate that passes is optimal whoever found it.
 
-use super::problem::{Hour, Problem, Source, UNLIMITED_MW};
+use super::offer::Source;
+use super::problem::{Hour, Problem};
+use super::tolerances::{POWER_TOLERANCE, PRICE_TOLERANCE, UNLIMITED_MW};
 use super::{Outcome, Status};
-
-/// MW by which a balance or a limit may be missed.
-pub(super) const POWER_TOLERANCE: f64 = 1e-6;
-/// By how much a price may be missed, as a share of 1 plus its size.
-const PRICE_TOLERANCE: f64 = 1e-7;
 
 /// A proposed solution of one hour.
 #[derive(Clone, Debug, Default)]
@@ -18,12 +20,12 @@ pub struct Candidate {
     pub output: Vec<f64>,
     /// The price at the slack of each island.
     pub energy_price: Vec<f64>,
-    /// `(branch, shadow price)` for those that are not zero.
+    /// `(limit, shadow price)` for those that are not zero.
     pub shadow_price: Vec<(usize, f64)>,
 }
 
 /// Checks a candidate whose flows are within their limits, given its prices and the flows of
-/// the branches with a shadow price, and adds up its results.
+/// the limits with a shadow price, and adds up its results.
 pub(super) fn judge(
     problem: &Problem,
     hour: &Hour,
@@ -42,27 +44,30 @@ pub(super) fn judge(
     generation.fill(0.0);
     for (index, (offer, &mw)) in problem.offers.iter().zip(&candidate.output).enumerate() {
         let (above_lower, below_upper) = (mw - hour.lower[index], hour.upper[index] - mw);
-        let price = lmp[offer.bus];
-        let margin = (price - offer.price - offer.slope * mw) / (1.0 + price.abs());
+        let (mut earned, mut size) = (0.0, 1.0);
+        offer.site.for_each(|bus, share| {
+            earned += share * lmp[bus];
+            size += lmp[bus].abs();
+            surplus[network.island()[bus]] += share * mw;
+        });
+        let margin = (earned - hour.price[index] - offer.slope * mw) / size;
         optimal &= (above_lower >= -POWER_TOLERANCE) & (below_upper >= -POWER_TOLERANCE);
         optimal &= (margin <= PRICE_TOLERANCE) | (below_upper <= POWER_TOLERANCE);
         optimal &= (margin >= -PRICE_TOLERANCE) | (above_lower <= POWER_TOLERANCE);
         bounded &= mw.abs() < 0.5 * UNLIMITED_MW;
-        surplus[network.island()[offer.bus]] += mw;
-        outcome.cost += mw * (offer.price + 0.5 * offer.slope * mw);
+        outcome.cost += mw * (hour.price[index] + 0.5 * offer.slope * mw);
         match offer.source {
             Source::Generator { index, .. } => generation[index] += mw,
-            Source::Demand(_) if mw != 0.0 => outcome.shed.push((index, mw)),
-            Source::Demand(_) => {}
+            _ if mw != 0.0 => outcome.taken.push((index, mw)),
+            _ => {}
         }
     }
     optimal &= surplus.iter().all(|surplus| surplus.abs() <= POWER_TOLERANCE);
-    for (&(branch, shadow_price), flow) in candidate.shadow_price.iter().zip(flows) {
-        let limits = &network.branches()[branch];
-        let limit = if shadow_price > 0.0 { limits.max_flow } else { limits.min_flow };
-        if (flow - limit).abs() <= POWER_TOLERANCE {
-            outcome.rent += shadow_price * limit;
-            outcome.binding.push((branch, shadow_price));
+    for (&(limit, shadow_price), flow) in candidate.shadow_price.iter().zip(flows) {
+        let bound = problem.bounds.at(limit, hour.index)[usize::from(shadow_price > 0.0)];
+        if (flow - bound).abs() <= POWER_TOLERANCE {
+            outcome.rent += shadow_price * bound;
+            outcome.binding.push((limit, shadow_price));
         } else {
             optimal &= shadow_price.abs() <= PRICE_TOLERANCE;
         }

@@ -1,23 +1,47 @@
-//! Least-cost dispatch of a DC network, hour by hour, with nodal prices.
+//! The DC optimal power flow (DC-OPF) of each hour, with nodal prices.
 //!
-//! Few limits bind in any hour, and mostly those of the hour before. So only branches that have
+//! ```text
+//! minimise    sum_j c_j x_j + q_j x_j^2 / 2
+//! subject to  1_k' (G x - d) = 0                     for each island k    [lambda_k]
+//!             lower_l <= w_l' (H (G x - d) + f0) <= upper_l   for each limit l  [mu_l]
+//!             least_j <= x_j <= most_j
+//! ```
+//!
+//! | Symbol | Meaning |
+//! |---|---|
+//! | `x`, `c`, `q` | MW, price and slope of each [`Offer`]: a block, rationing, or one way of a link |
+//! | `G` | MW at each bus per MW of an offer: 1 at one bus, or -1 and its efficiency at a link's ends |
+//! | `d`, `1_k` | Demand by bus, and the indicator of the buses of island `k` |
+//! | `H`, `f0`, `w_l` | Shift factors, the flows of phase shifters, and the weights of limit `l` |
+//! | `mu_l` | The shadow price, positive at the upper bound |
+//!
+//! The price at the buses of island `k` is `lambda_k - sum_l mu_l H' w_l`.
+//!
+//! Few limits bind in any hour, and mostly those of the hour before. So only limits that have
 //! been overloaded get a row of shift factors, and each hour starts from the last one's basis.
 
-mod ascent;
 mod basis;
 mod batch;
 mod block;
 mod check;
-mod dormant;
-mod island;
+mod constraint;
 mod line_search;
+mod offer;
 mod problem;
+mod shedding;
+mod simplex;
 mod supply;
+mod system;
+#[cfg(test)]
+mod tests;
+mod tolerances;
+mod unit;
 
 use rayon::prelude::*;
 
 pub use check::Candidate;
-pub use problem::{Demand, Hour, Offer, Problem, Series, Source};
+pub use offer::{Offer, Price, Site, Source};
+pub use problem::{Demand, Hour, Problem, Series};
 
 use crate::error::require;
 use crate::{BLOCK_HOURS, Progress, Result};
@@ -42,17 +66,17 @@ pub struct Outcome {
     pub status: Status,
     /// The cost of the offers taken; NaN without an optimum.
     pub cost: f64,
-    /// The congestion rent; NaN without an optimum.
+    /// The congestion rent of the limits on flows, without that of links; NaN without an optimum.
     pub rent: f64,
-    /// `(branch, shadow price)` of the limits that bind, by branch.
+    /// `(limit, shadow price)` of the limits on flows that bind, in order.
     pub binding: Vec<(usize, f64)>,
-    /// `(offer, MW)` of the offers of [`Source::Demand`] that were taken.
-    pub shed: Vec<(usize, f64)>,
+    /// `(offer, MW)` of the offers that were taken, other than generators'.
+    pub taken: Vec<(usize, f64)>,
 }
 
 impl Outcome {
     fn without_solution(status: Status) -> Self {
-        Self { status, cost: f64::NAN, rent: f64::NAN, binding: Vec::new(), shed: Vec::new() }
+        Self { status, cost: f64::NAN, rent: f64::NAN, binding: Vec::new(), taken: Vec::new() }
     }
 }
 
@@ -68,17 +92,11 @@ pub fn solve(
     progress: &Progress,
 ) -> Result<Vec<Outcome>> {
     problem.validate()?;
-    let (network, generators) = (problem.network, problem.min_output.len());
+    let (network, generators) = (problem.network, problem.generators());
     require(lmp.len() == problem.hours * network.buses(), "the shape of the prices")?;
     require(generation.len() == problem.hours * generators, "the shape of the generation")?;
 
-    let mut offers = vec![Vec::new(); network.slacks().len()];
-    for (index, offer) in problem.offers.iter().enumerate() {
-        offers[network.island()[offer.bus]].push(index);
-    }
-    let supplies: Vec<_> =
-        offers.iter().map(|indices| supply::Supply::new(problem.offers, indices)).collect();
-
+    let systems = system::Systems::new(problem);
     let mut generation = generation.chunks_mut((BLOCK_HOURS * generators).max(1));
     let blocks: Vec<_> = lmp
         .chunks_mut(BLOCK_HOURS * network.buses())
@@ -86,12 +104,8 @@ pub fn solve(
         .collect();
     let outcomes: Result<Vec<_>> = (blocks.into_par_iter().with_max_len(1).enumerate())
         .map(|(index, (lmp, generation))| {
-            block::Block::new(problem, &supplies, steps_per_limit).run(
-                index * BLOCK_HOURS,
-                lmp,
-                generation,
-                progress,
-            )
+            block::Block::new(problem, &systems, index * BLOCK_HOURS, steps_per_limit)
+                .run(lmp, generation, progress)
         })
         .collect();
     Ok(outcomes?.into_iter().flatten().collect())
@@ -110,13 +124,13 @@ pub fn verify(
     require(
         hour < problem.hours
             && lmp.len() == network.buses()
-            && generation.len() == problem.min_output.len(),
+            && generation.len() == problem.generators(),
         "the shape of the hour",
     )?;
     require(
         candidate.output.len() == problem.offers.len()
             && candidate.energy_price.len() == network.slacks().len()
-            && candidate.shadow_price.iter().all(|entry| entry.0 < network.branches().len()),
+            && candidate.shadow_price.iter().all(|entry| entry.0 < network.limits()),
         "the shape of the candidate",
     )?;
     let mut batch = batch::Batch::<1>::new(problem);

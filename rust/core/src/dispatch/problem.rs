@@ -1,41 +1,10 @@
 //! What is offered and demanded in each hour.
 
+use super::offer::{Offer, Price, Source};
+use super::tolerances::UNLIMITED_MW;
 use crate::Result;
 use crate::error::require;
-use crate::network::Network;
-
-/// Stands in for a generator limit that is infinite. A solution that reaches it is unbounded.
-pub(super) const UNLIMITED_MW: f64 = 1e8;
-
-/// What sets the range of an [`Offer`] in each hour.
-#[derive(Clone, Copy, Debug)]
-pub enum Source {
-    /// The part of a generator's output between two levels, which may be infinite.
-    Generator {
-        /// The generator.
-        index: usize,
-        /// The output at which this block starts.
-        start: f64,
-        /// The output at which it ends.
-        end: f64,
-    },
-    /// This share of the bus's demand may go unserved. A negative share is that part of a
-    /// negative demand, which may be refused.
-    Demand(f64),
-}
-
-/// An injection of `mw` at a cost of `price * mw + slope * mw^2 / 2`.
-#[derive(Clone, Copy, Debug)]
-pub struct Offer {
-    /// Where it injects.
-    pub bus: usize,
-    /// The marginal cost at zero output.
-    pub price: f64,
-    /// The rise of marginal cost per MW.
-    pub slope: f64,
-    /// What limits it.
-    pub source: Source,
-}
+use crate::network::{Bounds, Network};
 
 /// A value per item, of which some change from hour to hour.
 #[derive(Clone, Copy, Debug)]
@@ -52,6 +21,12 @@ impl Series<'_> {
     fn overwrite(&self, hour: usize, values: &mut [f64]) {
         let row = &self.hourly[hour * self.varying.len()..];
         self.varying.iter().zip(row).for_each(|(&item, &value)| values[item] = value);
+    }
+
+    fn read(&self, hour: usize, values: &mut Vec<f64>) {
+        values.clear();
+        values.extend(self.base);
+        self.overwrite(hour, values);
     }
 
     fn fits(&self, items: usize, hours: usize) -> bool {
@@ -79,14 +54,18 @@ pub struct Demand<'a> {
 pub struct Problem<'a> {
     /// The grid and its limits.
     pub network: &'a Network,
+    /// The bounds of each of the network's limits.
+    pub bounds: Bounds<'a>,
     /// The number of hours.
     pub hours: usize,
     /// The variables.
     pub offers: &'a [Offer],
+    /// The prices that offers take by the hour, as hours by columns.
+    pub costs: &'a [f64],
     /// The demand.
     pub demand: Demand<'a>,
     /// The least output of each generator. It gives way to a lower availability.
-    pub min_output: &'a [f64],
+    pub min_output: Series<'a>,
     /// The greatest output of each generator.
     pub available: Series<'a>,
 }
@@ -100,14 +79,22 @@ pub struct Hour {
     pub lower: Vec<f64>,
     /// The greatest injection of each offer.
     pub upper: Vec<f64>,
+    /// The price of each offer.
+    pub price: Vec<f64>,
+    pub(super) index: usize,
     pub(super) island_demand: Vec<f64>,
+    min_output: Vec<f64>,
     available: Vec<f64>,
 }
 
 impl Problem<'_> {
+    pub(super) fn generators(&self) -> usize {
+        self.available.base.len()
+    }
+
     /// Checks that the parts fit each other.
     pub fn validate(&self) -> Result<()> {
-        let (buses, generators) = (self.network.buses(), self.min_output.len());
+        let (buses, generators) = (self.network.buses(), self.generators());
         let Demand { load, area, profile, shunt } = self.demand;
         require(self.hours > 0 && profile.len().is_multiple_of(self.hours), "the number of hours")?;
         require(load.fits(buses, self.hours) && shunt.len() == buses, "the shape of the load")?;
@@ -116,16 +103,25 @@ impl Problem<'_> {
             "an unknown area",
         )?;
         require(self.available.fits(generators, self.hours), "the shape of the availability")?;
+        require(self.min_output.fits(generators, self.hours), "the shape of the minimum output")?;
+        require(self.costs.len().is_multiple_of(self.hours), "the shape of the costs")?;
+        self.bounds.validate(self.network.limits(), self.hours)?;
         for offer in self.offers {
-            let known = match offer.source {
+            let mut known = match offer.source {
                 Source::Generator { index, start, end } => index < generators && start <= end,
                 Source::Demand(share) => share.is_finite(),
+                Source::Spill(index) => index < generators,
+                Source::Link { limit, .. } => {
+                    limit < self.network.limits() && self.network.weights(limit).next().is_none()
+                }
             };
-            require(known && offer.bus < buses, "an offer's bus, generator or range")?;
-            require(
-                offer.price.is_finite() && offer.slope.is_finite() && offer.slope >= 0.0,
-                "an offer's cost",
-            )?;
+            offer.site.for_each(|bus, mw| known &= bus < buses && mw.is_finite());
+            require(known, "an offer's bus, generator or range")?;
+            let priced = match offer.price {
+                Price::Fixed(price) => price.is_finite(),
+                Price::Hourly(column, _) => column < self.costs.len() / self.hours,
+            };
+            require(priced && offer.slope.is_finite() && offer.slope >= 0.0, "an offer's cost")?;
         }
         Ok(())
     }
@@ -141,26 +137,45 @@ impl Problem<'_> {
 
         hour.island_demand = by_island(self.network, &hour.demand);
 
-        hour.available.clear();
-        hour.available.extend(self.available.base);
-        self.available.overwrite(index, &mut hour.available);
+        hour.index = index;
+        self.available.read(index, &mut hour.available);
+        self.min_output.read(index, &mut hour.min_output);
 
-        hour.lower.resize(self.offers.len(), 0.0);
-        hour.upper.resize(self.offers.len(), 0.0);
-        for ((offer, lower), upper) in self.offers.iter().zip(&mut hour.lower).zip(&mut hour.upper)
-        {
-            (*lower, *upper) = match offer.source {
-                Source::Generator { index, start, end } => {
-                    let within = |output: f64| output.max(start).min(end);
-                    let most = hour.available[index].min(UNLIMITED_MW);
-                    let least = self.min_output[index].max(-UNLIMITED_MW).min(most);
-                    (within(least) - within(0.0), within(most) - within(0.0))
-                }
-                Source::Demand(share) if share >= 0.0 => {
-                    (0.0, share * hour.demand[offer.bus].max(0.0))
-                }
-                Source::Demand(share) => (-share * hour.demand[offer.bus].min(0.0), 0.0),
+        let costs = &self.costs[index * (self.costs.len() / self.hours)..];
+        for by_offer in [&mut hour.lower, &mut hour.upper, &mut hour.price] {
+            by_offer.resize(self.offers.len(), 0.0);
+        }
+        for (at, offer) in self.offers.iter().enumerate() {
+            (hour.lower[at], hour.upper[at]) = self.range(offer, hour);
+            hour.price[at] = match offer.price {
+                Price::Fixed(price) => price,
+                Price::Hourly(column, sign) => sign * costs[column],
             };
+        }
+    }
+
+    #[inline(always)]
+    fn range(&self, offer: &Offer, hour: &Hour) -> (f64, f64) {
+        let output = |generator: usize| {
+            let most = hour.available[generator].min(UNLIMITED_MW);
+            (hour.min_output[generator].max(-UNLIMITED_MW).min(most), most)
+        };
+        match offer.source {
+            Source::Generator { index, start, end } => {
+                let within = |output: f64| output.max(start).min(end);
+                let (least, most) = output(index);
+                (within(least) - within(0.0), within(most) - within(0.0))
+            }
+            Source::Demand(share) if share >= 0.0 => {
+                (0.0, share * hour.demand[offer.site.bus()].max(0.0))
+            }
+            Source::Demand(share) => (-share * hour.demand[offer.site.bus()].min(0.0), 0.0),
+            Source::Spill(index) => (-output(index).0.max(0.0), 0.0),
+            Source::Link { limit, is_reverse } => {
+                let [lower, upper] = self.bounds.at(limit, hour.index);
+                let (least, most) = if is_reverse { (-upper, -lower) } else { (lower, upper) };
+                (least.clamp(0.0, UNLIMITED_MW), most.clamp(0.0, UNLIMITED_MW))
+            }
         }
     }
 }

@@ -1,102 +1,61 @@
-//! The offers of one island, and how they answer a change of prices.
+//! The offers of one system, and how they answer a change of prices.
 
-use super::dormant::Dormant;
 use super::line_search::{Event, Ray};
-use super::problem::{Hour, Offer, Source};
-
-/// Flat offers are raised by up to this share of the typical price while solving, so that no
-/// two tie and the method cannot cycle. The reported prices are free of it.
-const TIE_BREAK: f64 = 1e-9;
-/// The share of the typical price that is taken for rounding error.
-pub(super) const PRICE_NOISE: f64 = 1e-12;
-
-/// Where an offer stands.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum State {
-    AtLower,
-    AtUpper,
-    /// A flat offer that sets the price at its bus.
-    Marginal,
-    /// An offer with a slope, and the output it would choose if it had no limits.
-    Sloped(f64),
-}
-
-#[derive(Clone, Debug)]
-pub(super) struct Unit {
-    /// The offer's index in the whole problem.
-    pub offer: usize,
-    /// Its bus's index in [`Supply::sites`].
-    pub site: usize,
-    pub price: f64,
-    pub tie_break: f64,
-    pub slope: f64,
-    pub lower: f64,
-    pub upper: f64,
-    pub output: f64,
-    pub state: State,
-}
-
-impl Unit {
-    #[inline(always)]
-    pub fn rest_at(&mut self, state: State) {
-        self.state = state;
-        self.output = match state {
-            State::AtLower => self.lower,
-            State::AtUpper => self.upper,
-            State::Marginal => self.output,
-            State::Sloped(wanted) => wanted.max(self.lower).min(self.upper),
-        };
-    }
-
-    /// Whether a small change of price changes its output.
-    pub fn is_responsive(&self) -> bool {
-        matches!(self.state, State::Sloped(wanted) if self.lower < wanted && wanted < self.upper)
-    }
-}
+use super::offer::{Offer, Price, Site, Source};
+use super::problem::Hour;
+use super::shedding::Shedding;
+use super::tolerances::{PRICE_NOISE, TIE_BREAK};
+use super::unit::{State, Unit};
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Supply {
-    /// The buses that have an offer in `units`. One may be there twice.
-    pub sites: Vec<usize>,
+    /// Where the offers in `units` inject. A bus may be there twice.
+    pub sites: Vec<Site>,
     pub units: Vec<Unit>,
-    pub dormant: Dormant,
+    pub shedding: Shedding,
     pub typical_price: f64,
     pub has_slopes: bool,
+    pub has_hourly_prices: bool,
     affected: Vec<usize>,
 }
 
 impl Supply {
-    /// Gathers the offers at `indices`.
-    pub fn new(offers: &[Offer], indices: &[usize]) -> Self {
+    /// Gathers the offers at `indices`, at the prices of the first hour to be solved.
+    pub fn new(offers: &[Offer], indices: &[usize], hour: &Hour) -> Self {
         let mut prices: Vec<f64> = indices
             .iter()
-            .map(|&index| offers[index].price.abs())
+            .map(|&index| hour.price[index].abs())
             .filter(|&price| price > 0.0)
             .collect();
         prices.sort_by(f64::total_cmp);
         // A low quantile, since rationing steps can outnumber generators.
         let typical_price = prices.get(prices.len() / 10).map_or(1.0, |price| price.max(1.0));
         let (shedding, others): (Vec<usize>, Vec<usize>) = indices.iter().partition(|&&index| {
-            matches!(offers[index].source, Source::Demand(_)) && offers[index].slope == 0.0
+            let Offer { source, price, slope, .. } = offers[index];
+            matches!((source, price), (Source::Demand(_), Price::Fixed(_))) && slope == 0.0
         });
-        let (buses, units) = sites_and_units(offers, &shedding, typical_price);
-        let dormant = Dormant::new(buses, units);
-        let (sites, units) = sites_and_units(offers, &others, typical_price);
+        let (sites, units) = sites_and_units(offers, &shedding, hour, typical_price);
+        let shedding = Shedding::new(sites, units);
+        let (sites, units) = sites_and_units(offers, &others, hour, typical_price);
         let has_slopes = units.iter().any(|unit| unit.slope > 0.0);
-        Self { affected: vec![0; units.len()], sites, units, dormant, typical_price, has_slopes }
+        let has_hourly_prices =
+            indices.iter().any(|&index| matches!(offers[index].price, Price::Hourly(..)));
+        let affected = vec![0; units.len()];
+        Self { sites, units, shedding, typical_price, has_slopes, has_hourly_prices, affected }
     }
 
-    /// Takes in the offers at some dormant sites, which are sorted.
-    pub fn wake(&mut self, sites: &[usize], hour: &Hour) {
-        self.units.extend(self.dormant.wake(sites, self.sites.len()));
-        self.sites.extend(sites.iter().map(|&site| self.dormant.buses[site]));
+    /// Takes in the offers to shed at some sites, which are sorted.
+    pub fn admit(&mut self, sites: &[usize], hour: &Hour) {
+        self.units.extend(self.shedding.release(sites, self.sites.len()));
+        self.sites.extend(sites.iter().map(|&site| self.shedding.sites[site]));
         self.affected.resize(self.units.len(), 0);
-        self.set_limits(hour);
+        self.read(hour);
     }
 
-    pub fn set_limits(&mut self, hour: &Hour) {
+    pub fn read(&mut self, hour: &Hour) {
         for unit in &mut self.units {
             (unit.lower, unit.upper) = (hour.lower[unit.offer], hour.upper[unit.offer]);
+            unit.price = hour.price[unit.offer];
             unit.output = unit.output.max(unit.lower).min(unit.upper);
         }
     }
@@ -165,22 +124,34 @@ impl Supply {
     }
 }
 
+/// Offers at one bus share a site. Each direction of a link has its own.
 fn sites_and_units(
     offers: &[Offer],
     indices: &[usize],
+    hour: &Hour,
     typical_price: f64,
-) -> (Vec<usize>, Vec<Unit>) {
-    let mut sites: Vec<usize> = indices.iter().map(|&index| offers[index].bus).collect();
-    sites.sort_unstable();
-    sites.dedup();
+) -> (Vec<Site>, Vec<Unit>) {
+    let at_buses = indices.iter().map(|&index| offers[index].site);
+    let mut buses: Vec<usize> =
+        at_buses.filter(|site| matches!(site, Site::Bus(_))).map(|site| site.bus()).collect();
+    buses.sort_unstable();
+    buses.dedup();
+    let mut sites: Vec<Site> = buses.iter().map(|&bus| Site::Bus(bus)).collect();
     let units = indices
         .iter()
         .map(|&index| {
-            let Offer { bus, price, slope, .. } = offers[index];
+            let Offer { site, slope, .. } = offers[index];
+            let site = match site {
+                Site::Bus(bus) => buses.partition_point(|&other| other < bus),
+                Site::Ends(_) => {
+                    sites.push(site);
+                    sites.len() - 1
+                }
+            };
             Unit {
                 offer: index,
-                site: sites.partition_point(|&site| site < bus),
-                price,
+                site,
+                price: hour.price[index],
                 tie_break: if slope > 0.0 {
                     0.0
                 } else {

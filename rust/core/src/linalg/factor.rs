@@ -22,14 +22,14 @@ const CANCELLED_PIVOT: f64 = 1e-14;
 /// Solves for the potentials of a graph in which some nodes are held at zero.
 ///
 /// Vectors are indexed by [`Laplacian::slot`]; the grounded nodes share the last slot.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Laplacian {
     slot: Vec<usize>,
     triangles: Triangles,
 }
 
 /// `P A = L D U` with unit triangles.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Triangles {
     lower_columns: SparseRows,
     inverse_pivot: Vec<f64>,

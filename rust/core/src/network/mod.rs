@@ -1,21 +1,35 @@
-//! The DC model of a grid.
+//! The DC model of a grid, and the flows that its limits bound.
 //!
-//! `H`, the matrix of shift factors, is never stored. A [`Solver`] multiplies by it or by its
-//! transpose with one sparse solve, and everything else is built on those two products.
+//! With `A` the incidence of branches on buses, `D` the diagonal of their susceptances and
+//! `B = A' D A` grounded at each island's slack, injections `p` give the flows
+//!
+//! ```text
+//! f = H p + f0,    H = D A B^-1
+//! ```
+//!
+//! where `H` holds the shift factors (PTDF) and `f0` is what phase shifters drive. A *limit*
+//! bounds a weighted sum `w' f`. The first limits are the branches themselves; those added by
+//! [`Network::with_limits`], such as interfaces and flows after an outage, follow them.
+//!
+//! `H` is never stored. A [`Solver`] multiplies by it or by its transpose with one sparse solve,
+//! and everything else is built on those two products.
 
+mod contingency;
 mod factors;
-mod security;
+mod limits;
+mod outages;
 mod solver;
 mod ties;
 pub(crate) mod topology;
 
-pub use security::{Loading, Monitor};
+pub use contingency::{Loading, Overload};
+pub use limits::{Bounds, Weights};
 pub(crate) use solver::Solver;
 
 use crate::error::require;
 use crate::linalg::Laplacian;
 use crate::{Error, Result};
-use ties::Tie;
+use ties::DerivedFlow;
 
 /// A line or transformer, with `flow = susceptance * (angle[from] - angle[to] - shift)`.
 #[derive(Clone, Copy, Debug)]
@@ -28,10 +42,6 @@ pub struct Branch {
     pub susceptance: f64,
     /// The phase shift in radians.
     pub shift: f64,
-    /// The lowest flow allowed, or minus infinity.
-    pub min_flow: f64,
-    /// The highest flow allowed, or infinity.
-    pub max_flow: f64,
 }
 
 impl Branch {
@@ -46,13 +56,13 @@ impl Branch {
 
 /// A branch as the solves see it. Ties have no susceptance here.
 #[derive(Clone, Copy, Debug)]
-struct Link {
+struct Edge {
     from_slot: u32,
     to_slot: u32,
     susceptance: f64,
 }
 
-impl Link {
+impl Edge {
     #[inline(always)]
     fn flow<const L: usize>(&self, angle: &[[f64; L]]) -> [f64; L] {
         let (mut flow, to) = (angle[self.from_slot as usize], angle[self.to_slot as usize]);
@@ -64,7 +74,7 @@ impl Link {
 }
 
 /// A factorised DC network, of any number of islands.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Network {
     branches: Vec<Branch>,
     slack_preference: Vec<usize>,
@@ -73,8 +83,11 @@ pub struct Network {
     slacks: Vec<usize>,
     laplacian: Laplacian,
     slot: Vec<u32>,
-    links: Vec<Link>,
-    ties: Vec<Tie>,
+    edges: Vec<Edge>,
+    /// The ties, and then the limits after the branches.
+    derived: Vec<DerivedFlow>,
+    /// The weights of the limits after the branches.
+    sums: Vec<Weights>,
     idle_flow: Vec<f64>,
 }
 
@@ -111,9 +124,9 @@ impl Network {
             other => other,
         })?;
         let slot: Vec<u32> = node.iter().map(|&node| laplacian.slot(node) as u32).collect();
-        let links = branches
+        let edges = branches
             .iter()
-            .map(|branch| Link {
+            .map(|branch| Edge {
                 from_slot: slot[branch.from],
                 to_slot: slot[branch.to],
                 susceptance: finite(branch),
@@ -129,8 +142,9 @@ impl Network {
             slacks,
             laplacian,
             slot,
-            links,
-            ties,
+            edges,
+            derived: ties,
+            sums: Vec::new(),
             idle_flow: Vec::new(),
         };
         network.idle_flow = network.phase_shift_flow(&offset);
@@ -157,7 +171,7 @@ impl Network {
         &self.slacks
     }
 
-    /// The flow of each branch with no injection anywhere, which phase shifters drive.
+    /// The flow of each limit with no injection anywhere, which phase shifters drive.
     pub fn idle_flow(&self) -> &[f64] {
         &self.idle_flow
     }
@@ -177,19 +191,20 @@ impl Network {
     }
 
     pub(crate) fn has_ties(&self) -> bool {
-        !self.ties.is_empty()
+        self.derived.len() > self.sums.len()
     }
 
-    fn tie(&self, branch: usize) -> Option<&Tie> {
-        self.ties.binary_search_by_key(&branch, |tie| tie.branch).ok().map(|at| &self.ties[at])
+    fn derived(&self, limit: usize) -> Option<&DerivedFlow> {
+        let at = self.derived.binary_search_by_key(&limit, |flow| flow.limit).ok()?;
+        Some(&self.derived[at])
     }
 
     /// A shift is a forced flow on its branch, which the network then has to carry back.
     fn phase_shift_flow(&self, offset: &[f64]) -> Vec<f64> {
         let mut injection = vec![[0.0]; self.buses()];
         let mut forced = Vec::with_capacity(self.branches.len());
-        for (branch, link) in self.branches.iter().zip(&self.links) {
-            let flow = link.susceptance * (offset[branch.from] - offset[branch.to] - branch.shift);
+        for (branch, edge) in self.branches.iter().zip(&self.edges) {
+            let flow = edge.susceptance * (offset[branch.from] - offset[branch.to] - branch.shift);
             injection[branch.from][0] -= flow;
             injection[branch.to][0] += flow;
             forced.push(flow);
@@ -214,7 +229,6 @@ fn validate(branches: &[Branch], slack_preference: &[usize]) -> Result<()> {
             !branch.susceptance.is_nan() && branch.shift.is_finite(),
             "a branch parameter is not a number",
         )?;
-        require(branch.min_flow <= branch.max_flow, "a branch's flow limits cross")?;
     }
     Ok(())
 }

@@ -7,13 +7,13 @@ use crate::linalg::{Vectors, add_scaled, vectorised};
 pub(crate) struct Solver<'a, const L: usize> {
     network: &'a Network,
     angle: Vectors<L>,
-    tie_flows: Vec<[f64; L]>,
+    derived: Vec<[f64; L]>,
 }
 
 impl<'a, const L: usize> Solver<'a, L> {
     pub fn new(network: &'a Network) -> Self {
         let angle = Vectors::<L>::zeros(network.laplacian.slots());
-        Self { network, angle, tie_flows: vec![[0.0; L]; network.ties.len()] }
+        Self { network, angle, derived: vec![[0.0; L]; network.derived.len()] }
     }
 
     /// `flow = H injection`, without the flow that phase shifters drive.
@@ -40,18 +40,22 @@ impl<'a, const L: usize> Solver<'a, L> {
             );
         }
         network.laplacian.solve(angle);
-        for (tie, flow) in network.ties.iter().zip(&mut self.tie_flows) {
+        self.derive_flows(injection);
+    }
+
+    fn derive_flows(&mut self, injection: &[[f64; L]]) {
+        for (terms, flow) in self.network.derived.iter().zip(&mut self.derived) {
             *flow = [0.0; L];
-            for &(bus, share) in &tie.per_injection {
+            for &(bus, share) in &terms.per_injection {
                 add_scaled(flow, share, &injection[bus]);
             }
-            for &(branch, share) in &tie.per_flow {
-                add_scaled(flow, share, &network.links[branch].flow(angle));
+            for &(branch, share) in &terms.per_flow {
+                add_scaled(flow, share, &self.network.edges[branch].flow(&self.angle));
             }
         }
     }
 
-    /// `by_bus = H' weight`, for the weights that are not zero, as `(branch, weight by lane)`.
+    /// `by_bus = H' weight`, for the weights that are not zero, as `(limit, weight by lane)`.
     pub fn sum_rows(
         &mut self,
         weights: impl Iterator<Item = (usize, [f64; L])> + Clone,
@@ -63,7 +67,7 @@ impl<'a, const L: usize> Solver<'a, L> {
         }
         if self.network.has_ties() {
             for (tie, weight) in
-                weights.filter_map(|(branch, weight)| Some((self.network.tie(branch)?, weight)))
+                weights.filter_map(|(limit, weight)| Some((self.network.derived(limit)?, weight)))
             {
                 tie.per_injection
                     .iter()
@@ -72,13 +76,13 @@ impl<'a, const L: usize> Solver<'a, L> {
         }
     }
 
-    /// Writes the rows of `H` for up to `L` branches, one after the other, into `rows`.
-    pub fn rows(&mut self, branches: &[usize], rows: &mut [f64]) {
-        let weights = branches.iter().enumerate().map(|(lane, &branch)| (lane, branch, 1.0));
+    /// Writes the rows of `H` for up to `L` limits, one after the other, into `rows`.
+    pub fn rows(&mut self, limits: &[usize], rows: &mut [f64]) {
+        let weights = limits.iter().enumerate().map(|(lane, &limit)| (lane, limit, 1.0));
         self.weighted_rows(weights, rows);
     }
 
-    /// Writes up to `L` sums of rows of `H`, given as `(sum, branch, weight)`, into `rows`.
+    /// Writes up to `L` sums of rows of `H`, given as `(sum, limit, weight)`, into `rows`.
     pub fn weighted_rows(
         &mut self,
         weights: impl Iterator<Item = (usize, usize, f64)> + Clone,
@@ -86,7 +90,7 @@ impl<'a, const L: usize> Solver<'a, L> {
     ) {
         let Self { network, .. } = *self;
         self.solve_rows(
-            weights.clone().map(|(lane, branch, weight)| (branch, Self::in_lane(lane, weight))),
+            weights.clone().map(|(lane, limit, weight)| (limit, Self::in_lane(lane, weight))),
         );
         let angle = &*self.angle;
         // Short runs of buses keep the gathered angles in the first-level cache for all rows.
@@ -98,8 +102,8 @@ impl<'a, const L: usize> Solver<'a, L> {
                 }
             }
         }
-        for (lane, branch, weight) in weights {
-            for &(bus, share) in network.tie(branch).map_or(&[][..], |tie| &tie.per_injection) {
+        for (lane, limit, weight) in weights {
+            for &(bus, share) in network.derived(limit).map_or(&[][..], |tie| &tie.per_injection) {
                 rows[lane * network.buses() + bus] += weight * share;
             }
         }
@@ -117,45 +121,46 @@ impl<'a, const L: usize> Solver<'a, L> {
             },
         );
         self.network.laplacian.solve(angle);
+        self.derive_flows(&[]);
     }
 
     pub fn all_flows(&self, flow: &mut [[f64; L]]) {
         self.for_each_flow(
             #[inline(always)]
-            |branch, value| flow[branch] = value,
+            |limit, value| flow[limit] = value,
         );
     }
 
-    /// Visits each branch with its flow.
+    /// Visits each limit with its flow.
     #[inline(always)]
     pub fn for_each_flow(&self, mut visit: impl FnMut(usize, [f64; L])) {
         let angle = &*self.angle;
         vectorised(
             #[inline(always)]
             || {
-                let (links, mut first) = (&self.network.links, 0);
-                for at in 0..=self.tie_flows.len() {
-                    let tie = self.network.ties.get(at).map_or(links.len(), |tie| tie.branch);
-                    for (branch, link) in (first..tie).zip(&links[first..tie]) {
-                        visit(branch, link.flow(angle));
+                let (edges, mut first) = (&self.network.edges, 0);
+                for at in 0..=self.derived.len() {
+                    let next = self.network.derived.get(at).map_or(edges.len(), |flow| flow.limit);
+                    for (branch, edge) in (first..next).zip(edges.get(first..next).unwrap_or(&[])) {
+                        visit(branch, edge.flow(angle));
                     }
-                    if let Some(&flow) = self.tie_flows.get(at) {
-                        visit(tie, flow);
+                    if let Some(&flow) = self.derived.get(at) {
+                        visit(next, flow);
                     }
-                    first = tie + 1;
+                    first = next + 1;
                 }
             },
         );
     }
 
     #[inline(always)]
-    pub fn flow(&self, branch: usize, lane: usize) -> f64 {
-        let (ties, link) = (&self.network.ties, self.network.links[branch]);
-        match ties.binary_search_by_key(&branch, |tie| tie.branch) {
-            Ok(at) => self.tie_flows[at][lane],
+    pub fn flow(&self, limit: usize, lane: usize) -> f64 {
+        match self.network.derived.binary_search_by_key(&limit, |flow| flow.limit) {
+            Ok(at) => self.derived[at][lane],
             Err(_) => {
+                let edge = self.network.edges[limit];
                 let angle = |slot: u32| self.angle[slot as usize][lane];
-                link.susceptance * (angle(link.from_slot) - angle(link.to_slot))
+                edge.susceptance * (angle(edge.from_slot) - angle(edge.to_slot))
             }
         }
     }
@@ -175,18 +180,18 @@ impl<'a, const L: usize> Solver<'a, L> {
         let (network, angle) = (self.network, &mut *self.angle);
         angle.fill([0.0; L]);
         let mut inject = |branch: usize, share: f64, weight: &[f64; L]| {
-            let link = network.links[branch];
-            if link.from_slot != link.to_slot {
-                add_scaled(&mut angle[link.from_slot as usize], share * link.susceptance, weight);
-                add_scaled(&mut angle[link.to_slot as usize], -share * link.susceptance, weight);
+            let edge = network.edges[branch];
+            if edge.from_slot != edge.to_slot {
+                add_scaled(&mut angle[edge.from_slot as usize], share * edge.susceptance, weight);
+                add_scaled(&mut angle[edge.to_slot as usize], -share * edge.susceptance, weight);
             }
         };
-        for (branch, weight) in weights {
-            match network.tie(branch) {
+        for (limit, weight) in weights {
+            match network.derived(limit) {
                 Some(tie) => {
                     tie.per_flow.iter().for_each(|&(other, share)| inject(other, share, &weight))
                 }
-                None => inject(branch, 1.0, &weight),
+                None => inject(limit, 1.0, &weight),
             }
         }
         network.laplacian.solve(angle);

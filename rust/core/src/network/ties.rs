@@ -7,10 +7,10 @@ use super::Branch;
 use crate::linalg::Laplacian;
 use crate::{Error, Result};
 
-/// The flow of a tie, as a sum over injections and over the flows of ordinary branches.
-#[derive(Debug)]
-pub(super) struct Tie {
-    pub branch: usize,
+/// A flow that no two angles give: a sum over injections and over the flows of ordinary branches.
+#[derive(Clone, Debug)]
+pub(super) struct DerivedFlow {
+    pub limit: usize,
     pub per_injection: Vec<(usize, f64)>,
     pub per_flow: Vec<(usize, f64)>,
 }
@@ -21,7 +21,7 @@ pub(super) fn resolve(
     neighbours: &[Vec<(usize, usize)>],
     node: &[usize],
     leaders: &[usize],
-) -> Result<(Vec<Tie>, Vec<f64>)> {
+) -> Result<(Vec<DerivedFlow>, Vec<f64>)> {
     let mut members = vec![Vec::new(); leaders.len()];
     let mut local = vec![0; node.len()];
     let mut inside = vec![Vec::new(); leaders.len()];
@@ -65,14 +65,14 @@ pub(super) fn resolve(
                         .push((other, if branches[other].from == bus { -share } else { share }));
                 }
             }
-            ties.push(Tie { branch: tie, per_injection, per_flow });
+            ties.push(DerivedFlow { limit: tie, per_injection, per_flow });
         }
     }
-    ties.sort_by_key(|tie| tie.branch);
+    ties.sort_by_key(|tie| tie.limit);
     for tie in &ties {
-        let Branch { from, to, shift, .. } = branches[tie.branch];
+        let Branch { from, to, shift, .. } = branches[tie.limit];
         if (offset[from] - offset[to] - shift).abs() > 1e-9 {
-            return Err(Error::ShiftedLoop { branch: tie.branch });
+            return Err(Error::ShiftedLoop { branch: tie.limit });
         }
     }
     Ok((ties, offset))

@@ -1,4 +1,7 @@
 //! The shadow prices of least norm, with some branches held at zero.
+//!
+//! In the terms of [`super`], with `F` the branches that are free: `mu_F = pinv(X_F) y`, the
+//! Moore-Penrose solution.
 
 use std::sync::OnceLock;
 
@@ -35,6 +38,7 @@ pub fn least_squares(
     let (hours, branches) = (nodes.hours(prices)?, nodes.network.branches());
     require(
         !branches.is_empty()
+            && nodes.network.limits() == branches.len()
             && out.len() == hours * branches.len()
             && screen.excluded.len() == branches.len(),
         "the shape of the shadow prices",

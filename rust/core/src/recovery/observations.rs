@@ -9,6 +9,8 @@ use crate::network::Network;
 #[derive(Debug)]
 pub struct Nodes<'a> {
     pub(super) network: &'a Network,
+    /// By limit, its usual lower and upper bound, which settle ties.
+    pub(super) bounds: &'a [[f64; 2]],
     pub(super) weights: SparseRows,
     /// The weights by node and slot, and by slot and node.
     pub(super) from_slots: SparseRows,
@@ -22,6 +24,7 @@ impl<'a> Nodes<'a> {
     /// Takes `(node, bus, weight)` entries, with weights that add up to 1 for each node.
     pub fn new(
         network: &'a Network,
+        bounds: &'a [[f64; 2]],
         count: usize,
         weights: &[(usize, usize, f64)],
     ) -> Result<Self> {
@@ -29,6 +32,7 @@ impl<'a> Nodes<'a> {
             node < count && bus < network.buses() && weight.is_finite()
         };
         require(count > 0 && weights.iter().all(valid), "a node's bus or weight")?;
+        require(bounds.len() == network.limits(), "the shape of the bounds")?;
         let by_node: Vec<_> =
             weights.iter().map(|&(node, bus, weight)| (node, network.slot(bus), weight)).collect();
         let by_slot: Vec<_> =
@@ -50,7 +54,7 @@ impl<'a> Nodes<'a> {
                 at_bus[bus].get_or_insert(node);
             }
         }
-        Ok(Self { network, weights, from_slots, to_slots, island, at_bus })
+        Ok(Self { network, bounds, weights, from_slots, to_slots, island, at_bus })
     }
 
     /// The number of nodes.

@@ -1,4 +1,5 @@
-//! Products with `W H'`, which takes shadow prices to minus the congestion at the nodes.
+//! Products with `W H'`, which takes shadow prices to minus the congestion at the nodes. `H` has
+//! the shift factors of the limits, and `W` each node's weights on the buses.
 
 use super::observations::{Coverage, Nodes};
 use crate::linalg::{Vectors, add_scaled, vectorised};
@@ -7,7 +8,7 @@ use crate::network::Solver;
 pub(super) struct Projector<'a, const L: usize> {
     pub nodes: &'a Nodes<'a>,
     solver: Solver<'a, L>,
-    /// Values by bus and by branch. Only a network with ties needs them spelled out.
+    /// Values by bus and by limit. Only a network with ties needs them spelled out.
     spelled_out: Option<(Vectors<L>, Vectors<L>)>,
 }
 
@@ -16,14 +17,14 @@ impl<'a, const L: usize> Projector<'a, L> {
         let network = nodes.network;
         let spelled_out = network
             .has_ties()
-            .then(|| (Vectors::zeros(network.buses()), Vectors::zeros(network.branches().len())));
+            .then(|| (Vectors::zeros(network.buses()), Vectors::zeros(network.limits())));
         Self { nodes, solver: Solver::new(network), spelled_out }
     }
 
     /// Prepares [`Projector::along`] for a centred vector.
     pub fn load(&mut self, by_node: &[[f64; L]]) {
         let nodes = self.nodes;
-        let Some((by_bus, by_branch)) = &mut self.spelled_out else {
+        let Some((by_bus, by_limit)) = &mut self.spelled_out else {
             return self.solver.solve_slots(
                 #[inline(always)]
                 |slot| nodes.to_slots.times(slot, by_node),
@@ -37,24 +38,24 @@ impl<'a, const L: usize> Projector<'a, L> {
                 .iter()
                 .for_each(|&(bus, weight)| add_scaled(&mut by_bus[bus], weight, value));
         }
-        self.solver.flows(by_bus, by_branch);
+        self.solver.flows(by_bus, by_limit);
     }
 
-    /// How well a branch lines up with the vector last loaded: its entry of `H W' by_node`.
+    /// How well a limit lines up with the vector last loaded: its entry of `H W' by_node`.
     #[inline(always)]
-    pub fn along(&self, branch: usize, lane: usize) -> f64 {
+    pub fn along(&self, limit: usize, lane: usize) -> f64 {
         match &self.spelled_out {
-            Some((_, by_branch)) => by_branch[branch][lane],
-            None => self.solver.flow(branch, lane),
+            Some((_, by_limit)) => by_limit[limit][lane],
+            None => self.solver.flow(limit, lane),
         }
     }
 
-    /// `by_branch = H W' by_node`.
-    pub fn correlate(&mut self, by_node: &[[f64; L]], by_branch: &mut [[f64; L]]) {
+    /// `by_limit = H W' by_node`.
+    pub fn correlate(&mut self, by_node: &[[f64; L]], by_limit: &mut [[f64; L]]) {
         self.load(by_node);
         match &self.spelled_out {
-            Some((_, known)) => by_branch.copy_from_slice(known),
-            None => self.solver.all_flows(by_branch),
+            Some((_, known)) => by_limit.copy_from_slice(known),
+            None => self.solver.all_flows(by_limit),
         }
     }
 

@@ -1,4 +1,4 @@
-//! Choosing among branches that explain the prices equally well, and naming the others.
+//! Choosing among limits that explain the prices equally well, and naming the others.
 
 use std::collections::HashMap;
 
@@ -6,15 +6,15 @@ use super::patterns::Patterns;
 use super::search::{Swap, cheap_swaps};
 use super::tableau::Tableau;
 use super::{Found, SIGNIFICANT};
-use crate::network::Network;
 use crate::network::topology::Partition;
+use crate::recovery::Nodes;
 
-/// The limit assumed for a branch without one, so that any rated branch is preferred.
+/// The bound assumed for a limit without one, so that any rated limit is preferred.
 const UNRATED_MW: f64 = 1e7;
-/// The share of the penalty by which the fit may worsen for a likelier set of branches.
+/// The share of the penalty by which the fit may worsen for a likelier set of limits.
 const NEAR_TIE: f64 = 0.25;
 
-/// Settles ties, and lists the chosen branches with their groups. `noise` is the variance of a
+/// Settles ties, and lists the chosen limits with their groups. `noise` is the variance of a
 /// price, and `variance` gives that of the value at a position.
 pub(super) fn conclude(
     tableau: &mut Tableau,
@@ -28,7 +28,7 @@ pub(super) fn conclude(
     report(tableau, &swaps, |position| variance(tableau, position).sqrt())
 }
 
-/// Among sets that fit equally well, moves to the branches that other hours have proved to bind,
+/// Among sets that fit equally well, moves to the limits that other hours have proved to bind,
 /// and failing that to the set with the least congestion rent.
 ///
 /// Shadow prices that give the same nodal prices differ in the dual objective by their rent
@@ -40,15 +40,15 @@ fn settle(
     mut swaps: Vec<Swap>,
     penalty: f64,
 ) -> Vec<Swap> {
-    let (network, record) = (patterns.nodes.network, patterns.record);
+    let (nodes, record) = (patterns.nodes, patterns.record);
     let mut allowance = NEAR_TIE * penalty;
     for _ in 0..4 * tableau.chosen.len() {
-        let now: f64 = tableau.values().map(|(branch, value)| rent(network, branch, value)).sum();
+        let now: f64 = tableau.values().map(|(limit, value)| rent(nodes, limit, value)).sum();
         let doubt = |swap: &Swap| {
-            record[tableau.branch(swap.position)] - record[tableau.branches[swap.candidate]]
+            record[tableau.limit(swap.position)] - record[tableau.limits[swap.candidate]]
         };
         let best = (swaps.iter().filter(|swap| swap.loss <= allowance))
-            .map(|swap| (swap, doubt(swap), rent_after(tableau, network, swap)))
+            .map(|swap| (swap, doubt(swap), rent_after(tableau, nodes, swap)))
             .filter(|&(_, doubt, rent)| doubt < 0 || (doubt == 0 && rent < now - 1e-7 * now.abs()))
             .min_by(|left, right| left.1.cmp(&right.1).then(left.2.total_cmp(&right.2)));
         let Some((swap, ..)) = best else { break };
@@ -61,30 +61,29 @@ fn settle(
     swaps
 }
 
-fn rent(network: &Network, branch: usize, shadow_price: f64) -> f64 {
-    let limits = &network.branches()[branch];
-    let limit = if shadow_price > 0.0 { limits.max_flow } else { limits.min_flow };
-    shadow_price * (limit.clamp(-UNRATED_MW, UNRATED_MW) - network.idle_flow()[branch])
+fn rent(nodes: &Nodes, limit: usize, shadow_price: f64) -> f64 {
+    let bound = nodes.bounds[limit][usize::from(shadow_price > 0.0)];
+    shadow_price * (bound.clamp(-UNRATED_MW, UNRATED_MW) - nodes.network.idle_flow()[limit])
 }
 
-fn rent_after(tableau: &Tableau, network: &Network, swap: &Swap) -> f64 {
+fn rent_after(tableau: &Tableau, nodes: &Nodes, swap: &Swap) -> f64 {
     let leaving = &tableau.chosen[swap.position];
     let entering = leaving.value / leaving.weights[swap.candidate];
     let others = tableau.chosen.iter().map(|chosen| {
         rent(
-            network,
-            tableau.branches[chosen.candidate],
+            nodes,
+            tableau.limits[chosen.candidate],
             chosen.value - entering * chosen.weights[swap.candidate],
         )
     });
-    others.sum::<f64>() + rent(network, tableau.branches[swap.candidate], entering)
+    others.sum::<f64>() + rent(nodes, tableau.limits[swap.candidate], entering)
 }
 
-/// The chosen branches, each with the group of branches that could stand in for one another.
+/// The chosen limits, each with the group of limits that could stand in for one another.
 fn report(tableau: &Tableau, swaps: &[Swap], standard_error: impl Fn(usize) -> f64) -> Vec<Found> {
     let mut found: Vec<Found> = (tableau.values().enumerate())
-        .map(|(position, (branch, shadow_price))| Found {
-            branch,
+        .map(|(position, (limit, shadow_price))| Found {
+            limit,
             shadow_price,
             standard_error: standard_error(position),
             group: Vec::new(),
@@ -98,9 +97,7 @@ fn report(tableau: &Tableau, swaps: &[Swap], standard_error: impl Fn(usize) -> f
     for (position, entry) in found.iter_mut().enumerate() {
         for swap in swaps {
             if sets.root(swap.position) == sets.root(position) {
-                entry
-                    .group
-                    .extend([tableau.branch(swap.position), tableau.branches[swap.candidate]]);
+                entry.group.extend([tableau.limit(swap.position), tableau.limits[swap.candidate]]);
             }
         }
         entry.group.sort_unstable();

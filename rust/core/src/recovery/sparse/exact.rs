@@ -1,4 +1,4 @@
-//! The fewest branches that reproduce every price to within its rounding.
+//! The fewest limits that reproduce every price to within its rounding.
 
 use std::sync::Arc;
 
@@ -18,9 +18,9 @@ use crate::{Progress, Result};
 
 type Lanes = [f64; LANES];
 
-/// Branches that stay on the shortlist after they last bound.
+/// Limits that stay on the shortlist after they last bound.
 const REMEMBERED: usize = 16;
-/// Branches that join it for an hour that it does not explain.
+/// Limits that join it for an hour that it does not explain.
 const POINTED_AT: usize = 48;
 
 /// Buses with nearly one price share their rounding error, so a pattern can soak up far more
@@ -29,16 +29,16 @@ fn first_penalty(patterns: &Patterns, step: f64) -> f64 {
     rounding_variance(step) * SIGNIFICANT.max(0.5 * patterns.coverage.freedom as f64)
 }
 
-/// Searches some branches, from those in `start`, until rounding can account for the rest.
-/// `None` if that takes more than `most` branches.
+/// Searches some limits, from those in `start`, until rounding can account for the rest.
+/// `None` if that takes more than `most` limits.
 fn search_among(
     patterns: &mut Patterns,
     target: &Target,
-    branches: Vec<usize>,
+    limits: Vec<usize>,
     start: &[usize],
     most: usize,
 ) -> Option<Tableau> {
-    let mut tableau = target.tableau(patterns, branches, start);
+    let mut tableau = target.tableau(patterns, limits, start);
     let first = first_penalty(patterns, target.step);
     descend(&mut tableau, patterns, first, most);
     // What is left is too small for least squares to tell from rounding, but not for the probe.
@@ -46,9 +46,9 @@ fn search_among(
     while let Some(probe) = target.objection(patterns, &tableau) {
         let correlation = patterns.correlate(&probe);
         let fit = |candidate: usize| {
-            correlation[tableau.branches[candidate]].powi(2) / tableau.novelty[candidate]
+            correlation[tableau.limits[candidate]].powi(2) / tableau.novelty[candidate]
         };
-        let novel = (0..tableau.branches.len()).filter(|&candidate| tableau.is_novel(candidate));
+        let novel = (0..tableau.limits.len()).filter(|&candidate| tableau.is_novel(candidate));
         let best = novel.clone().map(fit).fold(0.0, f64::max);
         tableau.gains(&mut gains);
         let next = (novel.filter(|&candidate| fit(candidate) > 0.5 * best))
@@ -58,7 +58,7 @@ fn search_among(
     let mut needed = Vec::new();
     while let Some(position) = (0..tableau.chosen.len())
         .filter(|&position| tableau.cost_of_dropping(position) < first)
-        .filter(|&position| !needed.contains(&tableau.branch(position)))
+        .filter(|&position| !needed.contains(&tableau.limit(position)))
         .min_by(|&left, &right| {
             tableau.cost_of_dropping(left).total_cmp(&tableau.cost_of_dropping(right))
         })
@@ -68,7 +68,7 @@ fn search_among(
         if target.admits(patterns, &without) {
             tableau = without;
         } else {
-            needed.push(tableau.branch(position));
+            needed.push(tableau.limit(position));
         }
     }
     Some(tableau)
@@ -86,10 +86,10 @@ pub(super) struct Batch<'a> {
     spread: Lanes,
     step: Lanes,
     rounded: bool,
-    /// Branches that bound lately, the latest first, and how many of them in the last hour.
+    /// Limits that bound lately, the latest first, and how many of them in the last hour.
     recent: Vec<usize>,
     binding: usize,
-    /// Branches with a shadow price so small that only a probe found it, and their gains then.
+    /// Limits with a shadow price so small that only a probe found it, and their gains then.
     subtle: Vec<(usize, f64)>,
     /// The last shortlist.
     listed: Arc<[usize]>,
@@ -137,15 +137,15 @@ impl<'a> Batch<'a> {
     pub fn target(&self, lane: usize) -> Target {
         Target {
             by_node: self.targets.iter().map(|lanes| [lanes[lane]]).collect(),
-            correlation: (0..self.correlation.nodes.network.branches().len())
-                .map(|branch| self.correlation.along(branch, lane))
+            correlation: (0..self.correlation.nodes.network.limits())
+                .map(|limit| self.correlation.along(limit, lane))
                 .collect(),
             spread: self.spread[lane],
             step: self.step[lane],
         }
     }
 
-    /// Fits each hour, or gives `None` for one that no few branches reproduce.
+    /// Fits each hour, or gives `None` for one that no few limits reproduce.
     pub fn solve(
         &mut self,
         patterns: &mut Patterns,
@@ -172,7 +172,7 @@ impl<'a> Batch<'a> {
 
             // What the full search finds for one hour is often what the next ones lack.
             let lane = pending.remove(0);
-            match self.search_further(patterns, lane, &bases[lane].branches, &probe) {
+            match self.search_further(patterns, lane, &bases[lane].limits, &probe) {
                 Some(mut tableau) => {
                     self.note_subtle(&tableau, first_penalty(patterns, self.step[lane]));
                     let swaps =
@@ -209,11 +209,11 @@ impl<'a> Batch<'a> {
             false => patterns.visible(),
         };
         let mut tableau = Tableau::new(patterns, listed, &self.recent[..self.binding]);
-        self.listed = tableau.branches.clone();
+        self.listed = tableau.limits.clone();
         for &lane in lanes {
-            tableau.refit(self.spread[lane], |branch| self.correlation.along(branch, lane));
-            // A set that grows this fast is chasing a branch that is not on the list.
-            let most = patterns.most_branches().min(2 * self.binding + 32);
+            tableau.refit(self.spread[lane], |limit| self.correlation.along(limit, lane));
+            // A set that grows this fast is chasing a limit that is not on the list.
+            let most = patterns.most_limits().min(2 * self.binding + 32);
             let penalty = first_penalty(patterns, self.step[lane]);
             let mut swaps = descend(&mut tableau, patterns, penalty, most);
             if self.add_subtle(&mut tableau, patterns) {
@@ -223,7 +223,7 @@ impl<'a> Batch<'a> {
         }
     }
 
-    /// Searches the shortlist with the branches that the probe points at, and failing that all.
+    /// Searches the shortlist with the limits that the probe points at, and failing that all.
     fn search_further(
         &self,
         patterns: &mut Patterns,
@@ -231,19 +231,19 @@ impl<'a> Batch<'a> {
         start: &[usize],
         probe: &[Lanes],
     ) -> Option<Tableau> {
-        let (target, most) = (self.target(lane), patterns.most_branches());
+        let (target, most) = (self.target(lane), patterns.most_limits());
         let correlation =
             patterns.correlate(&probe.iter().map(|lanes| [lanes[lane]]).collect::<Vec<_>>());
         let mut listed = patterns.visible();
         if listed.len() > 4 * self.listed.len() + POINTED_AT {
-            let fit = |&branch: &usize| correlation[branch].powi(2) / patterns.norms[branch];
+            let fit = |&limit: &usize| correlation[limit].powi(2) / patterns.norms[limit];
             listed
                 .select_nth_unstable_by(POINTED_AT, |left, right| fit(right).total_cmp(&fit(left)));
             listed.truncate(POINTED_AT);
             listed.extend(self.listed.iter());
             listed.sort_unstable();
             listed.dedup();
-            // A branch that is missing from the list shows as several that make up for it.
+            // A limit that is missing from the list shows as several that make up for it.
             let narrow = search_among(patterns, &target, listed, start, most.min(start.len() + 2));
             if narrow.as_ref().is_some_and(|tableau| tableau.chosen.len() <= start.len() + 1) {
                 return narrow;
@@ -256,16 +256,16 @@ impl<'a> Batch<'a> {
         for position in (0..tableau.chosen.len())
             .filter(|&position| tableau.cost_of_dropping(position) < penalty)
         {
-            self.subtle.retain(|entry| entry.0 != tableau.branch(position));
-            self.subtle.push((tableau.branch(position), tableau.cost_of_dropping(position)));
+            self.subtle.retain(|entry| entry.0 != tableau.limit(position));
+            self.subtle.push((tableau.limit(position), tableau.cost_of_dropping(position)));
         }
     }
 
     /// Chooses those that gain about as much as when they were proved to bind.
     fn add_subtle(&self, tableau: &mut Tableau, patterns: &mut Patterns) -> bool {
         let before = tableau.chosen.len();
-        for &(branch, gain) in &self.subtle {
-            match tableau.branches.binary_search(&branch) {
+        for &(limit, gain) in &self.subtle {
+            match tableau.limits.binary_search(&limit) {
                 Ok(candidate) if tableau.gain(candidate) > 0.8 * gain => {
                     tableau.add(patterns, candidate)
                 }
@@ -286,9 +286,9 @@ impl<'a> Batch<'a> {
         let found = conclude(tableau, patterns, swaps, variance, |tableau, position| {
             variance * tableau.variance(position)
         });
-        self.recent.retain(|&branch| found.iter().all(|found| found.branch != branch));
+        self.recent.retain(|&limit| found.iter().all(|found| found.limit != limit));
         self.recent.truncate(REMEMBERED);
-        self.recent.splice(..0, found.iter().map(|found| found.branch));
+        self.recent.splice(..0, found.iter().map(|found| found.limit));
         self.binding = found.len();
         (Fit { found, noise: variance.sqrt(), ..Fit::default() }, Basis::of(tableau))
     }
@@ -297,7 +297,7 @@ impl<'a> Batch<'a> {
         let values = fits.iter().enumerate().flat_map(|(lane, fit)| {
             fit.found
                 .iter()
-                .map(move |found| (found.branch, Solver::in_lane(lane, found.shadow_price)))
+                .map(move |found| (found.limit, Solver::in_lane(lane, found.shadow_price)))
         });
         self.projector.predict(&patterns.coverage, values, &mut self.residual);
         add_lanes(&mut self.residual, [-1.0; LANES], &self.targets);
@@ -308,7 +308,7 @@ impl<'a> Batch<'a> {
         self.projector.load(&self.residual);
         for (lane, (fit, basis)) in fits.iter_mut().zip(bases).enumerate() {
             for (found, excess) in
-                fit.found.iter_mut().zip(basis.fit(|branch| self.projector.along(branch, lane)))
+                fit.found.iter_mut().zip(basis.fit(|limit| self.projector.along(limit, lane)))
             {
                 found.shadow_price -= excess;
             }

@@ -1,4 +1,16 @@
-//! The fewest branches that explain the prices, then least squares on those.
+//! The fewest limits that explain the prices, then least squares on those: best-subset regression.
+//!
+//! In the terms of [`super`], with `S` the *support*, the limits that have a shadow price:
+//!
+//! ```text
+//! minimise  |y - X_S mu_S|^2 + penalty |S|
+//! ```
+//!
+//! Stepwise regression adds, drops and swaps limits. If the prices come from this very network
+//! and are rounded to a `step`, the support grows until no *probe* proves it incomplete: a
+//! vector `z` with `X_S' z = 0` and `z' y > (step / 2) |z|_1`. Otherwise a limit is kept at four
+//! standard errors. Of supports that fit equally well, the one with the least rent is taken, as
+//! LP duality requires of a market's own.
 
 mod ambiguity;
 mod exact;
@@ -20,23 +32,24 @@ use crate::linalg::peaks;
 use crate::{BLOCK_HOURS, Progress, Result};
 pub use patterns::Memo;
 use patterns::{Patterns, Products, Squares};
+pub use rounding::decimal_step;
 use shortlist::Shortlist;
 
-/// A branch has to lower the misfit by this many noise variances: four standard errors.
+/// A limit has to lower the misfit by this many noise variances: four standard errors.
 const SIGNIFICANT: f64 = 16.0;
 /// The hours that decide whether the prices can be fitted exactly.
 const PILOT_HOURS: usize = 18;
 
-/// A branch that binds in an hour.
+/// A limit that binds in an hour.
 #[derive(Clone, Debug)]
 pub struct Found {
-    /// The branch.
-    pub branch: usize,
-    /// Positive when it binds from its from bus to its to bus.
+    /// The limit.
+    pub limit: usize,
+    /// Positive at its upper bound.
     pub shadow_price: f64,
-    /// The standard error of the shadow price, given that these are the branches that bind.
+    /// The standard error of the shadow price, given that these are the limits that bind.
     pub standard_error: f64,
-    /// The branches, this one among them, that the prices cannot tell apart. Empty if it is
+    /// The limits, this one among them, that the prices cannot tell apart. Empty if it is
     /// the only one that fits.
     pub group: Vec<usize>,
 }
@@ -44,7 +57,7 @@ pub struct Found {
 /// The explanation of one hour.
 #[derive(Clone, Debug, Default)]
 pub struct Fit {
-    /// The branches that bind.
+    /// The limits that bind.
     pub found: Vec<Found>,
     /// The share of the prices' spread that they explain; NaN in an hour without two prices.
     pub explained: f64,
@@ -63,12 +76,12 @@ pub fn sparse(
     progress: &Progress,
 ) -> Result<Vec<Fit>> {
     nodes.hours(prices)?;
-    require(excluded.len() == nodes.network.branches().len(), "the shape of the exclusions")?;
+    require(excluded.len() == nodes.network.limits(), "the shape of the exclusions")?;
     let mut study = Study {
         nodes,
         prices,
         excluded,
-        step: rounding::decimal_step(prices),
+        step: decimal_step(prices),
         squares: memo.squares(nodes, progress)?,
         record: vec![0; excluded.len()],
         products: Arc::default(),
@@ -86,11 +99,11 @@ pub fn sparse(
     Ok(fits)
 }
 
-/// By branch, the order of magnitude of the hours in which nothing else could stand in for it.
-fn track_record(fits: &[Fit], branches: usize) -> Vec<i32> {
-    let mut hours = vec![0u32; branches];
+/// By limit, the order of magnitude of the hours in which nothing else could stand in for it.
+fn track_record(fits: &[Fit], limits: usize) -> Vec<i32> {
+    let mut hours = vec![0u32; limits];
     for found in fits.iter().flat_map(|fit| &fit.found).filter(|found| found.group.is_empty()) {
-        hours[found.branch] += 1;
+        hours[found.limit] += 1;
     }
     hours.into_iter().map(|hours| (hours + 1).ilog2() as i32).collect()
 }
@@ -119,7 +132,7 @@ impl Study<'_> {
     }
 
     /// Whether the prices come from this very network. They do if, in most of a few congested
-    /// hours, fitting them to the last digit takes hardly more branches than stand out anyway.
+    /// hours, fitting them to the last digit takes hardly more limits than stand out anyway.
     fn is_exact(&self, progress: &Progress) -> Result<bool> {
         let rows: Vec<&[f64]> = self.prices.chunks(self.nodes.count()).collect();
         let stretches: Vec<_> = rows.chunks(rows.len().div_ceil(PILOT_HOURS).max(1)).collect();
@@ -153,7 +166,7 @@ impl Study<'_> {
             return Some(false);
         };
         let (target, all): (_, Vec<usize>) =
-            (batch.target(0), fit.found.iter().map(|found| found.branch).collect());
+            (batch.target(0), fit.found.iter().map(|found| found.limit).collect());
         let visible = patterns.visible();
         let tableau = target.tableau(&mut patterns, visible, &all);
         let clear = noisy::keep_significant(&mut patterns, &target, &tableau).chosen.len();

@@ -30,11 +30,21 @@ struct Noise {
 impl Noise {
     fn of(patterns: &mut Patterns, target: &Target, tableau: &Tableau, least_error: f64) -> Self {
         let [misfit] = squares(&target.residual(patterns, tableau));
-        let (branches, projector) = (patterns.nodes.network.branches(), &patterns.projector);
-        let mut stress: Vec<f64> = (tableau.branches.iter().map(|&branch| &branches[branch]))
-            .map(|branch| projector.relief(branch.to)[0] - projector.relief(branch.from)[0])
-            .collect();
-        tableau.chosen.iter().for_each(|chosen| stress[chosen.candidate] += chosen.value);
+        let (network, projector) = (patterns.nodes.network, &patterns.projector);
+        // Only a branch has a reactance to be wrong about.
+        let across = |limit: usize| {
+            let branch = network.branches().get(limit)?;
+            Some(projector.relief(branch.to)[0] - projector.relief(branch.from)[0])
+        };
+        let mut stress: Vec<f64> =
+            tableau.limits.iter().map(|&limit| across(limit).unwrap_or_default()).collect();
+        for (limit, value) in tableau.values() {
+            for (branch, weight) in network.weights(limit) {
+                if let Ok(candidate) = tableau.limits.binary_search(&branch) {
+                    stress[candidate] += weight * value;
+                }
+            }
+        }
         stress.iter_mut().for_each(|stress| *stress *= *stress);
 
         let rounding = rounding_variance(target.step);
@@ -54,7 +64,7 @@ impl Noise {
     }
 }
 
-/// The fit without the branches that this much noise could have produced.
+/// The fit without the limits that this much noise could have produced.
 fn significant(mut tableau: Tableau, noise: &Noise) -> Tableau {
     while let Some((position, _)) = (0..tableau.chosen.len())
         .map(|position| {
@@ -68,7 +78,7 @@ fn significant(mut tableau: Tableau, noise: &Noise) -> Tableau {
     tableau
 }
 
-/// Branches that only follow the noise hide it, so it is measured without any that might.
+/// Limits that only follow the noise hide it, so it is measured without any that might.
 pub(super) fn keep_significant(
     patterns: &mut Patterns,
     target: &Target,
@@ -82,11 +92,11 @@ pub(super) fn keep_significant(
     significant(tableau.clone(), &Noise::of(patterns, target, &certain, 0.0))
 }
 
-/// Lowers the penalty until further branches are mostly noise, and keeps those that are not.
+/// Lowers the penalty until further limits are mostly noise, and keeps those that are not.
 fn search(patterns: &mut Patterns, target: &Target) -> Tableau {
     let mut tableau = target.tableau(patterns, patterns.visible(), &[]);
     let mut best = tableau.clone();
-    let (most, floor) = (patterns.most_branches(), SIGNIFICANT * rounding_variance(target.step));
+    let (most, floor) = (patterns.most_limits(), SIGNIFICANT * rounding_variance(target.step));
     let (mut penalty, mut idle) = (target.spread / 4.0, 0);
     while penalty > floor / 4.0 && idle < PATIENCE && tableau.chosen.len() < most {
         if target.admits(patterns, &tableau) {
@@ -95,10 +105,10 @@ fn search(patterns: &mut Patterns, target: &Target) -> Tableau {
         let room = most.min(2 * best.chosen.len() + 24);
         descend(&mut tableau, patterns, penalty.max(floor), room);
         let kept = keep_significant(patterns, target, &tableau);
-        let noise_branches = tableau.chosen.len() - kept.chosen.len();
+        let noise_limits = tableau.chosen.len() - kept.chosen.len();
         if kept.misfit < 0.98 * best.misfit || kept.chosen.len() > best.chosen.len() {
             (best, idle) = (kept, 0);
-        } else if noise_branches > 2 {
+        } else if noise_limits > 2 {
             idle += 1;
         }
         penalty /= 4.0;

@@ -1,6 +1,6 @@
-//! The pattern of a branch: the centred prices that a unit shadow price on it would cause.
+//! The pattern of a limit: the centred prices that a unit shadow price on it would cause.
 //!
-//! Patterns are never stored. The search needs only their inner products, and one branch's
+//! Patterns are never stored. The search needs only their inner products, and one limit's
 //! products with all the others cost two sparse solves.
 
 use std::collections::HashMap;
@@ -13,14 +13,14 @@ use crate::recovery::observations::{Coverage, Nodes};
 use crate::recovery::projector::Projector;
 use crate::{Progress, Result};
 
-/// A pattern whose squared length is below this is no pattern: the branch cannot be seen.
+/// A pattern whose squared length is below this is no pattern: the limit cannot be seen.
 const INVISIBLE: f64 = 1e-10;
 /// Inner products kept: 64 MB.
 const CACHED_PRODUCTS: usize = 8 << 20;
 /// Nodes per task when adding up squares. Fixed, so that the order of the sum is.
 const NODES_PER_TASK: usize = 256;
 
-/// By branch, the sum over the nodes of its squared shift factor at each.
+/// By limit, the sum over the nodes of its squared shift factor at each.
 #[derive(Debug)]
 pub(super) struct Squares {
     sums: Vec<f64>,
@@ -46,7 +46,7 @@ impl Memo {
 impl Squares {
     fn new(nodes: &Nodes, progress: &Progress) -> Result<Self> {
         let listed: Vec<usize> = (0..nodes.count()).collect();
-        let mut sums = vec![0.0; nodes.network.branches().len()];
+        let mut sums = vec![0.0; nodes.network.limits()];
         for listed in listed.chunks(64 * NODES_PER_TASK) {
             let parts: Result<Vec<_>> = listed
                 .par_chunks(NODES_PER_TASK)
@@ -74,7 +74,7 @@ fn add_squares(nodes: &Nodes, listed: &[usize]) -> Vec<f64> {
     })
 }
 
-/// By branch, the sum of its squared correlations with `count` vectors that `fill` writes.
+/// By limit, the sum of its squared correlations with `count` vectors that `fill` writes.
 fn sum_squared_correlations(
     nodes: &Nodes,
     count: usize,
@@ -82,31 +82,31 @@ fn sum_squared_correlations(
 ) -> Vec<f64> {
     let mut projector = Projector::<LANES>::new(nodes);
     let mut by_node = Vectors::<LANES>::zeros(nodes.count());
-    let mut by_branch = Vectors::<LANES>::zeros(nodes.network.branches().len());
-    let mut sums = vec![[0.0; LANES]; by_branch.len()];
+    let mut by_limit = Vectors::<LANES>::zeros(nodes.network.limits());
+    let mut sums = vec![[0.0; LANES]; by_limit.len()];
     for first in (0..count).step_by(LANES) {
         by_node.fill([0.0; LANES]);
         (first..count.min(first + LANES))
             .for_each(|index| fill(index, index - first, &mut by_node));
-        projector.correlate(&by_node, &mut by_branch);
+        projector.correlate(&by_node, &mut by_limit);
         sums.as_flattened_mut()
             .iter_mut()
-            .zip(by_branch.as_flattened())
+            .zip(by_limit.as_flattened())
             .for_each(|(sum, value)| *sum += value * value);
     }
     sums.iter().map(|lanes| lanes.iter().sum()).collect()
 }
 
-/// By branch, the inner products of its pattern with all the others.
+/// By limit, the inner products of its pattern with all the others.
 pub(super) type Products = Mutex<HashMap<usize, Arc<[f64]>>>;
 
-/// The patterns of all branches on the nodes that have a price.
+/// The patterns of all limits on the nodes that have a price.
 pub(super) struct Patterns<'a> {
     pub nodes: &'a Nodes<'a>,
     pub coverage: Coverage,
-    /// Each pattern's squared length; zero for a branch that is excluded or cannot be seen.
+    /// Each pattern's squared length; zero for a limit that is excluded or cannot be seen.
     pub norms: Vec<f64>,
-    /// By branch, a rank that grows with the hours in which it is known to bind.
+    /// By limit, a rank that grows with the hours in which it is known to bind.
     pub record: &'a [i32],
     pub projector: Projector<'a, 1>,
     products: Arc<Products>,
@@ -126,11 +126,19 @@ impl<'a> Patterns<'a> {
             if coverage.present.contains(&false) { Arc::default() } else { shared.clone() };
         let mut norms = squares.restricted(nodes, &coverage.present);
         // A branch has shift factors in its own island only, so one vector centres them all.
-        let level = sum_squared_correlations(nodes, 1, |_, lane, by_node| {
+        let mut level = sum_squared_correlations(nodes, 1, |_, lane, by_node| {
             for node in (0..nodes.count()).filter(|&node| coverage.present[node]) {
                 by_node[node][lane] = coverage.centring[nodes.island[node]].sqrt();
             }
         });
+        let (network, mut projector) = (nodes.network, Projector::new(nodes));
+        for limit in network.branches().len()..network.limits() {
+            if network.islands_of(limit).min() != network.islands_of(limit).max() {
+                let mut pattern = vec![[0.0]; nodes.count()];
+                projector.predict(&coverage, [(limit, [1.0])].into_iter(), &mut pattern);
+                level[limit] = norms[limit] - crate::linalg::squares(&pattern)[0];
+            }
+        }
         for (((norm, level), &excluded), all) in
             norms.iter_mut().zip(level).zip(excluded).zip(&squares.sums)
         {
@@ -140,41 +148,41 @@ impl<'a> Patterns<'a> {
                 *norm - level
             };
         }
-        Self { nodes, coverage, norms, record, projector: Projector::new(nodes), products }
+        Self { nodes, coverage, norms, record, projector, products }
     }
 
-    /// The inner products of one branch's pattern with every branch's.
-    pub fn products(&mut self, branch: usize) -> Arc<[f64]> {
+    /// The inner products of one limit's pattern with every limit's.
+    pub fn products(&mut self, limit: usize) -> Arc<[f64]> {
         let cache = self.products.clone();
         let cache = || cache.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(known) = cache().get(&branch) {
+        if let Some(known) = cache().get(&limit) {
             return known.clone();
         }
         let mut pattern = vec![[0.0]; self.nodes.count()];
-        self.projector.predict(&self.coverage, [(branch, [1.0])].into_iter(), &mut pattern);
+        self.projector.predict(&self.coverage, [(limit, [1.0])].into_iter(), &mut pattern);
         let products: Arc<[f64]> = self.correlate(&pattern).into();
         let mut cache = cache();
         if cache.len() * self.norms.len() > CACHED_PRODUCTS {
             cache.clear();
         }
-        cache.insert(branch, products.clone());
+        cache.insert(limit, products.clone());
         products
     }
 
-    /// The inner products of a centred vector with every branch's pattern.
+    /// The inner products of a centred vector with every limit's pattern.
     pub fn correlate(&mut self, by_node: &[[f64; 1]]) -> Vec<f64> {
-        let mut by_branch = vec![[0.0]; self.norms.len()];
-        self.projector.correlate(by_node, &mut by_branch);
-        by_branch.into_flattened()
+        let mut by_limit = vec![[0.0]; self.norms.len()];
+        self.projector.correlate(by_node, &mut by_limit);
+        by_limit.into_flattened()
     }
 
-    /// More branches than this could fit any prices at all, unless there are very few.
-    pub fn most_branches(&self) -> usize {
+    /// More limits than this could fit any prices at all, unless there are very few.
+    pub fn most_limits(&self) -> usize {
         (self.coverage.freedom * 7 / 10).max(self.coverage.freedom.min(6))
     }
 
-    /// The branches that can be seen, in order.
+    /// The limits that can be seen, in order.
     pub fn visible(&self) -> Vec<usize> {
-        (0..self.norms.len()).filter(|&branch| self.norms[branch] > 0.0).collect()
+        (0..self.norms.len()).filter(|&limit| self.norms[limit] > 0.0).collect()
     }
 }

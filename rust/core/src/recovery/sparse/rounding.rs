@@ -9,7 +9,7 @@ pub(super) fn rounding_variance(step: f64) -> f64 {
 }
 
 /// The step, from 0.01 down to 0.000001, that the prices are multiples of; zero if there is none.
-pub(super) fn decimal_step(prices: &[f64]) -> f64 {
+pub fn decimal_step(prices: &[f64]) -> f64 {
     const SAMPLE: usize = 50_000;
     // A stride that is not a multiple of the row length visits every column.
     let stride = if prices.len() > 101 * SAMPLE { 101 } else { 1 };

@@ -1,4 +1,4 @@
-//! Local search for the set of branches that minimises `misfit + penalty * branches`.
+//! Local search for the set of limits that minimises `misfit + penalty * limits`.
 
 use super::patterns::Patterns;
 use super::tableau::Tableau;
@@ -6,7 +6,7 @@ use super::tableau::Tableau;
 /// A swap has to lower the objective by this share of the penalty, so that ties do not cycle.
 const LEAST_PROGRESS: f64 = 0.02;
 
-/// Putting a candidate in the place of a chosen branch.
+/// Putting a candidate in the place of a chosen limit.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Swap {
     pub position: usize,
@@ -15,7 +15,7 @@ pub(super) struct Swap {
     pub loss: f64,
 }
 
-/// Adds, drops and swaps until no move helps, choosing at most `most` branches. Returns the
+/// Adds, drops and swaps until no move helps, choosing at most `most` limits. Returns the
 /// swaps that lose less than the penalty.
 pub(super) fn descend(
     tableau: &mut Tableau,
@@ -45,8 +45,8 @@ pub(super) fn descend(
     cheap_swaps(tableau, penalty)
 }
 
-/// The swaps that lose less than `limit`.
-pub(super) fn cheap_swaps(tableau: &Tableau, limit: f64) -> Vec<Swap> {
+/// The swaps that lose less than `most_loss`.
+pub(super) fn cheap_swaps(tableau: &Tableau, most_loss: f64) -> Vec<Swap> {
     let mut swaps = Vec::new();
     for position in 0..tableau.chosen.len() {
         let cost = tableau.cost_of_dropping(position);
@@ -54,7 +54,7 @@ pub(super) fn cheap_swaps(tableau: &Tableau, limit: f64) -> Vec<Swap> {
         let noise = 1e-13 * cost;
         tableau.for_each_substitute(
             position,
-            (cost - limit - noise).max(0.0),
+            (cost - most_loss - noise).max(0.0),
             |candidate, gain| {
                 let loss = if (cost - gain).abs() > noise { cost - gain } else { 0.0 };
                 swaps.push(Swap { position, candidate, loss });
@@ -74,7 +74,7 @@ fn prune(tableau: &mut Tableau, penalty: f64) {
     }
 }
 
-/// A swap that fits better, or that lets one branch do the work of two. The second is how a set
+/// A swap that fits better, or that lets one limit do the work of two. The second is how a set
 /// that went the long way round a loop finds the short way.
 fn best_swap(tableau: &Tableau, swaps: &[Swap], penalty: f64) -> Option<Swap> {
     let change = |swap: &Swap| {

@@ -1,6 +1,7 @@
-//! The few branches worth trying when every bus has a price.
+//! The few limits worth trying when every bus has a price.
 //!
-//! `B p = -A' D m`, so one pass over the branches gives a vector that is zero, but for
+//! With `B = A' D A` the network's Laplacian, prices `p` and shadow prices `m` by branch satisfy
+//! `B p = -A' D m`. So one pass over the branches gives a vector that is zero, but for
 //! rounding, except at the ends of branches that bind.
 
 use super::patterns::Patterns;
@@ -38,8 +39,8 @@ impl Shortlist {
         Self { buses, imbalance }
     }
 
-    /// Visible branches, in order: those that the prices point at, those in `recent`, and all
-    /// that share a bus with either.
+    /// Visible limits, in order: the branches that the prices point at, those of the limits in
+    /// `recent`, all that share a bus with either, and the interfaces with one of them in.
     pub fn draw_up(
         &self,
         patterns: &Patterns,
@@ -48,9 +49,11 @@ impl Shortlist {
         recent: &[usize],
     ) -> Vec<usize> {
         let network = patterns.nodes.network;
-        let ends =
-            |&branch: &usize| [network.branches()[branch].from, network.branches()[branch].to];
-        let mut marked: Vec<usize> = recent.iter().flat_map(ends).collect();
+        let ends = |(branch, _): (usize, f64)| {
+            [network.branches()[branch].from, network.branches()[branch].to]
+        };
+        let members = recent.iter().flat_map(|&limit| network.weights(limit));
+        let mut marked: Vec<usize> = members.flat_map(ends).collect();
         vectorised(
             #[inline(always)]
             || {
@@ -65,10 +68,15 @@ impl Shortlist {
         );
         let mut listed: Vec<usize> = (marked.into_iter())
             .flat_map(|bus| network.neighbours(bus).iter().map(|entry| entry.1))
-            .filter(|&branch| patterns.norms[branch] > 0.0)
             .collect();
         listed.sort_unstable();
         listed.dedup();
+        for limit in network.branches().len()..network.limits() {
+            if network.weights(limit).any(|term| listed.binary_search(&term.0).is_ok()) {
+                listed.push(limit);
+            }
+        }
+        listed.retain(|&limit| patterns.norms[limit] > 0.0);
         listed
     }
 }

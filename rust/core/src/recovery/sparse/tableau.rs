@@ -1,6 +1,6 @@
 //! A least-squares fit on a few patterns, with what each change to it would do.
 //!
-//! This is the sweep operator of stepwise regression. *Candidates* index the branches under
+//! This is the sweep operator of stepwise regression. *Candidates* index the limits under
 //! consideration, and *positions* index the chosen ones.
 
 use std::sync::Arc;
@@ -24,8 +24,8 @@ pub(super) struct Chosen {
 
 #[derive(Clone, Debug)]
 pub(super) struct Tableau {
-    /// The branch of each candidate, in order.
-    pub branches: Arc<[usize]>,
+    /// The limit of each candidate, in order.
+    pub limits: Arc<[usize]>,
     pub chosen: Vec<Chosen>,
     /// The residual sum of squares. Its changes are exact, but a small one has few digits left.
     pub misfit: f64,
@@ -37,20 +37,20 @@ pub(super) struct Tableau {
 }
 
 impl Tableau {
-    /// Chooses those of `start` that are independent, among visible `branches` in order.
-    pub fn new(patterns: &mut Patterns, branches: Vec<usize>, start: &[usize]) -> Self {
-        let novelty: Vec<f64> = branches.iter().map(|&branch| patterns.norms[branch]).collect();
+    /// Chooses those of `start` that are independent, among visible `limits` in order.
+    pub fn new(patterns: &mut Patterns, limits: Vec<usize>, start: &[usize]) -> Self {
+        let novelty: Vec<f64> = limits.iter().map(|&limit| patterns.norms[limit]).collect();
         let mut tableau = Self {
             least_novelty: novelty.iter().map(|norm| IN_SPAN * norm).collect(),
-            pull: vec![0.0; branches.len()],
-            branches: branches.into(),
+            pull: vec![0.0; limits.len()],
+            limits: limits.into(),
             chosen: Vec::new(),
             misfit: 0.0,
 
             novelty,
         };
-        for branch in start {
-            match tableau.branches.binary_search(branch) {
+        for limit in start {
+            match tableau.limits.binary_search(limit) {
                 Ok(candidate) if tableau.is_novel(candidate) => tableau.add(patterns, candidate),
                 _ => {}
             }
@@ -59,12 +59,12 @@ impl Tableau {
     }
 
     /// Fits the chosen patterns to other prices, given by their sum of squares and their inner
-    /// product with each branch's pattern.
+    /// product with each limit's pattern.
     pub fn refit(&mut self, spread: f64, correlation: impl Fn(usize) -> f64) {
         self.pull
             .iter_mut()
-            .zip(self.branches.iter())
-            .for_each(|(pull, &branch)| *pull = correlation(branch));
+            .zip(self.limits.iter())
+            .for_each(|(pull, &limit)| *pull = correlation(limit));
         let own: Vec<f64> = self.chosen.iter().map(|chosen| self.pull[chosen.candidate]).collect();
         self.misfit = spread;
         vectorised(
@@ -79,13 +79,13 @@ impl Tableau {
         );
     }
 
-    pub fn branch(&self, position: usize) -> usize {
-        self.branches[self.chosen[position].candidate]
+    pub fn limit(&self, position: usize) -> usize {
+        self.limits[self.chosen[position].candidate]
     }
 
-    /// `(branch, shadow price)` of the chosen.
+    /// `(limit, shadow price)` of the chosen.
     pub fn values(&self) -> impl Iterator<Item = (usize, f64)> + Clone {
-        self.chosen.iter().map(|chosen| (self.branches[chosen.candidate], chosen.value))
+        self.chosen.iter().map(|chosen| (self.limits[chosen.candidate], chosen.value))
     }
 
     pub fn is_novel(&self, candidate: usize) -> bool {
@@ -97,7 +97,7 @@ impl Tableau {
         self.chosen[position].inverse[position]
     }
 
-    /// By how much the misfit rises without a chosen branch.
+    /// By how much the misfit rises without a chosen limit.
     pub fn cost_of_dropping(&self, position: usize) -> f64 {
         self.chosen[position].value.powi(2) / self.variance(position)
     }
@@ -125,7 +125,7 @@ impl Tableau {
         );
     }
 
-    /// Visits the candidates that gain more than `enough` once a chosen branch has been dropped.
+    /// Visits the candidates that gain more than `enough` once a chosen limit has been dropped.
     pub fn for_each_substitute(
         &self,
         position: usize,
@@ -172,8 +172,8 @@ impl Tableau {
 
     /// Chooses a candidate that is novel.
     pub fn add(&mut self, patterns: &mut Patterns, candidate: usize) {
-        let products = patterns.products(self.branches[candidate]);
-        let mut weights: Vec<f64> = self.branches.iter().map(|&branch| products[branch]).collect();
+        let products = patterns.products(self.limits[candidate]);
+        let mut weights: Vec<f64> = self.limits.iter().map(|&limit| products[limit]).collect();
         let novelty = self.novelty[candidate];
         let value = self.pull[candidate] / novelty;
         let mut inverse: Vec<f64> =
@@ -185,7 +185,7 @@ impl Tableau {
                 for chosen in &self.chosen {
                     add_scaled(
                         &mut weights,
-                        -products[self.branches[chosen.candidate]],
+                        -products[self.limits[chosen.candidate]],
                         &chosen.weights,
                     );
                 }
@@ -209,7 +209,7 @@ impl Tableau {
         self.chosen.push(Chosen { candidate, value, weights, inverse });
     }
 
-    /// Drops a chosen branch. The last one takes its position.
+    /// Drops a chosen limit. The last one takes its position.
     pub fn remove(&mut self, position: usize) {
         self.misfit += self.cost_of_dropping(position);
 
@@ -233,7 +233,7 @@ impl Tableau {
         );
     }
 
-    /// A candidate's novelty and pull once a chosen branch has been dropped.
+    /// A candidate's novelty and pull once a chosen limit has been dropped.
     fn without(&self, position: usize, candidate: usize) -> (f64, f64) {
         let gone = &self.chosen[position];
         let share = gone.weights[candidate] / self.variance(position);
@@ -245,7 +245,7 @@ impl Tableau {
         (novelty + share * gone.weights[candidate], pull + share * gone.value)
     }
 
-    /// The least cost of dropping one of the other chosen branches after a swap.
+    /// The least cost of dropping one of the other chosen limits after a swap.
     pub fn weakest_after_swap(&self, position: usize, candidate: usize) -> f64 {
         let (gone, (novelty, pull)) = (&self.chosen[position], self.without(position, candidate));
         let others = self.chosen.iter().enumerate().filter(|(other, _)| *other != position);
@@ -259,7 +259,7 @@ impl Tableau {
         costs.fold(f64::INFINITY, f64::min)
     }
 
-    /// Puts a candidate in the place of a chosen branch, if it is novel without that one.
+    /// Puts a candidate in the place of a chosen limit, if it is novel without that one.
     pub fn swap(&mut self, patterns: &mut Patterns, position: usize, candidate: usize) -> bool {
         let is_novel = self.without(position, candidate).0 > 2.0 * self.least_novelty[candidate];
         if is_novel {

@@ -21,28 +21,23 @@ pub(super) struct Target {
 }
 
 impl Target {
-    /// A fit to these prices over some branches, of which those in `start` are chosen.
-    pub fn tableau(
-        &self,
-        patterns: &mut Patterns,
-        branches: Vec<usize>,
-        start: &[usize],
-    ) -> Tableau {
-        let mut tableau = Tableau::new(patterns, branches, start);
-        tableau.refit(self.spread, |branch| self.correlation[branch]);
+    /// A fit to these prices over some limits, of which those in `start` are chosen.
+    pub fn tableau(&self, patterns: &mut Patterns, limits: Vec<usize>, start: &[usize]) -> Tableau {
+        let mut tableau = Tableau::new(patterns, limits, start);
+        tableau.refit(self.spread, |limit| self.correlation[limit]);
         tableau
     }
 
     /// What a fit leaves. The fit's value at every bus stays in the projector.
     pub fn residual(&self, patterns: &mut Patterns, tableau: &Tableau) -> Vec<[f64; 1]> {
         let mut residual = vec![[0.0]; self.by_node.len()];
-        let values = tableau.values().map(|(branch, value)| (branch, [value]));
+        let values = tableau.values().map(|(limit, value)| (limit, [value]));
         patterns.projector.predict(&patterns.coverage, values, &mut residual);
         add_lanes(&mut residual, [-1.0], &self.by_node);
         residual
     }
 
-    /// Whether the chosen branches may be all that bind.
+    /// Whether the chosen limits may be all that bind.
     pub fn admits(&self, patterns: &mut Patterns, tableau: &Tableau) -> bool {
         self.objection(patterns, tableau).is_none()
     }
@@ -62,22 +57,22 @@ impl Target {
     }
 }
 
-/// The branches of a fit, with the inverse of their patterns' inner products.
+/// The limits of a fit, with the inverse of their patterns' inner products.
 #[derive(Default)]
 pub(super) struct Basis {
-    pub branches: Vec<usize>,
+    pub limits: Vec<usize>,
     inverse: Vec<f64>,
 }
 
 impl Basis {
     pub fn of(tableau: &Tableau) -> Self {
         let rows: Vec<&[f64]> = tableau.chosen.iter().map(|chosen| &chosen.inverse[..]).collect();
-        Self { branches: tableau.values().map(|entry| entry.0).collect(), inverse: rows.concat() }
+        Self { limits: tableau.values().map(|entry| entry.0).collect(), inverse: rows.concat() }
     }
 
     /// The least-squares values for a vector, given its inner product with each pattern.
     pub fn fit(&self, correlation: impl Fn(usize) -> f64) -> Vec<f64> {
-        let own: Vec<f64> = self.branches.iter().map(|&branch| correlation(branch)).collect();
+        let own: Vec<f64> = self.limits.iter().map(|&limit| correlation(limit)).collect();
         self.inverse.chunks(own.len().max(1)).map(|row| dot(row, &own)).collect()
     }
 }
@@ -108,9 +103,9 @@ pub(super) fn refuted<const L: usize>(
     projector.load(&probe);
     let mut values = Vec::new();
     for (lane, basis) in bases.iter().enumerate().filter(|(lane, _)| suspect[*lane]) {
-        let fitted = basis.fit(|branch| projector.along(branch, lane));
+        let fitted = basis.fit(|limit| projector.along(limit, lane));
         let in_lane = fitted.into_iter().map(|value| Solver::in_lane(lane, value));
-        values.extend(basis.branches.iter().copied().zip(in_lane));
+        values.extend(basis.limits.iter().copied().zip(in_lane));
     }
     let mut in_span = vec![[0.0; L]; probe.len()];
     projector.predict(coverage, values.iter().copied(), &mut in_span);

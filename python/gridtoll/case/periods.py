@@ -1,0 +1,53 @@
+"""Periods: the start and the length of each row of the hourly tables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridtoll.errors import InputError
+from gridtoll.support.arrays import Floats, Integers
+from gridtoll.tables.clock import Clock
+
+
+@dataclass(frozen=True, eq=False)
+class Periods(Clock):
+    """Lengths are settled by `of`, where the data comes in. Every selection keeps them."""
+
+    length_h: Floats = field(kw_only=True)
+
+    @classmethod
+    def of(cls, starts: Clock, period_hours: Any = None) -> Periods:
+        """Without `period_hours`, periods keep their lengths and bare stamps take their step."""
+        if period_hours is None and isinstance(starts, Periods):
+            return starts
+        given = starts.usual_step_h() if period_hours is None else period_hours
+        try:
+            length_h = np.broadcast_to(np.asarray(given, dtype=np.float64), len(starts)).copy()
+        except (TypeError, ValueError):
+            raise InputError(f"period_hours must be one number, or {len(starts)} of them") from None
+        if not (np.isfinite(length_h) & (length_h > 0)).all():
+            raise InputError("period_hours must be positive")
+        return cls(starts.labels, starts.timezone, length_h=length_h)
+
+    def __getitem__(self, rows: slice | NDArray[Any]) -> Periods:
+        return Periods(self.labels[rows], self.timezone, length_h=self.length_h[rows])
+
+    def lend_lengths(self, other: Periods) -> Periods:
+        """Another table's periods, with these lengths if it has just these starts."""
+        return (
+            Periods.of(other, self.length_h) if np.array_equal(self.ticks, other.ticks) else other
+        )
+
+    def find(self, starts: Clock) -> Integers:
+        """The period that has each of some starts, or -1. A zone on one side only is ignored."""
+        ours: Clock = self
+        if bool(self.timezone) != bool(starts.timezone):
+            ours, starts = self.local(), starts.local()
+        if np.array_equal(ours.ticks, starts.ticks):
+            return np.arange(len(self))
+        row = {tick: index for index, tick in enumerate(ours.ticks.tolist())}
+        return np.array([row.get(tick, -1) for tick in starts.ticks.tolist()], dtype=np.int64)

@@ -1,0 +1,274 @@
+"""The result of a dispatch."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.case.case import Case, periods_of
+from gridtoll.case.hourly import Hourly
+from gridtoll.errors import InputError
+from gridtoll.market.generators import fixed_cost
+from gridtoll.market.offers import OfferKind
+from gridtoll.market.problem import Problem
+from gridtoll.market.shortage import Shortage
+from gridtoll.market.solve import Solution, Status
+from gridtoll.market.transfers import two_way_hours
+from gridtoll.network.binding import Binding
+from gridtoll.network.dc import Topology, by_topology, topology_flows
+from gridtoll.network.injections import InjectionKind, Injections
+from gridtoll.network.interfaces import interface_table, transfer_tables
+from gridtoll.network.links import Links
+from gridtoll.results import Result
+from gridtoll.support.arrays import Floats, nullable, texts
+
+_ALWAYS = ("hours", "lmp", "generation", "shed")
+_NETWORK = (*_ALWAYS, "energy", "congestion", "flow", "shadow_price", "binding", "corridors")
+_LOSSY = (*_NETWORK, "loss", "loss_mw")
+_TABLES = {
+    "single_node": _ALWAYS,
+    "dc": _NETWORK,
+    "dc_losses": _LOSSY,
+    "ac": (*_LOSSY, "reactive_price", "voltage", "generation_mvar"),
+}
+
+
+def dispatch_tables(case: Case, model: str) -> list[str]:
+    """The tables that a dispatch will have."""
+    transfers = [*transfer_tables(case), *["link_loss_mw"] * bool(case.links.num_rows)]
+    return [*_TABLES[model], *(() if model == "single_node" else transfers)]
+
+
+class Dispatch(Result):
+    """The result of `dispatch`. In an hour that failed, every hourly value is NaN."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        topologies: list[Topology],
+        solution: Solution,
+        failures: dict[int, Shortage],
+        model: str,
+        with_outages: bool,
+    ) -> None:
+        self._case, self._offers, self._topologies = (
+            problem.network.case,
+            problem.offers,
+            topologies,
+        )
+        self._solution, self._failures, self._model = solution, failures, model
+        self._periods, self._solved = periods_of(self._case), solution.status == Status.OPTIMAL
+        self._injections = problem.injections(solution.generation, solution.taken)
+        self._sent = problem.sent(solution.taken)
+        self._details = two_way_hours(problem, solution) | {
+            hour: failure.detail for hour, failure in failures.items()
+        }
+        entries = solution.binding
+        self._binding = Binding(
+            self._case,
+            problem.limits,
+            self._periods,
+            self._solved,
+            entries.hour,
+            entries.item,
+            entries.value,
+            with_outages,
+        )
+
+    @property
+    def case(self) -> Case:
+        """The case that was dispatched."""
+        return self._case
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of the tables that this result has."""
+        return dispatch_tables(self._case, self._model)
+
+    def _extra(self, name: str, table: pa.Table, key: str) -> Hourly:
+        """A matrix of the lossy or AC models. Without losses, those about them are zero."""
+        values = self._solution.extra.get(name)
+        if values is None and not name.startswith("loss"):
+            raise InputError(f"the model {self._model!r} has no {name}")
+        zeros = np.broadcast_to(
+            np.where(self._solved, 0.0, np.nan)[:, np.newaxis], (len(self._periods), table.num_rows)
+        )
+        return Hourly(zeros if values is None else values, texts(table, key), self._periods)
+
+    @cached_property
+    def loss(self) -> Hourly:
+        """The part of each bus's price that marginal losses account for."""
+        return self._extra("loss", self._case.buses, "bus")
+
+    @cached_property
+    def loss_mw(self) -> Hourly:
+        """MW lost in each branch."""
+        return self._extra("loss_mw", self._case.branches, "branch")
+
+    @cached_property
+    def reactive_price(self) -> Hourly:
+        """Per MVArh at each bus, in the AC model."""
+        return self._extra("reactive_price", self._case.buses, "bus")
+
+    @cached_property
+    def voltage(self) -> Hourly:
+        """Per unit at each bus, in the AC model."""
+        return self._extra("voltage", self._case.buses, "bus")
+
+    @cached_property
+    def generation_mvar(self) -> Hourly:
+        """By generator, in the AC model."""
+        return self._extra("generation_mvar", self._case.generators, "generator")
+
+    def _by_bus(self, values: Floats) -> Hourly:
+        return Hourly(values, texts(self._case.buses, "bus"), self._periods)
+
+    @cached_property
+    def lmp(self) -> Hourly:
+        """The price at each bus, per MWh."""
+        return self._by_bus(self._solution.lmp)
+
+    @cached_property
+    def energy(self) -> Hourly:
+        """The energy part of each bus's price: the price at its island's slack. Islands that
+        links join share the first one's."""
+        return self._by_bus(by_topology(self._topologies, self._slack_prices))
+
+    def _slack_prices(self, topology: Topology) -> Floats:
+        grid = topology.network.factorise()
+        reference = grid.slacks()[Links.of(self._case).references(grid.island())]
+        return np.take(topology.rows_of(self._solution.lmp), reference[grid.island()], axis=1)
+
+    @cached_property
+    def congestion(self) -> Hourly:
+        """The rest of each bus's price, after energy and losses."""
+        values = by_topology(self._topologies, self._slack_prices)
+        if self._solution.extra:
+            values += self.loss
+        return self._by_bus(np.subtract(self._solution.lmp, values, out=values))
+
+    @cached_property
+    def generation(self) -> Hourly:
+        """MW by generator."""
+        return Hourly(
+            self._solution.generation, texts(self._case.generators, "generator"), self._periods
+        )
+
+    @cached_property
+    def shed(self) -> Hourly:
+        """MW rationed at each bus."""
+        return self._by_bus(self._if_solved(self._injections.by_bus(InjectionKind.SHED)))
+
+    @cached_property
+    def flow(self) -> Hourly:
+        """MW into each branch at its from end."""
+        if self._model != "dc":
+            return self._extra("flow", self._case.branches, "branch")
+        flow = topology_flows(self._topologies, self._injections.net())
+        return Hourly(self._if_solved(flow), texts(self._case.branches, "branch"), self._periods)
+
+    @cached_property
+    def interface_flow(self) -> Hourly:
+        """MW through each interface, metered where it enters the members."""
+        sent = np.asarray(self.flow)
+        received = None if self._model == "dc" else sent - np.asarray(self.loss_mw)
+        return interface_table(self._case, self._periods, sent, received)
+
+    @cached_property
+    def link_flow(self) -> Hourly:
+        """MW sent into each link; negative from its to bus."""
+        return self._by_link(self._sent[0] - self._sent[1])
+
+    @cached_property
+    def link_loss_mw(self) -> Hourly:
+        """MW lost in each link."""
+        ends = self._injections[InjectionKind.LINK_END].mw
+        return self._by_link(0.0 - ends[:, ::2] - ends[:, 1::2])
+
+    def _by_link(self, values: Floats) -> Hourly:
+        if self._model == "single_node":
+            raise InputError("the model 'single_node' has no flows")
+        return Hourly(self._if_solved(values), texts(self._case.links, "link"), self._periods)
+
+    def _if_solved(self, values: Floats) -> Floats:
+        values[~self._solved] = np.nan
+        return values
+
+    @cached_property
+    def shadow_price(self) -> Hourly:
+        """The value per MWh of each branch's limit, with the sign of its flow."""
+        return self._binding.to_hourly()
+
+    @cached_property
+    def binding(self) -> pa.Table:
+        """A row per hour and binding branch: shadow_price, rent."""
+        return self._binding.to_table()
+
+    @cached_property
+    def corridors(self) -> pa.Table:
+        """The congested corridors by rent: hours, forward_hours, mean_shadow_price, rent."""
+        return self._binding.by_corridor()
+
+    @cached_property
+    def hours(self) -> pa.Table:
+        """A row per hour: status, cost, congestion_rent, shed_mw, short_mw, duration_h, solver,
+        detail."""
+        solution, count = self._solution, len(self._periods)
+        failures = [self._failures.get(hour) for hour in range(count)]
+        shed = self._injections[InjectionKind.SHED].mw.sum(axis=1)
+        return pa.table(
+            {
+                self._periods.column: self._periods.to_arrow(),
+                "status": [
+                    failure.status
+                    if failure
+                    else "locally optimal"
+                    if solution.extra
+                    else "optimal"
+                    for failure in failures
+                ],
+                "cost": nullable((solution.cost + fixed_cost(self._case)) * self._periods.length_h),
+                "congestion_rent": nullable(solution.rent * self._periods.length_h),
+                "shed_mw": nullable(np.where(self._solved, shed, np.nan)),
+                "short_mw": nullable([failure.mw if failure else 0.0 for failure in failures]),
+                "duration_h": self._periods.length_h,
+                "solver": pa.array(
+                    np.where(solution.by_highs, "highs", "ipopt" if solution.extra else "gridtoll")
+                ),
+                "detail": pa.array([self._details.get(hour) for hour in range(count)], pa.string()),
+            }
+        )
+
+    @property
+    def highs_hours(self) -> int:
+        """How many hours were passed to HiGHS."""
+        return int(self._solution.by_highs.sum())
+
+    def _preview(self) -> pa.Table:
+        return self.corridors
+
+    def _summary(self) -> str:
+        return (
+            f"Dispatch of {self._case.name}: {self._solved.sum():,} of {len(self._periods):,} "
+            f"hours optimal, {self.highs_hours:,} passed to HiGHS"
+        )
+
+
+def binding_of(market: Dispatch) -> Binding:
+    return market._binding
+
+
+def injections_of(market: Dispatch) -> Injections:
+    """In an hour that failed, the generators' are NaN."""
+    return market._injections
+
+
+def rationing_cost(market: Dispatch) -> Floats:
+    """Money, hours by buses, for the load that the case's rationing steps shed."""
+    offers, taken = market._offers, market._solution.taken
+    own = taken.where(offers.kind[taken.item] == OfferKind.RATIONING)
+    cost = own.value * offers.price[own.item] * market._periods.length_h[own.hour]
+    return replace(own, value=cost).to_matrix(*market.lmp.shape, offers.bus[own.item, 0])

@@ -1,0 +1,135 @@
+"""A case's limits, from its ratings, angle limits, interfaces and links."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.case.case import Case, hourly_columns, origin_of, periods_of, rows_of
+from gridtoll.case.schemas import RATING_MW
+from gridtoll.case.transfers import Interfaces, link_bounds
+from gridtoll.errors import raise_if_any
+from gridtoll.network.interfaces import interface_members
+from gridtoll.network.limits import Bounds, LimitKind, Limits
+from gridtoll.network.links import live_links
+from gridtoll.support.arrays import Floats, Integers, numbers
+
+RATINGS = ("rating_mw", "rating_from_mw", "rating_to_mw", "emergency_rating_mw")
+_UNBOUNDED = np.array([-np.inf, np.inf])
+
+
+def case_limits(case: Case, susceptance: Floats, shift: Floats) -> Limits:
+    """A branch of zero susceptance is out of service, and has no bounds."""
+    interfaces, links = Interfaces.of(case.interfaces), link_bounds(case.links)
+    counts = case.branches.num_rows, len(interfaces.ids), len(links)
+    kind = np.repeat(np.arange(len(LimitKind)), counts)
+    column = _rating_columns(case, len(kind))
+    rating = np.ascontiguousarray(
+        np.empty((len(periods_of(case)), 0)) if case.rating_mw is None else case.rating_mw
+    )
+    live = live_links(case)
+    transfers = _transfer_bounds(
+        np.vstack([interfaces.bounds, np.where(live[:, np.newaxis], links, 0.0)]),
+        np.where(np.append(np.ones(counts[1], bool), live), column[counts[0] :], -1),
+        rating,
+    )
+    normal, emergency = _branch_bounds(case, susceptance, shift, column[: counts[0]], rating)
+    ids = [*case.branches["branch"].chunks, pa.array(interfaces.ids, pa.string())]
+    limits = Limits(
+        pa.concat_arrays([*ids, *case.links["link"].chunks]),
+        kind,
+        # A link holds its flow when a branch trips.
+        emergency.followed_by(transfers).lift(kind == LimitKind.LINK),
+        normal.followed_by(transfers),
+        interface_members(case),
+    )
+    _require_room(case, limits)
+    return limits
+
+
+def unrated(case: Case, branches: int) -> Limits:
+    """For a network that is not the case's own."""
+    bounds = Bounds.none(branches, len(periods_of(case)))
+    return Limits(pa.nulls(branches, pa.string()), np.zeros(branches, np.int64), bounds, bounds)
+
+
+def end_ratings(case: Case, hour: int | None = None) -> Floats:
+    """The most that may enter each branch at its from end, and at its to end.
+
+    An hourly rating takes the place of both: that of the `hour`, or else its highest.
+    """
+    ends = _fixed_end_ratings(case)
+    if case.rating_mw is not None:
+        rating = np.asarray(case.rating_mw)
+        row = rating.max(axis=0) if hour is None else rating[hour]
+        column = hourly_columns(case, RATING_MW)[: case.branches.num_rows]
+        ends[:, column >= 0] = row[column[column >= 0]]
+    return ends
+
+
+def _fixed_end_ratings(case: Case) -> Floats:
+    both = numbers(case.branches, "rating_mw", np.inf)
+    ends = np.array([numbers(case.branches, f"rating_{end}_mw") for end in ("from", "to")])
+    return np.where(np.isnan(ends), both, ends)
+
+
+def _rating_columns(case: Case, count: int) -> Integers:
+    return np.full(count, -1) if case.rating_mw is None else hourly_columns(case, RATING_MW)
+
+
+def _branch_bounds(
+    case: Case, susceptance: Floats, shift: Floats, column: Integers, rating: Floats
+) -> tuple[Bounds, Bounds]:
+    """Ratings, tightened by the flows at which the angle limits are reached; and post-outage."""
+    most, back = np.where(column < 0, _fixed_end_ratings(case), np.inf)
+    rated, columns = np.column_stack([-back, most]), np.column_stack([column, column])
+    emergency = numbers(case.branches, "emergency_rating_mw")[:, np.newaxis]
+    after = Bounds(
+        np.where(np.isnan(emergency), rated, emergency * [-1, 1]),
+        np.where(np.isnan(emergency), columns, -1),
+        rating,
+    )
+    angled = np.isfinite(susceptance) & (susceptance != 0)
+    at_limits = [
+        susceptance[angled] * (np.radians(numbers(case.branches, name, default)) - shift)[angled]
+        for name, default in (("angle_min_deg", -np.inf), ("angle_max_deg", np.inf))
+    ]
+    rated[angled, 0] = np.maximum(rated[angled, 0], np.minimum(*at_limits))
+    rated[angled, 1] = np.minimum(rated[angled, 1], np.maximum(*at_limits))
+    message = "no flow within the rating keeps the angle within its limits"
+    raise_if_any(
+        rows_of(case, "branches").problems(rated[:, 0] > rated[:, 1], "angle_min_deg", message)
+    )
+    return Bounds(rated, columns, rating).lift(susceptance == 0), after.lift(susceptance == 0)
+
+
+def _transfer_bounds(stated: Floats, column: Integers, rating: Floats) -> Bounds:
+    """An hourly rating replaces the wider of the stated bounds and caps the other. A side with
+    none, which is NaN, stays open."""
+    outward = stated * [-1, 1]
+    is_wider = outward == np.fmax.reduce(outward, axis=1, keepdims=True)
+    is_rated = ~np.isnan(stated) & (column >= 0)[:, np.newaxis]
+    return Bounds(
+        np.where(np.isnan(stated) | (is_rated & is_wider & (outward >= 0)), _UNBOUNDED, stated),
+        np.where(is_rated, column[:, np.newaxis], -1),
+        rating,
+    )
+
+
+def _require_room(case: Case, limits: Limits) -> None:
+    """An hourly rating has to leave room for a flow that must be carried."""
+    bounds = limits.bounds
+    least = np.maximum(bounds.fixed[:, 0], -bounds.fixed[:, 1])
+    column = bounds.column.max(axis=1, initial=-1)
+    raise_if_any(
+        [
+            origin_of(case, "rating_mw").problem(
+                f"is {bounds.rating[row, column[limit]]:g} at {periods_of(case).describe(row)}, "
+                f"but {limits.describe(limit)} has to carry {least[limit]:g} MW",
+                row,
+                case.rating_mw.ids[column[limit]] if case.rating_mw else None,
+            )
+            for limit in np.flatnonzero((least > 0) & (column >= 0)).tolist()
+            for row in np.flatnonzero(bounds.rating[:, column[limit]] < least[limit])[:20].tolist()
+        ]
+    )

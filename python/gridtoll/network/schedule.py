@@ -1,0 +1,83 @@
+"""What generators and links are set to, when no market dispatches them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridtoll.case.case import Case, periods_of
+from gridtoll.case.demand import Demand, live_generators
+from gridtoll.case.hourly import as_hourly, periods_in
+from gridtoll.case.periods import Periods
+from gridtoll.case.transfers import link_bounds
+from gridtoll.errors import InputError, raise_if_any, some_of, warn
+from gridtoll.network.injections import Injections
+from gridtoll.network.links import by_direction, live_links
+from gridtoll.support.arrays import Flags, Floats, Integers, TableLike, numbers, texts
+from gridtoll.tables.names import positions
+
+
+@dataclass(frozen=True)
+class Schedule:
+    periods: Periods
+    # The case's hour for each period. A case of one hour serves any number.
+    case_hours: Integers | slice
+    # MW sent, hours by links.
+    link_flow: Floats
+    injections: Injections
+
+    @classmethod
+    def of(cls, case: Case, generation: TableLike = None, link_flow: TableLike = None) -> Schedule:
+        """Whatever has no column in its hourly table keeps its `p_mw`."""
+        own, live = periods_of(case), live_links(case)
+        output = np.tile(numbers(case.generators, "p_mw", 0), (len(own), 1))
+        generators, links = texts(case.generators, "generator"), texts(case.links, "link")
+        if case.available_mw is not None:
+            capped = positions(case.available_mw.ids, generators)
+            output[:, capped] = np.minimum(output[:, capped], case.available_mw)
+        # A link without a setting carries as little as it may.
+        setting = numbers(case.links, "p_mw")
+        setting = np.where(np.isnan(setting), np.clip(0, *link_bounds(case.links).T), setting)
+        if generation is not None and link_flow is None and live.any():
+            warn(
+                "generation is given but link_flow is not, so these links keep their p_mw, or "
+                f"carry the least that they may: {some_of(np.array(links)[live])}"
+            )
+        output, periods = _overlay(
+            output, own, generation, ("generation", "generator"), generators, live_generators(case)
+        )
+        flow, periods = _overlay(setting, periods, link_flow, ("link_flow", "link"), links, live)
+        if len(output) != len(periods):
+            output = np.repeat(output, len(periods), axis=0)
+        hours = slice(None) if len(periods) == len(own) else np.zeros(len(periods), dtype=np.int64)
+        demand = Demand.of(case).select(hours)
+        return cls(periods, hours, flow, Injections.of(case, demand, output, by_direction(flow)))
+
+
+def _overlay(
+    settings: Floats,
+    periods: Periods,
+    table: TableLike,
+    names: tuple[str, str],
+    ids: list[str],
+    live: Flags,
+) -> tuple[Floats, Periods]:
+    """Hours by ids: the `settings`, with the columns of a table put over them."""
+    if table is None:
+        return np.where(live, np.broadcast_to(settings, (len(periods), len(ids))), 0.0), periods
+    given, origin = as_hourly(table, names[0])
+    rows = positions(given.ids, ids)
+    raise_if_any(
+        [
+            origin.problem(f"no {names[1]} has this id", column=key)
+            for key, row in zip(given.ids, rows, strict=True)
+            if row < 0
+        ]
+    )
+    if len(periods) not in (1, len(given)):
+        raise InputError(origin.problem(f"has {len(given)} hours, but the case has {len(periods)}"))
+    values = np.broadcast_to(settings, (len(given), len(ids))).copy()
+    values[:, rows] = np.asarray(given)
+    values[:, ~live] = 0
+    return values, periods if len(periods) > 1 else periods_in(given)

@@ -1,0 +1,113 @@
+"""What a report is made from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.allocation.charges import Charges
+from gridtoll.allocation.comparison import compare
+from gridtoll.allocation.losses import Losses
+from gridtoll.case.case import Case
+from gridtoll.case.hourly import Hourly
+from gridtoll.congestion.result import Recovery, priced_nodes, recovered_binding
+from gridtoll.errors import InputError
+from gridtoll.market.result import Dispatch
+from gridtoll.rights.auction import Auction
+from gridtoll.support.arrays import nullable
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A report shows what its tables allow. They have the names and columns of a study's."""
+
+    case: Case | None
+    tables: dict[str, pa.Table]
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def having(self, name: str, *columns: str) -> pa.Table | None:
+        table = self.tables.get(name)
+        return (
+            table
+            if table is not None and table.num_rows and set(columns) <= set(table.column_names)
+            else None
+        )
+
+
+def price_columns(prices: Hourly) -> dict[str, Any]:
+    """By hour, over the nodes that have a price."""
+    values = np.asarray(prices)
+    mean = np.nansum(values, axis=1) / np.maximum(np.isfinite(values).sum(axis=1), 1)
+    least, most = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    return {
+        "min_lmp": nullable(least),
+        "mean_lmp": nullable(mean + 0 * least),
+        "max_lmp": nullable(most),
+    }
+
+
+def _with_prices(hours: pa.Table, prices: Hourly) -> pa.Table:
+    return pa.table({name: hours[name] for name in hours.column_names} | price_columns(prices))
+
+
+def _mean_prices(prices: Hourly) -> np.typing.NDArray[np.float64]:
+    count = np.isfinite(prices).sum(axis=0)
+    return np.asarray(np.nansum(prices, axis=0) / np.where(count, count, np.nan))
+
+
+def of_recovery(found: Recovery, prices: Hourly | None = None) -> Contents:
+    binding, nodes = recovered_binding(found), priced_nodes(found)
+    rent = np.bincount(binding.hour, np.nan_to_num(binding.rent()), len(binding.periods))
+    hours = found.hours.rename_columns({"status": "recovery_status"}).append_column(
+        "congestion_rent", [rent.astype(np.float64)]
+    )
+    # The groups that turn up most often come first.
+    uses = np.bincount(
+        found.binding["group"].drop_null().to_numpy(), minlength=found.groups.num_rows
+    )
+    groups = found.groups.take(np.argsort(-uses[found.groups["group"].to_numpy()], kind="stable"))
+    tables = {"hours": hours, "corridors": found.corridors, "groups": groups}
+    case = found.case
+    if prices is not None:
+        # A bus is coloured by the zones that it is part of.
+        mean = _mean_prices(prices)[nodes.column]
+        weight = nodes.weight * np.isfinite(mean)
+        total, weights = (
+            np.bincount(nodes.bus, values, case.buses.num_rows)
+            for values in (np.nan_to_num(mean) * weight, weight)
+        )
+        tables |= {
+            "hours": _with_prices(hours, prices),
+            "buses": pa.table({"mean_lmp": nullable(total / np.where(weights, weights, np.nan))}),
+        }
+    return Contents(case, tables)
+
+
+def contents_of(result: object) -> Contents:
+    if isinstance(result, Recovery):
+        return of_recovery(result)
+    if isinstance(result, Dispatch):
+        buses = pa.table({"mean_lmp": nullable(_mean_prices(result.lmp))})
+        return Contents(
+            result.case,
+            {
+                "hours": _with_prices(result.hours, result.lmp),
+                "corridors": result.corridors,
+                "buses": buses,
+            },
+        )
+    if isinstance(result, Charges):
+        return Contents(None, {"comparison": compare({result.method: result.by_agent}, "charge")})
+    if isinstance(result, Losses):
+        return Contents(
+            None, {"loss_comparison": compare({result.method: result.by_agent}, "loss_mwh")}
+        )
+    if isinstance(result, Auction):
+        tables = {name: result[name] for name in ("awards", "links", "hours")}
+        return Contents(
+            result.case, tables | {"lines": result.branches, "auction_binding": result.binding}
+        )
+    raise InputError(f"there are no plots for {type(result).__name__}")

@@ -1,0 +1,1 @@
+"""HiGHS and Ipopt, each wrapped once."""

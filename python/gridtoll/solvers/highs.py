@@ -1,0 +1,85 @@
+"""A linear or quadratic program that grows by rows, solved by HiGHS."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy.sparse import csr_array
+
+from gridtoll.support.arrays import Floats, Integers
+
+# By default HiGHS drops shift factors below 1e-9.
+_SMALLEST_ENTRY = 1e-12
+
+
+def _new_model() -> Any:
+    return highspy.Highs()  # type: ignore[no-untyped-call]
+
+
+class LinearProgram:
+    """Minimises cost'x + x'diag(slope)x / 2, with bounds on x and on the rows that are added.
+
+    Each solve starts from the one before. `options` are HiGHS's own.
+    """
+
+    def __init__(
+        self,
+        cost: Floats,
+        lower: Floats,
+        upper: Floats,
+        slope: Floats | None = None,
+        **options: Any,
+    ) -> None:
+        self._model = _new_model()
+        self.set_options(output_flag=False, small_matrix_value=_SMALLEST_ENTRY, **options)
+        count = len(cost)
+        self._model.addVars(count, lower, upper)
+        self._model.changeColsCost(count, np.arange(count, dtype=np.int32), cost)
+        if slope is not None and slope.any():
+            sloped = np.flatnonzero(slope).astype(np.int32)
+            starts = np.searchsorted(sloped, np.arange(count)).astype(np.int32)
+            self._model.passHessian(
+                count, len(sloped), highspy.HessianFormat.kTriangular, starts, sloped, slope[sloped]
+            )
+
+    def set_options(self, **options: Any) -> None:
+        for name, value in options.items():
+            self._model.setOptionValue(name, value)
+
+    def add_rows(self, matrix: Any, lower: Floats, upper: Floats) -> bool:
+        """Takes a dense or sparse matrix. False if HiGHS refuses a number as too large."""
+        rows = csr_array(matrix)
+        status = self._model.addRows(
+            len(lower),
+            lower,
+            upper,
+            rows.nnz,
+            rows.indptr[:-1].astype(np.int32),
+            rows.indices.astype(np.int32),
+            rows.data,
+        )
+        return bool(status != highspy.HighsStatus.kError)
+
+    def set_column_bounds(self, columns: Integers, lower: Floats, upper: Floats) -> None:
+        self._model.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def set_row_bounds(self, row: int, lower: float, upper: float) -> None:
+        self._model.changeRowBounds(row, lower, upper)
+
+    def solve(self) -> str | None:
+        """HiGHS's word for why there is no optimum, or `None` if there is one."""
+        self._model.run()
+        status = self._model.getModelStatus()
+        if status == highspy.HighsModelStatus.kOptimal:
+            return None
+        return str(self._model.modelStatusToString(status)).lower()
+
+    def values(self) -> Floats:
+        return np.array(self._model.getSolution().col_value)
+
+    def duals(self) -> tuple[Floats, Floats]:
+        """By column and by row, how much the objective rises with the bound that it is at."""
+        solution = self._model.getSolution()
+        return np.array(solution.col_dual), np.array(solution.row_dual)

@@ -1,0 +1,1 @@
+"""Arrays, threads, workers and provenance: what every layer uses, with no grid in it."""

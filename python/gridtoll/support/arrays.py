@@ -1,0 +1,133 @@
+"""Array types, and the passage between NumPy and Arrow."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike, NDArray
+
+from gridtoll.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+# NumPy's stubs lose the type where real and complex arrays meet.
+Complexes: TypeAlias = NDArray[Any]
+Integers: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+# Arrow's stubs type an array by its scalars, which here depend on the user's file.
+Column: TypeAlias = Any
+# A PyArrow table, a pandas or Polars frame, a dict of columns or a list of rows.
+TableLike: TypeAlias = Any
+# Takes the number of hours finished.
+OnProgress: TypeAlias = Callable[[int], object]
+
+
+def _memory_bytes() -> float:
+    if not hasattr(os, "sysconf"):
+        return np.inf
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def allocate(rows: int, columns: int, what: str, advice: str) -> Floats:
+    """An uninitialised matrix for the core to fill. NumPy asks for huge pages; Rust does not."""
+    try:
+        # The system would promise more than it has, and end the process once that is used.
+        if rows * columns * 8 > _memory_bytes():
+            raise MemoryError
+        return np.empty((rows, columns))
+    except MemoryError:
+        size = rows * columns * 8 / 1e9
+        raise InputError(
+            f"{what} would take {size:,.0f} GB ({rows:,} by {columns:,}); {advice}"
+        ) from None
+
+
+def nullable(values: ArrayLike) -> Column:
+    """An Arrow column in which NaN is null."""
+    numbers = np.asarray(values, dtype=np.float64)
+    missing = np.isnan(numbers)
+    return pa.array(numbers, mask=missing if missing.any() else None)
+
+
+def numbers(table: pa.Table, column: str, default: float = np.nan) -> Floats:
+    """A numeric column, with `default` where it is empty or absent."""
+    if column not in table.column_names:
+        return np.full(table.num_rows, default, dtype=np.float64)
+    values = np.asarray(table[column].to_numpy(), dtype=np.float64)
+    return np.where(np.isnan(values), default, values)
+
+
+def texts(table: pa.Table, column: str, default: str = "") -> list[str]:
+    """A text column, with `default` where it is empty or absent."""
+    if column not in table.column_names:
+        return [default] * table.num_rows
+    return [default if value is None else value for value in table[column].to_pylist()]
+
+
+def text_bytes(column: Column) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
+    """A text column's UTF-8 bytes, and the bounds of its cells among them."""
+    if len(column) == 0:
+        return np.zeros(0, np.uint8), np.zeros(1, np.int32)
+    _, offsets, data = column.buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(column) + 1, 4 * column.offset)
+    return np.frombuffer(data or b"", np.uint8)[bounds[0] : bounds[-1]], bounds - bounds[0]
+
+
+def after(on_progress: OnProgress | None, finished: int) -> OnProgress | None:
+    """Reports the progress of a part that follows this many finished hours."""
+    return None if on_progress is None else lambda done: on_progress(finished + done)
+
+
+def sum_by(values: NDArray[Any], group: Integers, count: int) -> NDArray[Any]:
+    """Adds up the columns of a matrix by group."""
+    if len(values) == 1 and values.dtype.kind == "f":
+        return np.bincount(group, values[0], count).astype(np.float64)[np.newaxis]
+    order = np.argsort(group, kind="stable")
+    present, starts = np.unique(group[order], return_index=True)
+    total = np.zeros((len(values), count), dtype=values.dtype)
+    if len(present) == len(group):
+        total[:, group] = values
+    else:
+        total[:, present] = np.add.reduceat(np.take(values, order, axis=1), starts, axis=1)
+    return total
+
+
+@dataclass(frozen=True)
+class Entries:
+    """The entries of an hours by items matrix that are not zero, ordered by hour."""
+
+    hour: Integers
+    item: Integers
+    value: Floats
+
+    @classmethod
+    def join(cls, parts: list[Entries]) -> Entries:
+        hour = np.concatenate([part.hour for part in parts])
+        order = np.argsort(hour, kind="stable")
+        item, value = (
+            np.concatenate([getattr(part, name) for part in parts])[order]
+            for name in ("item", "value")
+        )
+        return cls(hour[order], item, value)
+
+    @classmethod
+    def of(cls, matrix: Floats, items: Integers | None = None) -> Entries:
+        """`items` numbers the columns, if not from zero."""
+        hour, column = np.nonzero(matrix)
+        return cls(hour, column if items is None else items[column], matrix[hour, column])
+
+    def where(self, kept: Flags) -> Entries:
+        return Entries(self.hour[kept], self.item[kept], self.value[kept])
+
+    def to_matrix(self, hours: int, columns: int, column: Integers) -> Floats:
+        """Adds up the values by hour, and by the `column` of each entry."""
+        total = np.bincount(self.hour * columns + column, self.value, hours * columns)
+        return total.astype(np.float64, copy=False).reshape(hours, columns)
+
+    def at(self, hour: int) -> tuple[Integers, Floats]:
+        rows = slice(*np.searchsorted(self.hour, [hour, hour + 1]))
+        return self.item[rows], self.value[rows]

@@ -1,0 +1,109 @@
+"""Finding the table in a page of cells: its header, and the rows and columns that count."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from unicodedata import normalize
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridtoll.support.arrays import Column, Flags, text_bytes
+from gridtoll.tables.sheet import Sheet
+
+# How many of a row's cells the caller knows as column names; 0 for a row that is no header.
+HeaderTest = Callable[[list[str]], int]
+# The header is looked for in this many rows.
+TITLE_ROWS = 40
+# The apostrophe that keeps a spreadsheet from taking text for a formula.
+_GUARD = r"^'('*[=+\-@\t\r])"
+
+
+def find_header(rows: Sequence[list[str]], is_header: HeaderTest) -> tuple[int, int]:
+    """The first row with the best score, and that score; failing that, the first full row."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    # A title may name a column, but it is not as wide as the table.
+    scores = [
+        is_header([cell.strip() for cell in row]) if count >= min(2, max(filled)) else 0
+        for row, count in zip(rows, filled, strict=True)
+    ]
+    if max(scores, default=0) > 0:
+        return scores.index(max(scores)), max(scores)
+    return next((at for at, count in enumerate(filled) if 2 * count > max(filled)), 0), 0
+
+
+def tidy(sheet: Sheet, above: Sequence[list[str]]) -> Sheet:
+    """Trims the cells, and drops empty rows, comment rows, repeated headers and empty columns."""
+    header = _trim(pa.array(sheet.header, pa.string())).to_pylist()
+    columns = [
+        _trim(column) if pa.types.is_string(column.type) else column for column in sheet.columns
+    ]
+    kept = [
+        at for at, name in enumerate(header) if name or columns[at].null_count < len(columns[at])
+    ]
+    header = [header[at] or "" for at in kept]
+    columns = [columns[at] for at in kept]
+    titles = [" ".join(cell.strip() for cell in row).strip() for row in above]
+    sheet = replace(
+        sheet, header=header, columns=columns, titles=[title for title in titles if title]
+    )
+    if sheet.titles:
+        sheet.notes.append(f"header in row {len(above) + 1}")
+    if not columns or not (dropped := _not_data(header, columns)).any():
+        return sheet
+    sheet.notes.append(f"{dropped.sum()} rows without data skipped")
+    return sheet.select(~dropped)
+
+
+def _trim(column: Column) -> Column:
+    if _is_plain(column):
+        return column
+    column = pc.utf8_trim(pc.utf8_trim_whitespace(column), "\ufeff\u200b")
+    if pc.any(pc.starts_with(column, "'")).as_py():
+        column = pc.replace_substring_regex(column, _GUARD, r"\1")
+    if _has_loose_accents(column):
+        cells = [cell and normalize("NFC", cell) for cell in column.to_pylist()]
+        column = pa.array(cells, pa.string())
+    if pc.min(pc.binary_length(column)).as_py() == 0:
+        column = pc.if_else(pc.equal(column, pa.scalar("")), pa.scalar(None, pa.string()), column)
+    return column
+
+
+def _has_loose_accents(column: Column) -> bool:
+    """macOS can write an accent as a character of its own, which starts with this byte."""
+    return 0xCC in text_bytes(column)[0]
+
+
+def _is_plain(column: Column) -> bool:
+    """Whether every cell is null, or ASCII with a digit, sign or letter at each end."""
+    letters, bounds = text_bytes(column)
+    filled = bounds[1:] > bounds[:-1]
+    if not len(letters) or letters.max() >= 0x80:
+        return False
+    if np.count_nonzero(filled) + column.null_count != len(column):
+        return False
+    if letters.min() > ord("'"):
+        return True
+    ends = letters[bounds[:-1][filled]], letters[bounds[1:][filled] - 1]
+    return all(end.min() > ord("'") for end in ends)
+
+
+def _not_data(header: list[str], columns: list[Column]) -> Flags:
+    def flags(mask: Column) -> Flags:
+        return np.asarray(pc.fill_null(mask, False).to_numpy(zero_copy_only=False), dtype=bool)
+
+    blank = flags(columns[0].is_null())
+    again = np.zeros(len(blank), dtype=bool)
+    if pa.types.is_string(columns[0].type) and len(columns) > 1:
+        blank = blank | flags(pc.starts_with(columns[0], "#"))
+        again = flags(pc.equal(columns[0], pa.scalar(header[0])))
+    for name, column in zip(header[1:], columns[1:], strict=True):
+        if blank.any():
+            blank = blank & flags(column.is_null())
+        if again.any():
+            again = again & (
+                pa.types.is_string(column.type) and flags(pc.equal(column, pa.scalar(name)))
+            )
+    return blank | again

@@ -1,0 +1,51 @@
+"""Matching names the way people do: whatever their case, accents and spacing."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from gridtoll.support.arrays import Integers
+
+
+@lru_cache(maxsize=4096)
+def fold(name: str) -> str:
+    """`'Río  Escondido'` gives `'rio_escondido'`."""
+    letters = unicodedata.normalize("NFKD", name).casefold()
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return re.sub(r"[\W_]+", "_", plain).strip("_")
+
+
+def as_id(value: object) -> str:
+    """Ids are text. A whole number is read as its digits, also when it comes as a float."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def positions(wanted: Iterable[object], ids: Sequence[str], names: Sequence[str] = ()) -> Integers:
+    """Where each wanted id stands among `ids`, or -1.
+
+    One that is not there as written may match a single id, or else a single name, once folded.
+    """
+    keys = [key if type(key) is str else as_id(key) for key in wanted]
+    exact = {key: index for index, key in enumerate(ids)}
+    found = np.array([exact.get(key, -1) for key in keys], dtype=np.int64)
+    for labels in (ids, names):
+        if (found >= 0).all() or not labels:
+            break
+        folded: dict[str, int] = {}
+        for index, label in enumerate(labels):
+            folded[loose(label)] = -1 if loose(label) in folded or not label else index
+        for at in np.flatnonzero(found < 0):
+            found[at] = folded.get(loose(keys[at]), -1)
+    return found
+
+
+def loose(label: str) -> str:
+    # Without a letter, punctuation is part of the id: -1 is not 1, nor 1.2 the same as 1-2.
+    return fold(label) if any(character.isalpha() for character in label) else label.strip()

@@ -1,0 +1,140 @@
+"""A table as the user gave it, which knows where each of its cells came from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridtoll.errors import InputError, Problem
+from gridtoll.support.arrays import Column, Flags, Floats, Integers, TableLike, text_bytes
+from gridtoll.tables.names import as_id
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A table's file or argument, and the user's number for each of its rows."""
+
+    source: str
+    rows: Integers | None = None
+
+    def row(self, index: int) -> int:
+        return int(index + 1 if self.rows is None else self.rows[index])
+
+    def select(self, indices: Integers) -> Origin:
+        return Origin(self.source, indices + 1 if self.rows is None else self.rows[indices])
+
+    def problem(
+        self,
+        message: str,
+        index: int | None = None,
+        column: str | None = None,
+        id: str | None = None,
+    ) -> Problem:
+        return Problem(message, self.source, None if index is None else self.row(index), column, id)
+
+
+@dataclass
+class Sheet:
+    """Named columns of any type, not yet interpreted."""
+
+    origin: Origin
+    header: list[str]
+    columns: list[Column]
+    delimiter: str | None = None
+    titles: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    # The ids and values of a large hourly table, whose `columns` are then only its times.
+    values: tuple[list[str], Floats] | None = None
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    def select(self, rows: Flags) -> Sheet:
+        columns = [column.filter(rows) for column in self.columns]
+        return replace(self, origin=self.origin.select(np.flatnonzero(rows)), columns=columns)
+
+
+def as_sheet(table: TableLike, name: str) -> Sheet:
+    """Takes any kind of table in memory. `name` stands for it in messages."""
+    if isinstance(table, Sheet):
+        return table
+    try:
+        columns = _columns(table)
+    except (pa.ArrowException, TypeError, ValueError) as error:
+        raise InputError(Problem(f"is not a table: {error}", name)) from None
+    if len({len(column) for _, column in columns}) > 1:
+        lengths = ", ".join(f"{key} has {len(column)}" for key, column in columns[:12])
+        raise InputError(Problem(f"the columns differ in length: {lengths}", name))
+    return Sheet(Origin(name), [key for key, _ in columns], [column for _, column in columns])
+
+
+def _columns(table: TableLike) -> list[tuple[str, Column]]:
+    if hasattr(table, "reset_index") and hasattr(table, "iloc"):
+        return _frame_columns(table)
+    if isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table):
+        keys = dict.fromkeys(key for row in table for key in row)
+        table = {key: [row.get(key) for row in table] for key in keys}
+    if isinstance(table, Mapping):
+        return [(as_id(key), as_column(values)) for key, values in table.items()]
+    if not hasattr(table, "__arrow_c_stream__"):
+        raise TypeError(f"expected a frame, an Arrow table or a dict, got {type(table).__name__}")
+    arrow = pa.table(table)
+    return [
+        (key, as_column(column))
+        for key, column in zip(arrow.column_names, arrow.columns, strict=True)
+    ]
+
+
+def _frame_columns(frame: Any) -> list[tuple[str, Column]]:
+    """A pandas frame's columns, and its index where that is named or holds times."""
+    columns = [(as_id(key), as_column(values)) for key, values in frame.items()]
+    taken = {key for key, _ in columns}
+    for level, name in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level)
+        key = "time" if values.dtype.kind == "M" else name
+        if key is not None and as_id(key) not in taken:
+            columns.insert(level, (as_id(key), as_column(values)))
+    return columns
+
+
+def as_column(values: Any) -> Column:
+    """One plain Arrow array. Values of mixed types become text."""
+    if isinstance(values, str | bytes) or not hasattr(values, "__len__"):
+        raise TypeError(f"a column must be a list of values, got {values!r}")
+    if not isinstance(values, pa.Array | pa.ChunkedArray):
+        if isinstance(values, np.ndarray) and values.dtype.kind == "M":
+            values = values.astype("datetime64[us]")
+        try:
+            values = pa.array(values, from_pandas=True)
+        except (pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):
+            values = pa.array(
+                [None if item is None or item != item else as_id(item) for item in values]
+            )
+    if isinstance(values, pa.ChunkedArray):
+        values = values.combine_chunks()
+    if pa.types.is_dictionary(values.type):
+        if pa.types.is_string_view(values.type.value_type):
+            return pa.array(values.to_pylist(), pa.string())
+        values = values.dictionary_decode()
+    if pa.types.is_large_string(values.type) or pa.types.is_string_view(values.type):
+        return pc.cast(values, pa.string())
+    return values
+
+
+def as_text(column: Column) -> Column:
+    """A column of ids or names, with null for an empty cell."""
+    if pa.types.is_integer(column.type):
+        return pc.cast(column, pa.string())
+    if not pa.types.is_string(column.type):
+        values = column.to_pylist()
+        return pa.array(
+            [None if item is None or item != item else as_id(item) for item in values], pa.string()
+        )
+    if np.count_nonzero(np.diff(text_bytes(column)[1])) == len(column):
+        return column
+    return pc.if_else(pc.equal(column, pa.scalar("")), pa.scalar(None, pa.string()), column)

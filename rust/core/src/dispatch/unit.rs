@@ -1,0 +1,50 @@
+//! An offer as the simplex holds it: its range, its output and where it stands.
+
+/// Where an offer stands.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum State {
+    AtLower,
+    AtUpper,
+    /// A flat offer that sets the price at its site.
+    Marginal,
+    /// An offer with a slope, and the output it would choose if it had no limits.
+    Sloped(f64),
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Unit {
+    /// The offer's index in the whole problem.
+    pub offer: usize,
+    /// The index of its site among its supply's.
+    pub site: usize,
+    pub price: f64,
+    pub tie_break: f64,
+    pub slope: f64,
+    pub lower: f64,
+    pub upper: f64,
+    pub output: f64,
+    pub state: State,
+}
+
+impl Unit {
+    #[inline(always)]
+    pub fn rest_at(&mut self, state: State) {
+        self.state = state;
+        self.output = match state {
+            State::AtLower => self.lower,
+            State::AtUpper => self.upper,
+            State::Marginal => self.output,
+            State::Sloped(wanted) => wanted.max(self.lower).min(self.upper),
+        };
+    }
+
+    #[inline(always)]
+    pub fn rest_at_bound(&mut self, is_upper: bool) {
+        self.rest_at(if is_upper { State::AtUpper } else { State::AtLower });
+    }
+
+    /// Whether a small change of price changes its output.
+    pub fn is_responsive(&self) -> bool {
+        matches!(self.state, State::Sloped(wanted) if self.lower < wanted && wanted < self.upper)
+    }
+}
