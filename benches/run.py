@@ -16,12 +16,14 @@ from chart import draw
 COMPARISONS = (
     "shift_factors",
     "dispatch",
+    "transfers",
     "recovery",
     "reading",
     "allocation",
     "auction",
     "threads",
 )
+AGAINST_ITSELF = ("transfers", "threads")
 REPORTS = ("accuracy", "scale")
 CHART = Path(__file__).parent.parent / "out" / "benchmarks.svg"
 
@@ -49,7 +51,7 @@ def main(names: list[str]) -> None:
             continue
         for comparison in importlib.import_module(name).compare():
             print(comparison, flush=True)
-            if name != "threads":
+            if name not in AGAINST_ITSELF:
                 against_peers.append(comparison)
     if against_peers:
         draw(against_peers, hardware(), CHART)

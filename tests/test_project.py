@@ -105,9 +105,8 @@ def test_no_module_reads_the_private_names_of_another():
         used[path] = {node.name for node in nodes if isinstance(node, ast.alias)}
         used[path] |= {node.attr for node in attributes if getattr(node.value, "id", "") != "self"}
     private = set().union(*defined.values())
-    assert {
-        path.name: names for path in MODULES if (names := used[path] & private - defined[path])
-    } == {}
+    foreign = {path.name: used[path] & private - defined[path] for path in MODULES}
+    assert {module: names for module, names in foreign.items() if names} == {}
 
 
 def test_the_tests_mirror_the_packages():

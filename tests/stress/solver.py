@@ -1,7 +1,9 @@
-"""The core against HiGHS: `python tests/stress/solver.py pglib`, or a number of random grids."""
+"""The core against HiGHS: `python tests/stress/solver.py pglib`, or a number of random grids,
+of which as many again have links, interfaces and hourly tables."""
 
 import sys
 import time
+import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -11,12 +13,17 @@ import numpy as np
 
 import gridtoll as gt
 from grids import PGLIB, nasty_grid
+from linked_grids import least_cost, linked_grid
 from oracles import sparse_dispatch
 
 
-def verdict(case, market, hour):
+def linked_dispatch(case, hour, output):
+    return least_cost(case, hour, output=output)
+
+
+def verdict(case, market, hour, peer=sparse_dispatch):
     row = market.hours.to_pylist()[hour]
-    best = sparse_dispatch(case, hour, np.nan_to_num(np.asarray(market.generation)[hour]))
+    best = peer(case, hour, np.nan_to_num(np.asarray(market.generation)[hour]))
     if best is not None and np.isnan(best):
         return f"{row['status']} by {row['solver']}, and the peer has no answer"
     if best is None or row["cost"] is None:
@@ -32,22 +39,29 @@ def verdict(case, market, hour):
     )
 
 
+def cases(what):
+    if what == "pglib":
+        for path in sorted(PGLIB.rglob("*.m"), key=lambda path: path.stat().st_size):
+            yield path.stem, gt.read_case(path), sparse_dispatch
+        return
+    for seed in range(int(what)):
+        yield seed, nasty_grid(seed), sparse_dispatch
+        linked = linked_grid(seed, hourly=seed % 4 > 0, tied=seed % 2, quadratic=seed % 7 == 0)
+        yield f"linked {seed}", linked, linked_dispatch
+
+
 def main(what):
     verdicts = Counter()
-    for name in (
-        sorted(PGLIB.rglob("*.m"), key=lambda path: path.stat().st_size)
-        if what == "pglib"
-        else range(int(what))
-    ):
-        case = gt.read_case(name) if what == "pglib" else nasty_grid(name)
+    warnings.filterwarnings("ignore", ".*both ways at once")
+    for name, case, peer in cases(what):
         start = time.perf_counter()
         market = gt.dispatch(case)
         seconds = time.perf_counter() - start
         for hour in range(len(market.lmp)):
-            verdicts[found := verdict(case, market, hour)] += 1
+            verdicts[found := verdict(case, market, hour, peer)] += 1
             if what == "pglib" or not found.startswith("agreed"):
                 print(
-                    f"{getattr(name, 'stem', name)}, hour {hour}: {found} ({seconds:.1f} s)",
+                    f"{name}, hour {hour}: {found} ({seconds:.1f} s)",
                     flush=True,
                 )
     print(dict(verdicts))
