@@ -53,9 +53,9 @@ def compare() -> Iterator[Comparison]:
 
 
 def with_transfers(case: gt.Case, by_unit: float) -> gt.Case:
-    """Lossy links between buses drawn at random, and interfaces of heavily loaded branches that
-    are held to 97 % of the flow that they pass in one hour of twenty. Every generator's cost follows one of a few fuels, whose prices
-    change every hour, times noise of its own of up to `by_unit`."""
+    """Lossy links between buses drawn at random, and interfaces of heavily loaded branches, held
+    to 97 % of the flow that they pass in one hour of twenty. Every generator's cost follows one of
+    a few fuels, whose prices change every hour, times noise of its own of up to `by_unit`."""
     rng, time = np.random.default_rng(0), case.load_profile.time
     ends = rng.choice(case.buses["bus"].to_pylist(), (2, LINKS), replace=False).tolist()
     links = {"link": [f"D{at}" for at in range(LINKS)], "from_bus": ends[0], "to_bus": ends[1]}
@@ -82,7 +82,7 @@ def with_transfers(case: gt.Case, by_unit: float) -> gt.Case:
 
 
 def _by_highs(case: gt.Case, hour: int) -> float:
-    """One hour's cost, with outputs, both directions of each link, flows and angles as variables."""
+    """One hour's cost. The variables are outputs, both ways of each link, flows and angles."""
     demand, capacity = (matrix[hour] for matrix in hourly_inputs(case))
     branches, links, unit = case.branches, case.links, sparse.eye_array(len(demand), format="csr")
     near, far = (unit[bus_rows(case, links[end])].T for end in ("from_bus", "to_bus"))

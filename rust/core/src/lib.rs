@@ -12,6 +12,8 @@ mod linalg;
 pub mod network;
 mod progress;
 pub mod recovery;
+#[cfg(test)]
+mod testing;
 
 pub use error::{Error, Result};
 pub use progress::Progress;

@@ -80,3 +80,57 @@ impl Inverse {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    /// The inverse of `[[2, 1], [1, 1]]`.
+    fn inverse() -> Inverse {
+        Inverse::of(2, |constraint, position| [[2.0, 1.0], [1.0, 1.0]][constraint][position])
+    }
+
+    #[test]
+    fn inverts_and_solves() {
+        assert_close(&inverse().rows.concat(), &[1.0, -1.0, -1.0, 2.0]);
+        let mut solution = Vec::new();
+        inverse().apply(&[7.0, 4.0], &mut solution);
+        assert_close(&solution, &[3.0, 1.0]);
+    }
+
+    #[test]
+    fn replacing_a_column_gives_the_inverse_of_the_new_matrix() {
+        let (mut inverse, mut column) = (inverse(), Vec::new());
+        inverse.apply(&[0.0, 4.0], &mut column);
+        inverse.replace(1, &column);
+        // That of [[2, 0], [1, 4]].
+        assert_close(&inverse.rows.concat(), &[0.5, 0.0, -0.125, 0.25]);
+    }
+
+    #[test]
+    fn a_constraint_joins_with_its_unit_column_and_leaves_again() {
+        let mut grown = inverse();
+        grown.grow([3.0, 5.0].into_iter());
+        assert_close(&grown.rows.concat(), &[1.0, -1.0, 0.0, -1.0, 2.0, 0.0, 2.0, -7.0, 1.0]);
+        grown.shrink(2, 2);
+        assert_close(&grown.rows.concat(), &inverse().rows.concat());
+    }
+
+    #[test]
+    fn the_last_constraint_and_position_take_the_places_of_those_that_leave() {
+        let matrix = [[1.0, 3.0, 5.0], [0.0, 2.0, 1.0], [0.0, 1.0, 1.0]];
+        let mut inverse = Inverse::of(3, |constraint, position| matrix[constraint][position]);
+        inverse.shrink(0, 0);
+        // That of [[1, 1], [1, 2]].
+        assert_close(&inverse.rows.concat(), &[2.0, -1.0, -1.0, 1.0]);
+    }
+
+    #[test]
+    fn goes_stale_after_many_updates() {
+        let mut inverse = Inverse::identity(2);
+        assert!(!inverse.is_stale());
+        (0..60).for_each(|_| inverse.replace(0, &[1.0, 0.0]));
+        assert!(inverse.is_stale());
+    }
+}

@@ -22,6 +22,8 @@ pub(super) struct Constraint {
     pub lower: f64,
     pub upper: f64,
     pub at_upper: bool,
+    /// `factors . injections`, while it is in play.
+    pub activity: f64,
     /// Minus the shadow price of a limit, or the energy price.
     pub multiplier: f64,
     /// The last hour that ended with this constraint in play, or in which it was first seen.
@@ -39,9 +41,16 @@ impl Constraint {
             lower: 0.0,
             upper: 0.0,
             at_upper: false,
+            activity: 0.0,
             multiplier: 0.0,
             last_used: now,
         }
+    }
+
+    /// The bound that it is held at.
+    #[inline(always)]
+    pub fn target(&self) -> f64 {
+        if self.at_upper { self.upper } else { self.lower }
     }
 
     /// The sign of a move away from the bound that it is at, which its multiplier shares.

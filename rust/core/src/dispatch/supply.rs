@@ -16,7 +16,6 @@ pub(super) struct Supply {
     pub typical_price: f64,
     pub has_slopes: bool,
     pub has_hourly_prices: bool,
-    affected: Vec<usize>,
 }
 
 impl Supply {
@@ -40,15 +39,13 @@ impl Supply {
         let has_slopes = units.iter().any(|unit| unit.slope > 0.0);
         let has_hourly_prices =
             indices.iter().any(|&index| matches!(offers[index].price, Price::Hourly(..)));
-        let affected = vec![0; units.len()];
-        Self { sites, units, shedding, typical_price, has_slopes, has_hourly_prices, affected }
+        Self { sites, units, shedding, typical_price, has_slopes, has_hourly_prices }
     }
 
     /// Takes in the offers to shed at some sites, which are sorted.
     pub fn admit(&mut self, sites: &[usize], hour: &Hour) {
         self.units.extend(self.shedding.release(sites, self.sites.len()));
         self.sites.extend(sites.iter().map(|&site| self.shedding.sites[site]));
-        self.affected.resize(self.units.len(), 0);
         self.read(hour);
     }
 
@@ -85,27 +82,27 @@ impl Supply {
 
     /// Records what the offers do as prices move along `change`.
     #[inline(always)]
-    pub fn trace(&mut self, price: &[f64], change: &[f64], negligible: f64, ray: &mut Ray) {
-        // Half of the offers are affected, in no pattern, so they are listed without branching.
-        let mut count = 0;
-        for (index, unit) in self.units.iter().enumerate() {
-            let rate = change[unit.site];
-            let may_rise = !matches!(unit.state, State::AtUpper | State::Marginal);
-            let may_fall = !matches!(unit.state, State::AtLower | State::Marginal);
-            let moves = (may_rise & (rate > negligible)) | (may_fall & (rate < -negligible));
-            self.affected[count] = index;
-            count += usize::from(moves & (unit.upper != unit.lower));
+    pub fn trace(&self, price: &[f64], change: &[f64], negligible: f64, ray: &mut Ray) {
+        // Half of the offers are affected, in no pattern, so they are marked without branching.
+        for (run, units) in self.units.chunks(u64::BITS as usize).enumerate() {
+            let moves =
+                |unit: &Unit| unit.leeway * change[unit.site] > unit.leeway.abs() * negligible;
+            let mut marks = units.iter().rfold(0, |all, unit| all << 1 | u64::from(moves(unit)));
+            while marks != 0 {
+                let at = marks.trailing_zeros() as usize;
+                marks &= marks - 1;
+                let (unit, index) = (&units[at], run * u64::BITS as usize + at);
+                let rate = change[unit.site];
+                let length = (unit.price + unit.tie_break - price[unit.site]) / rate;
+                ray.kink(length, unit.leeway * rate, Event::Offer(index));
+            }
         }
-        for &index in &self.affected[..count] {
-            let unit = &self.units[index];
-            let rate = change[unit.site];
-            if let State::Sloped(wanted) = unit.state {
+        for unit in if self.has_slopes { &self.units[..] } else { &[] } {
+            let (State::Sloped(wanted), rate) = (unit.state, change[unit.site]) else { continue };
+            if rate.abs() > negligible && unit.upper != unit.lower {
                 let speed = rate / unit.slope;
                 let (lower, upper) = ((unit.lower - wanted) / speed, (unit.upper - wanted) / speed);
                 ray.bend(lower.min(upper), lower.max(upper), rate * speed);
-            } else {
-                let length = (unit.price + unit.tie_break - price[unit.site]) / rate;
-                ray.kink(length, rate.abs() * (unit.upper - unit.lower), Event::Offer(index));
             }
         }
     }
@@ -161,6 +158,7 @@ fn sites_and_units(
                 lower: 0.0,
                 upper: 0.0,
                 output: 0.0,
+                leeway: 0.0,
                 state: if slope > 0.0 { State::Sloped(0.0) } else { State::AtLower },
             }
         })

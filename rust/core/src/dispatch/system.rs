@@ -172,7 +172,7 @@ impl System {
                 loop {
                     // An hour with hundreds of binding limits can take seconds.
                     progress.proceed().map_err(|_| Halt::Stalled)?;
-                    simplex.optimise(&mut budget)?;
+                    simplex.optimise(&mut budget, false)?;
                     let violated = loop {
                         let Some((_, row)) = suspects.pop() else { break None };
                         let at =
@@ -189,6 +189,7 @@ impl System {
                         simplex.enforce(constraint, at_upper);
                         continue;
                     }
+                    simplex.optimise(&mut budget, true)?;
                     for constraint in &simplex.watched {
                         let excess = constraint.excess(&simplex.injection);
                         if excess != 0.0 {

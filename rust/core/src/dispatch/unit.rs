@@ -24,17 +24,19 @@ pub(super) struct Unit {
     pub upper: f64,
     pub output: f64,
     pub state: State,
+    /// How far a flat offer at one bound is from the other, with its sign; zero for any other.
+    pub leeway: f64,
 }
 
 impl Unit {
     #[inline(always)]
     pub fn rest_at(&mut self, state: State) {
         self.state = state;
-        self.output = match state {
-            State::AtLower => self.lower,
-            State::AtUpper => self.upper,
-            State::Marginal => self.output,
-            State::Sloped(wanted) => wanted.max(self.lower).min(self.upper),
+        (self.output, self.leeway) = match state {
+            State::AtLower => (self.lower, self.upper - self.lower),
+            State::AtUpper => (self.upper, self.lower - self.upper),
+            State::Marginal => (self.output, 0.0),
+            State::Sloped(wanted) => (wanted.max(self.lower).min(self.upper), 0.0),
         };
     }
 

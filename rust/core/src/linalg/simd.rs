@@ -21,6 +21,23 @@ pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     }
 }
 
+/// `target = sum of weight * row`. Four rows share each pass over `target`.
+#[inline(always)]
+pub fn combine<'a>(target: &mut [f64], weights: &[f64], row: impl Fn(usize) -> &'a [f64]) {
+    target.fill(0.0);
+    let (fours, rest) = weights.as_chunks::<4>();
+    for (at, &[a, b, c, d]) in fours.iter().enumerate() {
+        let first = row(4 * at).iter().zip(row(4 * at + 1));
+        let second = row(4 * at + 2).iter().zip(row(4 * at + 3));
+        for (target, ((w, x), (y, z))) in target.iter_mut().zip(first.zip(second)) {
+            *target += (a * w + b * x) + (c * y + d * z);
+        }
+    }
+    for (at, &weight) in rest.iter().enumerate() {
+        add_scaled(target, weight, row(4 * fours.len() + at));
+    }
+}
+
 /// The inner product of two slices of one length.
 #[inline(always)]
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {

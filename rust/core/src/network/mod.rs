@@ -19,6 +19,8 @@ mod factors;
 mod limits;
 mod outages;
 mod solver;
+#[cfg(test)]
+pub(crate) mod tests;
 mod ties;
 pub(crate) mod topology;
 

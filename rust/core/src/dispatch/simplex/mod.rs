@@ -33,7 +33,7 @@ use super::problem::Hour;
 use super::supply::Supply;
 use super::tolerances::{FEASIBLE_MW, NEGLIGIBLE_RATE, PRICE_NOISE};
 use super::unit::State;
-use crate::linalg::{add_scaled, dot, max_abs, vectorised};
+use crate::linalg::{add_scaled, combine, dot, max_abs, vectorised};
 
 #[derive(Clone, Copy, Debug)]
 enum Column {
@@ -70,6 +70,8 @@ pub(super) struct Simplex {
     by_constraint: Vec<f64>,
     /// The size of the hour's demand, which sets that of rounding errors.
     demand: f64,
+    /// Whether the activities were added up afresh, rather than carried through some steps.
+    is_measured: bool,
     ray: Ray,
 }
 
@@ -89,6 +91,7 @@ impl Simplex {
             shortfall: Vec::new(),
             by_constraint: Vec::new(),
             demand: 0.0,
+            is_measured: false,
             ray: Ray::default(),
         }
     }
@@ -120,6 +123,7 @@ impl Simplex {
             add_scaled(&mut self.price, constraint.multiplier, &constraint.factors);
         }
         self.supply.respond(&self.price);
+        self.measure();
     }
 
     /// The multipliers at which each marginal offer earns its price plus this much of its
@@ -146,9 +150,10 @@ impl Simplex {
         multipliers
     }
 
-    /// Finds the optimum under the constraints in play, taking steps from `budget`.
+    /// Finds the optimum under the constraints in play, taking steps from `budget`. If `exactly`,
+    /// it is free of the rounding error that the steps gather.
     #[inline(always)]
-    pub fn optimise(&mut self, budget: &mut usize) -> Result<(), Halt> {
+    pub fn optimise(&mut self, budget: &mut usize, exactly: bool) -> Result<(), Halt> {
         loop {
             if self.inverse.is_stale() {
                 self.inverse = Inverse::of(self.columns.len(), |row, position| {
@@ -163,10 +168,19 @@ impl Simplex {
                 .loose()
                 .any(|position| self.shortfall[position].abs() > self.tolerance(position));
             if !unspent && !self.release_worst() {
-                return Ok(());
+                if self.is_measured || !exactly {
+                    return Ok(());
+                }
+                self.measure();
+                continue;
             }
             *budget = budget.checked_sub(1).ok_or(Halt::Stalled)?;
-            self.step()?;
+            match self.step() {
+                Err(halt) if self.is_measured => return Err(halt),
+                // Flat offers move one at a time, but sloped ones all at once.
+                Ok(()) if !self.supply.has_slopes => self.is_measured = false,
+                _ => self.measure(),
+            }
         }
     }
 
@@ -174,6 +188,7 @@ impl Simplex {
     #[inline(always)]
     pub fn enforce(&mut self, mut constraint: Constraint, at_upper: bool) {
         (constraint.at_upper, constraint.multiplier) = (at_upper, 0.0);
+        constraint.activity = dot(&constraint.factors, &self.injection);
         let entries: Vec<f64> =
             self.columns.iter().map(|&column| self.entry(&constraint, column)).collect();
         self.inverse.grow(entries.into_iter());
@@ -225,21 +240,45 @@ impl Simplex {
         }
     }
 
-    /// Moves the marginal offers so that the constraints in play hold. Repeating it refines.
+    /// Adds up the injections and the activities afresh.
     #[inline(always)]
-    pub fn balance(&mut self) {
+    fn measure(&mut self) {
         self.supply.injections(&mut self.injection);
+        for constraint in &mut self.active {
+            constraint.activity = dot(&constraint.factors, &self.injection);
+        }
+        self.is_measured = true;
+    }
+
+    #[inline(always)]
+    fn move_to_bound(&mut self, index: usize, is_upper: bool) {
+        let unit = &mut self.supply.units[index];
+        let before = unit.output;
+        unit.rest_at_bound(is_upper);
+        let (site, mw) = (unit.site, unit.output - before);
+        self.injection[site] += mw;
+        self.active.iter_mut().for_each(|row| row.activity += mw * row.factors[site]);
+    }
+
+    /// Moves the marginal offers so that the constraints in play hold, but for what the loose
+    /// columns would have to supply.
+    #[inline(always)]
+    fn balance(&mut self) {
         self.by_constraint.clear();
-        for constraint in &self.active {
-            let target = if constraint.at_upper { constraint.upper } else { constraint.lower };
-            self.by_constraint.push(target - dot(&constraint.factors, &self.injection));
+        for constraint in &mut self.active {
+            self.by_constraint.push(constraint.target() - constraint.activity);
+            constraint.activity = constraint.target();
         }
         self.inverse.apply(&self.by_constraint, &mut self.shortfall);
-        for (column, &shortfall) in self.columns.iter().zip(&self.shortfall) {
-            if let Column::Marginal(index) = *column {
+        for (&column, &shortfall) in self.columns.iter().zip(&self.shortfall) {
+            if let Column::Marginal(index) = column {
                 let unit = &mut self.supply.units[index];
                 unit.output += shortfall;
                 self.injection[unit.site] += shortfall;
+            } else {
+                for row in 0..self.active.len() {
+                    self.active[row].activity -= shortfall * self.entry(&self.active[row], column);
+                }
             }
         }
     }
@@ -289,9 +328,8 @@ impl Simplex {
         {
             *shortfall = 0.0;
         }
-        let unit = &mut self.supply.units[index];
-        unit.rest_at_bound(excess > 0.0);
-        self.columns[position] = Column::Site(unit.site);
+        self.move_to_bound(index, excess > 0.0);
+        self.columns[position] = Column::Site(self.supply.units[index].site);
         self.shortfall[position] = excess;
         true
     }
@@ -343,10 +381,9 @@ impl Simplex {
             slope += weight * self.shortfall[position];
         }
         let negligible = NEGLIGIBLE_RATE * max_abs(&change);
-        self.price_change.fill(0.0);
+        combine(&mut self.price_change, &change, |row| &self.active[row].factors);
         self.ray.clear();
         for (row, (constraint, &rate)) in self.active.iter().zip(&change).enumerate() {
-            add_scaled(&mut self.price_change, rate, &constraint.factors);
             if row >= self.balances
                 && rate.abs() > negligible
                 && constraint.at_upper == (rate > 0.0)
@@ -368,11 +405,10 @@ impl Simplex {
         }
         add_scaled(&mut self.price, stop.length, &self.price_change);
         self.supply.follow(stop.length, &self.price_change);
-        for &event in &self.ray.passed {
-            match event {
+        for at in 0..self.ray.passed.len() {
+            match self.ray.passed[at] {
                 Event::Offer(index) => {
-                    let unit = &mut self.supply.units[index];
-                    unit.rest_at_bound(unit.state == State::AtLower);
+                    self.move_to_bound(index, self.supply.units[index].state == State::AtLower);
                 }
                 Event::Constraint(row) => self.active[row].at_upper ^= true,
                 Event::Released | Event::Saturated => {}
@@ -381,7 +417,7 @@ impl Simplex {
         match stop.at {
             Some(Event::Offer(index)) => {
                 self.pivot(Column::Marginal(index), &loose);
-                self.supply.units[index].state = State::Marginal;
+                self.supply.units[index].rest_at(State::Marginal);
             }
             Some(Event::Constraint(row)) => {
                 let position = self.pivot(Column::Slack(self.active[row].row), &loose);

@@ -269,3 +269,82 @@ impl Tableau {
         is_novel
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::patterns::Memo;
+    use super::*;
+    use crate::Progress;
+    use crate::network::tests::{UNBOUNDED, triangle};
+    use crate::recovery::observations::{Coverage, Nodes};
+    use crate::testing::assert_close;
+
+    /// The prices 10, 30 and 50 on the triangle, which a shadow price of 60 on A-C causes. The
+    /// patterns of A-B, B-C and A-C are (1, -1, 0) / 3, (0, 1, -1) / 3 and (1, 0, -1) / 3.
+    fn on_the_triangle(test: impl FnOnce(&mut Tableau, &mut Patterns)) {
+        let network = triangle(3);
+        let own = [(0, 0, 1.0), (1, 1, 1.0), (2, 2, 1.0)];
+        let nodes = Nodes::new(&network, &[UNBOUNDED; 3], 3, &own).unwrap();
+        let squares = Memo::default().squares(&nodes, &Progress::default()).unwrap();
+        let coverage = Coverage::new(&nodes, vec![true; 3]);
+        let mut patterns =
+            Patterns::new(&nodes, &squares, coverage, &[false; 3], &[0; 3], &Arc::default());
+        let correlation = patterns.correlate(&[[20.0], [0.0], [-20.0]]);
+        let mut tableau = Tableau::new(&mut patterns, vec![0, 1, 2], &[]);
+        tableau.refit(800.0, |limit| correlation[limit]);
+        test(&mut tableau, &mut patterns);
+    }
+
+    fn values(tableau: &Tableau) -> Vec<f64> {
+        tableau.values().map(|entry| entry.1).collect()
+    }
+
+    #[test]
+    fn a_gain_is_the_fall_of_the_misfit() {
+        on_the_triangle(|tableau, patterns| {
+            let mut gains = Vec::new();
+            tableau.gains(&mut gains);
+            assert_close(&gains, &[200.0, 200.0, 800.0]);
+            tableau.add(patterns, 0);
+            assert_close(&[tableau.misfit, tableau.variance(0)], &[600.0, 4.5]);
+            assert_close(&values(tableau), &[30.0]);
+        });
+    }
+
+    #[test]
+    fn two_sides_of_a_loop_span_the_third() {
+        on_the_triangle(|tableau, patterns| {
+            (0..2).for_each(|candidate| tableau.add(patterns, candidate));
+            assert_close(&values(tableau), &[60.0, 60.0]);
+            assert_close(&[tableau.misfit, tableau.gain(2)], &[0.0, 0.0]);
+            assert!(!tableau.is_novel(2));
+        });
+    }
+
+    #[test]
+    fn dropping_undoes_adding() {
+        on_the_triangle(|tableau, patterns| {
+            (0..2).for_each(|candidate| tableau.add(patterns, candidate));
+            assert_close(&[tableau.cost_of_dropping(0)], &[600.0]);
+            tableau.remove(0);
+            assert_eq!(tableau.limit(0), 1);
+            assert_close(
+                &[values(tableau)[0], tableau.misfit, tableau.gain(0)],
+                &[30.0, 600.0, 600.0],
+            );
+        });
+    }
+
+    #[test]
+    fn a_swap_finds_the_short_way_round() {
+        on_the_triangle(|tableau, patterns| {
+            (0..2).for_each(|candidate| tableau.add(patterns, candidate));
+            let mut substitutes = Vec::new();
+            tableau.for_each_substitute(0, 599.0, |candidate, _| substitutes.push(candidate));
+            assert_eq!(substitutes, [2]);
+            assert_close(&[tableau.weakest_after_swap(0, 2)], &[0.0]);
+            assert!(tableau.swap(patterns, 0, 2));
+            assert_close(&values(tableau), &[0.0, 60.0]);
+        });
+    }
+}
