@@ -16,11 +16,15 @@ JOB = "Reading 1.26 million rows of CENACE's prices"
 FASTEST = {"engine": "pyarrow", "dtype_backend": "pyarrow"}
 
 
+def cenace_files() -> list[Path]:
+    folder = os.environ.get("GRIDTOLL_DATA")
+    return sorted(Path(folder, "cenace_pnd_mda_sin").glob("*/*.csv.gz")) if folder else []
+
+
 def compare() -> Iterator[Comparison]:
-    if "GRIDTOLL_DATA" not in os.environ:
+    if not (paths := cenace_files()):
         print("Reading prices is skipped: GRIDTOLL_DATA is not set.")
         return
-    paths = sorted(Path(os.environ["GRIDTOLL_DATA"], "cenace_pnd_mda_sin").glob("*/*.csv.gz"))
 
     def ours(threads: int | None) -> gt.Prices:
         gt.set_threads(threads)

@@ -22,8 +22,9 @@ COMPARISONS = (
     "allocation",
     "auction",
     "threads",
+    "release",
 )
-AGAINST_ITSELF = ("transfers", "threads")
+AGAINST_ITSELF = ("transfers", "threads", "release")
 REPORTS = ("accuracy", "scale")
 CHART = Path(__file__).parent.parent / "out" / "benchmarks.svg"
 

@@ -102,7 +102,7 @@ def describe_surface():
         warnings.simplefilter("ignore", gt.GridtollWarning)
         return (
             {f"name {name}": _describe_name(getattr(gt, name)) for name in gt.__all__}
-            | {f"result {call}": _describe(value) for call, value in _results(Path(folder))}
+            | {f"result {call}": _describe(value) for call, value in sample_results(Path(folder))}
             | {f"command {name}": flags for name, flags in _describe_commands().items()}
             | {f"files {name}": files for name, files in _command_files(Path(folder))}
         )
@@ -155,7 +155,7 @@ def _describe(value, depth=0):
     return attributes
 
 
-def _results(folder):
+def sample_results(folder):
     case = sample_case()
     market = gt.dispatch(case)
     yield "case", case

@@ -104,3 +104,20 @@ def test_notebooks_get_a_summary_and_the_plots():
         assert "<table>" in result._repr_html_()
         assert "<img" not in result._repr_html_()
         assert gt.plots(result)[chart].layout.title.text
+
+
+@pytest.mark.parametrize(("lang", "words"), [("en", "Interface"), ("es", "Interfaz")])
+def test_interfaces_and_links_are_named_and_drawn(browse, tmp_path, lang, words):
+    case = triangle(
+        interfaces={"interface": [HOSTILE] * 2, "branch": ["AB", "AC"], "max_mw": [60] * 2},
+        links={"link": ["Benmore"], "from_bus": ["A"], "to_bus": ["C"], "max_mw": [10]},
+    )
+    gt.run_study(case, tmp_path, lang=lang)
+    page = browse(tmp_path / "report.html")
+    assert f"{words} {HOSTILE}" in page.inner_text("body")
+    assert "Benmore" in page.inner_text("body")
+    assert page.query_selector("img[src=x]") is None
+    hovers = [trace.text for trace in gt.plots(gt.dispatch(case))["map"].data[1:-1]]
+    assert [text.split()[0] for text in hovers] == ["DC", "Interface", "DC"]
+    bid = {"bid": ["b"], "source_bus": ["A"], "sink_bus": ["C"], "max_mw": [500], "price": [5]}
+    assert "DC link Benmore" in gt.plots(gt.auction(case, bid))["lines"].layout.yaxis.ticktext
