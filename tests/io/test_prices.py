@@ -2,8 +2,10 @@
 
 import gzip
 import json
+import re
 import threading
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gridtoll as gt
-from gridtoll.io.prices.page import read_page
+from gridtoll.io.prices import markets
+from gridtoll.io.prices.price_file import read_price_file
 from samples import HEADER, MARKETS, daily
 
 
@@ -141,11 +144,11 @@ def test_like_names_priced_in_one_hour_stay_apart_in_every_file(tmp_path):
 def test_files_are_read_on_no_more_threads_than_were_set(tmp_path, monkeypatch):
     threads = set()
 
-    def read_page_noting_the_thread(*arguments):
+    def read_price_file_noting_the_thread(*arguments):
         threads.add(threading.get_ident())
-        return read_page(*arguments)
+        return read_price_file(*arguments)
 
-    monkeypatch.setattr("gridtoll.io.prices.read_page", read_page_noting_the_thread)
+    monkeypatch.setattr("gridtoll.io.prices.read_price_file", read_price_file_noting_the_thread)
     for day in range(10, 30):
         (tmp_path / f"{day}.csv").write_text(daily(f"{day}/Mayo/2016"))
     gt.set_threads(1)
@@ -211,3 +214,21 @@ def test_doubtful_hours_are_flagged(tmp_path, row, flag):
 def test_bad_files_are_named(tmp_path, text, message):
     with pytest.raises(gt.InputError, match=f"prices.csv.*{message}"):
         read(tmp_path, text)
+
+
+def test_a_title_that_states_the_clock_holds_over_the_markets_own(tmp_path):
+    summer = MARKETS["nyiso"].replace("01/02/2020", "07/02/2020")
+    (tmp_path / "p.csv").write_text(f"Times are Eastern Standard Time\n{summer}")
+    prices = gt.read_prices(tmp_path / "p.csv")
+    assert prices.lmp.time[0] == np.datetime64("2020-07-02T08:00")
+    assert_allclose(prices.congestion, [[26.64]])
+
+
+def test_only_the_records_name_a_market_in_code():
+    names = "|".join(market.name for market in markets.MARKETS if market is not markets.GENERIC)
+    naming = [
+        path.name
+        for path in Path(markets.__file__).parent.glob("*.py")
+        if re.search(names, re.sub(r'""".*?"""', "", path.read_text(), flags=re.S), re.I)
+    ]
+    assert naming == ["markets.py"]

@@ -13,10 +13,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from gridtoll import _core
 from gridtoll.congestion.prices import Prices
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of, warn
-from gridtoll.io.prices import cenace
 from gridtoll.io.prices.columns import count_known
 from gridtoll.io.prices.merge import merge
-from gridtoll.io.prices.page import Page, read_page
+from gridtoll.io.prices.price_file import PriceFile, read_price_file
+from gridtoll.io.prices.web_service import read_json
 from gridtoll.results import records_inputs
 from gridtoll.support.arrays import TableLike
 from gridtoll.tables.files import File, is_litter
@@ -32,11 +32,25 @@ _FILES_AT_ONCE = 8
 
 @records_inputs
 def read_prices(paths: TableLike, *, timezone: str | None = None) -> Prices:
-    """Reads files, folders, globs and archives of prices, or tables already in memory.
+    """Reads a market's published nodal prices (LMPs) and their components.
 
-    The layout is recognised from the header. `timezone` is that of times which state none, and
-    is needed only for a market that gridtoll does not know. What looks wrong is a warning, and
-    a row of `flags`.
+    The layout is recognised from the header: that of CENACE, NYISO, MISO, CAISO, PJM, SPP or
+    gridstatus, a table of time, node and price, or one of time and a column for each node. Where
+    files disagree, the one published last holds, or else the one given last. What looks wrong is
+    a warning, and a row of `flags`.
+
+    Args:
+        paths: A file, folder, glob or zip archive, a table in memory, or a list of these. Files
+            may be CSV, Parquet, JSON or workbooks, and gzipped.
+        timezone: The IANA zone of times that state none, such as `America/Lima`. It takes the
+            place of the market's own, and is needed only for a market that gridtoll does not know.
+
+    Returns:
+        `Prices`: `lmp`, `energy`, `loss` and `congestion` per MWh, as hours by nodes, with each
+        hour labelled by its start. In every market, lmp = energy + loss + congestion.
+
+    Raises:
+        InputError: If there are no prices, a cell cannot be read, or the files do not go together.
     """
     if timezone is not None:
         try:
@@ -63,13 +77,13 @@ def read_prices(paths: TableLike, *, timezone: str | None = None) -> Prices:
         started = [pool.submit(copy_context().run, read, source) for source in sources]
         readings = [future.result() for future in started]
     raise_if_any([problem for reading in readings for problem in reading.problems])
-    pages = [page for reading in readings for page in reading.pages]
+    files = [file for reading in readings for file in reading.files]
     skipped = [name for reading in readings for name in reading.skipped]
-    if not pages:
+    if not files:
         raise InputError(f"there are no price files in {some_of(given) or 'an empty list'}")
     if skipped:
         warn(f"skipped, as they hold no prices: {some_of(skipped)}")
-    return merge(pages)
+    return merge(files)
 
 
 def _expand(item: TableLike) -> list[tuple[TableLike, bool]]:
@@ -103,7 +117,7 @@ class _Reading:
     """Reads one source. A file found in a folder is skipped if no header is known in it."""
 
     def __init__(self, source: TableLike, timezone: str | None, *, is_named: bool) -> None:
-        self.pages: list[Page] = []
+        self.files: list[PriceFile] = []
         self.skipped: list[str] = []
         self.problems: list[Problem] = []
         try:
@@ -113,7 +127,7 @@ class _Reading:
                 sheets = iter([(as_sheet(source, "prices"), True)])
             for sheet, is_meant in sheets:
                 if is_meant or count_known(sheet.header):
-                    self.pages.append(read_page(sheet, timezone))
+                    self.files.append(read_price_file(sheet, timezone))
                 else:
                     self.skipped.append(sheet.origin.source)
         except InputError as error:
@@ -128,6 +142,6 @@ def _sheets(file: File, depth: int, is_named: bool) -> Iterator[tuple[Sheet, boo
     elif file.data[:64].translate(None, b" \t\r\n\0\xef\xbb\xbf\xff\xfe")[
         :1
     ] == b"{" or file.name.lower().removesuffix(".gz").endswith(".json"):
-        yield cenace.read_json(file), is_named
+        yield read_json(file), is_named
     else:
         yield read_table(file, count_known), is_named

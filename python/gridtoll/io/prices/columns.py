@@ -1,42 +1,23 @@
-"""What the columns of each market's price files are called."""
+"""Which column of a price file holds what."""
 
 from __future__ import annotations
 
 import re
 from dataclasses import dataclass
 
+from gridtoll.io.prices.markets import MARKETS, PLAIN_HEADERS
 from gridtoll.tables.names import fold
-from gridtoll.tables.schema import DATE_HEADERS, HOUR_HEADERS, TIME_HEADERS
 
 COMPONENTS = ("lmp", "energy", "loss", "congestion", "other")
 
-# Folded headers, without their units. Where a file has several of a kind, the first here wins.
-_HEADERS = {
-    "lmp": """lmp lbmp total_lmp total_lmp_da total_lmp_rt pml pz pnd precio_marginal_local
-        precio_zonal settlement_point_price settlementpointprice spp price precio costo_marginal
-        cmg""",
-    "energy": """energy mec mce system_energy_price_da system_energy_price_rt pml_ene pz_ene
-        componente_energia componente_de_energia energy_component energia""",
-    "loss": """loss losses mlc mcl marginal_loss_price marginal_loss_price_da marginal_loss_price_rt
-        marginal_cost_losses pml_per pz_per componente_perdidas componente_de_perdidas
-        loss_component perdidas""",
-    "congestion": """congestion mcc congestion_price congestion_price_da congestion_price_rt
-        marginal_cost_congestion marginal_cost_congestio pml_cng pz_cng componente_congestion
-        componente_de_congestion congestion_component""",
-    "other": "ghg mghg",
-    "node": """clave_del_nodo clv_nodo zona_de_carga zona_carga settlement_location pnode_name
-        location node bus nodo nodop barra clave settlement_point settlementpoint pnode pnode_id
-        node_id bus_id zone zona name nombre""",
-    "utc_start": "intervalstarttime_gmt datetime_beginning_utc interval_start_utc time_utc",
-    "utc_end": "gmtintervalend",
-    "time": " ".join(["interval_start", "datetime_beginning_ept", *sorted(TIME_HEADERS)]),
-    "date": " ".join([*sorted(DATE_HEADERS), "opr_dt", "market_day", "delivery_date"]),
-    "hour": " ".join([*sorted(HOUR_HEADERS), "opr_hr"]),
-    # CAISO and MISO have a row per component, and this column says which.
-    "component": "lmp_type price_type component componente value",
-    "amount": "mw prc value valor",
+# By role, the headers of every market. Where a file has several, the first here wins.
+_ROLES = {
+    role: sorted(
+        (name for market in MARKETS for name in market.columns.get(role, "").split()),
+        key=lambda name: name not in PLAIN_HEADERS,
+    )
+    for role in dict.fromkeys(role for market in MARKETS for role in market.columns)
 }
-_ROLES = {role: names.split() for role, names in _HEADERS.items()}
 _KNOWN = {name for names in _ROLES.values() for name in names}
 _HOUR_COLUMN = re.compile(r"(?:he|h|hora|hour)_?(\d\d?)")
 
@@ -85,14 +66,4 @@ class Columns:
         """Whether the nodes run down the rows."""
         return "node" in self.at and (
             len(self.hours) > 1 or any(role in self.at for role in (*COMPONENTS, "amount"))
-        )
-
-    @property
-    def is_nyiso(self) -> bool:
-        return "lbmp" in self.names
-
-    @property
-    def is_cenace(self) -> bool:
-        return not {"precio_marginal_local", "precio_zonal", "pml_cng", "pz_cng"}.isdisjoint(
-            self.names
         )

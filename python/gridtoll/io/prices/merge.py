@@ -1,4 +1,4 @@
-"""The pages of many files as one set of prices, with what looks wrong in them."""
+"""Many price files as one set of prices, with what looks wrong in them."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ import pyarrow as pa
 from gridtoll.case.hourly import Hourly
 from gridtoll.congestion.prices import Prices
 from gridtoll.errors import InputError, Problem, warn
+from gridtoll.io.prices.markets import DAY_AHEAD, REAL_TIME
 from gridtoll.io.prices.nodes import number_nodes
-from gridtoll.io.prices.page import Page
+from gridtoll.io.prices.price_file import PriceFile
 from gridtoll.support.arrays import Flags, Floats, Integers, allocate
 from gridtoll.tables.clock import Clock
 from gridtoll.tables.dates import HOUR
@@ -62,22 +63,22 @@ class _Findings:
         )
 
 
-def merge(pages: list[Page]) -> Prices:
+def merge(files: list[PriceFile]) -> Prices:
     """Where files disagree, the one published last holds, or else the one given last."""
-    _require_comparable(pages)
-    keys = np.unique(np.concatenate([page.keys for page in pages]))
-    zones = Counter(page.timezone for page in pages for _ in page.nodes)
+    _require_comparable(files)
+    keys = np.unique(np.concatenate([file.keys for file in files]))
+    zones = Counter(file.timezone for file in files for _ in file.nodes)
     clock = (
         Clock.from_seconds(keys // 2, zones.most_common(1)[0][0])
-        if pages[0].is_dated
+        if files[0].is_dated
         else Clock(keys // 2)
     )
-    nodes, placed = number_nodes(pages)
+    nodes, placed = number_nodes(files)
     findings, parts = _Findings(), dict[str, Floats]()
     filled = np.zeros((len(keys), len(nodes)), dtype=bool)
-    for page, column in sorted(placed, key=lambda pair: pair[0].published):
-        hours = np.searchsorted(keys, page.keys)
-        own, block = _complete(page, hours, findings), _block(hours, column)
+    for file, column in sorted(placed, key=lambda pair: pair[0].published):
+        hours = np.searchsorted(keys, file.keys)
+        own, block = _complete(file, hours, findings), _block(hours, column)
         given = ~np.isnan(own["lmp" if "lmp" in own else "congestion"])
         twice, changed = filled[block] & given, np.zeros_like(given)
         for name in parts.keys() | own.keys():
@@ -93,9 +94,9 @@ def merge(pages: list[Page]) -> Prices:
                 values if given.all() else np.where(given, values, parts[name][block])
             )
         filled[block] |= given
-        findings.add("republished", hours, changed, page.nodes, page.source)
+        findings.add("republished", hours, changed, file.nodes, file.source)
         findings.add(
-            "overlap", hours, twice & ~changed.any(axis=1, keepdims=True), page.nodes, page.source
+            "overlap", hours, twice & ~changed.any(axis=1, keepdims=True), file.nodes, file.source
         )
     findings.add("missing_nodes", np.arange(len(keys)), ~filled, nodes)
     _find_gaps(clock, findings)
@@ -110,7 +111,7 @@ def merge(pages: list[Page]) -> Prices:
         loss,
         congestion,
         findings.report(clock),
-        tuple(page.note for page in pages),
+        tuple(file.note for file in files),
     )
 
 
@@ -120,45 +121,43 @@ def _block(hours: Integers, columns: Integers) -> tuple[slice | Integers, ...]:
     return np.ix_(hours, columns)
 
 
-def _require_comparable(pages: list[Page]) -> None:
-    def labels(page: Page) -> str:
+def _require_comparable(files: list[PriceFile]) -> None:
+    def labels(file: PriceFile) -> str:
         return (
             "hour numbers"
-            if not page.is_dated
+            if not file.is_dated
             else "times with a zone"
-            if page.timezone
+            if file.timezone
             else "times without a zone"
         )
 
-    for page in pages[1:]:
-        if labels(page) != labels(pages[0]):
-            advice = "; give the time zone" if page.is_dated and pages[0].is_dated else ""
+    for file in files[1:]:
+        if labels(file) != labels(files[0]):
+            advice = "; give the time zone" if file.is_dated and files[0].is_dated else ""
             raise InputError(
                 Problem(
-                    f"has {labels(page)}, but {pages[0].source} has {labels(pages[0])}{advice}",
-                    page.source,
+                    f"has {labels(file)}, but {files[0].source} has {labels(files[0])}{advice}",
+                    file.source,
                 )
             )
-    ahead, real = (
-        [page for page in pages if page.market == market] for market in ("day-ahead", "real-time")
-    )
-    for page in real if ahead else []:
+    ahead, real = ([file for file in files if file.run == run] for run in (DAY_AHEAD, REAL_TIME))
+    for file in real if ahead else []:
         for other in ahead:
-            if np.isin(page.keys, other.keys).any() and not set(page.nodes).isdisjoint(other.nodes):
+            if np.isin(file.keys, other.keys).any() and not set(file.nodes).isdisjoint(other.nodes):
                 raise InputError(
                     Problem(
                         f"has real-time prices for hours that {other.source} has day-ahead; read "
                         "the markets separately",
-                        page.source,
+                        file.source,
                     )
                 )
     if ahead and real:
         warn(f"prices: {ahead[0].source} is day-ahead and {real[0].source} is real-time")
 
 
-def _complete(page: Page, hours: Integers, findings: _Findings) -> dict[str, Floats]:
+def _complete(file: PriceFile, hours: Integers, findings: _Findings) -> dict[str, Floats]:
     """Derives the one component that is missing, or else checks that they add up."""
-    parts = dict(page.parts)
+    parts = dict(file.parts)
     other = np.nan_to_num(parts.pop("other", 0.0))
     missing = [name for name in ("lmp", "energy", "loss", "congestion") if name not in parts]
     if len(missing) < 2:
@@ -171,7 +170,7 @@ def _complete(page: Page, hours: Integers, findings: _Findings) -> dict[str, Flo
             parts[missing[0]] = np.round(-rest if missing == ["lmp"] else rest, 10)
         else:
             findings.add(
-                "components_mismatch", hours, np.abs(rest) > _ROUNDING, page.nodes, page.source
+                "components_mismatch", hours, np.abs(rest) > _ROUNDING, file.nodes, file.source
             )
     if "energy" in parts:
         energy = parts["energy"]
@@ -183,7 +182,7 @@ def _complete(page: Page, hours: Integers, findings: _Findings) -> dict[str, Flo
                 np.abs(energy[rows] - np.nanmedian(energy[rows], axis=1, keepdims=True))
                 > _ROUNDING / 2
             )
-            findings.add("energy_differs", hours[rows], apart, page.nodes, page.source)
+            findings.add("energy_differs", hours[rows], apart, file.nodes, file.source)
     return parts
 
 

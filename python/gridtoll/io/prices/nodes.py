@@ -7,56 +7,56 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridtoll.io.prices.page import Page
+from gridtoll.io.prices.price_file import PriceFile
 from gridtoll.support.arrays import Integers
 from gridtoll.tables.names import loose
 
 
-def number_nodes(pages: list[Page]) -> tuple[list[str], list[tuple[Page, Integers]]]:
-    """The nodes, and each page with one column per node and those columns' places among them.
+def number_nodes(files: list[PriceFile]) -> tuple[list[str], list[tuple[PriceFile, Integers]]]:
+    """The nodes, and each file with one column per node and those columns' places among them.
 
     Case and accents do not count, unless a file prices two such names in the same hour.
     """
-    folded = {name: loose(name) for name in {name for page in pages for name in page.nodes}}
-    spelled_apart = {clash for page in pages for clash in _clashes(page, folded)}
+    folded = {name: loose(name) for name in {name for file in files for name in file.nodes}}
+    spelled_apart = {clash for file in files for clash in _clashes(file, folded)}
     number: dict[tuple[str, str], int] = {}
     nodes: list[str] = []
     placed = []
-    for page in pages:
+    for file in files:
         places = []
-        for name in page.nodes:
+        for name in file.nodes:
             key = folded[name], name if folded[name] in spelled_apart else ""
             if number.setdefault(key, len(nodes)) == len(nodes):
                 nodes.append(name)
             places.append(number[key])
-        placed.append(_join_columns(page, np.array(places)))
+        placed.append(_join_columns(file, np.array(places)))
     return nodes, placed
 
 
-def _clashes(page: Page, folded: dict[str, str]) -> set[str]:
+def _clashes(file: PriceFile, folded: dict[str, str]) -> set[str]:
     spellings = defaultdict[str, list[int]](list)
-    for column, name in enumerate(page.nodes):
+    for column, name in enumerate(file.nodes):
         spellings[folded[name]].append(column)
     return {
         name
         for name, columns in spellings.items()
-        if len(columns) > 1 and _share_an_hour(page, columns)
+        if len(columns) > 1 and _share_an_hour(file, columns)
     }
 
 
-def _share_an_hour(page: Page, columns: list[int]) -> bool:
-    given = np.any([~np.isnan(values[:, columns]) for values in page.parts.values()], axis=0)
+def _share_an_hour(file: PriceFile, columns: list[int]) -> bool:
+    given = np.any([~np.isnan(values[:, columns]) for values in file.parts.values()], axis=0)
     return bool((given.sum(axis=1) > 1).any())
 
 
-def _join_columns(page: Page, places: Integers) -> tuple[Page, Integers]:
+def _join_columns(file: PriceFile, places: Integers) -> tuple[PriceFile, Integers]:
     order = np.argsort(places, kind="stable")
     distinct, starts = np.unique(places[order], return_index=True)
     if len(distinct) == len(places):
-        return page, places
+        return file, places
     # In any hour at most one of a node's columns is not NaN, and fmax picks it.
     parts = {
         name: np.fmax.reduceat(values[:, order], starts, axis=1)
-        for name, values in page.parts.items()
+        for name, values in file.parts.items()
     }
-    return replace(page, nodes=[page.nodes[at] for at in order[starts]], parts=parts), distinct
+    return replace(file, nodes=[file.nodes[at] for at in order[starts]], parts=parts), distinct

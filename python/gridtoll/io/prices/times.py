@@ -10,8 +10,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridtoll.errors import InputError, raise_if_any
-from gridtoll.io.prices import cenace
 from gridtoll.io.prices.columns import Columns
+from gridtoll.io.prices.markets import market_of
+from gridtoll.io.prices.titles import market_zone, report_month, title_day
 from gridtoll.support.arrays import Flags, Integers
 from gridtoll.tables.clock import (
     Clock,
@@ -21,20 +22,8 @@ from gridtoll.tables.clock import (
     read_date_and_hour,
     read_hours_of_day,
 )
-from gridtoll.tables.dates import DAY, HOUR, DateError, DateOrder, parse_stamps
+from gridtoll.tables.dates import DAY, HOUR, DateOrder
 from gridtoll.tables.sheet import Sheet
-
-# A column that gives a market away, and that market's time zone.
-_MARKET_ZONES = {
-    "lbmp": "America/New_York",
-    "datetime_beginning_utc": "America/New_York",
-    "datetime_beginning_ept": "America/New_York",
-    "gmtintervalend": "America/Chicago",
-    "intervalstarttime_gmt": "America/Los_Angeles",
-}
-# MISO keeps Eastern Standard Time all year. The sign in this name is POSIX's.
-_EST = "Etc/GMT+5"
-_DATE = re.compile(r"\d{1,4}[/.-]\w+[/.-]\d{2,4}")
 
 
 @dataclass(frozen=True)
@@ -45,19 +34,10 @@ class Times:
     again: Flags | bool = False
 
 
-def market_zone(sheet: Sheet, columns: Columns) -> str | None:
-    if columns.is_cenace:
-        return cenace.timezone(sheet)
-    if any("eastern standard time" in title.lower() for title in sheet.titles):
-        return _EST
-    return next((zone for name, zone in _MARKET_ZONES.items() if name in columns.names), None)
-
-
 def read_times(sheet: Sheet, columns: Columns, series: Integers, timezone: str | None) -> Times:
     """`series` numbers the rows' nodes and components, each of which has an hour once."""
-    at, zone = columns.at, timezone or market_zone(sheet, columns)
-    american = not columns.is_cenace and market_zone(sheet, columns) is not None
-    order: DateOrder | None = "mdy" if american else None
+    at, market = columns.at, market_of(columns.names, sheet.titles)
+    zone, order = timezone or market_zone(sheet, market), market.date_order
     for role in ("utc_start", "utc_end"):
         if role in at:
             ticks = _dated(sheet, at[role], order).ticks
@@ -73,7 +53,7 @@ def read_times(sheet: Sheet, columns: Columns, series: Integers, timezone: str |
     if (
         hour is not None
         and "time" not in at
-        and (day := title_day(sheet, order, required=columns.is_cenace)) is not None
+        and (day := title_day(sheet, order, required=market.names_day_in_title)) is not None
     ):
         return from_midnights(sheet, np.full(len(sheet), day), read_hours_of_day(sheet, hour), zone)
     column = at.get("time", at.get("date", hour))
@@ -99,35 +79,11 @@ def _dated(sheet: Sheet, at: int, order: DateOrder | None) -> Clock:
 
 def _monthly_order(sheet: Sheet, at: int) -> DateOrder | None:
     """The reading of dates that puts the first in the month that the report is for."""
-    month = cenace.month(sheet)
+    month = report_month(sheet)
     first = re.match(r"(\d\d?)\D(\d\d?)\D", str(sheet.columns[at][0].as_py()))
     if month is None or first is None:
         return None
     return "dmy" if int(first[2]) == month else "mdy" if int(first[1]) == month else None
-
-
-def title_day(sheet: Sheet, order: DateOrder | None, *, required: bool) -> int | None:
-    """The midnight that starts the day which a daily report names above its header."""
-    for title in sheet.titles:
-        if (date := _DATE.search(title)) and "creado" not in title:
-            try:
-                return int(
-                    parse_stamps(
-                        [date[0]], order or ("dmy" if "fecha" in title.lower() else None)
-                    ).seconds[0]
-                )
-            except DateError as error:
-                raise InputError(
-                    sheet.origin.problem(f"the day in the title, {date[0]!r}, {error.faults[0]}")
-                ) from None
-    if required:
-        raise InputError(
-            sheet.origin.problem(
-                "names no day: it needs a date column, or a title row such as 'Fecha: "
-                "20/Junio/2017'"
-            )
-        )
-    return None
 
 
 def from_midnights(sheet: Sheet, days: Integers, seconds: Integers, zone: str | None) -> Times:
