@@ -124,3 +124,39 @@ def test_psse_files_equal_their_matpower_twins(name):
     assert corridors(raw).index.equals(corridors(twin).index)
     differs = ~np.isclose(1 / corridors(raw), 1 / corridors(twin), rtol=1e-4, atol=1e-5)
     assert list(corridors(raw).index[differs]) == OTHER_CORRIDORS.get(name, [])
+
+
+@pytest.mark.parametrize("name", ["t_case9_save2psse", "t_psse_case3"])
+def test_psse_dc_lines_equal_their_matpower_twins(name):
+    raw, twin = (
+        gt.read_case(data("psse_matpower_twins/matpower", name + suffix)).links
+        for suffix in (".raw", ".m")
+    )
+    columns = ["link", "from_bus", "to_bus", "p_mw", "in_service"]
+    assert raw.num_rows == 2
+    assert raw.select(columns).to_pylist() == twin.select(columns).to_pylist()
+
+
+def test_the_dc_line_of_rts_gmlc_gives_matpowers_printed_cost():
+    printed = data("rts_gmlc/formatted/MATPOWER-out.txt").read_text()
+    case = gt.read_case(data("rts_gmlc/formatted/RTS_GMLC.m"))
+    link = case.links.select(["from_bus", "to_bus", "min_mw", "max_mw"]).to_pylist()
+    assert link == [{"from_bus": "113", "to_bus": "316", "min_mw": -100, "max_mw": 100}]
+    cost = column(gt.dispatch(case).hours, "cost")[0]
+    assert f"Objective Function Value = {cost:.2f}" in printed
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_week_of_rts_gmlc_from_pypsa():
+    import pypsa
+
+    network = pypsa.Network(data("pypsa_models/rts-gmlc-week/network.nc"))
+    with pytest.warns(gt.GridtollWarning, match="storage_units are left out.*ramp limits"):
+        case = gt.from_pypsa(network)
+    assert case.links.num_rows == 1
+    network.remove("StorageUnit", network.storage_units.index)
+    network.generators[["ramp_limit_up", "ramp_limit_down"]] = np.nan
+    network.optimize(log_to_console=False, io_api="direct")
+    market = gt.dispatch(case)
+    assert column(market.hours, "cost").sum() == pytest.approx(network.objective, rel=1e-9)
+    assert_allclose(market.lmp, network.buses_t.marginal_price[market.lmp.ids], atol=1e-6)

@@ -71,9 +71,8 @@ def test_pypsa_prices_flows_and_cost():
 
 def test_pypsa_parts_without_a_counterpart_are_named():
     network = pypsa_network()
-    network.add("Link", "cable", bus0="A", bus1="D", p_nom=5)
     network.add("StorageUnit", "battery", bus="A", p_nom=5)
-    with pytest.warns(gt.GridtollWarning, match=r"links .*cable.*storage_units .*battery"):
+    with pytest.warns(gt.GridtollWarning, match=r"storage_units .*battery"):
         gt.from_pypsa(network)
 
 

@@ -22,7 +22,17 @@ from gridtoll.io.writers import write_workbook
 def write_case(
     case: Case, path: str | os.PathLike[str], *, format: Literal["csv", "parquet"] = "csv"
 ) -> None:
-    """Writes a new workbook if the path ends in `.xlsx`, and otherwise a folder of tables."""
+    """Writes a case as tables that `read_case` reads back unchanged.
+
+    Args:
+        case: The case to write, with its hourly tables.
+        path: A new workbook if it ends in `.xlsx`, and otherwise a folder, made if need be.
+        format: The kind of file for each table in a folder: `csv` or `parquet`.
+
+    Raises:
+        InputError: If the workbook exists, if the folder has other files that would be read as
+            part of the case, or if the path cannot be written.
+    """
     require_case(case)
     require_choice("format", format, ("csv", "parquet"))
     target, tables = Path(path).expanduser(), _tables(case)

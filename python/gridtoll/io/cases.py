@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from gridtoll.case.case import Case
-from gridtoll.case.schemas import HOURLY_TABLES, PERIOD_HOURS, TABLES, ZONES, HourlySchema
+from gridtoll.case.schemas import BRANCHES, HOURLY_TABLES, PERIOD_HOURS, TABLES, ZONES, HourlySchema
 from gridtoll.case.synthetic import synthetic_year
 from gridtoll.errors import InputError, Problem, require_choice
+from gridtoll.io.enlaces import ENLACES, read_enlaces
 from gridtoll.io.foreign.psse import FOREIGN_SUFFIXES, read_foreign
 from gridtoll.io.matpower import read_matpower
 from gridtoll.io.spool import read_hourly_file
@@ -46,15 +47,40 @@ class Reading:
 
 
 def read_case(path: str | os.PathLike[str], **tables: TableLike) -> Case:
-    """Reads a case folder, a workbook, a MATPOWER `.m` or `.mat` file, or a PSS/E `.raw` file.
+    """Reads a grid, with its generators, load and hours, from files.
 
-    Keywords are `Case`'s, such as `zones=`, and take the place of the case's own tables.
+    A table is known by the name of its file or sheet, in English or Spanish. MATPOWER's `dcline`
+    and PSS/E's two-terminal DC lines become links, and MATPOWER's `if` becomes interfaces. A
+    warning names whatever another program's file has that a case cannot hold.
+
+    Args:
+        path: A folder or zip archive of tables (CSV, Parquet or workbooks), a workbook with a
+            sheet for each table, a MATPOWER `.m` or `.mat` file, a PSS/E `.raw` file, or
+            `example:` and the name of an example. A file may be gzipped.
+        **tables: Keywords of `Case`, such as `zones=` or `load_mw=`, each a table or a file's
+            path. They take the place of the case's own tables.
+
+    Returns:
+        The checked `Case`, named after the file or folder.
+
+    Raises:
+        InputError: With every bad row at once, each with its file, row, column and id.
     """
     return load_case(path, Reading(given=tables))
 
 
 def example(name: str) -> Case:
-    """A case that ships with gridtoll. `mexico` has 45 regions and a synthetic year."""
+    """Gives a case that ships with gridtoll.
+
+    Args:
+        name: `mexico`, a model of Mexico's grid with 45 regions.
+
+    Returns:
+        The `Case`, with a synthetic year of hours that is the same at every call.
+
+    Raises:
+        InputError: If there is no example of this name.
+    """
     require_choice("the example", name, _EXAMPLE_SEEDS)
     return synthetic_year(read_case(_EXAMPLES / name), _EXAMPLE_SEEDS[name])
 
@@ -171,22 +197,27 @@ def _assemble(
 ) -> Case:
     problems: list[Problem] = []
     taken: dict[str, str] = {}
+    stems = {source: fold(_stem(source)) for source in sources}
+    has_other_branches = any(
+        _SCHEMAS.get(stem) is BRANCHES and stem != ENLACES for stem in stems.values()
+    )
     for source, read in sources.items():
-        schema = _SCHEMAS.get(fold(_stem(source)))
+        schema, sheet = _SCHEMAS.get(stems[source]), None
         if schema is None:
             reading.unused.append(source)
-        elif schema.name in taken:
-            problems.append(
-                Problem(
-                    f"{taken[schema.name]} and {source} are both {schema.name}; keep one", where
+            continue
+        try:
+            if stems[source] == ENLACES and has_other_branches:
+                schema, sheet = read_enlaces(read)
+            if (first := taken.setdefault(schema.name, source)) != source:
+                raise InputError(
+                    Problem(f"{first} and {source} are both {schema.name}; keep one", where)
                 )
+            reading.sheets[schema.name] = refuse_unnamed_cells(
+                read(schema.count_known) if sheet is None else sheet
             )
-        else:
-            taken[schema.name] = source
-            try:
-                reading.sheets[schema.name] = refuse_unnamed_cells(read(schema.count_known))
-            except InputError as error:
-                problems += error.problems
+        except InputError as error:
+            problems += error.problems
     for required in ("buses", "branches"):
         if required not in taken and (
             required == "buses"

@@ -10,13 +10,13 @@ import numpy as np
 
 from gridtoll.case.case import Case
 from gridtoll.errors import InputError, some_of, warn
+from gridtoll.io.foreign.pandapower_links import dc_lines
 from gridtoll.io.foreign.pandapower_power import Injections
 from gridtoll.network.dc import BASE_MVA
 from gridtoll.support.arrays import Floats
 
 Row = dict[str, Any]
 _LEFT_OUT = (
-    "dcline",
     "svc",
     "tcsc",
     "ssc",
@@ -30,11 +30,22 @@ _WINDINGS = ("hv", "mv", "lv")
 
 
 def from_pandapower(net: Any) -> Case:
-    """The grid, costs and `ConstControl` time series of a pandapower network.
+    """Converts a pandapower network, with its costs and time series, to a case.
 
-    Buses keep their index, and other ids are like `line 3` or `gen 0`. As in pandapower's own
-    optimal power flow, a branch has a limit only with a `max_loading_percent`. A warning names
-    everything that a case cannot hold.
+    Buses keep their index, and other ids are like `line 3`, `gen 0` or `dcline 1`. As in
+    pandapower's own optimal power flow, a branch has a limit only with a `max_loading_percent`,
+    and a `dcline` runs only in the direction of its `p_mw`. A warning names everything that a
+    case cannot hold.
+
+    Args:
+        net: A `pandapowerNet` with an external grid or a slack generator. It is not changed.
+
+    Returns:
+        A `Case` with lines, transformers, impedances and bus switches as branches, and `dcline`
+        as links. The `ConstControl` series of active power give its hourly load and availability.
+
+    Raises:
+        InputError: If pandapower cannot build its own model of the network, or a row is bad.
     """
     if not (hasattr(net, "keys") and {"bus", "line", "ext_grid"} <= set(net.keys())):
         raise InputError(f"expected a pandapower network, got {type(net).__name__}")
@@ -45,12 +56,15 @@ def from_pandapower(net: Any) -> Case:
     ]
     power = Injections(net, notes)
     branches, stars = _branches(net, notes)
+    buses = power.buses()
+    links = dc_lines(net, buses, notes)
     if notes:
         warn("from pandapower: " + "; ".join(notes))
     return Case(
-        power.buses() + stars,
+        buses + stars,
         branches + _couplers(net),
         power.generators,
+        links=links or None,
         offers=power.offers or None,
         load_mw=power.hourly_load(),
         available_mw=power.hourly_availability(),

@@ -7,6 +7,7 @@ import re
 from typing import Any
 
 from gridtoll.errors import some_of, warn
+from gridtoll.io.foreign.psse_dc import read_dc_lines
 from gridtoll.io.foreign.psse_text import standard_text
 from gridtoll.network.dc import BASE_MVA
 from gridtoll.tables.files import File
@@ -24,7 +25,7 @@ def read_foreign(file: File) -> dict[str, Sheet]:
         import powerio
     except ImportError:
         raise file.error("needs the extra 'formats': pip install 'gridtoll[formats]'") from None
-    text = standard_text(file)
+    text, dc_lines = standard_text(file)
     try:
         module = powerio.parse(io.StringIO(text), format="psse")
     except powerio.PowerIOError as error:
@@ -77,7 +78,8 @@ def read_foreign(file: File) -> dict[str, Sheet]:
             _generator(number, unit) for number, unit in enumerate(network.generators, start=1)
         ],
     }
-    return {name: as_sheet(rows, f"{file.name}, {name}") for name, rows in tables.items()}
+    sheets = {name: as_sheet(rows, f"{file.name}, {name}") for name, rows in tables.items()}
+    return sheets | ({"links": read_dc_lines(file, dc_lines)} if dc_lines else {})
 
 
 def _bus_names(text: str) -> dict[int, str]:

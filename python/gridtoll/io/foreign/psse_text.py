@@ -7,6 +7,7 @@ does not notice a file that was cut short.
 from __future__ import annotations
 
 import re
+from typing import NamedTuple
 
 from gridtoll.errors import some_of, warn
 from gridtoll.tables.files import File
@@ -21,8 +22,8 @@ _SECTIONS = (
     "SHUNT,GNE DEVICE,INDUCTION MACHINE"
 ).split(",")
 _NOT_MODELLED = (
-    "TWO-TERMINAL DC",
     "VOLTAGE SOURCE CONVERTER",
+    "IMPEDANCE CORRECTION",
     "MULTI-TERMINAL DC",
     "FACTS CONTROL DEVICE",
 )
@@ -31,7 +32,13 @@ _CELL = re.compile(r"""\s*('[^']*'|"[^"]*"|[^\s,/]*)\s*(,|/.*)?""")
 Sections = dict[str, list[str]]
 
 
-def standard_text(file: File) -> str:
+class Line(NamedTuple):
+    number: int
+    text: str
+
+
+def standard_text(file: File) -> tuple[str, list[Line]]:
+    """The text without its two-terminal DC lines, and those lines' data."""
     lines = file.utf8()[0].decode().splitlines()
     head = cells(next((line for line in lines if not line.startswith("@!")), ""))
     stated = re.search(r"PSS\S*E-(\d\d)", lines[0]) if lines else None
@@ -44,10 +51,15 @@ def standard_text(file: File) -> str:
             raise file.error(
                 "is cut short, or lacks the comments that end its sections; save it again"
             )
-        return "\n".join([*lines, ""])
+        dc_lines = _commented_dc_lines(lines)
+        taken = {line.number for line in dc_lines}
+        kept = [line for number, line in enumerate(lines, start=1) if number not in taken]
+        return "\n".join([*kept, ""]), dc_lines
 
     is_old = revision in ("29", "30")
-    sections = _split(file, lines[3:], _OLD_SECTIONS if is_old else _SECTIONS)
+    numbered = _split(file, lines[3:], _OLD_SECTIONS if is_old else _SECTIONS)
+    dc_lines = numbered.pop("TWO-TERMINAL DC")
+    sections = {name: [line.text for line in section] for name, section in numbered.items()}
     _name_voltage_dependence(file, sections["LOAD"])
     text = [f"0, {head[1]}, 33" if is_old else lines[0], *lines[1:3]]
     if is_old:
@@ -57,7 +69,7 @@ def standard_text(file: File) -> str:
             *sections.get(name, []),
             f"0 / END OF {name} DATA" + (f", BEGIN {following} DATA" if following else ""),
         ]
-    return "\n".join([*text, "Q", ""])
+    return "\n".join([*text, "Q", ""]), dc_lines
 
 
 def cells(line: str) -> list[str]:
@@ -65,15 +77,31 @@ def cells(line: str) -> list[str]:
     return [match[1] for match in _CELL.finditer(line.strip()) if match[0]]
 
 
-def _split(file: File, lines: list[str], names: list[str]) -> Sections:
-    sections: list[list[str]] = [[]]
-    for line in lines:
+def _commented_dc_lines(lines: list[str]) -> list[Line]:
+    section: list[Line] = []
+    for number, line in enumerate(lines, start=1):
+        if _END.match(line):
+            if re.search("END OF TWO.TERMINAL", line.upper()):
+                return section
+            section = []
+        elif _is_data(line):
+            section.append(Line(number, line))
+    return []
+
+
+def _is_data(line: str) -> bool:
+    return bool(line.strip()) and not line.lstrip().startswith("@!")
+
+
+def _split(file: File, lines: list[str], names: list[str]) -> dict[str, list[Line]]:
+    sections: list[list[Line]] = [[]]
+    for number, line in enumerate(lines, start=4):
         if line.strip() == "Q":
             break
         if _END.match(line):
             sections.append([])
-        elif line.strip():
-            sections[-1].append(line)
+        elif _is_data(line):
+            sections[-1].append(Line(number, line))
     else:
         if len(sections) <= names.index("TRANSFORMER") + 1:
             raise file.error(

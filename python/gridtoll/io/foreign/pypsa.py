@@ -9,23 +9,40 @@ import numpy as np
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly
 from gridtoll.errors import InputError, some_of, warn
+from gridtoll.io.foreign.pypsa_attributes import (
+    Imported,
+    active,
+    in_mw,
+    name_in,
+    varies,
+)
+from gridtoll.io.foreign.pypsa_generators import read_generators
+from gridtoll.io.foreign.pypsa_links import read_links
 from gridtoll.network.ac import components
 from gridtoll.network.dc import BASE_MVA
 from gridtoll.support.arrays import Floats
 
-_LEFT_OUT = ("links", "storage_units", "stores", "processes", "global_constraints")
-# Hourly attributes that a case holds as one value.
-_HOURLY_INPUTS = {
-    "generators": ("marginal_cost", "marginal_cost_quadratic", "p_set", "q_set"),
-    "lines": ("s_max_pu",),
-    "transformers": ("s_max_pu",),
-}
+_LEFT_OUT = ("storage_units", "stores", "processes", "global_constraints")
 
 
 def from_pypsa(network: Any) -> Case:
-    """The buses, lines, transformers, generators, loads and snapshots of a `pypsa.Network`.
+    """Converts a PyPSA network to a case whose dispatch is PyPSA's linear optimal power flow.
 
-    A warning names everything else that would change PyPSA's own dispatch.
+    A two-way link with losses or a cost becomes a `signed` link: as in PyPSA, a reverse flow then
+    gains power and earns the cost. A warning names everything else that would change PyPSA's own
+    dispatch, such as storage, ramp limits, unit commitment and links with more than two ports.
+
+    Args:
+        network: A `pypsa.Network` without investment periods or scenarios. An extendable asset
+            has the capacity that was last optimised, or else its nominal one.
+
+    Returns:
+        A `Case` with the buses, lines, transformers, links, generators and loads, under their own
+        names. It has a period for each snapshot, as long as its objective weighting, and hourly
+        load, availability, minimum outputs, marginal costs and ratings where these vary.
+
+    Raises:
+        InputError: If the network has investment periods or scenarios, or a row is bad.
     """
     if not hasattr(network, "calculate_dependent_values"):
         raise InputError(f"expected a pypsa.Network, got {type(network).__name__}")
@@ -37,72 +54,55 @@ def from_pypsa(network: Any) -> Case:
     notes = _not_represented(network)
     time = network.snapshots if network.snapshots.dtype.kind in "Mi" else None
     branches = _branches(network)
-    generators, available = _generators(network, notes)
+    generators, links = read_generators(network, notes), read_links(network, notes)
     load, reactive = (_by_bus(network, "loads", attribute) for attribute in ("p_set", "q_set"))
-    varies = np.flatnonzero(np.ptp(load, axis=0))
+    varying = np.flatnonzero(np.ptp(load, axis=0))
     ids = network.buses.index
     if notes:
         warn("from PyPSA: " + "; ".join(notes))
+
+    def hourly(name: str, owners: Imported, key: str) -> Hourly | None:
+        """A link is written in full where one of the table's other owners has its id."""
+        taken = set(owners.table[key])
+        columns = owners.hourly.get(name, {}) | {
+            f"link {link}" if link in taken else link: values
+            for link, values in links.hourly.get(name, {}).items()
+        }
+        return Hourly(np.column_stack(list(columns.values())), columns, time) if columns else None
+
     return Case(
-        _buses(network, branches, load[0], reactive[0]),
-        branches,
-        generators,
-        load_mw=Hourly(load[:, varies], ids[varies], time) if len(load) > 1 else None,
-        available_mw=Hourly(available.to_numpy(), available.columns, time)
-        if available.shape[1]
-        else None,
+        _buses(network, branches.table, load[0], reactive[0]),
+        branches.table,
+        generators.table,
+        links=links.table or None,
+        load_mw=Hourly(load[:, varying], ids[varying], time) if len(load) > 1 else None,
+        available_mw=hourly("available_mw", generators, "generator"),
+        min_mw=hourly("min_mw", generators, "generator"),
+        marginal_cost=hourly("marginal_cost", generators, "generator"),
+        rating_mw=hourly("rating_mw", branches, "branch"),
         period_hours=network.snapshot_weightings["objective"].to_numpy(),
         name=network.name or "PyPSA network",
     )
 
 
-def _active(table: Any) -> Any:
-    return table["active"].to_numpy(bool) if "active" in table else np.ones(len(table), bool)
-
-
-def _capacity(table: Any, name: str) -> Floats:
-    """An extendable asset has the capacity that was last optimised, if any was."""
-    built = table[f"{name}_extendable"] & (table[f"{name}_opt"] > 0)
-    return np.asarray(np.where(built, table[f"{name}_opt"], table[name]), dtype=np.float64)
-
-
 def _not_represented(network: Any) -> list[str]:
-    units, lines = network.generators, network.lines
-    found = [
-        (f"{kind} are left out", getattr(network, kind).index)
-        for kind in _LEFT_OUT
-        if hasattr(network, kind)
-    ]
-    found += [
-        (
-            f"the hourly {attribute} of {kind} gives way to the static one",
-            getattr(network, f"{kind}_t")[attribute].columns,
+    notes: list[str] = []
+    for kind in _LEFT_OUT:
+        if hasattr(network, kind):
+            name_in(notes, f"{kind} are left out", getattr(network, kind).index)
+    for kind in ("lines", "transformers"):
+        table = getattr(network, kind)
+        name_in(
+            notes,
+            f"extendable {kind} have a fixed capacity",
+            table.index[table["s_nom_extendable"]],
         )
-        for kind, attributes in _HOURLY_INPUTS.items()
-        for attribute in attributes
-    ]
-    found += [
-        (f"extendable {kind} have a fixed capacity", table.index[table[f"{name}_extendable"]])
-        for kind, table, name in (
-            ("generators", units, "p_nom"),
-            ("lines", lines, "s_nom"),
-            ("transformers", network.transformers, "s_nom"),
-        )
-    ]
-    sums = units.reindex(columns=["e_sum_min", "e_sum_max"]).astype(float)
-    found += [
-        ("committable generators may run anywhere from zero", units.index[units["committable"]]),
-        (
-            "ramp limits are left out",
-            units.index[(units[["ramp_limit_up", "ramp_limit_down"]] < 1).any(axis=1)],
-        ),
-        ("limits on energy are left out", units.index[np.isfinite(sums).any(axis=1)]),
-        (
-            "the hourly q_set of loads gives way to its first value",
-            network.loads_t["q_set"].columns,
-        ),
-    ]
-    return [f"{what} ({some_of(names)})" for what, names in found if len(names)]
+    name_in(
+        notes,
+        "the hourly q_set of loads gives way to its first value",
+        network.loads_t["q_set"].columns,
+    )
+    return notes
 
 
 def _by_bus(network: Any, kind: str, attribute: str) -> Floats:
@@ -116,7 +116,7 @@ def _by_bus(network: Any, kind: str, attribute: str) -> Floats:
         np.add.at(
             total,
             _bus_rows(network, table["bus"]),
-            (values * -table["sign"].to_numpy() * _active(table)).T,
+            (values * -table["sign"].to_numpy() * active(table)).T,
         )
     return total.T
 
@@ -144,7 +144,7 @@ def _buses(
     conductance, susceptance = (
         np.bincount(
             _bus_rows(network, shunts["bus"]),
-            shunts[name].to_numpy(float) * _active(shunts),
+            shunts[name].to_numpy(float) * active(shunts),
             len(buses),
         )
         for name in ("g_pu", "b_pu")
@@ -162,7 +162,7 @@ def _buses(
     return table
 
 
-def _branches(network: Any) -> dict[str, Any]:
+def _branches(network: Any) -> Imported:
     lines, transformers = network.lines, network.transformers
     # A DC line's flow follows its resistance.
     is_dc = network.buses["carrier"].reindex(lines["bus0"]).to_numpy() == "DC"
@@ -179,7 +179,13 @@ def _branches(network: Any) -> dict[str, Any]:
             "from PyPSA: taps on the second winding are put on the first, which changes AC "
             "flows only"
         )
-    return {
+    rating = np.hstack(
+        [
+            in_mw(network, component, "s_max_pu", table, "s_nom")
+            for component, table in (("Line", lines), ("Transformer", transformers))
+        ]
+    )
+    table = {
         "branch": [
             *lines.index,
             *(
@@ -195,56 +201,10 @@ def _branches(network: Any) -> dict[str, Any]:
         "b": both("b_pu").astype(float) / BASE_MVA,
         "tap": tap,
         "shift_deg": both("phase_shift", 0.0).astype(float),
-        "rating_mw": np.concatenate(
-            [
-                _capacity(table, "s_nom") * table["s_max_pu"].to_numpy(float)
-                for table in (lines, transformers)
-            ]
-        ),
+        "rating_mw": rating.max(axis=0),
         "length_km": np.concatenate([lines["length"].to_numpy(float), np.zeros(len(transformers))]),
-        "in_service": np.concatenate([_active(lines), _active(transformers)]),
+        "in_service": np.concatenate([active(lines), active(transformers)]),
     }
-
-
-def _generators(network: Any, notes: list[str]) -> tuple[dict[str, Any], Any]:
-    units = network.generators
-    capacity, sign = _capacity(units, "p_nom"), units["sign"].to_numpy(float)
-    least, most = (
-        network.get_switchable_as_dense("Generator", name)[units.index] * capacity
-        for name in ("p_min_pu", "p_max_pu")
-    )
-    least = least.fillna(0) * ~units["committable"]
-    most = most.fillna(0)
-    # A case's minimum output gives way to a lower availability, so one that follows it is kept.
-    floor = np.where(
-        np.isclose(np.minimum(least.max().to_numpy(), most), least).all(axis=0),
-        least.max(),
-        least.min(),
-    )
-    varies = (most.max() > most.min()).to_numpy() & (sign > 0)
-    for what, lost in (
-        (
-            "the hourly p_min_pu gives way to its least value",
-            ~np.isclose(np.minimum(floor, most), least).all(axis=0),
-        ),
-        (
-            "the hourly p_max_pu of consumers gives way to its greatest value",
-            (most.max() > most.min()).to_numpy() & ~varies,
-        ),
-    ):
-        notes += [f"{what} ({some_of(units.index[lost])})"] if lost.any() else []
-    bounds = np.sort([floor * sign, most.max().to_numpy() * sign], axis=0)
-    table = {
-        "generator": list(units.index),
-        "bus": list(units["bus"]),
-        "technology": list(units["carrier"]),
-        "p_mw": units["p_set"].fillna(0).to_numpy(float) * sign,
-        "q_mvar": units["q_set"].fillna(0).to_numpy(float) * sign,
-        "p_min_mw": bounds[0],
-        "p_max_mw": bounds[1],
-        "v_set": network.buses["v_mag_pu_set"].reindex(units["bus"]).to_numpy(float),
-        "marginal_cost": units["marginal_cost"].to_numpy(float) / sign,
-        "quadratic_cost": units["marginal_cost_quadratic"].to_numpy(float) / sign**2,
-        "in_service": _active(units),
-    }
-    return table, most.loc[:, varies] * sign[varies]
+    branches = Imported(table)
+    branches.add_hourly("rating_mw", table["branch"], rating, varies(rating))
+    return branches

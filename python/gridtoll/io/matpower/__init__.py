@@ -38,6 +38,12 @@ def _read_mat(file: File) -> dict[str, Variable]:
         struct = structs.get("mpc", next(iter(structs.values())))
         contents = {name: struct[name].flat[0] for name in struct.dtype.names or ()}
 
+    # Interface limits are a struct inside the case's.
+    limits = contents.get("if")
+    if isinstance(limits, np.ndarray) and limits.size == 1 and limits.dtype.names:
+        del contents["if"]
+        contents |= {f"if.{name}": limits[name].flat[0] for name in limits.dtype.names}
+
     variables = {}
     for name, value in contents.items():
         array = np.asarray(value)

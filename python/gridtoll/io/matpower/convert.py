@@ -2,76 +2,48 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
-import pyarrow as pa
 
 from gridtoll.errors import Problem, raise_if_any, warn
-from gridtoll.io.matpower.columns import BRANCH, BUS, CONSTANTS, GEN
+from gridtoll.io.matpower.columns import BRANCH, BUS, GEN
 from gridtoll.io.matpower.costs import Cost, read_cost
+from gridtoll.io.matpower.dc_lines import read_dc_lines
 from gridtoll.io.matpower.expression import Variable
-from gridtoll.support.arrays import Column, Floats
+from gridtoll.io.matpower.interfaces import read_interfaces
+from gridtoll.io.matpower.matrices import Fields, Matrix, full_matrix, has, ids, ragged_matrix
+from gridtoll.support.arrays import Floats
 from gridtoll.tables.files import File
-from gridtoll.tables.names import as_id
 from gridtoll.tables.sheet import Origin, Sheet, as_column
 
 _BASE_MVA = 100.0
 # Fields that would change MATPOWER's own dispatch, and that a case cannot hold.
 _NOT_MODELLED = {
-    "dcline": "DC lines",
     "A": "user constraints",
     "N": "user costs",
-    "if": "interface limits",
+    "if": "interface data other than map and lims",
     "reserves": "reserves",
     "softlims": "soft limits",
 }
 
 
-@dataclass(frozen=True)
-class _Table:
-    matrix: Floats
-    origin: Origin
-
-    def __getitem__(self, name: str) -> Floats:
-        at = CONSTANTS[name] - 1
-        return self.matrix[:, at] if at < self.matrix.shape[1] else np.zeros(len(self.matrix))
-
-    def row_numbers(self) -> Column:
-        return pa.array(np.arange(1, len(self.matrix) + 1))
-
-    def sheet(self, **columns: Any) -> Sheet:
-        given = {name: values for name, values in columns.items() if values is not None}
-        return Sheet(self.origin, list(given), [as_column(values) for values in given.values()])
-
-
-def to_sheets(file: File, fields: dict[str, Variable]) -> dict[str, Sheet]:
+def to_sheets(file: File, fields: Fields) -> dict[str, Sheet]:
     base = fields.get("baseMVA", Variable("")).value
     if not (isinstance(base, np.ndarray) and base.size == 1 and 0 < base.item() < np.inf):
         raise file.error("is not a MATPOWER case: it has no positive baseMVA")
-    for name, variable in fields.items():
-        if name.split(".")[0] in _NOT_MODELLED and np.size(variable.value):
-            warn(
-                str(
-                    Problem(
-                        f"{name}: {_NOT_MODELLED[name.split('.')[0]]} are not modelled, and are "
-                        "left out",
-                        file.name,
-                        variable.line,
-                    )
-                )
-            )
+    _name_what_is_left_out(file, fields)
     bus, gen, branch = (
-        _table(file, fields, *spec)
+        full_matrix(file, fields, *spec)
         for spec in (("bus", BUS, 13), ("gen", GEN, 10), ("branch", BRANCH, 11))
     )
     costs = _costs(file, fields, gen)
+    links, no_load_mw = read_dc_lines(file, fields, bus)
     sheets = {
-        "buses": _buses(bus, _labels(fields, "bus_name", bus)),
+        "buses": _buses(bus, _labels(fields, "bus_name", bus), no_load_mw),
         "branches": _branches(branch, _BASE_MVA / base.item()),
         "generators": _generators(gen, _labels(fields, "genfuel", gen), costs),
     }
+    transfers = {"interfaces": read_interfaces(file, fields), "links": links}
+    sheets |= {name: sheet for name, sheet in transfers.items() if sheet is not None}
     blocks = [
         (row, *block) for row, cost in enumerate(costs or [], start=1) for block in cost.blocks
     ]
@@ -85,61 +57,33 @@ def to_sheets(file: File, fields: dict[str, Variable]) -> dict[str, Sheet]:
     return sheets
 
 
-def _matrix(file: File, fields: dict[str, Variable], name: str) -> _Table:
-    variable = fields.get(name)
-    if variable is None or not isinstance(variable.value, np.ndarray) or variable.value.ndim != 2:
-        raise file.error(f"is not a MATPOWER case: it has no {name} table")
-    if variable.line is None:
-        return _Table(variable.value, Origin(f"{file.name}, {name}"))
-    lines = variable.row_lines or [variable.line] * len(variable.value)
-    return _Table(variable.value, Origin(file.name, np.array(lines, dtype=np.int64)))
+def _name_what_is_left_out(file: File, fields: Fields) -> None:
+    for name, variable in fields.items():
+        what = _NOT_MODELLED.get(name.split(".")[0])
+        if what and has(fields, name) and name not in ("if.map", "if.lims"):
+            message = f"{name}: {what} are not modelled, and are left out"
+            warn(str(Problem(message, file.name, variable.line)))
 
 
-def _table(file: File, fields: dict[str, Variable], name: str, columns: str, needed: int) -> _Table:
-    table = _matrix(file, fields, name)
-    lengths = fields[name].row_lengths or [table.matrix.shape[1]] * len(table.matrix)
-    usual = max(max(set(lengths), key=lengths.count, default=0), needed)
-    raise_if_any(
-        [
-            table.origin.problem(
-                f"this row of {name} has {length} numbers, and should have {usual}", row
-            )
-            for row, length in enumerate(lengths)
-            if length != usual
-        ]
-    )
-    raise_if_any(
-        [
-            table.origin.problem(f"this cell of {name} is NaN", row, columns.split()[at])
-            for row, at in np.argwhere(np.isnan(table.matrix[:, :needed])).tolist()
-        ]
-    )
-    return table
-
-
-def _labels(fields: dict[str, Variable], name: str, table: _Table) -> list[str] | None:
+def _labels(fields: Fields, name: str, table: Matrix) -> list[str] | None:
     value = fields.get(name, Variable("")).value
     return (
         [label.strip() for label in value]
-        if isinstance(value, list) and len(value) == len(table.matrix)
+        if isinstance(value, list) and len(value) == len(table)
         else None
     )
 
 
-def _ids(numbers: Floats) -> Column:
-    return pa.array([as_id(number) for number in numbers.tolist()], pa.string())
-
-
-def _buses(bus: _Table, names: list[str] | None) -> Sheet:
+def _buses(bus: Matrix, names: list[str] | None, no_load_mw: Floats) -> Sheet:
     return bus.sheet(
-        bus=_ids(bus["BUS_I"]),
+        bus=ids(bus["BUS_I"]),
         name=names,
-        type=_ids(np.where(bus["BUS_TYPE"] == 0, 1, bus["BUS_TYPE"])),
-        area=_ids(bus["BUS_AREA"]),
+        type=ids(np.where(bus["BUS_TYPE"] == 0, 1, bus["BUS_TYPE"])),
+        area=ids(bus["BUS_AREA"]),
         base_kv=bus["BASE_KV"],
         load_mw=bus["PD"],
         load_mvar=bus["QD"],
-        shunt_mw=bus["GS"],
+        shunt_mw=bus["GS"] + no_load_mw,
         shunt_mvar=bus["BS"],
         v_min=bus["VMIN"],
         v_max=bus["VMAX"],
@@ -148,13 +92,13 @@ def _buses(bus: _Table, names: list[str] | None) -> Sheet:
     )
 
 
-def _branches(branch: _Table, rebase: float) -> Sheet:
+def _branches(branch: Matrix, rebase: float) -> Sheet:
     least, most = branch["ANGMIN"], branch["ANGMAX"]
     limited = (least != 0) | (most != 0)
     return branch.sheet(
         branch=branch.row_numbers(),
-        from_bus=_ids(branch["F_BUS"]),
-        to_bus=_ids(branch["T_BUS"]),
+        from_bus=ids(branch["F_BUS"]),
+        to_bus=ids(branch["T_BUS"]),
         r=branch["BR_R"] * rebase,
         x=branch["BR_X"] * rebase,
         b=branch["BR_B"] / rebase,
@@ -167,10 +111,10 @@ def _branches(branch: _Table, rebase: float) -> Sheet:
     )
 
 
-def _generators(gen: _Table, fuels: list[str] | None, costs: list[Cost] | None) -> Sheet:
+def _generators(gen: Matrix, fuels: list[str] | None, costs: list[Cost] | None) -> Sheet:
     return gen.sheet(
         generator=gen.row_numbers(),
-        bus=_ids(gen["GEN_BUS"]),
+        bus=ids(gen["GEN_BUS"]),
         technology=fuels,
         p_mw=gen["PG"],
         q_mvar=gen["QG"],
@@ -186,18 +130,18 @@ def _generators(gen: _Table, fuels: list[str] | None, costs: list[Cost] | None) 
     )
 
 
-def _costs(file: File, fields: dict[str, Variable], gen: _Table) -> list[Cost] | None:
+def _costs(file: File, fields: Fields, gen: Matrix) -> list[Cost] | None:
     """Rows after the generators' own price reactive power, and are not used."""
-    if "gencost" not in fields or not np.size(fields["gencost"].value) or not len(gen.matrix):
+    if not has(fields, "gencost") or not len(gen):
         return None
-    table, count = _matrix(file, fields, "gencost"), len(gen.matrix)
-    if len(table.matrix) < count:
+    table, count = ragged_matrix(file, fields, "gencost"), len(gen)
+    if len(table) < count:
         raise file.error(
-            f"gencost has {len(table.matrix)} rows for {count} generators", fields["gencost"].line
+            f"gencost has {len(table)} rows for {count} generators", fields["gencost"].line
         )
     costs, problems = [], []
     for row, (cells, least, most) in enumerate(
-        zip(table.matrix.tolist(), gen["PMIN"].tolist(), gen["PMAX"].tolist(), strict=False)
+        zip(table.values.tolist(), gen["PMIN"].tolist(), gen["PMAX"].tolist(), strict=False)
     ):
         try:
             costs.append(read_cost(cells, least, most))
