@@ -112,6 +112,19 @@ def test_the_rent_is_that_of_the_dispatch(seed):
     )
 
 
+@pytest.mark.parametrize("seed", [2, 3, 21, 25, 26])
+def test_hours_without_prices_leave_the_others_as_they_are(seed):
+    lmp = gt.dispatch(case := linked_grid(seed, hours=200)).lmp
+    solved = np.flatnonzero(np.isfinite(lmp).all(axis=1))
+    assert len(solved) < 200
+    every, priced = (
+        gt.recover_shadow_prices(case, prices).binding
+        for prices in (lmp, gt.Hourly(np.asarray(lmp)[solved], lmp.ids, solved))
+    )
+    assert every["rent"].null_count == 0
+    assert_allclose(column(every, "rent").sum(), column(priced, "rent").sum(), rtol=1e-6)
+
+
 def test_a_converter_without_a_price_takes_that_of_the_fit():
     plain = pglib("118_ieee")
     case = plain.replace(links=[{"link": "D", "from_bus": "69", "to_bus": "103", "max_mw": 5}])

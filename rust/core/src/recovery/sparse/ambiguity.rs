@@ -28,8 +28,8 @@ pub(super) fn conclude(
     report(tableau, &swaps, |position| variance(tableau, position).sqrt())
 }
 
-/// Among sets that fit equally well, moves to the limits that other hours have proved to bind,
-/// and failing that to the set with the least congestion rent.
+/// Among sets that fit equally well, moves off the open sides of one-sided limits, then to the
+/// limits that other hours have proved to bind, and failing that to the set with the least rent.
 ///
 /// Shadow prices that give the same nodal prices differ in the dual objective by their rent
 /// alone, so the dispatch's own have the least. Of parallel branches, that picks the one that
@@ -41,15 +41,21 @@ fn settle(
     penalty: f64,
 ) -> Vec<Swap> {
     let (nodes, record) = (patterns.nodes, patterns.record);
+    // Where every bus has a price, the least rent is known to be the right choice.
+    let rank = i32::from(!patterns.coverage.is_complete);
     let mut allowance = NEAR_TIE * penalty;
     for _ in 0..4 * tableau.chosen.len() {
-        let now: f64 = tableau.values().map(|(limit, value)| rent(nodes, limit, value)).sum();
-        let doubt = |swap: &Swap| {
-            record[tableau.limit(swap.position)] - record[tableau.limits[swap.candidate]]
-        };
-        let best = (swaps.iter().filter(|swap| swap.loss <= allowance))
-            .map(|swap| (swap, doubt(swap), rent_after(tableau, nodes, swap)))
-            .filter(|&(_, doubt, rent)| doubt < 0 || (doubt == 0 && rent < now - 1e-7 * now.abs()))
+        let (impossible, rent) = appraise(nodes, tableau.values());
+        let changes = swaps.iter().filter(|swap| swap.loss <= allowance).map(|swap| {
+            let after = appraise(nodes, values_after(tableau, swap));
+            let doubt =
+                record[tableau.limit(swap.position)] - record[tableau.limits[swap.candidate]];
+            (swap, (after.0 - impossible, rank * doubt), after.1)
+        });
+        let best = changes
+            .filter(|&(_, order, after)| {
+                order < (0, 0) || (order == (0, 0) && after < rent - 1e-7 * rent.abs())
+            })
             .min_by(|left, right| left.1.cmp(&right.1).then(left.2.total_cmp(&right.2)));
         let Some((swap, ..)) = best else { break };
         if !tableau.swap(patterns, swap.position, swap.candidate) {
@@ -61,22 +67,24 @@ fn settle(
     swaps
 }
 
-fn rent(nodes: &Nodes, limit: usize, shadow_price: f64) -> f64 {
-    let bound = nodes.bounds[limit][usize::from(shadow_price > 0.0)];
-    shadow_price * (bound.clamp(-UNRATED_MW, UNRATED_MW) - nodes.network.idle_flow()[limit])
+/// How many shadow prices lie on the open side of a one-sided limit, and the rent of them all.
+fn appraise(nodes: &Nodes, values: impl Iterator<Item = (usize, f64)>) -> (i32, f64) {
+    values.fold((0, 0.0), |(impossible, rent), (limit, shadow_price)| {
+        let (bounds, side) = (nodes.bounds[limit], usize::from(shadow_price > 0.0));
+        let is_open = bounds[side].is_infinite() && bounds[1 - side].is_finite();
+        let mw = bounds[side].clamp(-UNRATED_MW, UNRATED_MW) - nodes.network.idle_flow()[limit];
+        (impossible + i32::from(is_open), rent + shadow_price * mw)
+    })
 }
 
-fn rent_after(tableau: &Tableau, nodes: &Nodes, swap: &Swap) -> f64 {
+fn values_after(tableau: &Tableau, swap: &Swap) -> impl Iterator<Item = (usize, f64)> {
     let leaving = &tableau.chosen[swap.position];
     let entering = leaving.value / leaving.weights[swap.candidate];
-    let others = tableau.chosen.iter().map(|chosen| {
-        rent(
-            nodes,
-            tableau.limits[chosen.candidate],
-            chosen.value - entering * chosen.weights[swap.candidate],
-        )
-    });
-    others.sum::<f64>() + rent(nodes, tableau.limits[swap.candidate], entering)
+    let kept = tableau.chosen.iter().filter(move |chosen| chosen.candidate != leaving.candidate);
+    kept.map(move |chosen| {
+        (tableau.limits[chosen.candidate], chosen.value - entering * chosen.weights[swap.candidate])
+    })
+    .chain([(tableau.limits[swap.candidate], entering)])
 }
 
 /// The chosen limits, each with the group of limits that could stand in for one another.

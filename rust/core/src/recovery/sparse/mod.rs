@@ -89,9 +89,8 @@ pub fn sparse(
     };
     let is_exact = study.is_exact(progress)?;
     let mut fits = study.fit_all(is_exact, progress)?;
-    // Where every bus has a price, the least rent already is the right choice.
-    let is_partial = nodes.at_bus.contains(&None) || fits.iter().any(|fit| fit.is_partial);
-    if is_partial && fits.iter().flat_map(|fit| &fit.found).any(|found| !found.group.is_empty()) {
+    let partial = fits.iter().filter(|fit| fit.is_partial);
+    if partial.flat_map(|fit| &fit.found).any(|found| !found.group.is_empty()) {
         study.record = track_record(&fits, excluded.len());
         progress.restart();
         fits = study.fit_all(is_exact, progress)?;
