@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.allocation.job import Bill, Job
+from gridtoll.allocation.billing import Bill, Billing
 from gridtoll.results import Result
-from gridtoll.support.arrays import Floats, Integers, numbers, texts
+from gridtoll.support.arrays import Floats, Integers, numbers
 
 _ROUNDING_ERROR = 1e-10
 
@@ -20,21 +20,33 @@ _ROUNDING_ERROR = 1e-10
 class Charges(Result):
     """The result of `allocate_costs`. The charges and the unallocated rest add up to `cost`.
 
-    With `by_month`, every table but `workings` starts with a column `month`.
+    Money is in the unit of the case's `cost`. With `by_month`, every table but `workings` starts
+    with a column `month` (as 2025-01).
+
+    Attributes:
+        method: The method's name.
+        cost: The cost of all branches and links (money).
+        by_agent: A row per payer: `agent` (a generator, a load's bus, a seller or a buyer), `side`
+            (generator or load), `charge` (money; negative for a credit).
+        unallocated: A row per asset and reason: `branch` (a branch's or link's id; empty for
+            short-run charges), `amount` (money), `reason`, `kind` (branch or link).
+        by_transaction: If transactions pay, a row for each: `transaction`, `charge` (money).
+        by_branch: With `by_branch=True`, a row per asset and payer: `branch` (a branch's or link's
+            id), `agent`, `side`, `charge` (money), `transaction` (if they pay), `kind` (branch or
+            link).
+        workings: With `by_branch=True`, the steps of the method: `quantity` (its name), `branch`
+            and `payer` (empty if it is not by these), `value` (MW for flows and uses, km or per
+            unit for distances, money for costs and benefits), `kind` (branch or link).
+        failed_hours: How many hours had no dispatch or no power flow.
     """
 
     method: str
     cost: float
     by_agent: pa.Table
-    """agent, side, charge."""
     unallocated: pa.Table
-    """branch, amount, reason."""
     by_transaction: pa.Table | None
-    """transaction, charge; if transactions pay."""
     by_branch: pa.Table | None
-    """branch, agent, side, charge, and transaction if they pay; with `by_branch=True`."""
     workings: pa.Table | None
-    """quantity, branch, payer, value: the steps of the method; with `by_branch=True`."""
     failed_hours: int
 
     def _preview(self) -> pa.Table:
@@ -48,13 +60,13 @@ class Charges(Result):
 class _Parties:
     """Each payer's charge goes to one agent, or is split between a seller and a buyer."""
 
-    def __init__(self, job: Job, seller_share: float) -> None:
-        agents, deals = job.operation.agents, job.given
+    def __init__(self, billing: Billing, seller_share: float) -> None:
+        agents, deals = billing.operation.agents, billing.given
         self.payer_ids = deals.ids if deals else agents.ids
-        roles = [(agents.ids, agents.sides, 1.0)]
+        roles = [(agents.ids, agents.kind.tolist(), 1.0)]
         if deals:
             roles = [
-                (deals.party(role), [side] * job.payers, share)
+                (deals.party(role), [side] * billing.payers, share)
                 for role, side, share in (
                     ("seller", "generator", seller_share),
                     ("buyer", "load", 1 - seller_share),
@@ -87,14 +99,18 @@ class _Parties:
 
 
 def add_up(
-    job: Job, bills: Iterable[Bill], method: str, months: list[str] | None, seller_share: float
+    billing: Billing,
+    bills: Iterable[Bill],
+    method: str,
+    months: list[str] | None,
+    seller_share: float,
 ) -> Charges:
-    operation = job.operation
-    cost = numbers(operation.case.branches, "cost", 0)
+    operation = billing.operation
+    cost = billing.cost
     weight = operation.durations / operation.durations.sum()
-    period_weight = np.bincount(job.period, weight)
-    by_payer = np.zeros((len(period_weight), job.payers))
-    by_branch = np.zeros((len(period_weight), len(cost)))
+    period_weight = np.bincount(billing.period, weight)
+    by_payer = np.zeros((len(period_weight), billing.payers))
+    by_asset = np.zeros((len(period_weight), len(cost)))
     details: list[Any] = [None] * len(period_weight)
     is_hourly = False
     for bill in bills:
@@ -102,35 +118,41 @@ def add_up(
         shares = enumerate(period_weight) if bill.period is None else [(bill.period, 1.0)]
         for period, share in shares:
             by_payer[period] += share * bill.by_payer
-            by_branch[period] += share * bill.by_branch
+            by_asset[period] += share * bill.by_asset
             if bill.detail is not None:
                 from scipy.sparse import csr_array
 
                 detail = csr_array(bill.detail) * share
                 details[period] = detail if details[period] is None else details[period] + detail
 
-    parties = _Parties(job, seller_share)
-    failed = operation.failed if is_hourly and job.is_tied_to_cost else {}
-    is_short_run = not (job.is_tied_to_cost or by_branch.any())
-    why_unpaid = "short-run charges do not recover it" if is_short_run else job.why_unpaid
+    parties = _Parties(billing, seller_share)
+    failed = operation.failed if is_hourly and billing.is_tied_to_cost else {}
+    is_short_run = not (billing.is_tied_to_cost or by_asset.any())
+    why_unpaid = "short-run charges do not recover it" if is_short_run else billing.why_unpaid
 
     def rest(period: int) -> pa.Table:
         lost = {
-            f"{len(hours):,} hours failed ({why})": weight[hours][job.period[hours] == period].sum()
+            f"{len(hours):,} hours failed ({why})": weight[hours][
+                billing.period[hours] == period
+            ].sum()
             for why, hours in failed.items()
         }
         amounts = {reason: cost * share for reason, share in lost.items()}
         owed = cost * (period_weight[period] - sum(lost.values()))
-        amounts[why_unpaid] = owed - by_branch[period]
-        return _rest_table(job, cost, amounts, by_branch[period].sum() - by_payer[period].sum())
+        unpaid = owed - by_asset[period]
+        apart = billing.assets.is_link & (billing.why_link_unpaid is not None)
+        amounts[why_unpaid] = unpaid * ~apart
+        if billing.why_link_unpaid:
+            amounts[billing.why_link_unpaid] = unpaid * apart
+        return _rest_table(billing, cost, amounts, by_asset[period].sum() - by_payer[period].sum())
 
     by_transaction = by_detail = workings = None
-    if job.given:
+    if billing.given:
         tables = [pa.table({"transaction": parties.payer_ids, "charge": own}) for own in by_payer]
         by_transaction = by_months(months, tables)
-    if job.with_detail:
-        by_detail = by_months(months, [_detail_table(job, parties, own) for own in details])
-        workings = _workings(job, parties)
+    if billing.with_detail:
+        by_detail = by_months(months, [_detail_table(billing, parties, own) for own in details])
+        workings = _workings(billing, parties)
     return Charges(
         method,
         float(cost.sum()),
@@ -143,19 +165,21 @@ def add_up(
     )
 
 
-def _rest_table(job: Job, cost: Floats, amounts: dict[str, Floats], unplaced: float) -> pa.Table:
-    """`amounts` are by reason and branch."""
-    branch_ids = job.operation.case.branches["branch"]
-    rows = [
-        {"branch": branch_ids[row].as_py(), "amount": amount[row], "reason": reason}
+def _rest_table(
+    billing: Billing, cost: Floats, amounts: dict[str, Floats], unplaced: float
+) -> pa.Table:
+    """`amounts` are by reason and asset."""
+    ids, kinds = billing.assets.ids, billing.assets.kinds
+    rows: list[dict[str, object]] = [
+        {"branch": ids[row], "amount": amount[row], "reason": reason, "kind": kinds[row]}
         for reason, amount in amounts.items()
         for row in np.flatnonzero(np.abs(amount) > _ROUNDING_ERROR * cost).tolist()
     ]
-    if not job.is_tied_to_cost:
-        reason = "short-run charges, which belong to no branch"
-        rows.append({"branch": None, "amount": unplaced, "reason": reason})
+    if not billing.is_tied_to_cost:
+        rows.append({"amount": unplaced, "reason": "short-run charges, which belong to no branch"})
+    text = pa.string()
     return pa.Table.from_pylist(
-        rows, pa.schema({"branch": pa.string(), "amount": pa.float64(), "reason": pa.string()})
+        rows, pa.schema({"branch": text, "amount": pa.float64(), "reason": text, "kind": text})
     )
 
 
@@ -168,9 +192,9 @@ def by_months(months: list[str] | None, tables: list[pa.Table]) -> pa.Table:
     )
 
 
-def _detail_table(job: Job, parties: _Parties, detail: Any) -> pa.Table:
+def _detail_table(billing: Billing, parties: _Parties, detail: Any) -> pa.Table:
     entries = None if detail is None else detail.tocoo()
-    branch, payer, charge = (
+    asset, payer, charge = (
         (np.arange(0), np.arange(0), np.zeros(0))
         if entries is None
         else (entries.row, entries.col, entries.data)
@@ -178,15 +202,12 @@ def _detail_table(job: Job, parties: _Parties, detail: Any) -> pa.Table:
     parts = []
     for agent, share in parties.splits:
         kept = charge * share != 0
-        table = parties.columns.take(agent[payer[kept]]).add_column(
-            0, "branch", job.operation.case.branches["branch"].take(branch[kept])
-        )
+        ids, kinds = billing.assets.labels(asset[kept])
+        table = parties.columns.take(agent[payer[kept]]).add_column(0, "branch", ids)
         table = table.append_column("charge", pa.array(charge[kept] * share))
-        parts.append(
-            table.append_column("transaction", _labels(parties.payer_ids, payer[kept]))
-            if job.given
-            else table
-        )
+        if billing.given:
+            table = table.append_column("transaction", _labels(parties.payer_ids, payer[kept]))
+        parts.append(table.append_column("kind", kinds))
     return pa.concat_tables(parts)
 
 
@@ -194,16 +215,16 @@ def _labels(ids: list[str], rows: Integers) -> Any:
     return pa.array(ids, pa.string()).take(pa.array(rows, mask=rows < 0))
 
 
-def _workings(job: Job, parties: _Parties) -> pa.Table:
-    branch_ids, nothing = texts(job.operation.case.branches, "branch"), np.arange(0)
-    return pa.concat_tables(
-        pa.table(
-            {
-                "quantity": pa.array([quantity] * len(value), pa.string()),
-                "branch": _labels(branch_ids, branch),
-                "payer": _labels(parties.payer_ids, payer),
-                "value": value,
-            }
-        )
-        for quantity, branch, payer, value in job.workings or [("", nothing, nothing, np.zeros(0))]
-    )
+def _workings(billing: Billing, parties: _Parties) -> pa.Table:
+    nothing, parts = np.arange(0), []
+    for quantity, asset, payer, value in billing.workings or [("", nothing, nothing, np.zeros(0))]:
+        ids, kinds = billing.assets.labels(asset)
+        columns = {
+            "quantity": pa.array([quantity] * len(value), pa.string()),
+            "branch": ids,
+            "payer": _labels(parties.payer_ids, payer),
+            "value": value,
+            "kind": kinds,
+        }
+        parts.append(pa.table(columns))
+    return pa.concat_tables(parts)

@@ -11,9 +11,13 @@ from gridtoll.support.arrays import numbers, texts
 
 
 def stack(tables: Mapping[str, pa.Table]) -> pa.Table:
-    """One below the other, with a last column `method`."""
+    """One below the other, with a column `method`: the last, but for an asset's `kind`."""
     return pa.concat_tables(
-        table.append_column("method", pa.array([name] * table.num_rows, pa.string()))
+        table.add_column(
+            table.num_columns - (table.column_names[-1] == "kind"),
+            "method",
+            pa.array([name] * table.num_rows, pa.string()),
+        )
         for name, table in tables.items()
     )
 

@@ -1,15 +1,15 @@
-"""Every method of allocating the cost of branches, behind one function."""
+"""Every method of allocating the cost of branches and links, behind one function."""
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
-from gridtoll.allocation import circuit, influence, regulated, short_run, stamps, tracing, wheeling
+from gridtoll.allocation.billing import Billing, calendar, fraction
 from gridtoll.allocation.charges import Charges, add_up
-from gridtoll.allocation.job import Bill, Job, calendar, fraction
-from gridtoll.allocation.operation import Operation
+from gridtoll.allocation.methods import COST_METHODS
+from gridtoll.allocation.methods.declaration import Payers
+from gridtoll.allocation.methods.manual import lists_methods
+from gridtoll.allocation.operating_hours import OperatingHours
 from gridtoll.allocation.transactions import Transactions
 from gridtoll.case.case import Case, require_case
 from gridtoll.errors import InputError, require_choice
@@ -19,54 +19,10 @@ from gridtoll.results import records_inputs
 from gridtoll.support.arrays import TableLike
 from gridtoll.support.blas import one_blas_thread
 
-Method = Callable[..., Iterator[Bill]]
-
-
-def composite(
-    job: Job, *, embedded: str = "postage_stamp", short_run: str = "marginal", **options: Any
-) -> Iterator[Bill]:
-    """A method that shares the cost, plus a short-run one. Each takes its own options."""
-    require_choice("short_run", short_run, _SHORT_RUN)
-    require_choice(
-        "embedded",
-        embedded,
-        [name for name in FOR_TRANSACTIONS if name not in (*_SHORT_RUN, "composite")],
-    )
-    first, second = FOR_TRANSACTIONS[embedded], FOR_TRANSACTIONS[short_run]
-    theirs = {name: options.pop(name) for name in options_of(second) if name in options}
-    yield from _call(first, embedded, job, options)
-    yield from second(job, **theirs)
-
-
-_SHORT_RUN = ("incremental", "marginal")
-FOR_TRANSACTIONS: dict[str, Method] = {
-    "postage_stamp": stamps.postage_stamp,
-    "contract_path": stamps.contract_path,
-    "mw_mile_distance": stamps.mw_mile_distance,
-    "mw_mile_electrical": stamps.mw_mile_electrical,
-    "mw_mile_flow": wheeling.mw_mile_flow,
-    "mw_mile_capacity": wheeling.mw_mile_capacity,
-    "flow_based": wheeling.flow_based,
-    "modulus": wheeling.modulus,
-    "line_sensitivity": wheeling.line_sensitivity,
-    "incremental": short_run.incremental,
-    "marginal": short_run.marginal,
-    "composite": composite,
-}
-FOR_AGENTS: dict[str, Method] = {
-    "postage_stamp": stamps.postage_stamp,
-    "tracing": tracing.tracing,
-    "areas_of_influence": influence.areas_of_influence,
-    "equivalent_bilateral_exchanges": influence.equivalent_bilateral_exchanges,
-    "zbus": circuit.zbus,
-    "aumann_shapley": circuit.aumann_shapley,
-    "energy_distance": regulated.energy_distance,
-    "benefit": regulated.benefit,
-}
-
 
 @one_blas_thread()
 @records_inputs
+@lists_methods(COST_METHODS.values())
 def allocate_costs(
     case: Case,
     method: str,
@@ -81,20 +37,45 @@ def allocate_costs(
     susceptance: Susceptance = "reactance_tap",
     **options: Any,
 ) -> Charges:
-    """Shares out the branches' `cost`, which is that of all the case's hours together.
+    """Shares out the `cost` of branches and DC links, which is for all the case's hours together.
 
-    With `transactions` they pay, split between seller and buyer; they add to the case's
-    generation and load unless `in_base`. Without, generators and loads pay.
+    Methods that use flows bill each hour's part of the cost by that hour's flows. In the formulas,
+    C_l is the cost of asset l (a branch or a link), f_l its flow and K_l its rating; P is the MW
+    of an agent or of a transaction t, and d_lt the flow with t less the flow without it.
 
-    Generation is the `market`'s. Without one it is `p_mw`, unless the case has offers and either
-    several hours or no `p_mw`: then it is dispatched. `model` is by default "ac" for `p_mw` with
-    `v_set`, and "dc" otherwise. `options` are the method's own.
+    A link's users are the generators upstream of it and the loads downstream, by tracing. A
+    transaction between islands is routed over the fewest links, by their capacity in its
+    direction; one within an island uses none. K_l is the highest of the stated and hourly ratings.
+
+    Args:
+        case: The grid, with a column `cost` in its branches or links.
+        method: One of the methods below.
+        market: A dispatch of the case, which gives generation, shed load and link flows. Without
+            one they are `p_mw`, unless the case has offers or costs and either several hours or
+            no `p_mw`: then it is dispatched.
+        transactions: A table of transaction, source_bus, sink_bus and mw, and optionally seller,
+            buyer, distance_km and path. With it they pay; without, generators and loads do.
+        model: The power flow, "ac" or "dc". By default "ac" for `p_mw` with `v_set`, else "dc".
+        in_base: Whether the transactions are part of the case's generation and load, and not
+            added to it.
+        seller_share: The part of a transaction's charge that its seller pays, from 0 to 1.
+        by_branch: Whether to give the tables `by_branch` and `workings` too.
+        by_month: Whether to give charges for each calendar month.
+        susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for
+            1/x, or "series" for x/(r^2 + x^2).
+        **options: The method's own, as listed below.
+
+    Returns:
+        The charges, and the cost that found no payer, with the reason.
+
+    Raises:
+        InputError: The method or an option is unknown, or the case lacks what the method needs.
     """
     require_case(case)
-    require_choice("method", method, FOR_AGENTS | FOR_TRANSACTIONS)
+    require_choice("method", method, COST_METHODS)
     require_choice("model", model or "dc", ("ac", "dc"))
-    methods = FOR_AGENTS if transactions is None else FOR_TRANSACTIONS
-    if method not in methods:
+    chosen = COST_METHODS[method]
+    if Payers.of(transactions is not None) not in chosen.bills:
         raise InputError(
             f"{method} needs transactions"
             if transactions is None
@@ -103,34 +84,14 @@ def allocate_costs(
     if transactions is not None and "generator_share" in options:
         raise InputError("transactions are split by seller_share, not generator_share")
     share = fraction("seller_share", seller_share)
-    operation = Operation(case, market, model, susceptance)
+    operation = OperatingHours(case, market, model, susceptance)
     months, period = calendar(operation.clock, by_month)
-    job = Job(
+    billing = Billing(
         operation,
         None if transactions is None else Transactions.of(case, transactions, in_base),
         by_branch,
         period,
     )
-    if method not in _SHORT_RUN:
-        job.cost  # noqa: B018 - refuses a case without costs before any work is done
-    return add_up(job, _call(methods[method], method, job, options), method, months, share)
-
-
-def options_of(method: Method) -> list[str]:
-    return [
-        name
-        for name, parameter in inspect.signature(method).parameters.items()
-        if parameter.kind is parameter.KEYWORD_ONLY
-    ]
-
-
-def _call(method: Method, name: str, job: Job, options: dict[str, Any]) -> Iterator[Bill]:
-    known = options_of(method)
-    if method is not composite and (
-        unknown := [option for option in options if option not in known]
-    ):
-        raise InputError(
-            f"{name} has no option {unknown[0]!r}; "
-            + (f"it has {', '.join(known)}" if known else "it has none of its own")
-        )
-    return method(job, **options)
+    if not chosen.is_short_run:
+        operation.assets.require_costs()
+    return add_up(billing, chosen.run(billing, options), method, months, share)

@@ -2,44 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
+from gridtoll.allocation.billing import calendar, fraction, ratio
 from gridtoll.allocation.charges import by_months
-from gridtoll.allocation.circuit import Circuit
-from gridtoll.allocation.job import calendar, fraction, ratio
-from gridtoll.allocation.operation import Operation, State
-from gridtoll.allocation.tracing import Flows
+from gridtoll.allocation.methods import LOSS_METHODS
+from gridtoll.allocation.methods.declaration import LossMethod, LossShares
+from gridtoll.allocation.methods.manual import lists_methods
+from gridtoll.allocation.operating_hours import OperatingHours
 from gridtoll.case.case import Case, require_case
 from gridtoll.errors import InputError, require_choice
 from gridtoll.market.result import Dispatch
-from gridtoll.network.dc import BASE_MVA
 from gridtoll.results import Result, records_inputs
-from gridtoll.support.arrays import Complexes, Floats, nullable, sum_by
+from gridtoll.support.arrays import Complexes, nullable
 from gridtoll.support.blas import one_blas_thread
-
-# MVAh by agent, for the whole and for each part of it. An imaginary part may be NaN.
-Shares = dict[str, Complexes]
-_NOTHING_MVA = 1e-6
 
 
 @dataclass(frozen=True, repr=False)
 class Losses(Result):
     """The result of `allocate_losses`: means over the hours solved, and the energy in all.
 
-    With `by_month`, every table starts with a column `month`.
+    With `by_month`, every table starts with a column `month` (as 2025-01).
+
+    Attributes:
+        method: The method's name.
+        by_agent: A row per agent: `agent` (a generator, or a load's bus), `side` (generator or
+            load), `loss_mw` (mean MW), `loss_mvar` (mean MVAr; empty if the method covers active
+            losses only), `loss_mwh` (MWh). A share may be negative.
+        parts: With `parts=True`, a row per agent and part: `agent`, `side`, `part` (its name),
+            `loss_mw` (mean MW), `loss_mvar` (mean MVAr), `loss_mwh` (MWh).
+        totals: The losses of all branches and links: `loss_mw` (mean MW), `loss_mvar` (mean
+            MVAr), `loss_mwh` (MWh), `unallocated_mw` (mean MW that no agent bears),
+            `unallocated_mvar` (mean MVAr), `hours` (h solved).
+        failed_hours: How many hours had no dispatch or no power flow.
     """
 
     method: str
     by_agent: pa.Table
-    """agent, side, loss_mw, loss_mvar, loss_mwh."""
     parts: pa.Table | None
-    """The same with a column `part`, for `aumann_shapley` with `parts=True`."""
     totals: pa.Table
-    """loss_mw, loss_mvar, loss_mwh, unallocated_mw, unallocated_mvar, hours."""
     failed_hours: int
 
     def _preview(self) -> pa.Table:
@@ -49,148 +53,21 @@ class Losses(Result):
         return f"Losses by {self.method}: {sum(self.totals['loss_mwh'].to_pylist()):,.4f} MWh"
 
 
-def _branch_losses(state: State) -> Complexes:
-    network, voltage = state.ac.network, state.ac.voltage
-    return network.end_powers(voltage) + network.end_powers(voltage, at_to=True)
-
-
-def _without_reactive(active: Floats) -> Shares:
-    return {"total": active + complex(0, np.nan)}
-
-
-def pro_rata(state: State, share: float) -> Shares:
-    is_generator, power = state.operation.agents.is_generator, state.complex_power
-    loss = _branch_losses(state).sum(axis=1) * state.durations
-    total = np.zeros(power.shape[1], dtype=np.complex128)
-    for side, part in ((is_generator, share), (~is_generator, 1 - share)):
-        for unit, own, amount in (
-            (1, power.real * side, loss.real),
-            (1j, power.imag * side, loss.imag),
-        ):
-            total += (
-                unit * part * (amount @ ratio(own, own.sum(axis=1, keepdims=True), _NOTHING_MVA))
-            )
-    return {"total": total}
-
-
-def tracing(state: State, share: float) -> Shares:
-    """Generation and load at a bus are netted first."""
-    flows, loss = Flows.of(state), _branch_losses(state)
-    net = sum_by(flows.power, flows.agent_bus, flows.buses)[:, flows.agent_bus]
-    along = np.maximum(flows.power * np.sign(net), 0)
-    flows = replace(
-        flows,
-        power=np.ascontiguousarray(
-            net * ratio(along, sum_by(along, flows.agent_bus, flows.buses)[:, flows.agent_bus])
-        ),
-    )
-    parts = [
-        (upstream, part * unit, amount)
-        for upstream, part in ((True, share), (False, 1 - share))
-        for unit, amount in ((1, loss.real), (1j, loss.imag))
-    ]
-    return {
-        "total": np.sum(
-            [
-                scale * flows.trace(amount, state.durations, upstream=upstream)["by_agent"]
-                for upstream, scale, amount in parts
-            ],
-            axis=0,
-        )
-    }
-
-
-def incremental(state: State, share: float) -> Shares:
-    """By marginal losses against the slack, scaled to each island's total."""
-    network, bus = state.ac.network, state.operation.agents.bus
-    marginal = state.power * network.loss_sensitivities(state.ac.voltage)[:, bus]
-    island = network.island
-    loss, total = (
-        sum_by(values, island[at], island.max() + 1)
-        for values, at in ((_branch_losses(state).real, network.from_bus), (marginal, bus))
-    )
-    return _without_reactive(
-        state.durations @ (marginal * ratio(loss, total, _NOTHING_MVA)[:, island[bus]])
-    )
-
-
-def zbus(state: State, share: float) -> Shares:
-    """What the buses' own shunts consume is no loss: no agent answers for that current."""
-    circuit = Circuit.of(state, np.ones(len(state.operation.agents.bus), bool))
-    network = state.ac.network
-    circuit = replace(circuit, extra=circuit.extra - network.shunt.real)
-    current = circuit.by_bus(circuit.current) - network.shunt.real * state.ac.voltage
-    circuit.require_regular(circuit.solve(current)[0])
-    resistive = (state.ac.voltage + circuit.solve(current.conj(), transposed=True)[0].conj()) / 2
-    return _without_reactive(
-        BASE_MVA
-        * state.durations
-        @ (circuit.current.conj() * resistive[:, state.operation.agents.bus]).real
-    )
-
-
-def _loss_caused(circuit: Circuit, seen: Complexes) -> Callable[[Complexes], Complexes]:
-    """From the agents' currents to the losses that each causes, against the voltages `seen`."""
-    state = circuit.state
-    matrix = state.ac.network.branch_admittances
-    sides = np.asarray(matrix @ seen.T).T.conj(), np.asarray(seen.conj() @ matrix)
-    solved = circuit.solve(*sides, transposed=True)
-    first, second = np.take(solved, state.operation.agents.bus, axis=2)
-    weight = BASE_MVA / 2 * state.durations
-    return lambda current: weight @ (current * first + (current * second).conj())
-
-
-def _parts(circuit: Circuit, caused: Callable[[Complexes], Complexes]) -> Shares:
-    state, current = circuit.state, circuit.current
-    at_agent = np.where(state.ac.voltage == 0, np.inf, state.ac.voltage)[
-        :, state.operation.agents.bus
-    ]
-    active = circuit.sources * state.power / BASE_MVA / at_agent.conj()
-    by_active = circuit.solve(circuit.by_bus(active))[0]
-    pure_p = _loss_caused(circuit, by_active)(active)
-    pure_q = _loss_caused(circuit, state.ac.voltage - by_active)(current - active)
-    return {
-        "p": caused(active),
-        "q": caused(current - active),
-        "i_real": caused(current.real + 0j),
-        "i_imag": caused(1j * current.imag),
-        "pure_p": pure_p,
-        "pure_q": pure_q,
-        "cross_pq": caused(current) - pure_p - pure_q,
-    }
-
-
-def aumann_shapley(state: State, share: float, *, parts: bool = False) -> Shares:
-    """One side at a time is the source of current, and the other is fixed admittances."""
-    agents, voltage = state.operation.agents, state.ac.voltage
-    drawn = np.asarray(state.ac.network.branch_admittances @ voltage.T).T
-    loss = BASE_MVA * state.durations @ (voltage * drawn.conj()).sum(axis=1)
-    total: Shares = {}
-    for side, part in ((agents.is_generator, share), (~agents.is_generator, 1 - share)):
-        if not (part and side.any()):
-            continue
-        circuit = Circuit.of(state, side)
-        caused = _loss_caused(circuit, voltage)
-        shares = {"total": caused(circuit.current)}
-        if not np.abs(shares["total"].sum() - loss) < 1e-4 * state.durations.sum():
-            circuit.require_regular()
-        if parts:
-            shares |= _parts(circuit, caused)
-        total = {name: total.get(name, 0) + part * values for name, values in shares.items()}
-    return total or {"total": np.zeros(len(agents.ids), dtype=np.complex128)}
-
-
-METHODS: dict[str, Callable[[State, float], Shares]] = {
-    "pro_rata": pro_rata,
-    "tracing": tracing,
-    "incremental": incremental,
-    "zbus": zbus,
-    "aumann_shapley": aumann_shapley,
-}
+def _options(method: LossMethod, generator_share: float | None, parts: bool) -> dict[str, object]:
+    options: dict[str, object] = {"parts": True} if parts else {}
+    if generator_share is not None and method.finds_own_split:
+        raise InputError(f"{method.name} finds its own split, and takes no generator_share")
+    if parts and not method.has_parts:
+        with_parts = (name for name, other in LOSS_METHODS.items() if other.has_parts)
+        raise InputError(f"only {', '.join(with_parts)} has parts")
+    if generator_share is not None:
+        options["generator_share"] = fraction("generator_share", generator_share)
+    return options
 
 
 @one_blas_thread()
 @records_inputs
+@lists_methods(LOSS_METHODS.values())
 def allocate_losses(
     case: Case,
     method: str,
@@ -200,36 +77,42 @@ def allocate_losses(
     parts: bool = False,
     by_month: bool = False,
 ) -> Losses:
-    """Shares out the branch losses of each hour's AC power flow.
+    """Shares out the losses of the branches in each hour's AC power flow, and of the DC links.
 
-    Generation is chosen as in `allocate_costs`. Generators bear half, or `generator_share`, except
-    in `incremental` and `zbus`, which find their own split and cover active losses only.
+    Links are held at their dispatched or scheduled flows. A link's users are the generators
+    upstream of it and the loads downstream, by tracing. In the formulas, P and Q are an agent's MW
+    and MVAr, V the bus voltages and I the currents injected.
+
+    Args:
+        case: The grid, with resistances and reactances.
+        method: One of the methods below.
+        market: A dispatch of the case. Without one, generation is chosen as in `allocate_costs`.
+        generator_share: The part that generators bear, from 0 to 1; half by default. Only for
+            the methods that list it.
+        parts: Whether to give the table `parts` too. Only for the methods that list it.
+        by_month: Whether to give the shares for each calendar month.
+
+    Returns:
+        Each agent's share, and the totals.
+
+    Raises:
+        InputError: The method is unknown or lacks such an option, or no hour has a power flow.
     """
     require_case(case)
-    require_choice("method", method, METHODS)
-    if generator_share is not None and method in ("incremental", "zbus"):
-        raise InputError(f"{method} finds its own split, and takes no generator_share")
-    if parts and method != "aumann_shapley":
-        raise InputError("only aumann_shapley has parts")
-    share = 0.5 if generator_share is None else fraction("generator_share", generator_share)
-    operation = Operation(case, market, "ac", "reactance_tap")
+    require_choice("method", method, LOSS_METHODS)
+    options = _options(LOSS_METHODS[method], generator_share, parts)
+    operation = OperatingHours(case, market, "ac", "reactance_tap")
     months, period = calendar(operation.clock, by_month)
     count, agents = period.max() + 1, operation.agents
-    shares: Shares = {}
+    shares: LossShares = {}
     loss, hours = np.zeros(count, dtype=np.complex128), np.zeros(count)
-    for state in operation.states(period, depth=4):
-        for name, values in (
-            aumann_shapley(state, share, parts=True) if parts else METHODS[method](state, share)
-        ).items():
-            shares.setdefault(name, np.zeros((count, len(agents.ids)), dtype=np.complex128))[
-                state.period
-            ] += values
-        loss[state.period] += state.durations @ _branch_losses(state).sum(axis=1)
-        hours[state.period] += state.durations.sum()
-    labels = {
-        "agent": pa.array(agents.ids, pa.string()),
-        "side": pa.array(agents.sides, pa.string()),
-    }
+    for snapshots in operation.snapshots(period, depth=4):
+        at = snapshots.period
+        for name, values in LOSS_METHODS[method].function(snapshots, **options).items():
+            shares.setdefault(name, np.zeros((count, len(agents)), np.complex128))[at] += values
+        loss[at] += snapshots.durations @ snapshots.total_losses
+        hours[at] += snapshots.durations.sum()
+    labels = agents.columns()
 
     def means(energy: Complexes, at: int, prefix: str = "loss") -> dict[str, object]:
         return {
@@ -253,7 +136,7 @@ def allocate_losses(
 
     split = (
         [
-            pa.concat_tables(table(name, at, part=[name] * len(agents.ids)) for name in shares)
+            pa.concat_tables(table(name, at, part=[name] * len(agents)) for name in shares)
             for at in range(count)
         ]
         if parts

@@ -8,7 +8,7 @@ from decimal import ROUND_HALF_UP, Decimal
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.allocation.job import fraction, ratio
+from gridtoll.allocation.billing import fraction, ratio
 from gridtoll.case.market_schemas import INDEX, MONTHS, USAGE
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of
 from gridtoll.results import Result, records_inputs
@@ -25,14 +25,22 @@ _MONEY = pa.decimal128(20, 2)
 
 @dataclass(frozen=True, repr=False)
 class Settlement(Result):
-    """The result of `settle`. Invoices are decimals, and a negative one is a refund."""
+    """The result of `settle`. Invoices are decimals in cents, and a negative one is a refund.
+
+    Attributes:
+        payments: A row per month and agent: `month` (as 2025-01), `agent`, `side` (if the usage
+            has it), `owner`, `weight` (energy over distance, or charge, in the usage's units; the
+            year's in a month that settles it), `share` (a fraction of all weights), `payment`
+            (money), `invoice` (money, in cents), `true_up` (money: the part of the payment that
+            settles the year), `carried` (money: the payment with interest up to the true-up).
+        months: A row per month: `month`, `update_factor` (a ratio), `amount` (money to collect),
+            `invoiced` (money, in cents).
+        by_owner: A row per owner: `owner`, `invoiced` (money, in cents, over all months).
+    """
 
     payments: pa.Table
-    """month, agent, owner, weight, share, payment, invoice, true_up, carried."""
     months: pa.Table
-    """month, update_factor, amount, invoiced."""
     by_owner: pa.Table
-    """owner, invoiced."""
 
     def _summary(self) -> str:
         return (
@@ -53,10 +61,25 @@ def settle(
 ) -> Settlement:
     """Bills each month by its own use, and makes each twelfth, and the last, settle its year.
 
-    `usage` has month, agent, and energy with an optional distance, or else charge, as
-    `allocate_costs(by_month=True)` gives. A month's amount is `base_charge`, or else the sum of
-    its charges, times an update factor. `months` has that factor, or a reading for each row of
-    `index`. Earlier payments earn `annual_rate` until the true-up.
+    A month's amount is split by energy over distance, or by charge. At the true-up, earlier
+    payments earn interest, and the pot is split by the year's energy over the mean distance.
+    Invoices add up to each month's amount; spare cents go to the largest remainders.
+
+    Args:
+        usage: A table of month, agent, and energy with an optional distance, or else charge, as
+            in the `by_agent` of `allocate_costs(by_month=True)`. It may have side and owner.
+        base_charge: The amount of a month before its update. By default, the sum of its charges.
+        months: A table of month, and update_factor or a column of readings for each row of
+            `index`. By default every factor is 1.
+        index: A table of index, weight and base_value. A month's factor is the sum of weight
+            times reading over base_value.
+        annual_rate: The interest that earlier payments earn until the true-up, as a fraction.
+
+    Returns:
+        The payments and invoices, by month, agent and owner.
+
+    Raises:
+        InputError: A row is bad, a month is missing, or a month's amount has no payer.
     """
     monthly_rate = (1 + fraction("annual_rate", annual_rate)) ** (1 / _MONTHS_PER_YEAR) - 1
     rows = read_rows(usage, USAGE, _check_usage)

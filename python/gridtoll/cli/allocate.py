@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,26 +11,33 @@ import numpy as np
 import pyarrow as pa
 import typer
 
-from gridtoll.allocation import losses as loss_methods
 from gridtoll.allocation.charges import Charges
 from gridtoll.allocation.comparison import compare, stack
-from gridtoll.allocation.costs import FOR_AGENTS, FOR_TRANSACTIONS, allocate_costs, options_of
+from gridtoll.allocation.costs import allocate_costs
 from gridtoll.allocation.losses import Losses, allocate_losses
-from gridtoll.allocation.operation import Operation
+from gridtoll.allocation.methods import COST_METHODS, LOSS_METHODS
+from gridtoll.allocation.methods.declaration import Method, Payers
+from gridtoll.allocation.methods.manual import command_lists_methods
+from gridtoll.allocation.operating_hours import OperatingHours
 from gridtoll.cli import options
 from gridtoll.cli.terminal import FAILED_HOURS, say, show
 from gridtoll.errors import InputError, warn
 from gridtoll.report.contents import Contents
 from gridtoll.report.document import REPORT, write_report
+from gridtoll.results import declared_tables
 from gridtoll.support.arrays import numbers, texts
 from gridtoll.support.provenance import current_record
 
-_TABLES = ("by_agent", "unallocated", "by_transaction", "by_branch", "workings", "parts", "totals")
-# Past this many cells of hours by branches by agents, `all` leaves these to be asked for by name.
-_SLOW = {"zbus": 2e8, "aumann_shapley": 2e8, "benefit": 2e8}
-Share = Annotated[float | None, typer.Option(min=0, max=1)]
+_TABLES = tuple(dict.fromkeys([*declared_tables(Charges), *declared_tables(Losses)]))
 
 
+def _cost_methods(payers: Payers) -> dict[str, Method[Any]]:
+    return {name: method for name, method in COST_METHODS.items() if payers in method.bills}
+
+
+@command_lists_methods("With --losses", LOSS_METHODS.values())
+@command_lists_methods("With --transactions", _cost_methods(Payers.TRANSACTIONS).values())
+@command_lists_methods("For generators and loads", _cost_methods(Payers.AGENTS).values())
 def allocate(
     path: options.CasePath,
     method: Annotated[str, typer.Option(help="A method's name, or all.")] = "all",
@@ -43,9 +51,22 @@ def allocate(
         bool,
         typer.Option("--in-base", help="The transactions are part of the case, not added to it."),
     ] = False,
-    model: Annotated[Literal["ac", "dc"] | None, typer.Option(help="The power flow.")] = None,
-    seller_share: Share = None,
-    generator_share: Share = None,
+    model: Annotated[
+        Literal["ac", "dc"] | None,
+        typer.Option(help="The power flow; by default ac for p_mw with v_set, and otherwise dc."),
+    ] = None,
+    seller_share: Annotated[
+        float | None,
+        typer.Option(
+            min=0,
+            max=1,
+            help="The part of a transaction's charge that its seller pays; 0.5 by default.",
+        ),
+    ] = None,
+    generator_share: Annotated[
+        float | None,
+        typer.Option(min=0, max=1, help="The part that generators bear; 0.5 by default."),
+    ] = None,
     option: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="An option of the method; may be repeated."),
@@ -61,7 +82,12 @@ def allocate(
     susceptance: options.SusceptanceModel = "reactance_tap",
     scheduler: options.SchedulerAddress = None,
 ) -> None:
-    """Share out the cost of the branches, or their losses."""
+    """Share out the cost of the branches and links, or their losses.
+
+    The methods follow, each with its options and their defaults. C_l, f_l and K_l are an asset's
+    cost, flow and rating, P the MW of an agent or of a transaction t, and d_lt the flow that t
+    adds. help(gridtoll.allocate_costs) and help(gridtoll.allocate_losses) give the rules in full.
+    """
     case = options.open_case(path, seed)
     own = parse_options(option) | _given(generator_share=generator_share)
     common = _given(
@@ -71,25 +97,22 @@ def allocate(
         in_base=in_base or None,
         by_branch=by_branch or None,
     )
-    if losses and (common or own.keys() - {"generator_share", "parts"}):
+    if losses and (common or own.keys() - _options_of(LOSS_METHODS)):
         raise InputError("losses take only --generator-share, --by-month and --option parts=true")
-    methods: dict[str, Any] = (
-        loss_methods.METHODS if losses else FOR_TRANSACTIONS if transactions else FOR_AGENTS
-    )
-    accepted = {name: _accepted(name, function, losses) for name, function in methods.items()}
-    if method == "all" and (
-        strays := own.keys() - {name for names in accepted.values() for name in names}
-    ):
+    payers = Payers.of(transactions is not None)
+    methods: Mapping[str, Method[Any]] = LOSS_METHODS if losses else _cost_methods(payers)
+    if method == "all" and (strays := own.keys() - _options_of(methods)):
         raise InputError(f"no method has the option {min(strays)!r}")
     with options.results(out, format, path, (*_TABLES, "comparison", "skipped"), REPORT) as output:
-        operation = Operation(case, None, model, susceptance)
+        operation = OperatingHours(case, None, model, susceptance)
         market = operation.market if operation.is_dispatched else None
-        size = len(operation.clock) * case.branches.num_rows * len(operation.agents.ids)
+        size = len(operation.clock) * case.branches.num_rows * len(operation.agents)
 
         def run(name: str, own: dict[str, Any]) -> Charges | Losses:
             if losses:
                 return allocate_losses(case, name, market=market, by_month=by_month, **own)
-            own = own | _given(scheduler=scheduler if name == "benefit" else None)
+            if name in COST_METHODS and COST_METHODS[name].takes_scheduler:
+                own = own | _given(scheduler=scheduler)
             return allocate_costs(
                 case,
                 name,
@@ -103,10 +126,10 @@ def allocate(
         results, skipped = ({}, {}) if method == "all" else ({method: run(method, own)}, {})
         for name in methods if method == "all" else ():
             try:
-                if not losses and size > _SLOW.get(name, np.inf):
+                if size > methods[name].slow_above:
                     raise InputError("it would take long on so many hours; ask for it by name")
                 results[name] = run(
-                    name, {key: value for key, value in own.items() if key in accepted[name]}
+                    name, {key: value for key, value in own.items() if key in methods[name].options}
                 )
             except InputError as error:
                 skipped[name] = str(error.problems[0])
@@ -116,11 +139,7 @@ def allocate(
         if not results:
             raise InputError("no method has the inputs that it needs")
         if method == "all" and not losses:
-            others = [
-                name
-                for name in (FOR_AGENTS if transactions else FOR_TRANSACTIONS)
-                if name not in methods
-            ]
+            others = [name for name in COST_METHODS if name not in methods]
             say(
                 f"{'Without' if transactions else 'With'} --transactions there are also: "
                 f"{', '.join(others)}"
@@ -147,11 +166,8 @@ def allocate(
                 ),
             )
             for name in _TABLES:
-                if tables := {
-                    key: table
-                    for key, result in results.items()
-                    if (table := getattr(result, name, None)) is not None
-                }:
+                having = {key: one for key, one in results.items() if name in one.tables}
+                if tables := {key: result[name] for key, result in having.items()}:
                     output.table(name, stack(tables))
     raise typer.Exit(FAILED_HOURS if any(result.failed_hours for result in results.values()) else 0)
 
@@ -160,10 +176,8 @@ def _given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _accepted(name: str, function: Any, losses: bool) -> list[str]:
-    return options_of(function) + ["generator_share"] * (
-        losses and name not in ("incremental", "zbus")
-    )
+def _options_of(methods: Mapping[str, Method[Any]]) -> set[str]:
+    return {option for method in methods.values() for option in method.options}
 
 
 def parse_options(pairs: list[str] | None) -> dict[str, Any]:

@@ -9,6 +9,9 @@ import pyarrow as pa
 import typer
 
 from gridtoll.allocation.costs import allocate_costs
+from gridtoll.allocation.methods import COST_METHODS
+from gridtoll.allocation.methods.declaration import Payers
+from gridtoll.allocation.methods.manual import command_lists_methods
 from gridtoll.allocation.settlement import Settlement
 from gridtoll.allocation.settlement import settle as make_settlement
 from gridtoll.case.market_schemas import INDEX, MONTHS, PARAMETERS, USAGE
@@ -22,6 +25,10 @@ from gridtoll.tables.names import fold
 from gridtoll.tables.rows import read_rows
 
 
+@command_lists_methods(
+    "Methods, with their options and defaults",
+    [one for one in COST_METHODS.values() if Payers.AGENTS in one.bills],
+)
 def settle(
     path: Annotated[
         str,
@@ -34,7 +41,8 @@ def settle(
         str, typer.Option(help="For a case: how to allocate each month.")
     ] = "tracing",
     option: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="An option of that method.")
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="An option of that method; may be repeated."),
     ] = None,
     base_charge: Annotated[
         float | None, typer.Option(help="The amount of a month before updates.")

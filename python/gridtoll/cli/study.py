@@ -9,7 +9,9 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from gridtoll.allocation.blocks import STUDY_DEFAULTS, STUDY_METHODS
 from gridtoll.allocation.comparison import compare
+from gridtoll.allocation.methods.manual import command_lists_methods
 from gridtoll.case.case import periods_of
 from gridtoll.cli import options
 from gridtoll.cli.summaries import (
@@ -26,6 +28,11 @@ from gridtoll.study.run import run_study
 from gridtoll.support.arrays import texts
 
 
+@command_lists_methods(
+    "Methods for --allocate, which run with their default options",
+    STUDY_METHODS.values(),
+    with_options=False,
+)
 def study(
     path: options.CasePath,
     out: options.Out = None,
@@ -42,7 +49,12 @@ def study(
     model: options.DispatchModel = "dc",
     contingencies: options.Outages = None,
     allocate: Annotated[
-        str | None, typer.Option(metavar="METHODS", help="The methods of cost allocation, or none.")
+        str | None,
+        typer.Option(
+            metavar="METHODS",
+            help="The methods of cost allocation, with commas between, or none. By default, if "
+            f"the case has costs: {', '.join(STUDY_DEFAULTS)}.",
+        ),
     ] = None,
     lang: options.Lang = "en",
     scheduler: options.SchedulerAddress = None,

@@ -8,8 +8,9 @@ from dataclasses import asdict
 import numpy as np
 import pyarrow as pa
 
+from gridtoll.allocation.assets import Assets
+from gridtoll.allocation.blocks import study_charges
 from gridtoll.allocation.comparison import compare, stack
-from gridtoll.allocation.stamps import share_by_side
 from gridtoll.case.case import Case, periods_of, select_hours
 from gridtoll.case.hourly import Hourly
 from gridtoll.congestion.recover import METHODS
@@ -78,11 +79,9 @@ def assemble(
         "buses": add_up(parts("buses")),
         "score": score_table(parts("score")),
     }
-    charges = {name: add_up(parts(name)) for name in options.allocate}
+    charges = {name: study_charges(case, name, add_up(parts(name))) for name in options.allocate}
     if charges:
-        cost = float(numbers(case.branches, "cost", 0).sum())
-        if "postage_stamp" in charges:
-            charges["postage_stamp"] = _stamp(charges["postage_stamp"], cost)
+        cost = Assets(case).cost.sum()
         rest = [cost - numbers(table, "charge").sum() for table in charges.values()]
         tables |= {
             "charges": stack(charges),
@@ -106,13 +105,6 @@ def assemble(
             Contents(case, tables, settings | {"fingerprint": fingerprint(case, options)}),
             lang,
         )
-
-
-def _stamp(energy: pa.Table, cost: float) -> pa.Table:
-    shares = share_by_side(
-        numbers(energy, "mwh"), np.array(texts(energy, "side")) == "generator", 0.5
-    )
-    return energy.select(["agent", "side"]).append_column("charge", [cost * shares])
 
 
 def _trial(case: Case, options: Options) -> dict[str, pa.Table]:

@@ -7,21 +7,18 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.allocation.costs import allocate_costs
-from gridtoll.allocation.job import Job
-from gridtoll.allocation.operation import Operation
-from gridtoll.allocation.stamps import agents_use
+from gridtoll.allocation.blocks import block_part
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly, periods_in
 from gridtoll.congestion.prices import Prices
 from gridtoll.congestion.recover import Method, recover_shadow_prices
 from gridtoll.congestion.result import Recovery
 from gridtoll.congestion.score import tally
-from gridtoll.market.dispatch import dispatch, settings_of
+from gridtoll.market.dispatch import dispatch
 from gridtoll.market.result import Dispatch
 from gridtoll.report.contents import price_columns
 from gridtoll.study.plan import Options, kept_matrices
-from gridtoll.support.arrays import Floats, OnProgress, numbers
+from gridtoll.support.arrays import Floats, OnProgress
 from gridtoll.support.blas import one_blas_thread
 
 
@@ -50,7 +47,7 @@ def run_block(case: Case, options: Options, share: float, on_progress: OnProgres
         "true_binding": market.binding,
         "score": pa.Table.from_pylist([asdict(tally(found, market))]),
     }
-    tables |= {method: _charges(case, market, method, share) for method in options.allocate}
+    tables |= {method: block_part(case, market, method, share) for method in options.allocate}
     return Block(
         tables, {name: np.asarray(getattr(market, name)) for name in kept_matrices(case, options)}
     )
@@ -80,25 +77,6 @@ def recover_from(
         susceptance=settings.susceptance,
         on_progress=on_progress,
     )
-
-
-def _charges(case: Case, market: Dispatch, method: str, share: float) -> pa.Table:
-    """The postage stamp needs the whole study's energy, so for it the block gives its own."""
-    susceptance = settings_of(market).susceptance
-    operation = Operation(case, market, "dc", susceptance)
-    table = pa.table({"agent": operation.agents.ids, "side": operation.agents.sides})
-    values = np.zeros(table.num_rows)
-    if not np.isnan(market.lmp).all():
-        if method == "postage_stamp":
-            values = agents_use(
-                Job(operation, None, False, np.zeros(len(market.lmp), dtype=np.int64)), "sum"
-            )
-        else:
-            values = share * numbers(
-                allocate_costs(case, method, market=market, susceptance=susceptance).by_agent,
-                "charge",
-            )
-    return table.append_column("mwh" if method == "postage_stamp" else "charge", [values])
 
 
 def _hours(market: Dispatch, found: Recovery) -> pa.Table:

@@ -10,7 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from gridtoll.allocation.costs import FOR_AGENTS
+from gridtoll.allocation.blocks import STUDY_DEFAULTS, STUDY_METHODS, default_methods
 from gridtoll.case.case import (
     Case,
     Hours,
@@ -45,9 +45,6 @@ from gridtoll.study.stored import Study, open_study
 from gridtoll.support.arrays import OnProgress, after
 from gridtoll.support.workers import Scheduler, run_all
 
-# The others look at all hours at once, so they do not add up over blocks.
-_BY_BLOCKS = [name for name in FOR_AGENTS if name not in ("energy_distance", "benefit")]
-
 
 @records_inputs
 def run_study(
@@ -68,30 +65,51 @@ def run_study(
     scheduler: Scheduler = None,
     on_progress: OnProgress | None = None,
 ) -> Study:
-    """Dispatches every hour, recovers the shadow prices from the prices alone, allocates the
-    branches' cost, and stores it all with a report. A study that was stopped resumes.
+    """Dispatches every hour, recovers the shadow prices, allocates the costs, and stores it all.
 
-    `decimals` rounds the prices first, as a market would. `keep` names the hourly matrices to
-    store, and `lang=None` skips the report. Each of `scenarios` is a further study, in a subfolder
-    of its name, with some arguments of `Case.replace` or a `synthetic_year` seed. `scheduler` is a
-    Dask client or address.
+    Recovery sees only the prices, and is scored against the dispatch's own shadow prices. A study
+    that was stopped resumes when it is run again into the same folder.
+
+    Args:
+        case: The grid, with its offers and hours.
+        out: The folder for the tables and the report.
+        model: The dispatch model: "dc", "dc_losses" or "ac".
+        contingencies: "all", or the branches whose outage the flows must survive (N-1).
+        method: How to recover the shadow prices, as in `recover_shadow_prices`.
+        tolerance: For "screened", the price difference across a branch that does not bind.
+        decimals: Rounds the prices to this many places before recovery, as a market would.
+        allocate: Methods of `allocate_costs`, which run with their default options. It takes
+            {methods}.
+            By default, if branches or links have a `cost`, it is
+            {defaults}.
+        susceptance: A branch's in the DC model: "reactance_tap", "reactance" or "series".
+        keep: The hourly matrices to store, of lmp, congestion, generation, shed, flow,
+            shadow_price, interface_flow and link_flow. The last two come with any other.
+        scenarios: Further studies, each in a subfolder of its name, with some arguments of
+            `Case.replace` or a `synthetic_year` seed.
+        format: That of the tables: "parquet", "csv" or "xlsx".
+        lang: The report's language, "en" or "es"; `None` skips the report.
+        scheduler: A Dask client or address, on whose workers to run the blocks of hours.
+        on_progress: Called now and then with the number of hours finished.
+
+    Returns:
+        The stored study, as `open_study` gives it.
+
+    Raises:
+        InputError: An argument is not one of its choices, or the case cannot be dispatched.
     """
     require_case(case)
     require_choice("the model of a study", model, ("dc", "dc_losses", "ac"))
     require_choice("lang", lang or "en", LANGUAGES)
     if allocate is None:
-        allocate = (
-            ("postage_stamp", "tracing", "areas_of_influence")
-            if "cost" in case.branches.column_names
-            else ()
-        )
+        allocate = default_methods(case)
     settings = Settings.of(model, contingencies, susceptance)
     options = Options(
         settings,
         method,
         tolerance,
         decimals,
-        _chosen("a study's allocation", allocate, _BY_BLOCKS),
+        _chosen("a study's allocation", allocate, STUDY_METHODS),
         _chosen("a table to keep", keep, MATRICES),
     )
     cases = [
@@ -116,6 +134,11 @@ def run_study(
             assemble(one, options, finished, output, lang)
             output.manifest["warnings"] = list(warnings)
     return open_study(out)
+
+
+run_study.__doc__ = (run_study.__doc__ or "").format(
+    methods=", ".join(STUDY_METHODS), defaults=", ".join(STUDY_DEFAULTS)
+)
 
 
 def _chosen(what: str, names: Iterable[str], known: Iterable[str]) -> tuple[str, ...]:

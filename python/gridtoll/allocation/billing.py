@@ -1,20 +1,20 @@
-"""What a method of cost allocation is given, and what it hands back."""
+"""What a method of cost allocation is given, and the bills that it hands back."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridtoll.allocation.operation import Operation, State
+from gridtoll.allocation.assets import Assets
+from gridtoll.allocation.operating_hours import OperatingHours
+from gridtoll.allocation.snapshots import Snapshots
 from gridtoll.allocation.transactions import Transactions
-from gridtoll.case.case import rows_of
-from gridtoll.errors import InputError, raise_if_any
-from gridtoll.support.arrays import Floats, Integers, numbers
+from gridtoll.errors import InputError
+from gridtoll.support.arrays import Flags, Floats, Integers
 from gridtoll.tables.clock import Clock
 
 
@@ -22,35 +22,38 @@ from gridtoll.tables.clock import Clock
 class Bill:
     """Charges to payers, who are agents or transactions, in one period or, if `None`, over all.
 
-    `detail` is a dense or sparse matrix of branches by payers, if it was asked for.
+    `detail` is a dense or sparse matrix of assets by payers, if it was asked for.
     """
 
     period: int | None
     by_payer: Floats
-    by_branch: Floats
+    by_asset: Floats
     detail: Any = None
 
 
 @dataclass
-class Job:
-    operation: Operation
+class Billing:
+    """One allocation: the hours, the payers, and what its method has to say about its bills."""
+
+    operation: OperatingHours
     given: Transactions | None
     with_detail: bool
     period: Integers
-    # (quantity, branch or -1, payer or -1, value), in arrays.
+    # (quantity, asset or -1, payer or -1, value), in arrays.
     workings: list[tuple[str, Integers, Integers, Floats]] = field(default_factory=list)
     why_unpaid: str = "no one uses it"
+    # If it is not the same as for a branch.
+    why_link_unpaid: str | None = None
     is_tied_to_cost: bool = True
 
-    @cached_property
+    @property
+    def assets(self) -> Assets:
+        return self.operation.assets
+
+    @property
     def cost(self) -> Floats:
-        """By branch, for the whole study. An empty cell is no cost."""
-        branches = rows_of(self.operation.case, "branches")
-        if "cost" not in branches.table.column_names:
-            raise InputError(
-                branches.origin.problem("allocation needs each branch's cost", column="cost")
-            )
-        return numbers(branches.table, "cost", 0)
+        """By asset, for the whole study."""
+        return self.assets.cost
 
     @property
     def transactions(self) -> Transactions:
@@ -60,44 +63,42 @@ class Job:
 
     @property
     def payers(self) -> int:
-        return len(self.given.mw) if self.given else len(self.operation.agents.ids)
+        return len(self.given.mw) if self.given else len(self.operation.agents)
 
-    def branch_column(self, name: str, need: str) -> Floats:
-        """A column that every branch with a cost must have."""
-        branches = rows_of(self.operation.case, "branches")
-        raise_if_any(branches.lacking(name, self.cost > 0, need))
-        return numbers(branches.table, name, 0)
+    def cost_per_mw(self, among: Flags) -> Floats:
+        """Each asset's cost over its rating."""
+        return ratio(self.cost, self.assets.ratings(among & (self.cost > 0)))
 
-    def states(self, *, model: str | None = None, depth: int = 1) -> Iterator[State]:
-        return self.operation.states(self.period, model=model, depth=depth)
+    def snapshots(self, *, model: str | None = None, depth: int = 1) -> Iterator[Snapshots]:
+        return self.operation.snapshots(self.period, model=model, depth=depth)
 
-    def bill(self, period: int | None, charges: Floats, branches: Integers | None = None) -> Bill:
-        """From charges by branch and payer, for all branches or for some."""
-        if branches is None:
+    def bill(self, period: int | None, charges: Floats, assets: Integers | None = None) -> Bill:
+        """From charges by asset and payer, for all assets or for some."""
+        if assets is None:
             return Bill(
                 period,
                 charges.sum(axis=0),
                 charges.sum(axis=1),
                 charges if self.with_detail else None,
             )
-        by_branch = np.bincount(branches, charges.sum(axis=1), len(self.cost)).astype(np.float64)
+        by_asset = np.bincount(assets, charges.sum(axis=1), len(self.cost)).astype(np.float64)
         row, payer = np.nonzero(charges if self.with_detail else charges[:0])
         return Bill(
             period,
             charges.sum(axis=0),
-            by_branch,
-            self.sparse(branches[row], payer, charges[row, payer]),
+            by_asset,
+            self.sparse(assets[row], payer, charges[row, payer]),
         )
 
-    def sparse(self, branch: Integers, payer: Integers, charge: Floats) -> Any:
+    def sparse(self, asset: Integers, payer: Integers, charge: Floats) -> Any:
         if not self.with_detail:
             return None
         from scipy.sparse import coo_array
 
-        return coo_array((charge, (branch, payer)), shape=(len(self.cost), self.payers))
+        return coo_array((charge, (asset, payer)), shape=(len(self.cost), self.payers))
 
     def flat_bill(self, period: int | None, shares: Floats, cost: Floats | None = None) -> Bill:
-        """Each payer bears the same share of every branch."""
+        """Each payer bears the same share of every asset."""
         cost = self.cost if cost is None else cost
         return Bill(
             period,
@@ -107,18 +108,19 @@ class Job:
         )
 
     def note(
-        self, quantity: str, value: ArrayLike, branch: ArrayLike = -1, payer: ArrayLike = -1
+        self, quantity: str, value: ArrayLike, asset: ArrayLike = -1, payer: ArrayLike = -1
     ) -> None:
         """Keeps a step of the calculation for `Charges.workings`."""
         if self.with_detail:
-            branches, payers, values = (
-                part.ravel() for part in np.broadcast_arrays(branch, payer, value)
+            assets, payers, values = (
+                part.ravel() for part in np.broadcast_arrays(asset, payer, value)
             )
-            self.workings.append((quantity, branches, payers, values.astype(np.float64)))
+            self.workings.append((quantity, assets, payers, values.astype(np.float64)))
 
     def branch_blocks(self, depth: int) -> list[Integers]:
         """The branches that have a cost, in blocks that may be multiplied by `depth`."""
-        costed, step = np.flatnonzero(self.cost), max(8, (4 << 20) // max(depth, 1))
+        costed = np.flatnonzero(self.cost[: self.assets.branch_count])
+        step = max(8, (4 << 20) // max(depth, 1))
         return [costed[first : first + step] for first in range(0, len(costed), step)]
 
 

@@ -1,0 +1,175 @@
+"""Peru's rule for generators by economic benefit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from gridtoll.allocation.assets import Assets
+from gridtoll.allocation.billing import Bill, Billing, fraction, ratio
+from gridtoll.allocation.methods.declaration import cost_method
+from gridtoll.allocation.methods.relevance import (
+    Plants,
+    bill_generators,
+    note_by_asset,
+    relevant_energy,
+)
+from gridtoll.allocation.methods.sources import BEJAR
+from gridtoll.case.case import Case, rows_of
+from gridtoll.errors import InputError, require_choice, some_of, warn
+from gridtoll.market.dispatch import Settings, settings_of
+from gridtoll.market.profit import hourly_profits
+from gridtoll.support.arrays import Floats, Integers, TableLike
+from gridtoll.support.workers import Scheduler, run_all
+from gridtoll.tables.names import as_id
+
+_HOURS_PER_YEAR = 8760
+
+
+@cost_method(
+    needs="profits, or offers and rationing",
+    source=BEJAR,
+    options={
+        "plants": "A table by generator, and optionally by branch or link, that states relevant, "
+        "energy, upstream_energy, benefit (or profit_with and profit_without, as present values) "
+        "or previous_payment. A suffix _musd means millions.",
+        "branches": "The branches and links to allocate. By default all that have a cost.",
+        "cost_period": "Whether a cost is that of a 'year' or of a 'month'.",
+        "annual_rate": "The discount rate, as a fraction.",
+        "years": "The horizon of the present values.",
+        "cut": "Shares below this are dropped, and the rest rescaled.",
+        "filter_weight": "The weight of the new payment in its mean with the previous one.",
+        "scheduler": "A Dask client or address, on which to run the dispatches.",
+    },
+    slow_above=2e8,
+)
+def benefit(
+    billing: Billing,
+    *,
+    plants: TableLike = None,
+    branches: Iterable[str | int] | None = None,
+    cost_period: str = "year",
+    annual_rate: float = 0.12,
+    years: int = 4,
+    cut: float = 0.01,
+    filter_weight: float = 0.5,
+    scheduler: Scheduler = None,
+) -> Iterator[Bill]:
+    """Economic benefit: generator g pays the share k B_g / sum(B) + (1 - k) E_g / sum(E). B_g is
+    the present value of what the asset adds to its profit, and E_g its energy if it is relevant.
+    k is sum(B) over the present cost, but 1 from 0.9 up and 0 up to 0.1. Unless profits are given,
+    all hours are dispatched with and without each branch or link, and the gain scaled to a
+    year."""
+    require_choice("cost_period", cost_period, ("year", "month"))
+    rate, cut, filter_weight = (
+        fraction(*option)
+        for option in (("annual_rate", annual_rate), ("cut", cut), ("filter_weight", filter_weight))
+    )
+    if not (isinstance(years, int) and years > 0):
+        raise InputError(f"years must be a positive whole number; got {years!r}")
+    rows = np.flatnonzero(billing.cost) if branches is None else _chosen(billing.assets, branches)
+    given = Plants.of(billing, plants)
+    annuity = float(((1 + rate) ** -np.arange(1.0, years + 1)).sum())
+    billing.why_unpaid = "no generator gains from it or is upstream of it" + (
+        "" if branches is None else ", or it was not chosen"
+    )
+    gain = np.maximum(_gains(billing, given, rows, annuity, scheduler), 0)
+
+    annual = billing.cost[rows] * (
+        ((1 + rate) ** (np.arange(12) / 12)).sum() if cost_period == "month" else 1
+    )
+    benefit_ratio = ratio(gain.sum(axis=1), annual * annuity)
+    k = np.where(benefit_ratio >= 0.9, 1.0, np.where(benefit_ratio <= 0.1, 0.0, benefit_ratio))
+    energy = given.get("upstream_energy", rows)
+    if energy is None:
+        energy = relevant_energy(billing, given, rows) if (k < 1).any() else np.zeros(gain.shape)
+    by_gain, by_energy = (ratio(part, part.sum(axis=1, keepdims=True)) for part in (gain, energy))
+    preliminary = k[:, np.newaxis] * by_gain + (1 - k[:, np.newaxis]) * by_energy
+    paid = preliminary.sum(axis=1, keepdims=True)
+
+    kept = (preliminary >= cut) | ~(preliminary >= cut).any(axis=1, keepdims=True)
+    shares = after_cut = _rescale(preliminary * kept, paid)
+    if (previous := given.get("previous_payment", rows)) is not None:
+        mean = (
+            filter_weight * after_cut + (1 - filter_weight) * ratio(previous, annual[:, np.newaxis])
+        ) * (after_cut > 0)
+        shares = _rescale(mean, paid)
+        note_by_asset(billing, "mean_with_previous", mean * annual[:, np.newaxis], rows)
+    steps = {
+        "annual_cost": annual,
+        "present_cost": annual * annuity,
+        "benefit_ratio": benefit_ratio,
+        "k": k,
+        "benefit": gain,
+        "energy_share": by_energy,
+    }
+    for quantity, values in (
+        steps
+        | {
+            "preliminary": preliminary * annual[:, np.newaxis],
+            "after_cut": after_cut * annual[:, np.newaxis],
+        }
+    ).items():
+        note_by_asset(billing, quantity, values, rows)
+    yield bill_generators(billing, rows, shares)
+
+
+def _chosen(assets: Assets, names: Iterable[str | int]) -> Integers:
+    keys = [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+    rows = assets.find(keys)
+    if (rows < 0).any():
+        unknown = (repr(as_id(key)) for key, row in zip(keys, rows, strict=True) if row < 0)
+        raise InputError(f"the case has no {assets.noun} {some_of(unknown)}")
+    return np.unique(rows)
+
+
+def _rescale(shares: Floats, total: Floats) -> Floats:
+    return shares * ratio(total, shares.sum(axis=1, keepdims=True))
+
+
+def _gains(
+    billing: Billing, given: Plants, rows: Integers, annuity: float, scheduler: Scheduler
+) -> Floats:
+    """Present values, assets by generators."""
+    stated, with_it, without = (
+        given.get(name, rows) for name in ("benefit", "profit_with", "profit_without")
+    )
+    if stated is not None:
+        return stated
+    if with_it is not None and without is not None:
+        return with_it - without
+    operation = billing.operation
+    settings = settings_of(operation.market)
+    gains = np.zeros((len(rows), operation.case.generators.num_rows))
+    shared = operation.case, settings, hourly_profits(operation.case, settings), operation.durations
+    for index, (gain, hours) in run_all(
+        _gain_per_hour, shared, enumerate(rows.tolist()), scheduler
+    ):
+        kind, name = billing.assets.kinds[rows[index]], billing.assets.ids[rows[index]]
+        if hours < len(billing.period):
+            warn(
+                f"without {kind} {name!r}, {len(billing.period) - hours:,} hours cannot be "
+                "dispatched and are left out; give the case rationing steps"
+            )
+        gains[index] = gain * _HOURS_PER_YEAR * annuity
+    return gains
+
+
+def _gain_per_hour(shared: tuple[Case, Settings, Floats, Floats], asset: int) -> tuple[Floats, int]:
+    """By generator, over the hours that can be dispatched both ways, and how many those are."""
+    case, settings, profits, durations = shared
+    gain = profits - hourly_profits(_without(case, asset), settings)
+    solved = ~np.isnan(gain).any(axis=1)
+    return ratio(
+        (durations[solved, np.newaxis] * gain[solved]).sum(axis=0), durations[solved].sum()
+    ), int(solved.sum())
+
+
+def _without(case: Case, asset: int) -> Case:
+    count = case.branches.num_rows
+    name, row = ("branches", asset) if asset < count else ("links", asset - count)
+    rows = rows_of(case, name)
+    live = rows.in_service() & (np.arange(rows.table.num_rows) != row)
+    others = [column for column in rows.table.column_names if column != "in_service"]
+    return case.replace(**{name: rows.table.select(others).append_column("in_service", [live])})

@@ -1,0 +1,146 @@
+"""Which generators are relevant to a branch or link, and what users say about them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridtoll.allocation.billing import Bill, Billing
+from gridtoll.allocation.flow_tracing import Flows
+from gridtoll.case.case import rows_of
+from gridtoll.case.demand import generator_buses, live_generators
+from gridtoll.case.market_schemas import PLANTS
+from gridtoll.errors import Problem
+from gridtoll.network.ac import components
+from gridtoll.support.arrays import Flags, Floats, Integers, TableLike, numbers, texts
+from gridtoll.tables.rows import Rows, read_rows
+
+_RELEVANT_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Plants:
+    """Figures by asset and generator. Without a column of branches, each row is for all."""
+
+    billing: Billing
+    rows: Rows | None
+
+    @classmethod
+    def of(cls, billing: Billing, table: TableLike) -> Plants:
+        case = billing.operation.case
+
+        def check(rows: Rows) -> list[Problem]:
+            problems = rows.unknown("generator", rows_of(case, "generators")) + rows.repeated(
+                "branch", "generator"
+            )
+            if "branch" in rows.table.column_names:
+                problems += billing.assets.unknown(rows)
+                problems += rows.lacking(
+                    "branch", np.ones(rows.table.num_rows, bool), "other rows name a branch"
+                )
+            return problems
+
+        return cls(billing, None if table is None else read_rows(table, PLANTS, check))
+
+    def get(self, name: str, assets: Integers) -> Floats | None:
+        """Assets by generators, with zero for an empty cell; `None` without the column."""
+        columns = self.rows.table.column_names if self.rows else []
+        column = next((column for column in (name, f"{name}_musd") if column in columns), None)
+        if self.rows is None or column is None:
+            return None
+        case = self.billing.operation.case
+        values = numbers(self.rows.table, column, 0) * (1 if column == name else 1e6)
+        matrix = np.zeros((len(assets), case.generators.num_rows))
+        generator = self.rows.lookup("generator", rows_of(case, "generators"))
+        if "branch" not in columns:
+            matrix[:, generator] = values
+            return matrix
+        asset = self.billing.assets.find(texts(self.rows.table, "branch"))
+        wanted = np.isin(asset, assets)
+        matrix[np.searchsorted(assets, asset[wanted]), generator[wanted]] = values[wanted]
+        return matrix
+
+
+def relevant_energy(billing: Billing, plants: Plants, assets: Integers) -> Floats:
+    """Assets by generators: the energy of those that are relevant."""
+    energy, given = plants.get("energy", assets), plants.get("relevant", assets)
+    relevant = _relevant_generators(billing, assets) if given is None else given
+    return np.asarray((_generated_energy(billing) if energy is None else energy) * relevant)
+
+
+def bill_generators(billing: Billing, assets: Integers, shares: Floats) -> Bill:
+    charges = shares * billing.cost[assets, np.newaxis]
+    loads = billing.payers - shares.shape[1]
+    return billing.bill(None, np.pad(charges, ((0, 0), (0, loads))), assets)
+
+
+def note_by_asset(billing: Billing, quantity: str, values: Floats, assets: Integers) -> None:
+    """`values` are by asset, or by asset and generator."""
+    if values.ndim == 1:
+        billing.note(quantity, values, assets)
+    else:
+        billing.note(quantity, values, assets[:, np.newaxis], np.arange(values.shape[1]))
+
+
+def _generated_energy(billing: Billing) -> Floats:
+    """MWh by generator."""
+    count = billing.operation.case.generators.num_rows
+    return sum(
+        (
+            snapshots.durations @ np.maximum(snapshots.power[:, :count], 0)
+            for snapshots in billing.snapshots()
+        ),
+        np.zeros(count),
+    )
+
+
+def _relevant_generators(billing: Billing, assets: Integers) -> Flags:
+    """Those that supply over 1 % of the energy through each asset, unless their side imports."""
+    case = billing.operation.case
+    through = np.zeros((len(billing.assets), case.generators.num_rows))
+    total = np.zeros(len(through))
+    for snapshots in billing.snapshots():
+        carried = np.abs(snapshots.sent) * np.isin(np.arange(len(through)), assets)
+        found = Flows.of(snapshots).trace(
+            carried, snapshots.durations, upstream=True, with_detail=True
+        )
+        own = found["agent"] < through.shape[1]
+        through[found["branch"][own], found["agent"][own]] += found["amount"][own]
+        total += found["by_branch"]
+    return np.asarray(
+        (through > _RELEVANT_SHARE * total[:, np.newaxis])[assets]
+        & ~_in_importing_area(billing, assets)
+    )
+
+
+def _in_importing_area(billing: Billing, assets: Integers) -> Flags:
+    """Only a corridor that is an area's one connection has an upstream side to speak of."""
+    operation, case = billing.operation, billing.operation.case
+    start, end = billing.assets.ends
+    bus = generator_buses(case)
+    live = np.append(operation.dc.susceptance != 0, billing.assets.links.live)
+    capacity = np.where(live_generators(case), numbers(case.generators, "p_max_mw", np.inf), 0)
+    energy = _generated_energy(billing)
+    importing = np.zeros((len(assets), len(bus)), dtype=bool)
+    low, high = np.minimum(start, end), np.maximum(start, end)
+    areas = []
+    for row, asset in enumerate(assets.tolist()):
+        kept = live & ((low != low[asset]) | (high != high[asset]))
+        part = components(case.buses.num_rows, start[kept], end[kept])
+        if part[start[asset]] != part[end[asset]]:
+            areas += [(row, part == part[side[asset]]) for side in (start, end)]
+    if not areas:
+        return importing
+    inside = np.array([area for _, area in areas], dtype=np.float64)
+    peak, consumed = np.zeros((2, len(areas)))
+    for first in range(0, len(billing.period), 240):
+        hours = slice(first, first + 240)
+        demand = operation.demand.select(hours).matrix() @ inside.T
+        peak = np.maximum(peak, demand.max(axis=0))
+        consumed = consumed + operation.durations[hours] @ demand
+    for (row, area), most, used in zip(areas, peak, consumed, strict=True):
+        importing[row] |= (
+            area[bus] & (capacity[area[bus]].sum() < most) & (energy[area[bus]].sum() < used)
+        )
+    return importing

@@ -1,0 +1,105 @@
+"""What a transaction adds to the cost of dispatch."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.allocation.billing import Bill, Billing
+from gridtoll.allocation.methods.declaration import Payers, cost_method
+from gridtoll.allocation.methods.sources import GERVACIO
+from gridtoll.errors import InputError, require_choice, warn
+from gridtoll.market.dispatch import redispatch
+from gridtoll.market.result import Dispatch
+from gridtoll.support.arrays import Floats, Integers, numbers
+
+
+@cost_method(bills=Payers.TRANSACTIONS, needs="offers", source=GERVACIO, is_short_run=True)
+def incremental(billing: Billing) -> Iterator[Bill]:
+    """Short-run incremental cost: t pays the least cost of dispatch with it, less that without
+    it. The dispatch chooses the links' flows, so their losses and marginal costs count."""
+    deals, base = billing.transactions, numbers(billing.operation.market.hours, "cost")
+    others = np.column_stack(
+        [numbers(_toggled(billing, np.array([row])).hours, "cost") for row in range(len(deals.mw))]
+    )
+    yield from _bills(billing, (others - base[:, np.newaxis]) * (-1 if deals.in_base else 1))
+
+
+@cost_method(
+    bills=Payers.TRANSACTIONS,
+    needs="offers",
+    source=GERVACIO,
+    is_short_run=True,
+    options={"prices": "Those 'before' or 'after' all the transactions are added."},
+)
+def marginal(billing: Billing, *, prices: str = "after") -> Iterator[Bill]:
+    """Short-run marginal cost: t pays P_t (LMP at its sink - LMP at its source). This holds
+    between islands that links join, too."""
+    require_choice("prices", prices, ("before", "after"))
+    deals = billing.transactions
+    market = (
+        billing.operation.market
+        if deals.in_base == (prices == "after")
+        else _toggled(billing, np.arange(len(deals.mw)))
+    )
+    lmp = np.asarray(market.lmp)
+    yield from _bills(
+        billing,
+        (lmp[:, deals.sink] - lmp[:, deals.source])
+        * deals.mw
+        * billing.operation.durations[:, np.newaxis],
+    )
+
+
+def _toggled(billing: Billing, rows: Integers) -> Dispatch:
+    """The dispatch with some transactions added, or taken out if they are in the base."""
+    deals, case = billing.transactions, billing.operation.case
+    mw = np.concatenate([deals.mw[rows], -deals.mw[rows]]) * (-1 if deals.in_base else 1)
+    fixed = pa.table(
+        {
+            "generator": [f"\0{index}" for index in range(len(mw))],
+            "bus": case.buses["bus"].take(np.concatenate([deals.source[rows], deals.sink[rows]])),
+            "p_min_mw": mw,
+            "p_max_mw": mw,
+            "marginal_cost": np.zeros(len(mw)),
+        }
+    )
+    return redispatch(
+        billing.operation.market,
+        case.replace(
+            generators=pa.concat_tables([case.generators, fixed], promote_options="default")
+        ),
+    )
+
+
+def _bills(billing: Billing, charges: Floats) -> Iterator[Bill]:
+    """From charges by hour and transaction."""
+    deals, island = billing.transactions, billing.operation.dc.factorise().island()
+    joined = billing.assets.links.references(island)[island]
+    deals.refuse_across_islands(
+        joined[deals.source] != joined[deals.sink],
+        ", and no links join the two" * bool(len(billing.assets.links)),
+    )
+    billing.is_tied_to_cost = False
+    failed = np.isnan(charges)
+    for name, hours in zip(deals.ids, failed.T, strict=True):
+        if hours.all():
+            raise InputError(
+                f"no hour can be dispatched both with and without transaction {name!r}"
+            )
+        if hours.any():
+            warn(
+                f"transaction {name!r} is not charged for {hours.sum():,} hours that cannot be "
+                "dispatched"
+            )
+    billing.operation.failed = (
+        {"no dispatch": np.flatnonzero(failed.any(axis=1)).tolist()} if failed.any() else {}
+    )
+    for period in np.unique(billing.period).tolist():
+        yield Bill(
+            period,
+            np.nansum(charges[billing.period == period], axis=0),
+            np.zeros(len(billing.assets)),
+        )
