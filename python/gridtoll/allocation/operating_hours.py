@@ -92,6 +92,7 @@ class OperatingHours:
         parts = dict(injections_of(self.market).others)
         generators, shed = parts[InjectionKind.GENERATOR], parts[InjectionKind.SHED]
         parts[generators.kind] = replace(generators, bus=generator_buses(self.case))
+        # Only rationing steps lower what a load is billed for.
         if not self.case.rationing.num_rows:
             parts[shed.kind] = replace(shed, ids=[], bus=shed.bus[:0], mw=shed.mw[:, :0])
         return Injections(self.case, self.demand, parts)

@@ -67,8 +67,9 @@ class Snapshots:
         """MW that each agent is to inject; a load's are negative."""
         injections, loads = self.injections, self.operation.agents.load_buses
         demand = injections.demand.matrix(loads)
-        if len(injections[InjectionKind.SHED].bus):
-            demand -= injections.by_bus(InjectionKind.SHED)[:, loads]
+        shed = injections[InjectionKind.SHED]
+        _, load, column = np.intersect1d(loads, shed.bus, assume_unique=True, return_indices=True)
+        demand[:, load] -= shed.mw[:, column]
         return np.hstack([injections[InjectionKind.GENERATOR].mw, np.negative(demand, out=demand)])
 
     @cached_property
