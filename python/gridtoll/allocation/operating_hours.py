@@ -37,12 +37,12 @@ class OperatingHours:
         self.case, self.susceptance, self._given = case, susceptance, market
         self.clock = periods_of(case)
         self.durations = self.clock.length_h
-        self.demand = Demand.of(case)
-        self.agents, self.assets = Agents.of(case, self.demand), Assets(case)
         columns = case.generators.column_names
         self.is_dispatched = market is not None or (
             _has_offers(case) and ("p_mw" not in columns or len(self.clock) > 1)
         )
+        self.demand: Demand = Demand.of(case) if self.is_dispatched else self.injections.demand
+        self.agents, self.assets = Agents.of(case, self.demand), Assets(case)
         self.model = model or ("ac" if "v_set" in columns and not self.is_dispatched else "dc")
         # The hours left out of the last pass, by reason.
         self.failed: dict[str, list[int]] = {}
