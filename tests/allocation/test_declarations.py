@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 import typer
-from linked_grids import linked_grid
+from costed_grids import linked_grid
 
 import gridtoll as gt
 from gridtoll import cli

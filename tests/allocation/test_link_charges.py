@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from linked_grids import linked_grid, two_islands
+from costed_grids import linked_grid, two_islands
 from numpy.testing import assert_allclose
 
 import gridtoll as gt

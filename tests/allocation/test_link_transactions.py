@@ -1,7 +1,7 @@
 """Transactions over DC links, and with hourly costs and ratings."""
 
 import pytest
-from linked_grids import linked_grid, two_islands
+from costed_grids import linked_grid, two_islands
 
 import gridtoll as gt
 from grids import by_key, total

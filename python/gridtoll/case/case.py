@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import copy
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from gridtoll.case.hourly import Hourly, as_hourly, periods_in, rows_of_hourly
 from gridtoll.case.periods import Periods
@@ -28,6 +31,7 @@ from gridtoll.tables.sheet import Origin, Sheet
 from gridtoll.tables.typed import read_typed
 
 _MOST_BUSES, _MOST_HOURS = 1_000_000, 10_000_000
+Array = TypeVar("Array", bound=NDArray[Any])
 
 
 class Memo(dict[str, Any]):
@@ -267,14 +271,28 @@ def rows_of(case: Case, table: str) -> Rows:
     return case._rows[table]
 
 
+def once_per_case(compute: Callable[[Case], Array]) -> Callable[[Case], Array]:
+    """Keeps an array that depends on none of the case's hours, and makes it read-only."""
+
+    @wraps(compute)
+    def kept(case: Case) -> Array:
+        if compute.__name__ not in case._memo:
+            case._memo[compute.__name__] = values = compute(case)
+            values.flags.writeable = False
+        return cast("Array", case._memo[compute.__name__])
+
+    return kept
+
+
+@once_per_case
+def _branch_ends(case: Case) -> Integers:
+    branches, buses = case._rows["branches"], case._rows["buses"]
+    return np.array([branches.lookup(end, buses) for end in ("from_bus", "to_bus")])
+
+
 def branch_ends(case: Case) -> tuple[Integers, Integers]:
     """The rows of each branch's from bus and to bus."""
-    if "ends" not in case._memo:
-        case._memo["ends"] = [
-            case._rows["branches"].lookup(end, case._rows["buses"])
-            for end in ("from_bus", "to_bus")
-        ]
-    from_bus, to_bus = case._memo["ends"]
+    from_bus, to_bus = _branch_ends(case)
     return from_bus, to_bus
 
 

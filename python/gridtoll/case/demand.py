@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridtoll.case.case import Case, hourly_columns, hourly_of, origin_of, periods_of, rows_of
+from gridtoll.case.case import (
+    Case,
+    hourly_columns,
+    hourly_of,
+    once_per_case,
+    origin_of,
+    periods_of,
+    rows_of,
+)
 from gridtoll.case.hourly import Hourly
 from gridtoll.case.periods import Periods
 from gridtoll.case.schemas import MARGINAL_COST
@@ -120,14 +128,17 @@ def reactive_ratio(power_factor: Floats) -> Floats:
     return np.asarray(np.sqrt(1 - power_factor**2) / power_factor)
 
 
+@once_per_case
 def live_buses(case: Case) -> Flags:
     return np.array([kind != "isolated" for kind in texts(case.buses, "type")], dtype=bool)
 
 
+@once_per_case
 def generator_buses(case: Case) -> Integers:
     return rows_of(case, "generators").lookup("bus", rows_of(case, "buses"))
 
 
+@once_per_case
 def live_generators(case: Case) -> Flags:
     return rows_of(case, "generators").in_service() & live_buses(case)[generator_buses(case)]
 

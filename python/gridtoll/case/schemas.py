@@ -67,6 +67,7 @@ _RATING = (
     "limite_mw"
 )
 _COST = Field("cost", aliases="costo coste", least=0)
+_LENGTH = Field("length_km", aliases="length longitud longitud_km", units="km", least=0)
 BRANCHES = Schema(
     "branches",
     "branch",
@@ -89,7 +90,7 @@ BRANCHES = Schema(
         _limit("angle_max_deg", "angmax", "deg degrees grados"),
         _IN_SERVICE,
         _COST,
-        Field("length_km", aliases="length longitud longitud_km", units="km", least=0),
+        _LENGTH,
         _OWNER,
     ),
     aliases="branch lines lineas ramas enlaces",
@@ -136,6 +137,7 @@ LINKS = Schema(
         Field("p_mw", aliases="flow flow_mw flujo flujo_mw", units="mw"),
         _IN_SERVICE,
         _COST,
+        _LENGTH,
         _OWNER,
     ),
     aliases="dc_links dcline dclines enlaces_dc enlaces_cc enlaces_hvdc lineas_dc lineas_cc",

@@ -10,7 +10,15 @@ from typing import Literal
 import numpy as np
 
 from gridtoll import _core
-from gridtoll.case.case import Case, Memo, branch_ends, memo_of, require_case, rows_of
+from gridtoll.case.case import (
+    Case,
+    Memo,
+    branch_ends,
+    memo_of,
+    once_per_case,
+    require_case,
+    rows_of,
+)
 from gridtoll.case.demand import live_buses
 from gridtoll.case.outages import outage_sets
 from gridtoll.errors import InputError, raise_if_any, require_choice
@@ -177,6 +185,7 @@ def _susceptance(case: Case, model: Susceptance, live: Flags) -> Floats:
     return np.where(live, np.where(tied, np.inf, BASE_MVA / x), 0.0)
 
 
+@once_per_case
 def slack_preference(case: Case) -> Integers:
     """Buses marked as slack, then the lowest id, so that the order of rows plays no part."""
     ids = np.array(texts(case.buses, "bus"))

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-import pyarrow as pa
 
 from gridtoll.allocation.billing import Bill, Billing, ratio
 from gridtoll.allocation.methods.declaration import Payers, cost_method
@@ -65,7 +64,7 @@ def mw_mile_flow(billing: Billing) -> Iterator[Bill]:
             rows_of(case, "links").problems(
                 unknown[count:] & (change[..., count:] >= IDLE_MW).any(axis=(0, 1)),
                 "length_km",
-                "this method needs the link's length as a number, or lat and lon for its buses",
+                "this method needs the link's length, or lat and lon for its buses",
             )
         )
         use = np.where(change.sum(axis=1, keepdims=True) < IDLE_MW, 0, change) @ weight
@@ -78,14 +77,8 @@ def mw_mile_flow(billing: Billing) -> Iterator[Bill]:
 def _link_lengths(billing: Billing) -> Floats:
     """NaN where there is none that can be used."""
     case = billing.operation.case
-    direct = _great_circle_km(case, billing.assets.links.bus.T)
-    if "length_km" not in case.links.column_names:
-        return direct
-    try:
-        given = numbers(pa.table({"km": case.links["length_km"].cast(pa.float64())}), "km")
-    except pa.ArrowException:
-        return direct * np.nan
-    return np.where(np.isnan(given), direct, np.where(given >= 0, given, np.nan))
+    given = numbers(case.links, "length_km")
+    return np.where(np.isnan(given), _great_circle_km(case, billing.assets.links.bus.T), given)
 
 
 def _great_circle_km(case: Case, ends: Integers) -> Floats:

@@ -22,6 +22,8 @@ type Lanes = [f64; LANES];
 const REMEMBERED: usize = 16;
 /// Limits that join it for an hour that it does not explain.
 const POINTED_AT: usize = 48;
+/// A swap can leave other limits with nothing to explain: under this share of a standard error.
+const IDLE: f64 = 1e-3;
 
 /// Buses with nearly one price share their rounding error, so a pattern can soak up far more
 /// than [`SIGNIFICANT`] variances of it. The search starts from a penalty that makes this rare.
@@ -187,6 +189,7 @@ impl<'a> Batch<'a> {
         }
         let left = squares(&self.residual);
         let finish = |(lane, mut fit): (usize, Fit)| {
+            fit.found.retain(|found| found.shadow_price.abs() > IDLE * found.standard_error);
             fit.explained =
                 if fit.found.is_empty() { 1.0 } else { 1.0 - left[lane] / self.spread[lane] };
             (!failed[lane]).then_some(fit)
