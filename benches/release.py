@@ -42,7 +42,8 @@ def _dispatch(name: str, hours: int = 8760, **options: Any) -> Job:
 
 def _recovery(name: str, method: str) -> Job:
     lmp = gt.dispatch(case := year(name)).lmp
-    cents = gt.Hourly(np.round(lmp, 2), lmp.ids)
+    # The last digit, which differs between versions, must not decide a half cent.
+    cents = gt.Hourly(np.round(np.round(lmp, 6), 2), lmp.ids)
     work = partial(gt.recover_shadow_prices, prices=cents, method=method)
     return case, work, lambda found: column(found.branches, "mean_shadow_price")
 

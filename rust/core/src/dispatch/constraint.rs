@@ -3,7 +3,10 @@
 use super::offer::Site;
 use super::supply::Supply;
 use super::tolerances::FEASIBLE_MW;
-use crate::linalg::dot;
+use crate::linalg::{add_rows, dot};
+
+/// A row with factors at more than one site in this many is treated as dense.
+const SPARSE: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Row {
@@ -17,7 +20,9 @@ pub(super) enum Row {
 pub(super) struct Constraint {
     pub row: Row,
     pub factors: Vec<f64>,
-    /// The same at the sites whose offers to shed are left out.
+    /// The sites whose factors are not zero, if they are few, as behind a radial branch.
+    support: Option<Vec<usize>>,
+    /// The factors at the sites whose offers to shed are left out.
     pub shedding_factors: Vec<f64>,
     pub lower: f64,
     pub upper: f64,
@@ -33,10 +38,13 @@ pub(super) struct Constraint {
 impl Constraint {
     /// Takes its coefficient at each bus. The bounds are set hour by hour.
     pub fn new(row: Row, supply: &Supply, by_bus: impl Fn(usize) -> f64, now: usize) -> Self {
-        let at = |sites: &[Site]| sites.iter().map(|site| site.weigh(&by_bus)).collect();
+        let at =
+            |sites: &[Site]| -> Vec<f64> { sites.iter().map(|site| site.weigh(&by_bus)).collect() };
+        let factors: Vec<f64> = at(&supply.sites);
         Self {
             row,
-            factors: at(&supply.sites),
+            support: support(&factors),
+            factors,
             shedding_factors: at(&supply.shedding.sites),
             lower: 0.0,
             upper: 0.0,
@@ -44,6 +52,21 @@ impl Constraint {
             activity: 0.0,
             multiplier: 0.0,
             last_used: now,
+        }
+    }
+
+    /// Takes in some of the sites that were left out.
+    pub fn admit(&mut self, sites: &[usize]) {
+        self.factors.extend(sites.iter().map(|&site| self.shedding_factors[site]));
+        self.support = support(&self.factors);
+    }
+
+    /// `factors . injections`.
+    #[inline(always)]
+    pub fn measure(&self, injection: &[f64]) -> f64 {
+        match &self.support {
+            Some(sites) => sites.iter().map(|&site| self.factors[site] * injection[site]).sum(),
+            None => dot(&self.factors, injection),
         }
     }
 
@@ -62,8 +85,28 @@ impl Constraint {
     /// How far it is above its upper bound, or minus how far below its lower one.
     #[inline(always)]
     pub fn excess(&self, injection: &[f64]) -> f64 {
-        let activity = dot(&self.factors, injection);
+        let activity = self.measure(injection);
         let excess = activity - activity.max(self.lower).min(self.upper);
         if excess.abs() > 10.0 * FEASIBLE_MW { excess } else { 0.0 }
     }
+}
+
+fn support(factors: &[f64]) -> Option<Vec<usize>> {
+    let sites = (0..factors.len()).filter(|&site| factors[site] != 0.0);
+    (SPARSE * sites.clone().count() <= factors.len()).then(|| sites.collect())
+}
+
+/// By site, the factors of some constraints times a weight for each.
+#[inline(always)]
+pub(super) fn combine(constraints: &[Constraint], weights: &[f64], by_site: &mut [f64]) {
+    by_site.fill(0.0);
+    let mut dense = Vec::with_capacity(constraints.len());
+    for (Constraint { factors, support, .. }, &weight) in constraints.iter().zip(weights) {
+        match support {
+            Some(sites) => sites.iter().for_each(|&site| by_site[site] += weight * factors[site]),
+            None if weight != 0.0 => dense.push((weight, &factors[..])),
+            None => {}
+        }
+    }
+    add_rows(by_site, &dense);
 }

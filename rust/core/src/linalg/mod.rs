@@ -12,7 +12,7 @@ pub use factor::Laplacian;
 pub use product::product;
 pub use rows::SparseRows;
 pub use simd::{
-    LANES, add_lanes, add_scaled, combine, dot, interleave, max_abs, peaks, squares, sum,
+    LANES, add_lanes, add_rows, add_scaled, dot, interleave, max_abs, peaks, squares, sum,
     vectorised,
 };
 pub use vectors::Vectors;

@@ -21,36 +21,47 @@ pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     }
 }
 
-/// `target = sum of weight * row`. Four rows share each pass over `target`.
+/// `target += weight * row`, for each of some rows. Four of them share each pass over `target`.
 #[inline(always)]
-pub fn combine<'a>(target: &mut [f64], weights: &[f64], row: impl Fn(usize) -> &'a [f64]) {
-    target.fill(0.0);
-    let (fours, rest) = weights.as_chunks::<4>();
-    for (at, &[a, b, c, d]) in fours.iter().enumerate() {
-        let first = row(4 * at).iter().zip(row(4 * at + 1));
-        let second = row(4 * at + 2).iter().zip(row(4 * at + 3));
-        for (target, ((w, x), (y, z))) in target.iter_mut().zip(first.zip(second)) {
+pub fn add_rows(target: &mut [f64], rows: &[(f64, &[f64])]) {
+    let (fours, rest) = rows.as_chunks::<4>();
+    for &[(a, first), (b, second), (c, third), (d, fourth)] in fours {
+        let columns = first.iter().zip(second).zip(third.iter().zip(fourth));
+        for (target, ((w, x), (y, z))) in target.iter_mut().zip(columns) {
             *target += (a * w + b * x) + (c * y + d * z);
         }
     }
-    for (at, &weight) in rest.iter().enumerate() {
-        add_scaled(target, weight, row(4 * fours.len() + at));
+    for &(weight, row) in rest {
+        add_scaled(target, weight, row);
     }
 }
 
 /// The inner product of two slices of one length.
 #[inline(always)]
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
-    let (left_chunks, left_rest) = left.as_chunks::<16>();
-    let (right_chunks, right_rest) = right.as_chunks::<16>();
-    let mut sums = [0.0; 16];
-    for (left, right) in left_chunks.iter().zip(right_chunks) {
-        for lane in 0..16 {
+    let (wide, left, right) = partial_sums::<16>(left, right);
+    let (narrow, left, right) = partial_sums::<4>(left, right);
+    // Added as a tree, since each addition in a chain waits for the one before.
+    let [a, b, c, d]: [f64; 4] = std::array::from_fn(|at| {
+        (wide[at] + wide[at + 4]) + (wide[at + 8] + wide[at + 12]) + narrow[at]
+    });
+    (a + c) + (b + d) + left.iter().zip(right).map(|(left, right)| left * right).sum::<f64>()
+}
+
+/// The products of whole chunks, added by lane, and what is left of both slices.
+#[inline(always)]
+fn partial_sums<'a, const N: usize>(
+    left: &'a [f64],
+    right: &'a [f64],
+) -> ([f64; N], &'a [f64], &'a [f64]) {
+    let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<N>(), right.as_chunks::<N>());
+    let mut sums = [0.0; N];
+    for (left, right) in left.iter().zip(right) {
+        for lane in 0..N {
             sums[lane] += left[lane] * right[lane];
         }
     }
-    let rest: f64 = left_rest.iter().zip(right_rest).map(|(left, right)| left * right).sum();
-    if left_chunks.is_empty() { rest } else { sums.iter().sum::<f64>() + rest }
+    (sums, left_rest, right_rest)
 }
 
 /// The largest magnitude, ignoring NaN; zero if there is none.

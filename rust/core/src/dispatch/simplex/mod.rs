@@ -27,13 +27,13 @@ use faer::linalg::solvers::Solve;
 use faer::{Mat, Side};
 
 use super::basis::Inverse;
-use super::constraint::{Constraint, Row};
+use super::constraint::{Constraint, Row, combine};
 use super::line_search::{Event, Ray};
 use super::problem::Hour;
 use super::supply::Supply;
 use super::tolerances::{FEASIBLE_MW, NEGLIGIBLE_RATE, PRICE_NOISE};
 use super::unit::State;
-use crate::linalg::{add_scaled, combine, dot, max_abs, vectorised};
+use crate::linalg::{add_scaled, dot, max_abs, vectorised};
 
 #[derive(Clone, Copy, Debug)]
 enum Column {
@@ -118,10 +118,8 @@ impl Simplex {
         if self.supply.has_hourly_prices {
             self.drop_limits_of_wrong_sign();
         }
-        self.price.fill(0.0);
-        for constraint in &self.active {
-            add_scaled(&mut self.price, constraint.multiplier, &constraint.factors);
-        }
+        let multipliers: Vec<f64> = self.active.iter().map(|row| row.multiplier).collect();
+        combine(&self.active, &multipliers, &mut self.price);
         self.supply.respond(&self.price);
         self.measure();
     }
@@ -188,7 +186,7 @@ impl Simplex {
     #[inline(always)]
     pub fn enforce(&mut self, mut constraint: Constraint, at_upper: bool) {
         (constraint.at_upper, constraint.multiplier) = (at_upper, 0.0);
-        constraint.activity = dot(&constraint.factors, &self.injection);
+        constraint.activity = constraint.measure(&self.injection);
         let entries: Vec<f64> =
             self.columns.iter().map(|&column| self.entry(&constraint, column)).collect();
         self.inverse.grow(entries.into_iter());
@@ -233,7 +231,7 @@ impl Simplex {
         sites.dedup();
         self.supply.admit(&sites, hour);
         for constraint in self.active.iter_mut().chain(&mut self.watched) {
-            constraint.factors.extend(sites.iter().map(|&site| constraint.shedding_factors[site]));
+            constraint.admit(&sites);
         }
         for by_site in [&mut self.injection, &mut self.price, &mut self.price_change] {
             by_site.resize(self.supply.sites.len(), 0.0);
@@ -245,7 +243,7 @@ impl Simplex {
     fn measure(&mut self) {
         self.supply.injections(&mut self.injection);
         for constraint in &mut self.active {
-            constraint.activity = dot(&constraint.factors, &self.injection);
+            constraint.activity = constraint.measure(&self.injection);
         }
         self.is_measured = true;
     }
@@ -381,7 +379,7 @@ impl Simplex {
             slope += weight * self.shortfall[position];
         }
         let negligible = NEGLIGIBLE_RATE * max_abs(&change);
-        combine(&mut self.price_change, &change, |row| &self.active[row].factors);
+        combine(&self.active, &change, &mut self.price_change);
         self.ray.clear();
         for (row, (constraint, &rate)) in self.active.iter().zip(&change).enumerate() {
             if row >= self.balances
