@@ -3,7 +3,7 @@ BIN := .venv/bin
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(VIRTUAL_ENV)/bin/python
 
-.PHONY: demo test lint bench stress install-check build
+.PHONY: demo test lint bench stress install-check reference build
 
 demo: build
 	$(BIN)/gridtoll study example:mexico --out out/demo
@@ -30,6 +30,9 @@ stress: .venv/test-tools build
 
 install-check: .venv/maturin
 	.ci/install-check $(ONLY)
+
+reference: build
+	$(BIN)/python docs/make_reference.py
 
 build: .venv/built
 

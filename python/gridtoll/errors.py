@@ -44,7 +44,16 @@ class GridtollError(Exception):
 
 
 class InputError(GridtollError, ValueError):
-    """Input that cannot be used. `problems` lists everything found wrong with it."""
+    """Input that cannot be used. It is also a `ValueError`.
+
+    Args:
+        problems: A message, or everything found wrong with the input.
+
+    Attributes:
+        problems: A tuple with an item per fault. Each has a `message` and, where known, its
+            `source` (a file or table), `row` (a line of a file, or a row of data from 1), `column`
+            and `id`.
+    """
 
     def __init__(self, problems: str | Problem | Iterable[Problem]) -> None:
         if isinstance(problems, str):

@@ -14,8 +14,10 @@ import pyarrow as pa
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly
 from gridtoll.errors import InputError, gathering_warnings, some_of
+from gridtoll.support.docstrings import docstring_of, wrapped
 
 _ROWS_SHOWN = 6
+_SHARED = ("tables", "case", "settings", "warnings")
 # These say how a calculation runs, and leave its result as it is.
 _NOT_SETTINGS = ("on_progress", "scheduler")
 
@@ -39,9 +41,17 @@ class Result:
     # Or `__getitem__` would be tried with 0, 1, 2...
     __iter__ = None
 
+    def __init_subclass__(cls) -> None:
+        """Ends the docstring, whose last section is `Attributes:`, with what every result has."""
+        about = {
+            name: getattr(cls, name).__doc__ or getattr(Result, name).__doc__ for name in _SHARED
+        }
+        shared = (wrapped(f"{name}: {text}") for name, text in about.items())
+        cls.__doc__ = "\n".join([docstring_of(cls), *shared])
+
     @property
     def tables(self) -> list[str]:
-        """The names of the tables that this result has."""
+        """The names of the tables that it has. `result[name]` gives one as an Arrow table."""
         return [name for name, value in vars(self).items() if isinstance(value, pa.Table | Hourly)]
 
     @property

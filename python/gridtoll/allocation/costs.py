@@ -12,6 +12,8 @@ from gridtoll.allocation.methods.manual import lists_methods
 from gridtoll.allocation.operating_hours import OperatingHours
 from gridtoll.allocation.transactions import Transactions
 from gridtoll.case.case import Case, require_case
+from gridtoll.case.manual import lists_columns
+from gridtoll.case.market_schemas import FLOWS, PLANTS, TRANSACTIONS
 from gridtoll.errors import InputError, require_choice
 from gridtoll.market.result import Dispatch
 from gridtoll.network.dc import Susceptance
@@ -23,6 +25,7 @@ from gridtoll.support.blas import one_blas_thread
 @one_blas_thread()
 @records_inputs
 @lists_methods(COST_METHODS.values())
+@lists_columns(TRANSACTIONS, FLOWS, PLANTS)
 def allocate_costs(
     case: Case,
     method: str,

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.allocation.billing import fraction, ratio
+from gridtoll.case.manual import lists_columns
 from gridtoll.case.market_schemas import INDEX, MONTHS, USAGE
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of
 from gridtoll.results import Result, records_inputs
@@ -51,6 +52,7 @@ class Settlement(Result):
 
 @one_blas_thread()
 @records_inputs
+@lists_columns(USAGE, MONTHS, INDEX)
 def settle(
     usage: TableLike,
     *,

@@ -12,6 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from gridtoll.case.hourly import Hourly, as_hourly, periods_in, rows_of_hourly
+from gridtoll.case.manual import describes_case_tables
 from gridtoll.case.periods import Periods
 from gridtoll.case.schemas import HOURLY_TABLES, RATING_MW, TABLES, ZONES, HourlySchema
 from gridtoll.case.validate import (
@@ -41,15 +42,23 @@ class Memo(dict[str, Any]):
         return Memo, ()
 
 
+@describes_case_tables
 class Case:
-    """A checked, unchangeable set of tables.
+    """A grid with its generators, its load and the hours to study: checked, unchangeable tables.
 
-    Each argument is a PyArrow table, a pandas or Polars frame, a dict of columns or a file's
-    path; an hourly one may also be an `Hourly`. With `zones`, the columns of `load_mw` may be
-    zones. Raises `InputError` with every bad row at once.
+    A table is a PyArrow table, a pandas or Polars frame, a dict of columns, a list of rows or a
+    file's path. Only what a calculation uses is needed, and unknown columns are kept. Ids are text,
+    and money is in any one currency. Each table is also an attribute.
 
-    `period_hours` is the length of each row of the hourly tables, as one number or one per
-    row. By default it is the step between their times, or 1.
+    The tables from `load_mw` to `rating_mw` are hourly: an `Hourly`, or a column `time` or `hour`
+    and then a column per id. All have the same hours. A case with none is one hour.
+
+    Args:
+        {tables}
+        name: What summaries and reports call it.
+
+    Raises:
+        InputError: With every bad row at once, each with its file, row, column and id.
     """
 
     def __init__(
@@ -258,7 +267,17 @@ class Case:
         return hourly_of(self, "rating_mw")
 
     def replace(self, **changes: Any) -> Case:
-        """A new case with some of `Case`'s arguments changed. `None` removes a table."""
+        """Makes a case with some tables changed, and leaves this one as it is.
+
+        Args:
+            **changes: Arguments of `Case`. `None` removes a table.
+
+        Returns:
+            The new `Case`, checked again.
+
+        Raises:
+            InputError: A row is bad, or names an id that is no longer there.
+        """
         kept: dict[str, Any] = {name: hourly for name, (hourly, _) in self._hourly.items()}
         kept |= self._rows | {"period_hours": self._period_hours, "name": self.name}
         return Case(**(kept | changes))

@@ -32,10 +32,20 @@ REMARK_HEADERS = frozenset(
 
 
 class Hourly:
-    """An hours x ids matrix with labels. NaN is a value that is missing.
+    """A read-only matrix of hours by ids, with its labels. NaN is a value that is missing.
 
-    `time` holds the start of each row, as times or as hour numbers; by default 0, 1, 2...
-    With `timezone`, times that carry no zone of their own are taken as UTC.
+    `hourly[id]` is one column, `numpy.asarray(hourly)` the matrix, and `len(hourly)` the hours.
+
+    Args:
+        values: Numbers, with a row per hour and a column per id. A flat list is one hour.
+        ids: The id of each column. Numbers become text.
+        time: The start of each row, as times or as hour numbers; by default 0, 1, 2...
+        timezone: The IANA zone in which to show the times. Those that carry no zone of their own
+            are then taken as UTC.
+
+    Raises:
+        InputError: The values, ids and times do not match, an id is repeated, or the zone is
+            unknown.
     """
 
     def __init__(
@@ -82,6 +92,7 @@ class Hourly:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The number of hours and the number of ids."""
         return len(self._periods), len(self._ids)
 
     def __len__(self) -> int:
@@ -101,7 +112,11 @@ class Hourly:
         return f"<Hourly: {len(self):,} hours x {len(self._ids):,} ids ({some_of(self._ids, 4)})>"
 
     def to_arrow(self) -> pa.Table:
-        """A wide table: `time` or `hour`, then a column per id, with null for NaN."""
+        """Converts it to Arrow.
+
+        Returns:
+            A wide table: `time` or `hour`, then a column per id, with null for NaN.
+        """
         columns = [self._periods.to_arrow()]
         # Transposing a strip at a time stays in the cache.
         for first in range(0, len(self._ids), 64):
@@ -110,7 +125,11 @@ class Hourly:
         return pa.table(columns, names=[self._periods.column, *self._ids])
 
     def to_pandas(self) -> pd.DataFrame:
-        """A frame with a column per id, indexed by `time` or `hour`."""
+        """Converts it to pandas, which has to be installed.
+
+        Returns:
+            A frame with a column per id, indexed by `time` or `hour`.
+        """
         import pandas as pd
 
         index = pd.Index(self._periods.to_arrow().to_pandas(), name=self._periods.column)

@@ -9,145 +9,312 @@ _SOURCE = Field(
     "text",
     "source from from_bus origen nodo_origen barra_origen inyeccion nodo_de_inyeccion",
     required=True,
+    about="Where the power is injected.",
 )
 _SINK = Field(
     "sink_bus",
     "text",
     "sink to to_bus destino nodo_destino barra_destino retiro nodo_de_retiro",
     required=True,
+    about="Where the power is withdrawn.",
 )
 _BRANCH = "line linea rama"
 _GENERATOR = "generador central planta plant"
-_MONTH = Field("month", "month", "mes periodo", required=True)
+_MONTH = Field(
+    "month", "month", "mes periodo", required=True, about="The calendar month, as 2025-01."
+)
 
 TRANSACTIONS = Schema(
     "transactions",
     "transaction",
     (
-        Field("transaction", "text", "transaccion contrato id", required=True),
-        Field("seller", "text", "vendedor"),
-        Field("buyer", "text", "comprador"),
+        Field("transaction", "text", "transaccion contrato id", required=True, about="Its id."),
+        Field("seller", "text", "vendedor", about="Who sells; the source bus by default."),
+        Field("buyer", "text", "comprador", about="Who buys; the sink bus by default."),
         _SOURCE,
         _SINK,
-        Field("mw", aliases="potencia potencia_mw", units="mw", required=True, least=0),
-        Field("distance_km", aliases="distance distancia distancia_km", units="km", least=0),
-        Field("path", "text", "ruta trayectoria"),
+        Field(
+            "mw",
+            aliases="potencia potencia_mw",
+            units="mw",
+            required=True,
+            least=0,
+            about="MW, the same in every hour.",
+        ),
+        Field(
+            "distance_km",
+            aliases="distance distancia distancia_km",
+            units="km",
+            least=0,
+            about="Distance from source to sink, in km.",
+        ),
+        Field(
+            "path",
+            "text",
+            "ruta trayectoria",
+            about="The branches and links of its contract path, as L1;L2.",
+        ),
     ),
+    about="A row per wheeling transaction between two buses, for `allocate_costs`.",
 )
 FLOWS = Schema(
     "flows",
     "branch",
     (
-        Field("branch", "text", _BRANCH, required=True),
-        Field("flow_mw", aliases="flow flujo flujo_mw", units="mw", required=True),
-        Field("loss_mw", aliases="loss losses perdidas perdidas_mw", units="mw"),
+        Field("branch", "text", _BRANCH, required=True, about="The branch's id."),
+        Field(
+            "flow_mw",
+            aliases="flow flujo flujo_mw",
+            units="mw",
+            required=True,
+            about="MW into it at its from end.",
+        ),
+        Field(
+            "loss_mw",
+            aliases="loss losses perdidas perdidas_mw",
+            units="mw",
+            about="MW lost in it; 0 by default.",
+        ),
     ),
+    about="A row per branch with its measured flow, for the option `flows` of `allocate_costs`.",
 )
 PLANTS = Schema(
     "plants",
     "generator",
     (
-        Field("generator", "text", _GENERATOR, required=True),
-        Field("branch", "text", _BRANCH),
-        Field("relevant", "flag", "relevante"),
+        Field("generator", "text", _GENERATOR, required=True, about="The generator's id."),
         Field(
-            "energy", aliases="energy_gwh energy_mwh month_energy_gwh energia energia_gwh", least=0
+            "branch",
+            "text",
+            _BRANCH,
+            about="The branch or link that the row is for. Without this column, all.",
+        ),
+        Field(
+            "relevant",
+            "flag",
+            "relevante",
+            about="Whether the generator is among those that pay for it.",
+        ),
+        Field(
+            "energy",
+            aliases="energy_gwh energy_mwh month_energy_gwh energia energia_gwh",
+            least=0,
+            about="Its energy, in one unit for all rows.",
         ),
         Field(
             "upstream_energy",
             aliases="upstream_energy_gwh upstream_energy_mwh energia_aguas_arriba",
             least=0,
+            about="Its energy upstream of the branch, in one unit for all rows.",
         ),
         *(
-            Field(name + unit)
-            for name in ("benefit", "profit_with", "profit_without", "previous_payment")
-            for unit in ("", "_musd")
+            Field(name + suffix, about=f"{about}, in {unit}.")
+            for name, about in (
+                ("benefit", "The present value of what the branch adds to its profit"),
+                ("profit_with", "The present value of its profit with the branch"),
+                ("profit_without", "The present value of its profit without the branch"),
+                ("previous_payment", "What it paid in the year before"),
+            )
+            for suffix, unit in (("", "money"), ("_musd", "millions"))
         ),
     ),
     unique=False,
+    about="Figures by generator that replace computed ones, for the option `plants` of "
+    "`allocate_costs`.",
 )
 USAGE = Schema(
     "usage",
     "agent",
     (
         _MONTH,
-        Field("agent", "text", f"agente generator {_GENERATOR}", required=True),
-        Field("side", "text"),
-        Field("owner", "text", "company empresa propietario"),
-        Field("energy", aliases="energy_gwh energy_mwh energia energia_gwh energia_mwh", least=0),
-        Field("distance", aliases="distancia", least=0),
-        Field("charge", aliases="cargo"),
+        Field("agent", "text", f"agente generator {_GENERATOR}", required=True, about="Who pays."),
+        Field("side", "text", about="generator or load, to tell apart agents with one id."),
+        Field(
+            "owner",
+            "text",
+            "company empresa propietario",
+            about="Who is invoiced; the agent by default.",
+        ),
+        Field(
+            "energy",
+            aliases="energy_gwh energy_mwh energia energia_gwh energia_mwh",
+            least=0,
+            about="The month's energy, in one unit for all rows.",
+        ),
+        Field(
+            "distance",
+            aliases="distancia",
+            least=0,
+            about="What its energy is divided by, above 0 and in any unit; 1 by default.",
+        ),
+        Field("charge", aliases="cargo", about="Money, used if there is no column `energy`."),
     ),
     aliases="generation generacion uso",
     unique=False,
+    about="A row per month and agent, with energy or a charge, for `settle`.",
 )
 MONTHS = Schema(
     "months",
     "month",
-    (_MONTH, Field("update_factor", aliases="factor factor_de_actualizacion", least=0)),
+    (
+        _MONTH,
+        Field(
+            "update_factor",
+            aliases="factor factor_de_actualizacion",
+            least=0,
+            about="Multiplies the month's amount; by default it follows the index.",
+        ),
+    ),
     aliases="meses",
     unique=False,
+    about="A row per month, for `settle`. It may have a column of readings for each index.",
 )
 INDEX = Schema(
     "index",
     "index",
     (
-        Field("index", "text", "indice", required=True),
-        Field("weight", aliases="peso", required=True, least=0),
-        Field("base_value", aliases="valor_base", required=True, least=0),
+        Field(
+            "index",
+            "text",
+            "indice",
+            required=True,
+            about="The header of its readings in `months`.",
+        ),
+        Field(
+            "weight",
+            aliases="peso",
+            required=True,
+            least=0,
+            about="A fraction. The weights add up to 1.",
+        ),
+        Field(
+            "base_value",
+            aliases="valor_base",
+            required=True,
+            least=0,
+            about="The reading at which the amount is not updated.",
+        ),
     ),
     aliases="indices",
+    about="A row per price index that updates the monthly amount, for `settle`.",
 )
 PARAMETERS = Schema(
     "parameters",
     "name",
     (
-        Field("name", "text", "nombre parameter parametro", required=True),
-        Field("value", aliases="valor", required=True),
+        Field(
+            "name",
+            "text",
+            "nombre parameter parametro",
+            required=True,
+            about="base_monthly_charge or annual_rate.",
+        ),
+        Field(
+            "value",
+            aliases="valor",
+            required=True,
+            about="Money for the charge, and a fraction for the rate.",
+        ),
     ),
     aliases="parametros",
+    about="A row per setting, in a folder for `gridtoll settle`.",
 )
-_KIND = Field("kind", "text", "type tipo hedge_type")
+_KIND = Field("kind", "text", "type tipo hedge_type", about="obligation (the default) or option.")
 BIDS = Schema(
     "bids",
     "bid",
     (
-        Field("bid", "text", "oferta puja id", required=True),
-        Field("bidder", "text", "oferente participante"),
+        Field(
+            "bid",
+            "text",
+            "oferta puja id",
+            required=True,
+            about="Its id. Rows with one id are the steps of a curve.",
+        ),
+        Field(
+            "bidder", "text", "oferente participante", about="Who bids; the bid's id by default."
+        ),
         _SOURCE,
         _SINK,
         _KIND,
-        Field("side", "text", "lado operacion"),
-        Field("min_mw", aliases="minimo minimo_mw", units="mw", least=0),
-        Field("max_mw", aliases="mw maximo maximo_mw cantidad", units="mw", required=True, least=0),
-        Field("price", aliases="precio", required=True),
-        Field("time", "time", "hour hora fecha"),
+        Field("side", "text", "lado operacion", about="buy (the default) or sell."),
+        Field(
+            "min_mw",
+            aliases="minimo minimo_mw",
+            units="mw",
+            least=0,
+            about="MW that must be awarded, whatever the price; 0 by default.",
+        ),
+        Field(
+            "max_mw",
+            aliases="mw maximo maximo_mw cantidad",
+            units="mw",
+            required=True,
+            least=0,
+            about="The step's own width, in MW.",
+        ),
+        Field("price", aliases="precio", required=True, about="Money per MW and hour."),
+        Field(
+            "time",
+            "time",
+            "hour hora fecha",
+            about="The period that it is for. With this column, each period is an auction.",
+        ),
     ),
     aliases="pujas",
     unique=False,
+    about="A row per step of a bid for an FTR. A source or a sink may be a zone or hub.",
 )
 RIGHTS = Schema(
     "existing_rights",
     "right",
     (
-        Field("right", "text", "derecho bid id", required=True),
-        Field("holder", "text", "titular bidder"),
+        Field("right", "text", "derecho bid id", required=True, about="Its id."),
+        Field("holder", "text", "titular bidder", about="Who holds it."),
         _SOURCE,
         _SINK,
         _KIND,
-        Field("mw", aliases="cantidad", units="mw", required=True, least=0),
+        Field(
+            "mw", aliases="cantidad", units="mw", required=True, least=0, about="Its size, in MW."
+        ),
     ),
     aliases="derechos_existentes",
+    about="A row per FTR that is held. A source or a sink may be a zone or hub.",
 )
 CONTROLS = Schema(
     "controls",
     "element",
     (
-        Field("element", "text", "branch bus elemento", required=True),
-        Field("control", "text", required=True),
-        Field("min", aliases="minimo", required=True),
-        Field("max", aliases="maximo", required=True),
+        Field(
+            "element",
+            "text",
+            "branch bus elemento",
+            required=True,
+            about="The id of a branch, or of a bus for bus_mvar and bus_shunt_mvar.",
+        ),
+        Field(
+            "control",
+            "text",
+            required=True,
+            about="shift_deg (degrees), or series_r, series_x, series_g or series_b (per unit), "
+            "which add to the branch's own. In the AC model also tap_from and tap_to "
+            "(ratios), shunt_from and shunt_to (per unit), and bus_mvar and bus_shunt_mvar "
+            "(MVAr).",
+        ),
+        Field(
+            "min",
+            aliases="minimo",
+            required=True,
+            about="The lowest setting, in the control's unit.",
+        ),
+        Field(
+            "max",
+            aliases="maximo",
+            required=True,
+            about="The highest setting, in the control's unit.",
+        ),
     ),
     aliases="controles",
     unique=False,
+    about="A row per tap, phase shifter or compensator that an auction may move.",
 )

@@ -1,189 +1,112 @@
-"""The tables of a case: their columns, the values these may hold, and their other names."""
+"""The tables of a case: those that say how its network is run, and the list of them all."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from math import inf
 
+from gridtoll.case.network_schemas import (
+    BRANCH_HEADERS,
+    BRANCHES,
+    BUS_HEADERS,
+    BUSES,
+    IN_SERVICE,
+    INTERFACES,
+    LINKS,
+    OWNER,
+    PRICE_UNITS,
+    limit_column,
+    text_column,
+)
 from gridtoll.tables.schema import Field, Schema, count_time_headers
 
-
-def _text(name: str, aliases: str = "", *, required: bool = False) -> Field:
-    return Field(name, "text", aliases, required=required)
-
-
-def _limit(name: str, aliases: str, units: str, least: float = -inf) -> Field:
-    return Field(name, "number", aliases, units, least=least, may_be_infinite=True)
-
-
-_BUS = "bus_id node nodo barra nudo"
 _GENERATOR = "gen unit generador unidad central planta"
-_BRANCH = "line linea rama enlace branch_id line_id"
-_MONEY = "mwh usd_mwh us_mwh mxn_mwh eur_mwh"
-_NAME = _text("name", "nombre")
-_OWNER = _text("owner", "propietario dueno empresa")
-_IN_SERVICE = Field("in_service", "flag", "status en_servicio estado")
 
-BUSES = Schema(
-    "buses",
-    "bus",
-    (
-        _text("bus", _BUS, required=True),
-        _NAME,
-        _text("type", "tipo"),
-        _text("area"),
-        Field("base_kv", aliases="kv tension tension_kv voltaje voltaje_kv", units="kv", least=0),
-        Field(
-            "load_mw",
-            aliases="load demand demand_mw pd demanda demanda_mw carga carga_mw",
-            units="mw",
-        ),
-        Field("load_mvar", aliases="demand_mvar qd demanda_mvar carga_mvar", units="mvar"),
-        Field("shunt_mw", aliases="gs", units="mw"),
-        Field("shunt_mvar", aliases="bs", units="mvar"),
-        Field("v_min", aliases="vmin", units="pu", least=0),
-        Field("v_max", aliases="vmax", units="pu", least=0),
-        Field("v_pu", aliases="vm", units="pu", least=0),
-        Field("angle_deg", aliases="va", units="deg degrees grados"),
-        Field("lat", aliases="latitude latitud", least=-90, most=90),
-        Field("lon", aliases="longitude longitud", least=-180, most=360),
-    ),
-    aliases="bus nodes nodos barras nudos",
-)
-_FROM_BUS = _text(
-    "from_bus",
-    "from fbus de desde origen nodo_origen barra_origen nodo_de_origen barra_de_origen "
-    "nodo_envio barra_envio nodo_desde barra_desde",
-    required=True,
-)
-_TO_BUS = _text(
-    "to_bus",
-    "to tbus a hasta destino nodo_destino barra_destino nodo_de_destino "
-    "barra_de_destino nodo_recepcion barra_recepcion nodo_hasta barra_hasta",
-    required=True,
-)
-_RATING = (
-    "rating rate_a ratea limit limit_mw capacity capacity_mw capacidad capacidad_mw limite "
-    "limite_mw"
-)
-_COST = Field("cost", aliases="costo coste", least=0)
-_LENGTH = Field("length_km", aliases="length longitud longitud_km", units="km", least=0)
-BRANCHES = Schema(
-    "branches",
-    "branch",
-    (
-        _text("branch", _BRANCH, required=True),
-        _NAME,
-        _FROM_BUS,
-        _TO_BUS,
-        Field("r", aliases="resistance resistencia r_pu resistencia_pu", units="pu"),
-        Field("x", aliases="reactance reactancia x_pu reactancia_pu", units="pu"),
-        Field("g", aliases="conductancia g_pu", units="pu"),
-        Field("b", aliases="susceptancia b_pu", units="pu"),
-        Field("tap", aliases="ratio relacion", units="pu", least=0),
-        Field("shift_deg", aliases="shift desfase", units="deg degrees grados"),
-        _limit("rating_mw", _RATING, "mw mva", 0),
-        _limit("rating_from_mw", "", "mw mva", 0),
-        _limit("rating_to_mw", "", "mw mva", 0),
-        _limit("emergency_rating_mw", "limite_de_emergencia", "mw mva", 0),
-        _limit("angle_min_deg", "angmin", "deg degrees grados"),
-        _limit("angle_max_deg", "angmax", "deg degrees grados"),
-        _IN_SERVICE,
-        _COST,
-        _LENGTH,
-        _OWNER,
-    ),
-    aliases="branch lines lineas ramas enlaces",
-)
-_MIN_MW = _limit(
-    "min_mw", "min p_min pmin p_min_mw minimo minimo_mw flujo_minimo limite_inferior", "mw"
-)
-_MAX_MW = _limit(
-    "max_mw",
-    "max p_max pmax p_max_mw maximo maximo_mw flujo_maximo limite_superior limit limit_mw limite "
-    "limite_mw",
-    "mw",
-)
-INTERFACES = Schema(
-    "interfaces",
-    "interface",
-    (
-        _text("interface", "flowgate nomogram interfaz interfase enlace nomograma", required=True),
-        _text("branch", _BRANCH.replace(" enlace", ""), required=True),
-        Field("factor", aliases="weight coefficient peso coeficiente"),
-        _MIN_MW,
-        _MAX_MW,
-    ),
-    aliases="interface flowgates nomograms interfases nomogramas",
-    unique=False,
-)
-LINKS = Schema(
-    "links",
-    "link",
-    (
-        _text("link", "link_id dc_link dcline hvdc enlace enlace_dc enlace_cc", required=True),
-        _NAME,
-        _FROM_BUS,
-        _TO_BUS,
-        replace(_MAX_MW, aliases=f"{_MAX_MW.aliases} rating_mw {_RATING}", required=True),
-        _MIN_MW,
-        Field("efficiency", aliases="eficiencia rendimiento", units="pu", least=0, most=1),
-        Field(
-            "marginal_cost",
-            aliases="costo_marginal coste_marginal costo_variable peaje",
-            units=_MONEY,
-        ),
-        Field("signed", "flag", "con_signo"),
-        Field("p_mw", aliases="flow flow_mw flujo flujo_mw", units="mw"),
-        _IN_SERVICE,
-        _COST,
-        _LENGTH,
-        _OWNER,
-    ),
-    aliases="dc_links dcline dclines enlaces_dc enlaces_cc enlaces_hvdc lineas_dc lineas_cc",
-)
 GENERATORS = Schema(
     "generators",
     "generator",
     (
-        _text("generator", _GENERATOR, required=True),
-        _text("bus", _BUS, required=True),
-        _OWNER,
-        _text("technology", "tecnologia"),
-        Field("p_mw", aliases="pg generacion generacion_mw", units="mw"),
-        Field("q_mvar", aliases="qg", units="mvar"),
-        _limit(
+        text_column("generator", _GENERATOR, required=True, about="Its id."),
+        text_column("bus", BUS_HEADERS, required=True, about="The bus that it feeds."),
+        OWNER,
+        text_column(
+            "technology",
+            "tecnologia",
+            about="Free text. In a synthetic year, solar and wind follow the weather.",
+        ),
+        Field(
+            "p_mw",
+            aliases="pg generacion generacion_mw",
+            units="mw",
+            about="Output when nothing is dispatched, in MW; 0 by default.",
+        ),
+        Field(
+            "q_mvar",
+            aliases="qg",
+            units="mvar",
+            about="MVAr where it does not hold the voltage; 0 by default.",
+        ),
+        limit_column(
             "p_min_mw",
             "p_min pmin pmin_mw minimo minimo_mw potencia_minima potencia_minima_mw",
             "mw",
+            about="Minimum output, in MW; 0 by default.",
         ),
-        _limit(
+        limit_column(
             "p_max_mw",
             "p_max pmax pmax_mw capacity capacity_mw capacidad capacidad_mw potencia_maxima "
             "potencia_maxima_mw",
             "mw",
+            about="Capacity, in MW. Dispatch needs it, or offers, or `available_mw`.",
         ),
-        _limit("q_min_mvar", "q_min qmin", "mvar"),
-        _limit("q_max_mvar", "q_max qmax", "mvar"),
-        Field("v_set", aliases="vg", units="pu", least=0),
-        _IN_SERVICE,
+        limit_column(
+            "q_min_mvar",
+            "q_min qmin",
+            "mvar",
+            about="Least reactive output, in MVAr; no limit by default.",
+        ),
+        limit_column(
+            "q_max_mvar",
+            "q_max qmax",
+            "mvar",
+            about="Greatest reactive output, in MVAr; no limit by default.",
+        ),
+        Field(
+            "v_set",
+            aliases="vg",
+            units="pu",
+            least=0,
+            about="Voltage that it holds, per unit; its bus's `v_pu` by default.",
+        ),
+        IN_SERVICE,
         Field(
             "marginal_cost",
             aliases="costo_marginal coste_marginal costo_variable costo coste",
-            units=_MONEY,
+            units=PRICE_UNITS,
+            about="Money per MWh; `heat_rate` times `fuel_price` by default.",
         ),
-        Field("quadratic_cost", aliases="costo_cuadratico"),
-        Field("fixed_cost", aliases="costo_fijo"),
-        Field("heat_rate", aliases="regimen_termico", least=0),
-        Field("fuel_price", aliases="precio_combustible precio_del_combustible"),
+        Field(
+            "quadratic_cost",
+            aliases="costo_cuadratico",
+            about="Money per hour and MW^2; 0 by default.",
+        ),
+        Field("fixed_cost", aliases="costo_fijo", about="Money per hour in service; 0 by default."),
+        Field("heat_rate", aliases="regimen_termico", least=0, about="Units of fuel per MWh."),
+        Field(
+            "fuel_price",
+            aliases="precio_combustible precio_del_combustible",
+            about="Money per unit of fuel.",
+        ),
     ),
     aliases="gen gens generadores unidades centrales",
+    about="A row per generator. At p MW it costs fixed_cost + marginal_cost p + "
+    "quadratic_cost p^2 an hour, unless it has offers.",
 )
 OFFERS = Schema(
     "offers",
     "generator",
     (
-        _text("generator", _GENERATOR, required=True),
+        text_column("generator", _GENERATOR, required=True, about="The generator that offers it."),
         Field(
             "mw",
             aliases="cantidad potencia",
@@ -191,32 +114,63 @@ OFFERS = Schema(
             required=True,
             least=0,
             may_be_infinite=True,
+            about="The block's own width, in MW.",
         ),
-        Field("price", aliases="precio", units=_MONEY, required=True),
+        Field("price", aliases="precio", units=PRICE_UNITS, required=True, about="Money per MWh."),
     ),
     aliases="ofertas",
     unique=False,
+    about="A row per block, in place of a generator's marginal cost. Blocks are stacked "
+    "cheapest first, from zero or from a negative `p_min_mw`.",
 )
 RATIONING = Schema(
     "rationing",
     "step",
     (
-        _text("step", "escalon tramo paso"),
-        Field("share", aliases="fraccion proporcion", units="pu", required=True, least=0, most=1),
-        Field("cost", aliases="costo coste", units=_MONEY, required=True),
+        text_column("step", "escalon tramo paso", about="Its id."),
+        Field(
+            "share",
+            aliases="fraccion proporcion",
+            units="pu",
+            required=True,
+            least=0,
+            most=1,
+            about="The step's own width, as a fraction of the load. The shares add up to 1 at "
+            "most.",
+        ),
+        Field(
+            "cost",
+            aliases="costo coste",
+            units=PRICE_UNITS,
+            required=True,
+            about="The value of lost load, in money per MWh.",
+        ),
     ),
     aliases="racionamiento",
+    about="A row per step of load that may be shed, at every bus. Without it none is.",
 )
 OUTAGES = Schema(
     "outages",
     "branch",
     (
-        _text("branch", _BRANCH, required=True),
-        Field("start", "time", "time hour from inicio desde hora fecha", required=True),
-        Field("end", "time", "until to fin hasta"),
+        text_column("branch", BRANCH_HEADERS, required=True, about="The branch that is out."),
+        Field(
+            "start",
+            "time",
+            "time hour from inicio desde hora fecha",
+            required=True,
+            about="The first period out, as a time or an hour's number.",
+        ),
+        Field(
+            "end",
+            "time",
+            "until to fin hasta",
+            about="The first period back; never if empty. Without this column a row is one period.",
+        ),
     ),
     aliases="salidas indisponibilidades mantenimientos",
     unique=False,
+    about="A row per span in which a branch is out of service.",
 )
 # The columns that mark CENACE's catalogue of NodosP.
 CATALOGUE_COLUMNS = ("zona_de_carga", "clave", "region_de_transmision")
@@ -224,26 +178,45 @@ ZONES = Schema(
     "zones",
     "zone",
     (
-        _text("zone", "zona zona_de_carga hub", required=True),
-        _text("bus", f"{_BUS} region", required=True),
-        Field("weight", aliases="share peso factor participacion", least=0),
+        text_column("zone", "zona zona_de_carga hub", required=True, about="The zone's id."),
+        text_column("bus", f"{BUS_HEADERS} region", required=True, about="A bus of the zone."),
+        Field(
+            "weight",
+            aliases="share peso factor participacion",
+            least=0,
+            about="The bus's share, on any scale; equal shares by default.",
+        ),
     ),
     aliases="zonas",
     unique=False,
     other_headers=CATALOGUE_COLUMNS,
+    about="Load zones and hubs, as a row per zone and bus; or CENACE's catalogue of NodosP.",
 )
 ON_OFF_HOURS = Schema(
     "on_off_hours",
     "generator",
     (
-        _text("generator", _GENERATOR, required=True),
+        text_column("generator", _GENERATOR, required=True, about="The generator."),
         Field(
-            "first_hour", aliases="primera_hora hora_de_encendido", required=True, least=0, most=23
+            "first_hour",
+            aliases="primera_hora hora_de_encendido",
+            required=True,
+            least=0,
+            most=23,
+            about="The first hour of the day, from 0.",
         ),
-        Field("last_hour", aliases="ultima_hora hora_de_apagado", required=True, least=0, most=23),
+        Field(
+            "last_hour",
+            aliases="ultima_hora hora_de_apagado",
+            required=True,
+            least=0,
+            most=23,
+            about="The last hour, included; it may be past midnight.",
+        ),
     ),
     aliases="horas_de_operacion",
     unique=False,
+    about="A row per span of each day in which a generator may run. One with no row always may.",
 )
 TABLES = (BUSES, BRANCHES, INTERFACES, LINKS, GENERATORS, OFFERS, RATIONING, OUTAGES, ON_OFF_HOURS)
 SCHEMAS = {schema.name: schema for schema in (*TABLES, ZONES)}
@@ -259,6 +232,8 @@ class HourlySchema:
     least: float = -inf
     most: float = inf
     column: str | None = None
+    _: KW_ONLY
+    about: str
 
     def count_known(self, cells: list[str]) -> int:
         return count_time_headers(cells)
@@ -268,32 +243,67 @@ MARGINAL_COST = HourlySchema(
     "marginal_cost",
     (GENERATORS, LINKS),
     "marginal_costs costo_variable costos_variables coste_variable",
+    about="Money per MWh, by link or by generator without offers, in place of its own. An "
+    "id that both tables have is the generator's, and the link is written as `link 7`.",
 )
 RATING_MW = HourlySchema(
     "rating_mw",
     (BRANCHES, INTERFACES, LINKS),
     "rating ratings capacidad_mw limite_mw limites_mw",
     0,
+    about="MW by branch, interface or link. It replaces a branch's normal ratings; of an "
+    "interface or a link it replaces the wider stated bound and caps the other. An "
+    "id that an earlier of these tables has too is written in full, as `link 7`.",
 )
 HOURLY_TABLES = (
-    HourlySchema("load_mw", (BUSES,), "load demand demanda demanda_mw carga carga_mw"),
-    HourlySchema("power_factor", (BUSES,), "factor_de_potencia factor_potencia", -1, 1),
-    HourlySchema("load_profile", (BUSES,), "perfil_de_carga perfil_de_demanda", 0, column="area"),
-    HourlySchema("available_mw", (GENERATORS,), "availability disponibilidad disponible_mw", 0),
-    HourlySchema("min_mw", (GENERATORS,), "p_min_mw minimo_mw potencia_minima generacion_minima"),
+    HourlySchema(
+        "load_mw",
+        (BUSES,),
+        "load demand demanda demanda_mw carga carga_mw",
+        about="MW by bus, or by zone. A bus without a column keeps its own load.",
+    ),
+    HourlySchema(
+        "power_factor",
+        (BUSES,),
+        "factor_de_potencia factor_potencia",
+        -1,
+        1,
+        about="The load's power factor by bus, leading if negative. A bus without a column "
+        "keeps its ratio of MVAr to MW.",
+    ),
+    HourlySchema(
+        "load_profile",
+        (BUSES,),
+        "perfil_de_carga perfil_de_demanda",
+        0,
+        column="area",
+        about="A multiplier of the buses' own load, by area. A grid without areas takes one "
+        "column.",
+    ),
+    HourlySchema(
+        "available_mw",
+        (GENERATORS,),
+        "availability disponibilidad disponible_mw",
+        0,
+        about="MW by generator, in place of `p_max_mw`. `p_min_mw` gives way to it.",
+    ),
+    HourlySchema(
+        "min_mw",
+        (GENERATORS,),
+        "p_min_mw minimo_mw potencia_minima generacion_minima",
+        about="MW by generator, in place of `p_min_mw`, as for a unit commitment. It gives "
+        "way to a lower availability, with a warning.",
+    ),
     MARGINAL_COST,
     RATING_MW,
 )
 
-PERIOD_HOURS = HourlySchema("period_hours", (), "duracion", 0)
-
-BUS_TYPES = {
-    word: kind
-    for kind, words in {
-        "pq": "pq 1 load carga",
-        "pv": "pv 2 generacion",
-        "slack": "slack 3 ref reference swing referencia holgura compensador oscilante",
-        "isolated": "isolated 4 aislado aislada",
-    }.items()
-    for word in words.split()
-}
+PERIOD_HOURS = HourlySchema(
+    "period_hours",
+    (),
+    "duracion",
+    0,
+    about="Each period's length in hours, above 0: one number or one per period, or in a file "
+    "one column. By default the usual step between times, if that is a day or less, and "
+    "otherwise 1.",
+)

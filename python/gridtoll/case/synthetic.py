@@ -24,10 +24,20 @@ _ABOVE_MINIMUM = 0.35
 
 
 def synthetic_year(case: Case, seed: int = 0) -> Case:
-    """The case with 8,760 synthetic hours in place of its own.
+    """Gives a case 8,760 synthetic hours, those of 2025, in place of its own.
 
-    Each area's load follows daily, weekly and seasonal cycles and peaks at the buses'
-    `load_mw`. Generators whose `technology` is solar or wind follow the weather.
+    Each area's load follows daily, weekly and seasonal cycles and peaks at the buses' `load_mw`.
+    Generators whose `technology` is solar or wind follow the weather.
+
+    Args:
+        case: The grid. Its own hourly tables and outages are dropped.
+        seed: A whole number, zero or more. The same seed gives the same year.
+
+    Returns:
+        A `Case` with a `load_profile`, and with `available_mw` if it has sun or wind.
+
+    Raises:
+        InputError: The seed is negative or not a whole number.
     """
     require_case(case)
     if not isinstance(seed, int | np.integer) or seed < 0:

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridtoll.case.hourly import Hourly, in_pieces, periods_in
-from gridtoll.case.schemas import BUS_TYPES, HourlySchema
+from gridtoll.case.network_schemas import BUS_TYPES
+from gridtoll.case.schemas import HourlySchema
 from gridtoll.case.transfers import check_interfaces, check_links
 from gridtoll.errors import Problem
 from gridtoll.support.arrays import numbers, texts

@@ -24,25 +24,42 @@ from gridtoll.support.arrays import numbers, texts
 def auction(
     path: options.CasePath,
     bids: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="By default, the case's own table of bids.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A table of bid, source_bus, sink_bus, max_mw and price; by default the "
+            "case's own.",
+        ),
     ] = None,
     existing_rights: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="By default, the case's own, if it has any.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A table of right, source_bus, sink_bus and mw; by default the case's own.",
+        ),
     ] = None,
     controls: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Taps, phase shifters and compensation that may move."),
     ] = None,
     model: Annotated[
-        Literal["dc", "dc_losses", "ac"], typer.Option(help="The network's equations.")
+        Literal["dc", "dc_losses", "ac"],
+        typer.Option(
+            help="dc: lossless, and the only one for options and --contingencies. dc_losses: with "
+            "losses, which generators cover. ac: with voltage and reactive limits too. The last "
+            "two need the extra ac."
+        ),
     ] = "dc",
     contingencies: options.Outages = None,
-    security_factor: Annotated[float, typer.Option(help="Multiplies every rating.")] = 1.0,
+    security_factor: Annotated[
+        float, typer.Option(help="Multiplies every rating and bound.")
+    ] = 1.0,
     hourly: Annotated[
         bool, typer.Option("--hourly", help="Clear each of the case's hours.")
     ] = False,
     reactive_payments: Annotated[
-        bool, typer.Option("--reactive-payments", help="Settle reactive power too.")
+        bool,
+        typer.Option("--reactive-payments", help="Settle reactive power too, with --model ac."),
     ] = False,
     zones: options.Zones = None,
     out: options.Out = None,
@@ -50,7 +67,7 @@ def auction(
     lang: options.Lang = "en",
     susceptance: options.SusceptanceModel = "reactance_tap",
 ) -> None:
-    """Clear an auction of transmission rights, and settle it."""
+    """Clear and settle an auction of transmission rights (FTRs)."""
     case = options.open_network(path, zones=zones)
     own = tables_in(path, (BIDS, RIGHTS, CONTROLS))
     if bids is None and "bids" not in own:

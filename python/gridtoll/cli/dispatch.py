@@ -23,7 +23,7 @@ def dispatch(
     contingencies: options.Outages = None,
     susceptance: options.SusceptanceModel = "reactance_tap",
 ) -> None:
-    """Dispatch every hour at least cost, with nodal prices."""
+    """Dispatch every hour at least cost, with nodal prices (LMPs)."""
     case = options.open_case(path, seed, zones=zones, load_mw=load)
     with options.results(out, format, path, dispatch_tables(case, model)) as output:
         with progress_bar("Dispatch", len(periods_of(case))) as report:

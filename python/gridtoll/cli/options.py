@@ -46,11 +46,27 @@ Load = Annotated[
     Path | None,
     Option(metavar="FILE", help="Hourly load by bus or by zone, in place of the case's."),
 ]
-SusceptanceModel = Annotated[Susceptance, Option(help="1/(x tap), 1/x, or x/(r^2+x^2).")]
-RecoveryMethod = Annotated[Method, Option(help="How to recover the shadow prices.")]
+SusceptanceModel = Annotated[
+    Susceptance,
+    Option(
+        help="A branch's in the DC model: reactance_tap is 1/(x tap), reactance 1/x, "
+        "and series x/(r^2+x^2)."
+    ),
+]
+RecoveryMethod = Annotated[
+    Method,
+    Option(
+        help="How to recover the shadow prices. sparse: the fewest branches and interfaces "
+        "that explain the prices, also after --contingencies. least_squares: the solution of "
+        "least norm. screened: the same, without branches whose end prices are within --tolerance."
+    ),
+]
 Tolerance = Annotated[
     float | None,
-    Option(help="For screened: the price difference across a branch that does not bind."),
+    Option(
+        help="For screened: the price difference per MWh across a branch that does not bind; 0 by "
+        "default."
+    ),
 ]
 
 
@@ -61,9 +77,18 @@ SchedulerAddress = Annotated[
 
 Outages = Annotated[
     str | None,
-    Option(metavar="all|BRANCH,...", help="The outages that flows must survive, one at a time."),
+    Option(
+        metavar="all|BRANCH,...", help="The outages that flows must survive, one at a time (N-1)."
+    ),
 ]
-DispatchModel = Annotated[Model, Option(help="The network's equations.")]
+DispatchModel = Annotated[
+    Model,
+    Option(
+        help="dc: lossless DC-OPF. single_node: the merit order, without the network; not "
+        "for a study. dc_losses: DC-OPF with quadratic losses. ac: AC-OPF. The last two "
+        "need the extra ac."
+    ),
+]
 
 
 Lang = Annotated[Language, Option(help="The language of the report.")]

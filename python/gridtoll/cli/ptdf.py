@@ -26,11 +26,14 @@ def ptdf(
         list[str] | None, typer.Option(help="Only this branch's row; may be repeated.")
     ] = None,
     slack: Annotated[
-        str | None, typer.Option(metavar="BUS", help="Where the power is withdrawn.")
+        str | None,
+        typer.Option(
+            metavar="BUS", help="Where power is withdrawn; by default each island's slack."
+        ),
     ] = None,
     susceptance: options.SusceptanceModel = "reactance_tap",
 ) -> None:
-    """Work out the shift factors: a row per branch and a column per bus."""
+    """Work out the shift factors (PTDF): a row per branch and a column per bus."""
     case = options.open_network(path)
     buses, rows = texts(case.buses, "bus"), branch or texts(case.branches, "branch")
 

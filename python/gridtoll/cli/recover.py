@@ -33,7 +33,9 @@ def recover(
     ] = "hour",
     exclude: Annotated[
         list[str] | None,
-        typer.Option(metavar="BRANCH", help="A branch that never binds; may be repeated."),
+        typer.Option(
+            metavar="ID", help="A branch, interface or link that never binds; may be repeated."
+        ),
     ] = None,
     timezone: Annotated[
         str | None,
@@ -43,7 +45,7 @@ def recover(
     lang: options.Lang = "en",
     susceptance: options.SusceptanceModel = "reactance_tap",
 ) -> None:
-    """Find the congested branches and their shadow prices from nodal prices."""
+    """Find the congested limits and their shadow prices from LMPs."""
     case = options.open_network(path, zones=zones)
     with options.results(out, format, path, (*RECOVERY_TABLES, "price_flags"), REPORT) as output:
         published = read_prices(prices, timezone=timezone)

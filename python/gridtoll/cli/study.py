@@ -67,7 +67,7 @@ def study(
         ),
     ] = ",".join(USUAL_MATRICES),
 ) -> None:
-    """Dispatch every hour, then recover the congested branches from the prices alone."""
+    """Dispatch, recover congestion from the prices, and allocate costs."""
     case = options.open_case(path, seed, zones=zones, load_mw=load)
     options.refuse_own_case(out, path)
     with (

@@ -13,9 +13,20 @@ from gridtoll.results import Result
 
 @dataclass(frozen=True, repr=False)
 class Prices(Result):
-    """The result of `read_prices`, with `lmp = energy + loss + congestion` in every market.
+    """The result of `read_prices`, with lmp = energy + loss + congestion in every market.
 
-    A component that the files do not give, and that cannot be derived, is `None`.
+    Prices are `Hourly` matrices by node. A component that the files do not give, and that cannot be
+    derived, is `None`.
+
+    Attributes:
+        lmp: The locational marginal price, in money/MWh.
+        energy: Its energy component, in money/MWh.
+        loss: Its marginal loss component, in money/MWh.
+        congestion: Its congestion component, in money/MWh.
+        flags: A row per period and finding: `time` or `hour` (its start), `flag` (overlap,
+            republished, gap, missing_nodes, components_mismatch or energy_differs), `nodes` (how
+            many), `detail` (an example).
+        notes: How each file was read, as lines of text.
     """
 
     lmp: Hourly
@@ -23,9 +34,7 @@ class Prices(Result):
     loss: Hourly | None
     congestion: Hourly | None
     flags: pa.Table
-    """A row per hour and finding: flag, nodes (how many), detail."""
     notes: tuple[str, ...] = ()
-    """How each file was read."""
 
     def _summary(self) -> str:
         hours, nodes = self.lmp.shape

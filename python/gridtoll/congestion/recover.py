@@ -56,17 +56,46 @@ def recover_shadow_prices(
     susceptance: Susceptance = "reactance_tap",
     on_progress: OnProgress | None = None,
 ) -> Recovery:
-    """Finds shadow prices that explain the differences between nodal prices, hour by hour.
+    """Finds which limits were congested, and their shadow prices, from nodal prices (LMPs) alone.
 
-    `prices` is the result of `read_prices`, or an hourly table with a column per bus or zone, in
-    which NaN is a missing price. `zones` replaces the case's own: a table of zone, bus and
-    weight, or CENACE's catalogue of NodosP.
+    It inverts the DC-OPF's LMP = lambda - H'mu for mu, hour by hour, where H is the PTDF and lambda
+    is free in each island. Every method reports the price difference across a link, net of its loss
+    and cost, as that link's shadow price.
 
-    `sparse` takes the fewest branches that explain the prices, and `least_squares` the solution of
-    least norm. `screened` is `least_squares` without the branches whose end prices differ by no
-    more than `tolerance` (0 by default), in that hour or, with `screen="period"`, in every hour.
-    Branches in `exclude` never bind. With `contingencies`, `sparse` also considers the limits
-    after those outages.
+    Args:
+        case: The grid, with reactances, and with ratings for the rent.
+        prices: The result of `read_prices`, whose congestion part is used if it has one, or an
+            hourly table of money/MWh with a column per bus or zone. NaN is a missing price.
+        method: One of the methods below.
+        zones: In place of the case's own: a table of zone, bus and weight, or CENACE's catalogue of
+            NodosP.
+        tolerance: An option of "screened".
+        screen: An option of "screened".
+        exclude: The ids of branches, interfaces or links that never bind.
+        contingencies: An option of "sparse".
+        susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for 1/x,
+            or "series" for x/(r^2 + x^2).
+        on_progress: Called now and then with the number of hours finished.
+
+    Returns:
+        A `Recovery`, with the binding limits and how much of each hour they explain.
+
+    Raises:
+        InputError: The method lacks such an option, an id is unknown, the prices match no bus or
+            zone, or the case has neither branches nor links.
+
+    Methods:
+        sparse: The fewest branches and interfaces (flowgates) that explain the prices to within
+            their noise, which it estimates itself. It alone has interfaces as candidates.
+            - `contingencies=None`: "all", or the ids of some branches. The limits after those
+                outages (N-1) are considered too, and of equal answers that of least rent is taken.
+        least_squares: The mu of least norm among those that fit best. It spreads each shadow price
+            over many branches.
+        screened: The same, without the branches whose end prices are alike.
+            - `tolerance=None`: The largest difference, in money/MWh, between prices that are alike;
+                0 by default.
+            - `screen='hour'`: "hour" leaves a branch out of each hour in which they are alike, and
+                "period" only if they are in every hour.
     """
     require_choice("method", method, METHODS)
     require_choice("screen", screen, ("hour", "period"))

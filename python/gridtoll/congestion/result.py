@@ -12,10 +12,12 @@ from gridtoll.case.hourly import Hourly
 from gridtoll.case.periods import Periods
 from gridtoll.congestion.estimates import Estimates, Fits
 from gridtoll.congestion.observations import Nodes
+from gridtoll.market.result import Dispatch
 from gridtoll.network.binding import Binding
 from gridtoll.network.dc import DcNetwork
 from gridtoll.results import Result
 from gridtoll.support.arrays import nullable, texts
+from gridtoll.support.docstrings import borrows_attributes
 
 # An hour with less of its spread explained is reported as unexplained.
 _WELL_EXPLAINED = 0.9
@@ -23,8 +25,27 @@ _WELL_EXPLAINED = 0.9
 RECOVERY_TABLES = ("hours", "binding", "corridors", "branches", "groups")
 
 
+@borrows_attributes(Dispatch)
 class Recovery(Result):
-    """The result of `recover_shadow_prices`."""
+    """The result of `recover_shadow_prices`.
+
+    Shadow prices have the signs of a `Dispatch`'s. The rent of a limit without a rating is empty.
+
+    Attributes:
+        hours: A row per period: `time` or `hour` (its start), `status` (ok, unexplained below 0.9,
+            or no_prices), `explained` (1 less the residual's share of the prices' centred sum of
+            squares), `binding` (how many limits), `noise` (that of one price, money/MWh; from
+            "sparse" only).
+        binding: {Dispatch.binding} Also `standard_error` (money/MWh, if the limits found are the
+            right ones; from "sparse" only) and `group` (its number in `groups`, if it is in one).
+        corridors: {Dispatch.corridors}
+        branches: A row per branch, for its own limit: `branch`, `from_bus`, `to_bus`, `hours` (h
+            congested), `forward_hours` (h with a positive shadow price), `mean_shadow_price` (its
+            mean size in those `hours`, money/MWh), `rent` (money).
+        groups: Limits that the prices cannot tell apart, as a row per member: `group` (a number),
+            `limit` (its id), `kind` (branch or interface), `branch` (empty for an interface).
+        shadow_price: An `Hourly`. {Dispatch.shadow_price}
+    """
 
     def __init__(
         self,
@@ -45,7 +66,6 @@ class Recovery(Result):
 
     @property
     def tables(self) -> list[str]:
-        """The names of the tables that this result has."""
         return [*RECOVERY_TABLES, "shadow_price"]
 
     @cached_property
@@ -70,14 +90,12 @@ class Recovery(Result):
 
     @cached_property
     def shadow_price(self) -> Hourly:
-        """Per MWh, with a column per branch; positive from the from bus to the to bus."""
         if self._fits.matrix is None:
             return self._binding.to_hourly()
         return Hourly(self._fits.matrix, texts(self.case.branches, "branch"), self._periods)
 
     @cached_property
     def binding(self) -> pa.Table:
-        """A row per hour and binding branch: shadow_price, rent, standard_error, group."""
         entries = self._entries
         return self._binding.to_table(
             standard_error=nullable(entries.standard_error),
@@ -86,7 +104,6 @@ class Recovery(Result):
 
     @cached_property
     def groups(self) -> pa.Table:
-        """A row per group and branch: the branches that the prices cannot tell apart."""
         groups = self._entries.groups
         members = np.array([limit for group in groups for limit in group], dtype=np.int64)
         labels = self._fits.limits.labels(members)
@@ -99,7 +116,6 @@ class Recovery(Result):
 
     @cached_property
     def hours(self) -> pa.Table:
-        """A row per hour: status, explained, binding (how many branches), noise."""
         status = np.where(self._fits.explained >= _WELL_EXPLAINED, "ok", "unexplained")
         return pa.table(
             {
@@ -113,12 +129,10 @@ class Recovery(Result):
 
     @cached_property
     def branches(self) -> pa.Table:
-        """A row per branch: hours, forward_hours, mean_shadow_price, rent."""
         return self._binding.by_branch()
 
     @cached_property
     def corridors(self) -> pa.Table:
-        """The same for the congested corridors, the largest rent first."""
         return self._binding.by_corridor()
 
     def _preview(self) -> pa.Table:

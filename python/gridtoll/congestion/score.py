@@ -20,20 +20,25 @@ from gridtoll.tables.names import positions
 
 @dataclass(frozen=True, repr=False)
 class Score(Result):
-    """The result of `score_recovery`. Shares run from 0 to 1."""
+    """The result of `score_recovery`. Shares run from 0 to 1.
+
+    Attributes:
+        hours: How many hours were compared: those in which both sides have shadow prices.
+        hours_right: The share of them in which every corridor is within the tolerance.
+        precision: The share of reported congestion that is real, counted by hour and corridor.
+        recall: The share of real congestion that is reported.
+        f1: The harmonic mean of precision and recall.
+        max_error: The largest error of a corridor's shadow price, in money/MWh.
+        score: The figures of a `Score` as one row: `hours` (a count), `hours_right`, `precision`,
+            `recall` and `f1` (shares), `max_error` (money/MWh).
+    """
 
     hours: int
-    """The hours compared: those in which both sides have shadow prices."""
     hours_right: float
-    """The share of them in which every corridor is within the tolerance."""
     precision: float
-    """The share of reported congestion that is real, counted by hour and corridor."""
     recall: float
-    """The share of real congestion that is reported."""
     f1: float
-    """The harmonic mean of precision and recall."""
     max_error: float
-    """The largest error of a corridor's shadow price."""
 
     def _summary(self) -> str:
         return (
@@ -43,12 +48,10 @@ class Score(Result):
 
     @property
     def tables(self) -> list[str]:
-        """The names of the tables that this result has."""
         return ["score"]
 
     @property
     def score(self) -> pa.Table:
-        """The same figures as one row."""
         return pa.Table.from_pylist([asdict(self)])
 
 
@@ -87,10 +90,24 @@ def score_recovery(
     atol: float = 0.1,
     rtol: float = 0.01,
 ) -> Score:
-    """Compares by corridor, since no method can tell parallel branches apart.
+    """Scores recovered shadow prices against known ones.
 
-    `truth` is a dispatch, or an hourly table of shadow prices in which a branch without a column
-    is zero. A corridor is congested above `threshold`, and right within `atol + rtol * |truth|`.
+    It compares by corridor, since no method can tell parallel branches apart. Each interface and
+    each link is a corridor of its own. Congestion counts as found only with the right sign.
+
+    Args:
+        found: The result of `recover_shadow_prices`.
+        truth: A dispatch of the same hours, or an hourly table of shadow prices by branch,
+            interface or link, in which a limit without a column is zero.
+        threshold: The size of shadow price, in money/MWh, above which a corridor is congested.
+        atol: In money/MWh. A corridor is right within `atol + rtol * |truth|`.
+        rtol: The relative part of that tolerance.
+
+    Returns:
+        A `Score`, with precision, recall and the share of hours that are right.
+
+    Raises:
+        InputError: The truth has another number of hours, or an id that the case lacks.
     """
     if not isinstance(found, Recovery):
         raise InputError(

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from gridtoll.case.case import Case
-from gridtoll.case.schemas import BRANCHES, HOURLY_TABLES, PERIOD_HOURS, TABLES, ZONES, HourlySchema
+from gridtoll.case.network_schemas import BRANCHES
+from gridtoll.case.schemas import HOURLY_TABLES, PERIOD_HOURS, TABLES, ZONES, HourlySchema
 from gridtoll.case.synthetic import synthetic_year
 from gridtoll.errors import InputError, Problem, require_choice
 from gridtoll.io.enlaces import ENLACES, read_enlaces

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from gridtoll.case.schemas import BRANCHES, INTERFACES, LINKS
+from gridtoll.case.network_schemas import BRANCHES, INTERFACES, LINKS
 from gridtoll.errors import InputError
 from gridtoll.tables.headers import HeaderTest
 from gridtoll.tables.schema import Schema

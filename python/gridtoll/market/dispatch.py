@@ -66,10 +66,41 @@ def dispatch(
     susceptance: Susceptance = "reactance_tap",
     on_progress: OnProgress | None = None,
 ) -> Dispatch:
-    """Dispatches every hour at least cost. An hour that fails is reported in `hours`.
+    """Dispatches every hour at least cost, and gives its locational marginal prices (LMPs).
 
-    `contingencies`, "all" or some branches, keeps the DC flows within their limits after any one
-    of them trips. `on_progress` is called now and then with the number of hours finished.
+    In the formulas, p is the generators' MW, c and q their marginal and quadratic costs, d the load
+    and H the PTDF. Links and shed load are injections too, each with its own cost and bounds. The
+    limits are those of branches, interfaces (flowgates) and links.
+
+    Args:
+        case: The grid, with its generators' costs or offers, and its hours.
+        model: One of the models below.
+        contingencies: "all", or the ids of the branches whose outage the flows must survive, one at
+            a time (N-1). Only for "dc". After one, branches keep within `emergency_rating_mw`, or
+            else their rating, and interfaces within their bounds. An outage that splits an island
+            is left out.
+        susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for 1/x,
+            or "series" for x/(r^2 + x^2).
+        on_progress: Called now and then with the number of hours finished.
+
+    Returns:
+        A `Dispatch`. An hour that fails raises nothing: its `hours` says why.
+
+    Raises:
+        InputError: The model or an outage is unknown, or the case lacks a reactance, a capacity or
+            a cost.
+
+    Models:
+        dc: DC-OPF: min sum(c p + q p^2) with 1'(p - d) = 0 [lambda] in each island and f_min <= H(p
+            - d) <= f_max [mu]. LMP = lambda - H'mu. With `contingencies` it is
+            security-constrained.
+        single_node: The merit order, with no network limits, those of links included. The price is
+            that of the next MW. Demand beyond all offers and rationing goes unserved, at the
+            highest price offered.
+        dc_losses: DC-OPF in which each branch loses its series conductance times the square of the
+            angle across it. A local optimum by Ipopt, which needs the extra `ac`.
+        ac: AC-OPF, with voltage, reactive, MVA and angle limits. A local optimum by Ipopt, which
+            needs the extra `ac`.
     """
     require_case(case)
     settings = Settings.of(model, contingencies, susceptance)

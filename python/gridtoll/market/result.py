@@ -43,7 +43,49 @@ def dispatch_tables(case: Case, model: str) -> list[str]:
 
 
 class Dispatch(Result):
-    """The result of `dispatch`. In an hour that failed, every hourly value is NaN."""
+    """The result of `dispatch`, with lmp = energy + loss + congestion.
+
+    Every table but `hours`, `binding` and `corridors` is an `Hourly`, which is NaN in an hour that
+    failed. The model "single_node" has only the first four tables.
+
+    A shadow price is positive at a limit's upper bound: for a branch, when it binds from its from
+    bus. A link's is, in size, efficiency x far price - near price - cost.
+
+    Attributes:
+        hours: A row per period: `time` or `hour` (its start), `status` (optimal, locally optimal,
+            or how it failed), `cost` (money), `congestion_rent` (money, of branches, interfaces and
+            links), `shed_mw` (MW of load shed), `short_mw` (the least MW of load or of minimum
+            output that would have to give), `duration_h` (h), `solver` (gridtoll, highs or ipopt),
+            `detail` (why and where it failed, or a remark).
+        lmp: The locational marginal price, in money/MWh by bus.
+        generation: MW by generator.
+        shed: MW of load shed, by bus.
+        energy: Money/MWh by bus: the LMP at its island's slack. Islands that links join share the
+            first one's.
+        congestion: Money/MWh by bus: the rest of the LMP, after energy and losses.
+        flow: MW into each branch at its from end.
+        shadow_price: Money/MWh by branch. An interface's is spread on its members, times their
+            factors. Those of links are in `binding` only.
+        binding: A row per period and binding limit: `time` or `hour` (its start), `limit` (its id),
+            `kind` (branch, interface or link), `branch` (the id again; empty for the other kinds),
+            `shadow_price` (money/MWh), `rent` (money: shadow price x bound x the period's length),
+            and with contingencies `outage` (the branch that trips; empty for none).
+        corridors: A row per congested interface, link or set of parallel branches, the largest rent
+            first: `corridor` (its name), `kind` (branch, interface or link), `from_bus` and
+            `to_bus` (empty for an interface), `branches` (their ids), `hours` (h congested),
+            `forward_hours` (h with a positive shadow price), `mean_shadow_price` (its mean size in
+            those `hours`, money/MWh), `rent` (money).
+        interface_flow: If the case has interfaces, MW through each, metered where it enters the
+            members.
+        link_flow: If the case has links, MW sent into each; negative from its to bus.
+        link_loss_mw: If the case has links, MW lost in each.
+        loss: In "dc_losses" and "ac", the marginal loss part of the LMP, in money/MWh by bus.
+        loss_mw: In "dc_losses" and "ac", MW lost in each branch.
+        reactive_price: In "ac", money/MVArh by bus.
+        voltage: In "ac", per unit by bus.
+        generation_mvar: In "ac", MVAr by generator.
+        highs_hours: How many hours were passed to HiGHS.
+    """
 
     def __init__(
         self,
@@ -85,7 +127,6 @@ class Dispatch(Result):
 
     @property
     def tables(self) -> list[str]:
-        """The names of the tables that this result has."""
         return dispatch_tables(self._case, self._model)
 
     def _extra(self, name: str, table: pa.Table, key: str) -> Hourly:
@@ -100,27 +141,22 @@ class Dispatch(Result):
 
     @cached_property
     def loss(self) -> Hourly:
-        """The part of each bus's price that marginal losses account for."""
         return self._extra("loss", self._case.buses, "bus")
 
     @cached_property
     def loss_mw(self) -> Hourly:
-        """MW lost in each branch."""
         return self._extra("loss_mw", self._case.branches, "branch")
 
     @cached_property
     def reactive_price(self) -> Hourly:
-        """Per MVArh at each bus, in the AC model."""
         return self._extra("reactive_price", self._case.buses, "bus")
 
     @cached_property
     def voltage(self) -> Hourly:
-        """Per unit at each bus, in the AC model."""
         return self._extra("voltage", self._case.buses, "bus")
 
     @cached_property
     def generation_mvar(self) -> Hourly:
-        """By generator, in the AC model."""
         return self._extra("generation_mvar", self._case.generators, "generator")
 
     def _by_bus(self, values: Floats) -> Hourly:
@@ -128,13 +164,10 @@ class Dispatch(Result):
 
     @cached_property
     def lmp(self) -> Hourly:
-        """The price at each bus, per MWh."""
         return self._by_bus(self._solution.lmp)
 
     @cached_property
     def energy(self) -> Hourly:
-        """The energy part of each bus's price: the price at its island's slack. Islands that
-        links join share the first one's."""
         return self._by_bus(by_topology(self._topologies, self._slack_prices))
 
     def _slack_prices(self, topology: Topology) -> Floats:
@@ -144,7 +177,6 @@ class Dispatch(Result):
 
     @cached_property
     def congestion(self) -> Hourly:
-        """The rest of each bus's price, after energy and losses."""
         values = by_topology(self._topologies, self._slack_prices)
         if self._solution.extra:
             values += self.loss
@@ -152,19 +184,16 @@ class Dispatch(Result):
 
     @cached_property
     def generation(self) -> Hourly:
-        """MW by generator."""
         return Hourly(
             self._solution.generation, texts(self._case.generators, "generator"), self._periods
         )
 
     @cached_property
     def shed(self) -> Hourly:
-        """MW rationed at each bus."""
         return self._by_bus(self._if_solved(self._injections.by_bus(InjectionKind.SHED)))
 
     @cached_property
     def flow(self) -> Hourly:
-        """MW into each branch at its from end."""
         if self._model != "dc":
             return self._extra("flow", self._case.branches, "branch")
         flow = topology_flows(self._topologies, self._injections.net())
@@ -172,19 +201,16 @@ class Dispatch(Result):
 
     @cached_property
     def interface_flow(self) -> Hourly:
-        """MW through each interface, metered where it enters the members."""
         sent = np.asarray(self.flow)
         received = None if self._model == "dc" else sent - np.asarray(self.loss_mw)
         return interface_table(self._case, self._periods, sent, received)
 
     @cached_property
     def link_flow(self) -> Hourly:
-        """MW sent into each link; negative from its to bus."""
         return self._by_link(self._sent[0] - self._sent[1])
 
     @cached_property
     def link_loss_mw(self) -> Hourly:
-        """MW lost in each link."""
         ends = self._injections[InjectionKind.LINK_END].mw
         return self._by_link(0.0 - ends[:, ::2] - ends[:, 1::2])
 
@@ -199,23 +225,18 @@ class Dispatch(Result):
 
     @cached_property
     def shadow_price(self) -> Hourly:
-        """The value per MWh of each branch's limit, with the sign of its flow."""
         return self._binding.to_hourly()
 
     @cached_property
     def binding(self) -> pa.Table:
-        """A row per hour and binding branch: shadow_price, rent."""
         return self._binding.to_table()
 
     @cached_property
     def corridors(self) -> pa.Table:
-        """The congested corridors by rent: hours, forward_hours, mean_shadow_price, rent."""
         return self._binding.by_corridor()
 
     @cached_property
     def hours(self) -> pa.Table:
-        """A row per hour: status, cost, congestion_rent, shed_mw, short_mw, duration_h, solver,
-        detail."""
         solution, count = self._solution, len(self._periods)
         failures = [self._failures.get(hour) for hour in range(count)]
         shed = self._injections[InjectionKind.SHED].mw.sum(axis=1)
@@ -244,7 +265,6 @@ class Dispatch(Result):
 
     @property
     def highs_hours(self) -> int:
-        """How many hours were passed to HiGHS."""
         return int(self._solution.by_highs.sum())
 
     def _preview(self) -> pa.Table:

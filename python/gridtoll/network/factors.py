@@ -21,12 +21,25 @@ def ptdf(
     *,
     susceptance: Susceptance = "reactance_tap",
 ) -> Floats:
-    """MW on each branch per MW injected at each bus and withdrawn at the slack.
+    """Computes the power transfer distribution factors (PTDF, or shift factors) of the DC model.
 
-    The matrix is branches by buses, in the case's order, or in the order of the ids in
-    `branches`; only those rows are computed. `slack` is a bus, or weights that spread the
-    withdrawal: a mapping from bus to weight, or one weight per bus. An island that `slack`
-    does not touch keeps its own.
+    PTDF[l,i] is the MW on branch l, from its from bus, per MW injected at bus i and withdrawn at
+    the slack. Links hold their flows.
+
+    Args:
+        case: The grid, with reactances.
+        branches: The ids of the rows to compute, in order; by default all.
+        slack: A bus, or weights that spread the withdrawal: a mapping from bus to weight, or one
+            weight per bus. An island that it does not touch keeps its own slack.
+        susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for 1/x,
+            or "series" for x/(r^2 + x^2).
+
+    Returns:
+        A NumPy matrix of branches by buses, in the case's order unless `branches` gives another.
+
+    Raises:
+        InputError: An id is unknown, a weight is negative, the network has no DC solution, or the
+            matrix would not fit in memory.
     """
     network = DcNetwork.of(case, susceptance)
     grid = network.factorise()
@@ -40,9 +53,21 @@ def ptdf(
 
 
 def lodf(case: Case, *, susceptance: Susceptance = "reactance_tap") -> Floats:
-    """The share of the column's flow that moves to the row when the column's branch trips.
+    """Computes the line outage distribution factors (LODF) of the DC model, for N-1 analysis.
 
-    The diagonal is -1. An outage that splits an island has no such factors: its column is NaN.
+    When branch k trips, the flow on branch l becomes f_l + LODF[l,k] f_k.
+
+    Args:
+        case: The grid, with reactances.
+        susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for 1/x,
+            or "series" for x/(r^2 + x^2).
+
+    Returns:
+        A NumPy matrix of branches by branches, in the case's order, with -1 on the diagonal. An
+        outage that splits an island has no such factors: its column is NaN.
+
+    Raises:
+        InputError: The network has no DC solution, or the matrix would not fit in memory.
     """
     grid = DcNetwork.of(case, susceptance).factorise()
     count = case.branches.num_rows

@@ -56,12 +56,29 @@ def power_flow(
     susceptance: Susceptance = "reactance_tap",
     on_progress: OnProgress | None = None,
 ) -> PowerFlow:
-    """The flows of every hour, with each island's slack taking up its imbalance.
+    """Solves the power flow of every hour, with each island's slack taking up its imbalance.
 
-    `generation` is an hourly table with a column per generator; one without a column keeps its
-    `p_mw`, as far as that is available. `link_flow` is the same for links. With
-    `reactive_limits`, a bus whose generators reach one gives up its voltage; a slack never does.
-    An hour that fails is NaN, and `hours` says why.
+    Links are held at their given flows, and no rating is enforced.
+
+    Args:
+        case: The grid, with its load. A case of one hour serves any number of hours of generation.
+        model: "ac" solves S = V conj(Y V) by Newton's method. "dc" is lossless and linear: f = PTDF
+            (p - d), plus the flows that phase shifters drive.
+        generation: An hourly table of MW with a column per generator, such as a dispatch's. One
+            without a column keeps its `p_mw`, as far as that is available.
+        link_flow: The same for links: MW sent, negative from the to bus.
+        reactive_limits: Whether, in "ac", a bus whose generators reach a reactive limit gives up
+            its voltage. A slack never does.
+        susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for 1/x,
+            or "series" for x/(r^2 + x^2).
+        on_progress: Called now and then with the number of hours finished.
+
+    Returns:
+        A `PowerFlow`. An hour that fails is NaN, and its `hours` says why.
+
+    Raises:
+        InputError: The model is unknown, a branch has no reactance, or the ids or hours of a table
+            are not the case's.
     """
     require_choice("model", model, ("ac", "dc"))
     require_case(case)
@@ -113,7 +130,23 @@ def _warn_of_unfed_links(case: Case, island: Integers, imbalance: Floats) -> Non
 
 
 class PowerFlow(Result):
-    """The result of `power_flow`. The DC model has only the active flows and `hours`."""
+    """The result of `power_flow`. Every table but `hours` is an `Hourly`.
+
+    Attributes:
+        hours: A row per period: `time` or `hour` (its start), `status` (ok, or why it failed),
+            `iterations` (Newton's steps; 0 in the DC model).
+        flow: MW into each branch at its from end.
+        link_flow: If the case has links, MW sent into each; negative from its to bus.
+        interface_flow: If the case has interfaces, MW through each, metered where it enters the
+            members.
+        flow_mvar: In the AC model, MVAr into each branch at its from end.
+        loss_mw: In the AC model, MW lost in each branch.
+        loss_mvar: In the AC model, MVAr that each branch absorbs, net of its charging.
+        voltage: In the AC model, per unit by bus.
+        angle_deg: In the AC model, degrees by bus.
+        generation: In the AC model, MW by generator, with what the slack takes up.
+        generation_mvar: In the AC model, MVAr by generator.
+    """
 
     def __init__(
         self, case: Case, schedule: Schedule, solved: Floats | list[tuple[Integers, AcFlow]]
@@ -123,7 +156,6 @@ class PowerFlow(Result):
 
     @property
     def tables(self) -> list[str]:
-        """The names of the tables that this result has."""
         of_model = _AC_TABLES if isinstance(self._solved, list) else ()
         return ["hours", "flow", *of_model, *transfer_tables(self._case)]
 
@@ -145,29 +177,24 @@ class PowerFlow(Result):
 
     @cached_property
     def flow(self) -> Hourly:
-        """MW into each branch at its from end."""
         if isinstance(self._solved, list):
             return self._hourly("branch", lambda part: part.network.end_powers(part.voltage).real)
         return Hourly(self._solved, texts(self._case.branches, "branch"), self._clock)
 
     @cached_property
     def flow_mvar(self) -> Hourly:
-        """MVAr into each branch at its from end."""
         return self._hourly("branch", lambda part: part.network.end_powers(part.voltage).imag)
 
     @cached_property
     def loss_mw(self) -> Hourly:
-        """MW lost in each branch."""
         return self._hourly("branch", lambda part: _losses(part).real)
 
     @cached_property
     def loss_mvar(self) -> Hourly:
-        """MVAr that each branch absorbs, net of its charging."""
         return self._hourly("branch", lambda part: _losses(part).imag)
 
     @cached_property
     def voltage(self) -> Hourly:
-        """Per unit, by bus."""
         return self._hourly("bus", lambda part: np.abs(part.voltage))
 
     @cached_property
@@ -176,7 +203,6 @@ class PowerFlow(Result):
 
     @cached_property
     def generation(self) -> Hourly:
-        """MW by generator, with what the slack takes up."""
         return self._hourly("generator", lambda part: part.generation.real)
 
     @cached_property
@@ -185,7 +211,6 @@ class PowerFlow(Result):
 
     @cached_property
     def hours(self) -> pa.Table:
-        """A row per hour: status, iterations."""
         if isinstance(self._solved, list):
             status = self._gather(
                 lambda part: np.array(
@@ -202,12 +227,10 @@ class PowerFlow(Result):
 
     @cached_property
     def link_flow(self) -> Hourly:
-        """MW sent into each link; negative from its to bus."""
         return Hourly(self._link_flow, texts(self._case.links, "link"), self._clock)
 
     @cached_property
     def interface_flow(self) -> Hourly:
-        """MW through each interface, metered where it enters the members."""
         sent = np.asarray(self.flow)
         received = sent - np.asarray(self.loss_mw) if isinstance(self._solved, list) else None
         return interface_table(self._case, self._clock, sent, received)

@@ -59,7 +59,18 @@ def write_report(output: Output, contents: Contents, lang: Language) -> None:
 
 
 def plots(result: object, *, lang: Language = "en") -> dict[str, Any]:
-    """The report's charts for a dispatch, recovery, allocation or auction, as Plotly figures."""
+    """Draws the report's charts for one result.
+
+    Args:
+        result: A `Dispatch`, `Recovery`, `Charges`, `Losses` or `Auction`.
+        lang: The language of the labels, "en" or "es".
+
+    Returns:
+        A dict of Plotly figures, by the name of each chart.
+
+    Raises:
+        InputError: The result is of another kind, or the language is unknown.
+    """
     from plotly.graph_objects import Figure
 
     require_choice("lang", lang, LANGUAGES)

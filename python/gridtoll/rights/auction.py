@@ -10,6 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.case.case import Case, periods_of, require_case
+from gridtoll.case.manual import lists_columns
+from gridtoll.case.market_schemas import BIDS, CONTROLS, RIGHTS
 from gridtoll.case.periods import Periods
 from gridtoll.errors import InputError, require_choice
 from gridtoll.network.controls import Controls
@@ -30,28 +32,59 @@ MODELS = ("dc", "dc_losses", "ac")
 
 @dataclass(frozen=True, repr=False)
 class Auction(Result):
-    """The result of `auction`. Hour by hour, each table but `parties` starts with the hour."""
+    """The result of `auction`. Its income equals what it pays to owners and generators.
+
+    Hour by hour, each table but `parties` starts with a column `time` or `hour`. Prices are per MW
+    and hour, and payments are for the whole period. Reactive payments count towards `parties`,
+    `income` and `paid` only with `reactive_payments`.
+
+    Attributes:
+        objective: The value of the awards to the bidders, less the cost of losses and links
+            (money).
+        awards: A row per bid: `bid`, `mw` (MW awarded), `clearing_price` (money/MWh), `payment`
+            (money that the bidder pays; negative if it is paid), `source_bus`, `sink_bus`,
+            `bidder`, `kind` (obligation or option), `side` (buy or sell). In "ac" also
+            `reactive_payment` (money).
+        buses: A row per bus: `bus`, `price` (money/MWh; in "dc" only differences count),
+            `angle_deg` (degrees). In "ac" also `voltage` (per unit), `reactive_price`
+            (money/MVArh), `reactive_payment` (money, to its compensation).
+        branches: A row per branch: `branch`, `owner`, `line_payment` (money, to the owner),
+            `capacity_payment` (money: the part that is shadow price x MW sold, with its share of an
+            interface's rent), `admittance_payment` (money: the rest), `flow_mw` (MW, the mean of
+            both ends), `loss_mw` (MW), `shadow_price_from` and `shadow_price_to` (money/MWh, of the
+            limit on what enters at that end), `capacity_value` (money/MWh: their sum),
+            `susceptance_value` (money/h per unit of susceptance; empty if an option or an outage
+            sets a price). In "ac", in place of the last, `admittance_value` (money/h per relative
+            rise of the admittance), `reactive_payment` (money), `capacity_payment_mva` (money:
+            shadow price x MVA).
+        links: A row per link: `link`, `owner`, `flow_mw` (MW sent), `loss_mw` (MW), `shadow_price`
+            (money/MWh), `line_payment` (money, to the owner), `capacity_payment` (money: the part
+            that is shadow price x MW sold).
+        generators: A row per generator: `generator`, `mw` (MW that cover losses), `loss_payment`
+            (money). In "ac" also `mvar` (MVAr), `reactive_payment` (money).
+        binding: A row per binding limit: `limit` (its id), `kind` (branch, interface or link),
+            `branch` (empty for the other kinds), `outage` (the branch that trips; empty for none),
+            `limit_mw` (the size of the bound, in MW, or a branch's MVA in "ac"), `shadow_price`
+            (money/MWh; positive at the upper bound).
+        controls: A row per control: `element`, `control`, `setting` (in the control's unit).
+        parties: A row per party and role: `party`, `role` (bidder, owner or generator; with
+            reactive payments also compensation and holder), `net_balance` (money received, over all
+            periods).
+        hours: A row per period: `status` (optimal, locally optimal, or why it failed), `objective`
+            (money), `bid_value` (money, at the prices bid), `income` (money), `paid` (money). In
+            "ac" also `voltage_rent` (money, on the voltage limits).
+    """
 
     objective: float
-    """The value of the awards to the bidders, less the cost of losses."""
     awards: pa.Table
-    """bid, mw, clearing_price, payment, and the bid's terms."""
     buses: pa.Table
-    """bus, price, angle_deg."""
     branches: pa.Table
-    """branch, capacity_payment, admittance_payment, line_payment, flows, and marginal values."""
     generators: pa.Table
-    """generator, mw, loss_payment."""
     binding: pa.Table
-    """branch, outage, limit_mw, shadow_price, limit, kind."""
     controls: pa.Table
-    """element, control, setting."""
     parties: pa.Table
-    """party, role, net_balance."""
     hours: pa.Table
-    """A row per period: status, objective, bid_value, income, paid."""
     links: pa.Table = field(default_factory=lambda: pa.table({}))
-    """link, flow_mw, loss_mw, shadow_price, capacity_payment, line_payment, owner."""
 
     def _preview(self) -> pa.Table:
         return self.awards
@@ -65,6 +98,7 @@ class Auction(Result):
 
 @one_blas_thread()
 @records_inputs
+@lists_columns(BIDS, RIGHTS, CONTROLS)
 def auction(
     case: Case,
     bids: TableLike,
@@ -80,12 +114,50 @@ def auction(
     susceptance: Susceptance = "reactance_tap",
     on_progress: OnProgress | None = None,
 ) -> Auction:
-    """Awards the bids of greatest value that the network can carry beside the existing rights.
+    """Clears an FTR auction: maximises bid value, subject to simultaneous feasibility.
 
-    There is one period, on the case's first hour, unless `hourly` is set or the bids have a column
-    `time` or `hour`. Equal bids share pro rata. Where several prices would clear a DC auction,
-    those with the least rent on the limits are taken. Options and contingencies need a lossless
-    DC model whose only controls are phase shifts.
+    With x the MW awarded and b the prices bid, it is max b'x such that the flows of the awards and
+    of the existing rights together keep within every branch, interface (flowgate) and link. An
+    obligation clears at the price at its sink less that at its source. An option takes up capacity
+    wherever it adds to a flow, frees none, and clears at the shadow prices that it loads; between
+    islands it keeps to one fixed route.
+
+    Equal bids share pro rata. Where several prices would clear a linear auction, those with the
+    least rent on the limits are taken. A flow that an interface or a link must carry is relaxed to
+    zero, with a warning.
+
+    Args:
+        case: The grid, with reactances and ratings.
+        bids: A table with a row per step of a bid. A source or a sink is a bus, zone or hub.
+        model: One of the models below.
+        existing_rights: A table of the rights that are already held.
+        contingencies: "all", or the ids of the branches whose outage the rights must survive, one
+            at a time (N-1).
+        controls: A table of the taps, phase shifters and compensation that may move.
+        zones: A table of zone, bus and weight, in place of the case's own.
+        security_factor: Multiplies every rating and bound; 0.9 holds a tenth back.
+        hourly: Whether to clear each of the case's hours. Otherwise there is one period of an hour,
+            on the case's first, unless the bids have a column `time` or `hour`.
+        reactive_payments: Whether to settle reactive power too. Only for "ac".
+        susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for 1/x,
+            or "series" for x/(r^2 + x^2).
+        on_progress: Called now and then with the number of hours finished.
+
+    Returns:
+        An `Auction`, with the awards, the prices, and who pays and is paid.
+
+    Raises:
+        InputError: A row is bad, the model does not take an argument or an option, or no period can
+            be cleared, as when the existing rights are not feasible.
+
+    Models:
+        dc: A linear program on the PTDF, in which links are lossless and free. It alone takes
+            options and `contingencies`, and then no controls but phase shifts. Series controls need
+            the extra `ac`.
+        dc_losses: Branches and links have losses, which generators cover at their cost. A local
+            optimum by Ipopt, which needs the extra `ac`.
+        ac: The same on the AC equations, with voltage and reactive limits. A right draws MVAr at
+            its sink's power factor.
     """
     require_case(case)
     require_choice("model", model, MODELS)

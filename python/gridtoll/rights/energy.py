@@ -19,12 +19,21 @@ from gridtoll.support.arrays import nullable, numbers
 
 @dataclass(frozen=True, repr=False)
 class EnergySettlement(Result):
-    """The result of `settle_energy`."""
+    """The result of `settle_energy`.
+
+    Attributes:
+        parties: A row per party and role: `party`, `role` (generator, load, or its role in the
+            auction), `energy_payment` (money received; negative for a load), `rationing_cost`
+            (money: the value of its load that was shed), `auction_balance` (money received),
+            `net_balance` (money: the energy payment plus the auction balance).
+        hours: A row per period: `time` or `hour` (its start), `pool_price` (money/MWh),
+            `demand_payment` (money from loads), `energy_payment` (money to generators),
+            `rationing_cost` (money), `balance` (money: the first of these amounts less the other
+            two).
+    """
 
     parties: pa.Table
-    """party, role, energy_payment (received), rationing_cost, auction_balance, net_balance."""
     hours: pa.Table
-    """pool_price, demand_payment, energy_payment, rationing_cost, balance."""
 
     def _summary(self) -> str:
         paid = np.nansum(numbers(self.hours, "demand_payment"))
@@ -38,11 +47,23 @@ def settle_energy(
     auction: Auction | None = None,
     pool_price: np.typing.ArrayLike | None = None,
 ) -> EnergySettlement:
-    """Loads pay the pool price on their whole demand, and generators get it for their output.
+    """Settles energy at one pool price, and adds each party's balance from an FTR auction.
 
-    By default that is the merit order's price, without the network or on/off hours. A bidder in
-    the `auction` is the generator of that name, or the load of bus X if named `X` or `load_X`.
-    Hours without a dispatch count for nothing.
+    Loads pay the pool price on their whole demand, and generators get it for their output. Hours
+    without a dispatch count for nothing.
+
+    Args:
+        market: The result of `dispatch`.
+        auction: The result of `auction`. A bidder is the generator of that name, or the load of bus
+            X if named `X` or `load_X`.
+        pool_price: Money/MWh, as one number or one per hour. By default the merit order's price,
+            without the network or on/off hours.
+
+    Returns:
+        An `EnergySettlement`, by party and by hour.
+
+    Raises:
+        InputError: `market` is not a dispatch, or `pool_price` has another number of hours.
     """
     if not isinstance(market, Dispatch):
         raise InputError(f"expected the result of dispatch, got {type(market).__name__}")

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.case.case import Case, require_case
-from gridtoll.case.schemas import BRANCHES
+from gridtoll.case.network_schemas import BRANCHES
 from gridtoll.network.controls import Controls
 from gridtoll.network.dc import DcNetwork, Susceptance
 from gridtoll.network.security import Contingencies, Security, outage_rows
@@ -24,18 +24,23 @@ from gridtoll.tables.rows import read_rows
 
 @dataclass(frozen=True, repr=False)
 class Expansion(Result):
-    """The result of `assess_expansion`."""
+    """The result of `assess_expansion`.
+
+    Attributes:
+        is_feasible: Whether the existing rights are simultaneously feasible on the new network.
+        loading: What they do to it, as a row per branch: `branch`, `flow_mw` (MW), `loading` (a
+            fraction of its limit in that direction).
+        counterflow: A row per right: `right`, `mw` (the MW that the builder must take on against
+            it, or buy back, for the least total).
+        auction: The `Auction` on the new network, with the rights so amended; `None` without bids.
+        earnings: What that auction pays the new branches (money); `None` without bids.
+    """
 
     is_feasible: bool
-    """Whether the new network carries the existing rights as they are."""
     loading: pa.Table
-    """branch, flow_mw, loading: what the existing rights do to the new network."""
     counterflow: pa.Table
-    """right, mw: the least that the builder must take on against each right, or buy back."""
     auction: Auction | None
-    """The auction on the new network, with the rights so amended; if there are bids."""
     earnings: float | None
-    """What that auction pays the new branches."""
 
     def _summary(self) -> str:
         verdict = "fit" if self.is_feasible else "do not fit"
@@ -55,7 +60,29 @@ def assess_expansion(
     susceptance: Susceptance = "reactance_tap",
     **options: Any,
 ) -> Expansion:
-    """Tests the existing rights on the DC network with more branches. `options` are `auction`'s."""
+    """Tests the simultaneous feasibility of existing FTRs on the DC network with more branches.
+
+    If they no longer fit, it finds the least counterflow that restores them. With bids, it clears
+    an auction on the new network to value the new branches.
+
+    Args:
+        case: The grid as it is. The test is on its first hour.
+        new_branches: The proposal, as a table like the case's `branches`.
+        existing_rights: A table of the rights that are held, as in `auction`.
+        bids: A table of bids, as in `auction`.
+        contingencies: "all", or the ids of the branches whose outage the rights must survive, one
+            at a time (N-1).
+        security_factor: Multiplies every rating and bound; 0.9 holds a tenth back.
+        susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for 1/x,
+            or "series" for x/(r^2 + x^2).
+        **options: Other keywords of `auction`, such as `model` and `zones`.
+
+    Returns:
+        An `Expansion`.
+
+    Raises:
+        InputError: A row is bad, a new branch has an id that is taken, or the auction fails.
+    """
     from gridtoll.rights.linear import with_links_rerouted
 
     require_case(case)

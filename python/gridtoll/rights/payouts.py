@@ -9,6 +9,8 @@ import pyarrow as pa
 
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import as_hourly, periods_in
+from gridtoll.case.manual import lists_columns
+from gridtoll.case.market_schemas import RIGHTS
 from gridtoll.congestion.prices import Prices, congestion_signal
 from gridtoll.errors import InputError
 from gridtoll.market.result import Dispatch
@@ -21,12 +23,20 @@ _HOURS_AT_ONCE = 240
 
 @dataclass(frozen=True, repr=False)
 class Payouts(Result):
-    """The result of `pay_rights`. A negative payout is owed by the holder."""
+    """The result of `pay_rights`. A negative payout is owed by the holder.
+
+    Attributes:
+        by_right: A row per right: `right`, `holder`, `target` (money due, over all hours), `paid`
+            (money), `cut` (money: the difference), `missing_hours` (how many periods lacked a
+            price).
+        hours: A row per period: `time` or `hour` (its start), `target` (money), `rent` (money),
+            `paid` (money), `surplus` (money: rent less paid), `is_adequate` (whether nothing was
+            cut; like the rent and the surplus, empty if no rent is known), `payout_ratio` (the
+            fraction paid of the positive targets).
+    """
 
     by_right: pa.Table
-    """right, holder, target, paid, cut, missing_hours."""
     hours: pa.Table
-    """target, rent, paid, surplus, is_adequate, payout_ratio."""
 
     def _summary(self) -> str:
         paid, target = (numbers(self.by_right, name).sum() for name in ("paid", "target"))
@@ -34,6 +44,7 @@ class Payouts(Result):
 
 
 @records_inputs
+@lists_columns(RIGHTS)
 def pay_rights(
     rights: TableLike,
     prices: Dispatch | Prices | TableLike,
@@ -41,11 +52,27 @@ def pay_rights(
     rent: TableLike = None,
     zones: TableLike = None,
 ) -> Payouts:
-    """Pays each right its MW times the congestion price at its sink less that at its source.
+    """Settles FTRs hour by hour out of the congestion rent, and tests revenue adequacy.
 
-    An option never pays less than zero. In an hour whose rent, with what holders owe, falls short,
-    the positive payouts are cut pro rata. `rent` is money by hour; a dispatch has its own, and
-    without any nothing is cut. An hour without a price at either end pays nothing, and is counted.
+    A right's target is MW x (congestion price at its sink - that at its source) x the period's
+    length, and an option's is never below zero. In an hour whose rent, with what holders owe, falls
+    short, the positive payouts are cut pro rata. An hour without a price at either end pays
+    nothing, and is counted.
+
+    Args:
+        rights: A table like the `existing_rights` of `auction`.
+        prices: A dispatch, the result of `read_prices`, or an hourly table of money/MWh by node.
+        rent: Money by hour, as a list, an array or an hourly table of one column. A dispatch has
+            its own, and without any nothing is cut.
+        zones: A table of zone, bus and weight, for rights at zones or hubs. A dispatch has its
+            case's.
+
+    Returns:
+        `Payouts`, by right and by hour.
+
+    Raises:
+        InputError: A row is bad, a source or a sink is not among the prices, or `rent` has another
+            number of hours.
     """
     if isinstance(prices, Dispatch):
         hourly, durations = prices.congestion, numbers(prices.hours, "duration_h")

@@ -10,9 +10,13 @@ from typing import Any
 import pyarrow as pa
 
 from gridtoll.case.hourly import Hourly, as_hourly
+from gridtoll.congestion.result import Recovery
+from gridtoll.congestion.score import Score
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of
+from gridtoll.market.result import Dispatch
 from gridtoll.results import Result
 from gridtoll.support.arrays import nullable
+from gridtoll.support.docstrings import borrows_attributes
 from gridtoll.tables.clock import read_times
 from gridtoll.tables.files import File
 from gridtoll.tables.format_version import read_manifest
@@ -23,7 +27,17 @@ from gridtoll.tables.sheet import as_text
 
 
 def open_study(path: str | os.PathLike[str]) -> Study:
-    """Opens what a study, or any command with `--out`, last wrote to a folder."""
+    """Opens what a study, or any command with `--out`, last wrote to a folder.
+
+    Args:
+        path: The folder.
+
+    Returns:
+        A `Study`, which reads each table when it is asked for.
+
+    Raises:
+        InputError: The folder holds no results, an unfinished study, or a later format.
+    """
     folder = Path(path).expanduser()
     manifest = read_manifest(folder)
     if not manifest.get("complete"):
@@ -39,8 +53,41 @@ def open_study(path: str | os.PathLike[str]) -> Study:
     return Study(folder, manifest)
 
 
+@borrows_attributes(Dispatch, Recovery, Score)
 class Study(Result):
-    """`study["hours"]`, or `study.hours`, reads one table."""
+    """The result of `run_study` and `open_study`: tables in a folder.
+
+    `study["hours"]`, or `study.hours`, reads one as an Arrow table. The matrices, from `lmp` to
+    `link_flow`, are those of a `Dispatch`, stored as `keep` says: `time` or `hour`, then a column
+    per id. A folder that another command wrote has that command's tables instead.
+
+    Attributes:
+        hours: {Dispatch.hours} Also `min_lmp`, `mean_lmp` and `max_lmp` (money/MWh, over the
+            buses), and from the recovery `recovery_status` (ok, unexplained or no_prices),
+            `explained` (1 less the residual's share of the prices' centred sum of squares),
+            `binding` (how many limits), `noise` (that of one price, money/MWh; from "sparse" only).
+        binding: As recovered from the prices. {Recovery.binding}
+        true_binding: As dispatched. {Dispatch.binding}
+        corridors: As recovered. {Recovery.corridors}
+        branches: As recovered. {Recovery.branches}
+        groups: {Recovery.groups}
+        buses: A row per bus: `bus`, `hours` (h solved), `mean_lmp` (money/MWh).
+        score: {Score.score}
+        charges: If costs are allocated, a row per method and payer: `method`, `agent` (a generator,
+            or a load's bus), `side` (generator or load), `charge` (money).
+        unallocated: If costs are allocated, a row per method: `method`, `amount` (money that found
+            no payer).
+        lmp: Money/MWh by bus.
+        congestion: Money/MWh by bus.
+        generation: MW by generator.
+        shed: MW by bus.
+        flow: MW by branch.
+        shadow_price: Money/MWh by branch, as dispatched.
+        interface_flow: MW by interface, if the case has any and `keep` is not empty.
+        link_flow: MW sent by link, if the case has any and `keep` is not empty.
+        path: The folder.
+        options: The same as `settings`, with those of the dispatch under "dispatch".
+    """
 
     def __init__(self, path: Path, manifest: dict[str, Any]) -> None:
         self.path, self._manifest = path, manifest
@@ -81,7 +128,18 @@ class Study(Result):
         return self[name]
 
     def hourly(self, name: str, ids: Iterable[str | int] | None = None) -> Hourly:
-        """A matrix such as `lmp`. With `ids`, only those columns are read."""
+        """Reads a stored matrix, or some of its columns.
+
+        Args:
+            name: The table, such as "lmp".
+            ids: The columns to read; by default all.
+
+        Returns:
+            An `Hourly`.
+
+        Raises:
+            InputError: There is no such table or column, or the file cannot be read.
+        """
         return as_hourly(
             self._read(name, None if ids is None else [as_id(key) for key in ids]), name
         )[0]

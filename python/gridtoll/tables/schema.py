@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from math import inf
 from typing import Literal
 
@@ -43,6 +43,9 @@ class Field:
     least: float = -inf
     most: float = inf
     may_be_infinite: bool = False
+    _: KW_ONLY
+    # What it means, with its unit and its default, for `help()` and the reference.
+    about: str
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,8 @@ class Schema:
     unique: bool = True
     # The folded headers of another layout that the table may come in.
     other_headers: tuple[str, ...] = ()
+    _: KW_ONLY
+    about: str
 
     def field_for(self, header: str) -> Field | None:
         folded = fold(header)

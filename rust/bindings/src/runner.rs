@@ -38,7 +38,13 @@ pub fn indices(array: &PyReadonlyArray1<i64>) -> Vec<usize> {
 /// The threads asked for, or zero for one per core.
 static THREADS: AtomicUsize = AtomicUsize::new(0);
 
-/// Sets how many threads later calculations use; `None` is one per core, or `RAYON_NUM_THREADS`.
+/// Sets how many threads later calculations use. Results do not depend on it.
+///
+/// Args:
+///     count: From 1 to 4096. `None` is one per core, or `RAYON_NUM_THREADS` if that is set.
+///
+/// Raises:
+///     ValueError: The count is out of range.
 #[pyfunction]
 pub fn set_threads(count: Option<i64>) -> PyResult<()> {
     if count.is_some_and(|count| !(1..=4096).contains(&count)) {
