@@ -116,10 +116,12 @@ def recover_shadow_prices(
     if outages is not None and method != "sparse":
         raise InputError("contingencies belong to the method 'sparse'")
     periods = periods_of(case).lend_lengths(periods_in(hourly))
+    excluded = np.zeros(len(network.limits), dtype=bool)
+    excluded[find(case, "limit", exclude)] = True
     search = _Search(
         network.limits.with_ratings(in_periods(case, "rating_mw", periods)),
         Nodes.match(network.case, hourly.ids, origin),
-        np.isin(np.arange(len(network.limits)), find(case, "limit", exclude)),
+        excluded,
         outages,
         np.asarray(hourly),
         np.asarray(prices.lmp if isinstance(prices, Prices) else hourly),

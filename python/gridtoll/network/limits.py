@@ -60,6 +60,8 @@ class Bounds:
 
     def widest(self) -> Floats:
         """By limit, the bounds in the hour of its highest rating."""
+        if self.rating.shape[1] == 0:
+            return self.fixed.copy()
         highest = np.fmax.reduce(self.rating, axis=0, initial=0)
         return _capped(self.fixed, np.append(highest, np.inf)[self.column])
 
@@ -71,6 +73,8 @@ class Bounds:
 
     def lift(self, limits: Flags) -> Bounds:
         """The same without any bound on some limits."""
+        if not limits.any():
+            return self
         lifted = limits[:, np.newaxis]
         fixed = np.where(lifted, [-np.inf, np.inf], self.fixed)
         return Bounds(fixed, np.where(lifted, -1, self.column), self.rating)

@@ -20,31 +20,41 @@ _UNBOUNDED = np.array([-np.inf, np.inf])
 
 def case_limits(case: Case, susceptance: Floats, shift: Floats) -> Limits:
     """A branch of zero susceptance is out of service, and has no bounds."""
-    interfaces, links = Interfaces.of(case.interfaces), link_bounds(case.links)
-    counts = case.branches.num_rows, len(interfaces.ids), len(links)
-    kind = np.repeat(np.arange(len(LimitKind)), counts)
-    column = _rating_columns(case, len(kind))
     rating = np.ascontiguousarray(
         np.empty((len(periods_of(case)), 0)) if case.rating_mw is None else case.rating_mw
     )
+    count = case.branches.num_rows
+    column = _rating_columns(case, 0, count)
+    normal, emergency = _branch_bounds(case, susceptance, shift, column, rating)
+    ids = case.branches["branch"].combine_chunks()
+    limits = Limits(ids, np.full(count, LimitKind.BRANCH.value), emergency, normal)
+    if case.interfaces.num_rows or case.links.num_rows:
+        limits = _with_transfers(case, limits)
+    if case.rating_mw is not None:
+        _require_room(case, limits)
+    return limits
+
+
+def _with_transfers(case: Case, branches: Limits) -> Limits:
+    interfaces, links = Interfaces.of(case.interfaces), link_bounds(case.links)
+    counts = len(branches), len(interfaces.ids), len(links)
+    kind = np.repeat(np.arange(len(LimitKind)), counts)
+    column = _rating_columns(case, counts[0], sum(counts[1:]))
     live = live_links(case)
     transfers = _transfer_bounds(
         np.vstack([interfaces.bounds, np.where(live[:, np.newaxis], links, 0.0)]),
-        np.where(np.append(np.ones(counts[1], bool), live), column[counts[0] :], -1),
-        rating,
+        np.where(np.append(np.ones(counts[1], bool), live), column, -1),
+        branches.bounds.rating,
     )
-    normal, emergency = _branch_bounds(case, susceptance, shift, column[: counts[0]], rating)
-    ids = [*case.branches["branch"].chunks, pa.array(interfaces.ids, pa.string())]
-    limits = Limits(
-        pa.concat_arrays([*ids, *case.links["link"].chunks]),
+    ids = [branches.ids, pa.array(interfaces.ids, pa.string()), *case.links["link"].chunks]
+    return Limits(
+        pa.concat_arrays(ids),
         kind,
         # A link holds its flow when a branch trips.
-        emergency.followed_by(transfers).lift(kind == LimitKind.LINK),
-        normal.followed_by(transfers),
+        branches.emergency.followed_by(transfers).lift(kind == LimitKind.LINK),
+        branches.bounds.followed_by(transfers),
         interface_members(case),
     )
-    _require_room(case, limits)
-    return limits
 
 
 def unrated(case: Case, branches: int) -> Limits:
@@ -62,7 +72,7 @@ def end_ratings(case: Case, hour: int | None = None) -> Floats:
     if case.rating_mw is not None:
         rating = np.asarray(case.rating_mw)
         row = rating.max(axis=0) if hour is None else rating[hour]
-        column = hourly_columns(case, RATING_MW)[: case.branches.num_rows]
+        column = _rating_columns(case, 0, case.branches.num_rows)
         ends[:, column >= 0] = row[column[column >= 0]]
     return ends
 
@@ -73,8 +83,11 @@ def _fixed_end_ratings(case: Case) -> Floats:
     return np.where(np.isnan(ends), both, ends)
 
 
-def _rating_columns(case: Case, count: int) -> Integers:
-    return np.full(count, -1) if case.rating_mw is None else hourly_columns(case, RATING_MW)
+def _rating_columns(case: Case, first: int, count: int) -> Integers:
+    """For some consecutive limits, the column of the hourly ratings, or -1."""
+    if case.rating_mw is None:
+        return np.full(count, -1)
+    return hourly_columns(case, RATING_MW)[first : first + count]
 
 
 def _branch_bounds(

@@ -16,10 +16,15 @@ const MOST_ENTRIES: usize = 1 << 15;
 /// Branches whose sums stay in registers together.
 const PANEL: usize = 32;
 
+/// Aligned, so that no load straddles two cache lines.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct PanelRow([f64; PANEL]);
+
 /// Takes an hour's prices to its shadow prices.
 pub(super) struct Operator {
     /// By panel of branches, a row for each node.
-    panels: Vec<Vec<[f64; PANEL]>>,
+    panels: Vec<Vec<PanelRow>>,
     /// By node, the node at the slack of its island.
     reference: Vec<usize>,
 }
@@ -48,13 +53,14 @@ impl Operator {
         let network = nodes.network;
         let laplacian = squared_laplacian(network, free)?;
         let at_bus: Vec<usize> = nodes.at_bus.iter().copied().collect::<Option<_>>()?;
-        let mut panels = vec![vec![[0.0; PANEL]; nodes.count()]; free.len().div_ceil(PANEL)];
+        let mut panels =
+            vec![vec![PanelRow([0.0; PANEL]); nodes.count()]; free.len().div_ceil(PANEL)];
         for first in (0..network.buses()).step_by(LANES) {
             let unit = |bus: usize| std::array::from_fn(|lane| f64::from(bus == first + lane));
             let values: Vec<[f64; LANES]> = least_norm_flows(network, &laplacian, free, unit)?;
             for (branch, values) in values.iter().enumerate() {
                 for (&node, &value) in at_bus[first..].iter().zip(values) {
-                    panels[branch / PANEL][node][branch % PANEL] = value;
+                    panels[branch / PANEL][node].0[branch % PANEL] = value;
                 }
             }
         }
@@ -80,7 +86,7 @@ impl Operator {
                     for (panel, out) in self.panels.iter().zip(out.chunks_mut(PANEL)) {
                         let mut sums = [0.0; PANEL];
                         for (row, &congestion) in panel.iter().zip(&congestion) {
-                            add_scaled(&mut sums, congestion, row);
+                            add_scaled(&mut sums, congestion, &row.0);
                         }
                         let kept = sums;
                         out.copy_from_slice(&kept[..out.len()]);
