@@ -168,8 +168,8 @@ def _serve() -> None:
         seconds, result = run(1)
         answer = np.asarray(numbers(result)).tolist() if what == "answer" else None
         del result
-        # A short job is timed by its best of several runs.
-        if repeats := min(int(0.5 / seconds), 10) * (what == "time"):
+        # A short job is timed by its best of several runs, as page faults can triple one.
+        if repeats := min(round(1.2 / seconds), 5) * (what == "time"):
             seconds = min(seconds, run(repeats)[0])
         print(json.dumps(answer if what == "answer" else seconds), flush=True)
 
