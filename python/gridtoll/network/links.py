@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridtoll.case.case import Case, rows_of
+from gridtoll.case.case import Case, once_per_case, rows_of
 from gridtoll.case.demand import cost_columns, live_buses
 from gridtoll.network.limits import LimitKind, Limits
 from gridtoll.support.arrays import Entries, Flags, Floats, Integers, numbers, texts
@@ -41,7 +41,7 @@ class Links:
         reverse = np.where(is_signed[:, np.newaxis], -forward, forward[:, ::-1])
         return cls(
             texts(table, "link"),
-            _ends(case),
+            _link_ends(case),
             live_links(case),
             np.array([forward, reverse]),
             np.array([np.ones(len(efficiency)), np.where(is_signed, -1.0, 1.0)]),
@@ -116,11 +116,12 @@ def live_links(case: Case) -> Flags:
     if case.links.num_rows == 0:
         return np.zeros(0, dtype=bool)
     return np.asarray(
-        rows_of(case, "links").in_service() & live_buses(case)[_ends(case)].all(axis=1)
+        rows_of(case, "links").in_service() & live_buses(case)[_link_ends(case)].all(axis=1)
     )
 
 
-def _ends(case: Case) -> Integers:
+@once_per_case
+def _link_ends(case: Case) -> Integers:
     links, buses = rows_of(case, "links"), rows_of(case, "buses")
     if links.table.num_rows == 0:
         return np.zeros((0, 2), dtype=np.int64)
