@@ -21,6 +21,7 @@ from gridtoll.case.validate import (
     check_tables,
     column_ids,
     standard_bus_types,
+    warn_of_self_loops,
 )
 from gridtoll.case.zones import Zones, read_zones, spread_load
 from gridtoll.errors import InputError, Problem, raise_if_any
@@ -152,6 +153,9 @@ class Case:
         if "buses" in self._rows:
             self._rows["buses"] = standard_bus_types(self._rows["buses"], problems)
         problems += check_tables(self._rows)
+        # Branches that `replace` passes on were warned of when they were read.
+        if "branches" in self._rows and not isinstance(given["branches"], Rows):
+            warn_of_self_loops(self._rows["branches"])
 
     def _read_zones(self, problems: list[Problem], zones: TableLike) -> None:
         if "buses" not in self._rows:

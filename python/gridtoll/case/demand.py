@@ -8,6 +8,7 @@ import numpy as np
 
 from gridtoll.case.case import (
     Case,
+    branch_ends,
     hourly_columns,
     hourly_of,
     once_per_case,
@@ -131,6 +132,14 @@ def reactive_ratio(power_factor: Floats) -> Floats:
 @once_per_case
 def live_buses(case: Case) -> Flags:
     return np.array([kind != "isolated" for kind in texts(case.buses, "type")], dtype=bool)
+
+
+@once_per_case
+def live_branches(case: Case) -> Flags:
+    """In service, and between two different buses that are energised."""
+    (from_bus, to_bus), energised = branch_ends(case), live_buses(case)
+    joins = energised[from_bus] & energised[to_bus] & (from_bus != to_bus)
+    return np.asarray(rows_of(case, "branches").in_service() & joins)
 
 
 @once_per_case

@@ -12,8 +12,8 @@ from gridtoll.case.hourly import Hourly, in_pieces, periods_in
 from gridtoll.case.network_schemas import BUS_TYPES
 from gridtoll.case.schemas import HourlySchema
 from gridtoll.case.transfers import check_interfaces, check_links
-from gridtoll.errors import Problem
-from gridtoll.support.arrays import numbers, texts
+from gridtoll.errors import Problem, some_of, warn
+from gridtoll.support.arrays import Flags, numbers, texts
 from gridtoll.tables.clock import Clock
 from gridtoll.tables.names import fold, positions
 from gridtoll.tables.rows import Rows
@@ -51,6 +51,7 @@ def check_tables(tables: Mapping[str, Rows]) -> list[Problem]:
         problems += _check_ends(branches, buses)
         problems += branches.crossed("angle_min_deg", "angle_max_deg")
     if links := tables.get("links"):
+        problems += links.problems(_is_self_loop(links), "to_bus", "is the same bus as from_bus")
         problems += _check_ends(links, buses) + check_links(links)
     if interfaces := tables.get("interfaces"):
         problems += check_interfaces(interfaces, branches, links)
@@ -71,13 +72,20 @@ def check_tables(tables: Mapping[str, Rows]) -> list[Problem]:
     return problems
 
 
+def warn_of_self_loops(branches: Rows) -> None:
+    """Operators' models have them where a closed switch has merged a branch's two buses."""
+    if (looped := _is_self_loop(branches)).any():
+        ids = np.array(texts(branches.table, "branch"))[looped]
+        warn(f"branches from a bus to itself carry no flow: {some_of(ids)}")
+
+
+def _is_self_loop(rows: Rows) -> Flags:
+    same = pc.equal(rows.table["from_bus"], rows.table["to_bus"])
+    return np.asarray(pc.fill_null(same, False).to_numpy() & rows.in_service())
+
+
 def _check_ends(rows: Rows, buses: Rows | None) -> list[Problem]:
-    ends = rows.table["from_bus"], rows.table["to_bus"]
-    looped = pc.fill_null(pc.equal(*ends), False).to_numpy() & rows.in_service()
-    problems = rows.problems(looped, "to_bus", "is the same bus as from_bus")
-    if buses:
-        problems += rows.unknown("from_bus", buses) + rows.unknown("to_bus", buses)
-    return problems
+    return rows.unknown("from_bus", buses) + rows.unknown("to_bus", buses) if buses else []
 
 
 def _check_periods(outages: Rows) -> list[Problem]:

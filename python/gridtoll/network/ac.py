@@ -10,7 +10,7 @@ import numpy as np
 
 from gridtoll import _core
 from gridtoll.case.case import Case, branch_ends, require_case, rows_of
-from gridtoll.case.demand import generator_buses, live_buses, live_generators
+from gridtoll.case.demand import generator_buses, live_branches, live_buses, live_generators
 from gridtoll.errors import raise_if_any
 from gridtoll.network.dc import BASE_MVA, slack_preference
 from gridtoll.network.links import Links
@@ -41,8 +41,7 @@ class AcNetwork:
         branches = rows_of(case, "branches")
         table = case.branches
         from_bus, to_bus = branch_ends(case)
-        energised = live_buses(case)
-        live = branches.in_service() & energised[from_bus] & energised[to_bus]
+        energised, live = live_buses(case), live_branches(case)
         raise_if_any(branches.lacking("x", live, "an AC model needs a reactance"))
         impedance = numbers(table, "r", 0) + 1j * numbers(table, "x", 1)
         impedance[np.abs(impedance) < _LEAST_IMPEDANCE] = 1j * _LEAST_IMPEDANCE

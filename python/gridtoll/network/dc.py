@@ -19,7 +19,7 @@ from gridtoll.case.case import (
     require_case,
     rows_of,
 )
-from gridtoll.case.demand import live_buses
+from gridtoll.case.demand import live_branches
 from gridtoll.case.outages import outage_sets
 from gridtoll.errors import InputError, raise_if_any, require_choice
 from gridtoll.network.limits import Limits
@@ -49,10 +49,8 @@ class DcNetwork:
     def of(cls, case: Case, susceptance: Susceptance) -> DcNetwork:
         require_case(case)
         require_choice("susceptance", susceptance, ("reactance_tap", "reactance", "series"))
-        branches, (from_bus, to_bus) = rows_of(case, "branches"), branch_ends(case)
-        energised = live_buses(case)
-        live = branches.in_service() & energised[from_bus] & energised[to_bus]
-        per_radian = _susceptance(case, susceptance, live)
+        from_bus, to_bus = branch_ends(case)
+        per_radian = _susceptance(case, susceptance, live_branches(case))
         shift = np.radians(numbers(case.branches, "shift_deg", 0))
         return cls(
             case,

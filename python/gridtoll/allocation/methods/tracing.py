@@ -13,6 +13,7 @@ from gridtoll.allocation.methods.declaration import GENERATOR_SHARE, cost_method
 from gridtoll.allocation.methods.sources import BEJAR
 from gridtoll.allocation.snapshots import Snapshots
 from gridtoll.case.case import rows_of
+from gridtoll.case.demand import live_branches
 from gridtoll.case.hourly import Hourly, as_hourly
 from gridtoll.case.market_schemas import FLOWS
 from gridtoll.errors import InputError, raise_if_any, some_of
@@ -75,7 +76,7 @@ def _measured(assets: Assets, table: TableLike, hours: int) -> tuple[Floats, Flo
 
     A link that is not measured is NaN.
     """
-    branches, ids = rows_of(assets.case, "branches"), assets.ids
+    ids = assets.ids
     table = table if isinstance(table, Hourly) else read_sheet(table, "flows", FLOWS.count_known)
     if not isinstance(table, Hourly) and any(
         FLOWS.field_for(name) is FLOWS.fields[0] for name in table.header
@@ -87,7 +88,7 @@ def _measured(assets: Assets, table: TableLike, hours: int) -> tuple[Floats, Flo
         loss = np.zeros(1)
     hourly, origin = as_hourly(table, "flows")
     column = assets.find(hourly.ids)
-    missing = np.setdiff1d(np.flatnonzero(branches.in_service()), column)
+    missing = np.setdiff1d(np.flatnonzero(live_branches(assets.case)), column)
     problems = [
         origin.problem(f"no {assets.noun} has this id", column=key)
         for key, at in zip(hourly.ids, column, strict=True)
