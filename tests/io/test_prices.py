@@ -232,3 +232,25 @@ def test_only_the_records_name_a_market_in_code():
         if re.search(names, re.sub(r'""".*?"""', "", path.read_text(), flags=re.S), re.I)
     ]
     assert naming == ["markets.py"]
+
+
+@pytest.mark.parametrize("market", MARKETS)
+def test_a_known_market_has_its_currency(tmp_path, market):
+    # gridstatus serves markets of several countries.
+    assert read(tmp_path, MARKETS[market]).currency == (None if market == "gridstatus" else "USD")
+
+
+def test_the_currency_is_named_only_if_every_file_has_it(tmp_path):
+    files = {
+        "cenace": daily("02/Enero/2020"),
+        "nyiso": MARKETS["nyiso"],
+        "other": "time,node,price\n2020-01-02 08:00+00:00,X,1\n",
+    }
+    for name, text in files.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    assert gt.read_prices(tmp_path / "cenace.csv").currency == "MXN"
+    with pytest.warns(gt.GridtollWarning, match="lack the price"):
+        assert gt.read_prices([tmp_path / "cenace.csv", tmp_path / "other.csv"]).currency is None
+    with pytest.warns(gt.GridtollWarning) as heard:
+        assert gt.read_prices([tmp_path / "cenace.csv", tmp_path / "nyiso.csv"]).currency is None
+    assert any(re.search("is in MXN and .* is in USD", str(one.message)) for one in heard)

@@ -387,10 +387,10 @@ def describe_size(case: Case, *, hours: bool = True) -> str:
         (len(set(texts(case.interfaces, "interface"))) or None, "interface", "interfaces"),
         (case.links.num_rows or None, "link", "links"),
         (case.generators.num_rows, "generator", "generators"),
-        (len(case._periods) if hours else None, "hour", "hours"),
     ]
-    return ", ".join(
+    sizes = [
         f"{count:,} {one if count == 1 else many}"
         for count, one, many in counts
         if count is not None
-    )
+    ]
+    return ", ".join([*sizes, case._periods.describe_length()] if hours else sizes)

@@ -43,7 +43,11 @@ BUSES = Schema(
             "tipo",
             about="slack, pv, pq or isolated. An island with no slack takes its lowest id.",
         ),
-        text_column("area", about="The column of `load_profile` that its load follows."),
+        text_column(
+            "area",
+            about="The column of `load_profile` that its load follows, and "
+            "its row of a recovery's `areas`.",
+        ),
         Field(
             "base_kv",
             aliases="kv tension tension_kv voltaje voltaje_kv",

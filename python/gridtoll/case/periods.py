@@ -13,6 +13,11 @@ from gridtoll.support.arrays import Floats, Integers
 from gridtoll.tables.clock import Clock
 
 
+def hours_text(hours: float) -> str:
+    """A length of time, with decimals only if it has any: periods may be parts of an hour."""
+    return f"{hours:,.2f}".rstrip("0").removesuffix(".")
+
+
 @dataclass(frozen=True, eq=False)
 class Periods(Clock):
     """Lengths are settled by `of`, where the data comes in. Every selection keeps them."""
@@ -35,6 +40,13 @@ class Periods(Clock):
 
     def __getitem__(self, rows: slice | NDArray[Any]) -> Periods:
         return Periods(self.labels[rows], self.timezone, length_h=self.length_h[rows])
+
+    def describe_length(self) -> str:
+        """As in `24 hours`, or `24 hours in 48 periods`."""
+        hours = hours_text(self.length_h.sum())
+        length = f"{hours} hour" if hours == "1" else f"{hours} hours"
+        count = f"{len(self):,} period" + "s" * (len(self) != 1)
+        return length if (self.length_h == 1).all() else f"{length} in {count}"
 
     def lend_lengths(self, other: Periods) -> Periods:
         """Another table's periods, with these lengths if it has just these starts."""

@@ -24,6 +24,7 @@ from gridtoll.cli.terminal import FAILED_HOURS, say, show
 from gridtoll.errors import InputError, warn
 from gridtoll.report.contents import Contents
 from gridtoll.report.document import REPORT, write_report
+from gridtoll.report.translations import Words
 from gridtoll.results import declared_tables
 from gridtoll.support.arrays import numbers, texts
 from gridtoll.support.provenance import current_record
@@ -154,7 +155,7 @@ def allocate(
             write_report(
                 output,
                 Contents(case, {"loss_comparison" if losses else "comparison": comparison}),
-                lang,
+                Words(lang),
             )
             output.table(
                 "skipped",

@@ -15,6 +15,7 @@ from gridtoll.errors import InputError
 from gridtoll.io.cases import tables_in
 from gridtoll.report.contents import contents_of
 from gridtoll.report.document import REPORT, write_report
+from gridtoll.report.translations import Words
 from gridtoll.results import declared_tables
 from gridtoll.rights.auction import Auction
 from gridtoll.rights.auction import auction as clear
@@ -107,5 +108,5 @@ def auction(
         if output:
             for name in cleared.tables:
                 output.table(name, getattr(cleared, name))
-            write_report(output, contents_of(cleared), lang)
+            write_report(output, contents_of(cleared), Words(lang))
     raise typer.Exit(FAILED_HOURS if failed else 0)

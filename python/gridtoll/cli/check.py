@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from gridtoll.case.case import Case, describe_size
+from gridtoll.case.hourly import periods_in
 from gridtoll.case.schemas import ZONES
 from gridtoll.cli import options
 from gridtoll.cli.terminal import BAD_INPUT, complain, say
@@ -53,7 +54,8 @@ def check(
         published = read_prices(prices)
         for line in published.notes:
             say(line)
-        say(f"Prices: {published.lmp.shape[1]:,} nodes, {len(published.lmp):,} hours")
+        length = periods_in(published.lmp).describe_length()
+        say(f"Prices: {published.lmp.shape[1]:,} nodes, {length}")
     if out:
         write_case(case, out)
         say(f"Wrote the case to {out}")

@@ -92,6 +92,14 @@ DispatchModel = Annotated[
 
 
 Lang = Annotated[Language, Option(help="The language of the report.")]
+Currency = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="What to call the money, such as USD; nothing is converted. Prices of a known "
+        "market have its currency by default.",
+    ),
+]
 
 
 def outage_list(text: str | None) -> Contingencies:

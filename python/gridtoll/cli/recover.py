@@ -12,9 +12,11 @@ from gridtoll.cli.summaries import show_corridors, summarise_recovery
 from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say
 from gridtoll.congestion.recover import recover_shadow_prices
 from gridtoll.congestion.result import RECOVERY_TABLES
+from gridtoll.congestion.summary import Summary
 from gridtoll.io.prices import read_prices
 from gridtoll.report.contents import of_recovery
 from gridtoll.report.document import REPORT, write_report
+from gridtoll.report.translations import Words, require_currency
 
 
 def recover(
@@ -44,15 +46,16 @@ def recover(
     contingencies: options.Outages = None,
     lang: options.Lang = "en",
     susceptance: options.SusceptanceModel = "reactance_tap",
+    currency: options.Currency = None,
 ) -> None:
     """Find the congested limits and their shadow prices from LMPs."""
+    require_currency(currency)
     case = options.open_network(path, zones=zones)
     with options.results(out, format, path, (*RECOVERY_TABLES, "price_flags"), REPORT) as output:
         published = read_prices(prices, timezone=timezone)
         clock, (hours, nodes) = periods_in(published.lmp), published.lmp.shape
-        say(
-            f"Prices: {nodes:,} nodes, {hours:,} hours, {clock.describe(0)} to {clock.describe(-1)}"
-        )
+        currency = currency or published.currency
+        say(f"Prices: {nodes:,} nodes, {clock.describe_length()}")
         with progress_bar("Recovery", hours) as report:
             found = recover_shadow_prices(
                 case,
@@ -65,11 +68,11 @@ def recover(
                 susceptance=susceptance,
                 on_progress=report,
             )
-        is_whole = summarise_recovery(found.hours)
+        is_whole = summarise_recovery(Summary.of(found), found.hours, currency)
         show_corridors(found.corridors)
         if output:
             for name in RECOVERY_TABLES:
                 output.table(name, getattr(found, name))
             output.table("price_flags", published.flags)
-            write_report(output, of_recovery(found, published.lmp), lang)
+            write_report(output, of_recovery(found, published.lmp), Words(lang, currency))
     raise typer.Exit(0 if is_whole else FAILED_HOURS)

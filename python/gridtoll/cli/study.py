@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import numpy as np
+import pyarrow as pa
 import typer
 
 from gridtoll.allocation.blocks import STUDY_DEFAULTS, STUDY_METHODS
@@ -23,6 +24,7 @@ from gridtoll.cli.summaries import (
 from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say, show
 from gridtoll.congestion.score import Score
 from gridtoll.report.document import REPORT
+from gridtoll.study.assemble import study_summary
 from gridtoll.study.plan import MATRICES, USUAL_MATRICES
 from gridtoll.study.run import run_study
 from gridtoll.support.arrays import texts
@@ -66,6 +68,7 @@ def study(
             help=f"The hourly matrices to store, of {', '.join(MATRICES)}; or none.",
         ),
     ] = ",".join(USUAL_MATRICES),
+    currency: options.Currency = None,
 ) -> None:
     """Dispatch, recover congestion from the prices, and allocate costs."""
     case = options.open_case(path, seed, zones=zones, load_mw=load)
@@ -86,17 +89,19 @@ def study(
             contingencies=options.outage_list(contingencies),
             allocate=None if allocate is None else _names(allocate),
             lang=lang if out else None,
+            currency=currency,
             scheduler=scheduler,
             format=format,
             on_progress=report,
         )
-        stored = {
+        stored: dict[str, pa.Table] = {
             name: finished[name]
-            for name in ("hours", "corridors", "score", "charges")
+            for name in ("hours", "corridors", "months", "score", "charges")
             if name in finished.tables
         }
-    is_whole = summarise_dispatch(stored["hours"])
-    summarise_recovery(stored["hours"], "recovery_status")
+    is_whole = summarise_dispatch(stored["hours"], currency)
+    summary = study_summary(case, stored, model, options.outage_list(contingencies))
+    summarise_recovery(summary, stored["hours"], currency)
     show_corridors(stored["corridors"])
     summarise_score(Score(**stored["score"].to_pylist()[0]))
     if "charges" in stored:

@@ -2,66 +2,83 @@
 
 from __future__ import annotations
 
-from collections import Counter
-
 import numpy as np
 import pyarrow as pa
 
+from gridtoll.case.periods import hours_text
 from gridtoll.cli.terminal import say, show
+from gridtoll.congestion.breakdowns import is_congested
+from gridtoll.congestion.certainty import RENT_PARTS
 from gridtoll.congestion.score import Score
+from gridtoll.congestion.summary import Summary
+from gridtoll.report.findings import basis, period_of, rent_parts
+from gridtoll.report.names import branch_ids
+from gridtoll.report.section import Format
+from gridtoll.report.translations import Words
 from gridtoll.support.arrays import numbers, texts
 
+_SPLIT = "% confident/\nambiguous/\nunexplained"
+_DOUBTS = {
+    "ambiguous": "are ambiguous: the prices are explained, but the limits may be others",
+    "unexplained": "are unexplained: this network does not reproduce their prices",
+    "no_prices": "have no prices",
+}
 
-def summarise_dispatch(hours: pa.Table) -> bool:
+
+def summarise_dispatch(hours: pa.Table, currency: str | None = None) -> bool:
     """Returns whether every hour has an optimum."""
-    status = texts(hours, "status")
-    optimal = sum(word.endswith("optimal") for word in status)
-    by_highs = texts(hours, "solver").count("highs")
+    status, length = texts(hours, "status"), numbers(hours, "duration_h")
+    optimal = np.array([word.endswith("optimal") for word in status])
+    by_highs = length[np.array(texts(hours, "solver")) == "highs"].sum()
+    money = Words("en", currency).money
     cost, rent = (np.nansum(numbers(hours, column)) for column in ("cost", "congestion_rent"))
-    shed = np.nansum(numbers(hours, "shed_mw") * numbers(hours, "duration_h"))
+    shed = np.nansum(numbers(hours, "shed_mw") * length)
     say(
-        f"Dispatch: {optimal:,} of {len(status):,} hours "
+        f"Dispatch: {hours_text(length[optimal].sum())} of {hours_text(length.sum())} hours "
         + (
             "locally optimal"
             if "ipopt" in texts(hours, "solver")
-            else f"optimal, {by_highs:,} passed to HiGHS"
+            else f"optimal, {hours_text(by_highs)} passed to HiGHS"
         )
     )
     say(
-        f"Cost {cost:,.2f}, congestion rent {rent:,.2f}"
+        f"Cost {money(cost, 2)}, congestion rent {money(rent, 2)}"
         + (f", {shed:,.1f} MWh rationed" if shed else "")
     )
-    for failure, count in Counter(status).items():
+    for failure in dict.fromkeys(status):
         if not failure.endswith("optimal"):
             first = hours.slice(status.index(failure), 1).to_pylist()[0]
+            count = hours_text(length[np.array(status) == failure].sum())
             say(
-                f"{count:,} hours {failure}; the first is {first[hours.column_names[0]]}: "
+                f"{count} hours {failure}; the first is {first[hours.column_names[0]]}: "
                 f"{first['detail']}"
             )
-    return optimal == len(status)
+    return bool(optimal.all())
 
 
-def summarise_recovery(hours: pa.Table, status_column: str = "status") -> bool:
+def summarise_recovery(summary: Summary, hours: pa.Table, currency: str | None) -> bool:
     """Returns whether every hour had prices."""
-    status = texts(hours, status_column)
-    explained = numbers(hours, "explained")
-    binding = numbers(hours, "binding")
-    congested = (explained < 1) | (binding > 0)
-    line = f"Recovery: {congested.sum():,} of {len(status):,} hours congested"
+    words, congested = Words("en", currency), is_congested(hours)
+    say(f"Period: {period_of(summary, words)}")
+    some, whole = hours_text(summary.congested_hours), hours_text(summary.hours)
+    line = f"Recovery: {some} of {whole} hours congested"
     if congested.any():
         line += (
-            f"; a median of {np.median(binding[congested]):g} limits explains a median "
-            f"{np.median(explained[congested]):.1%} of the price spread"
+            f"; a median of {np.median(numbers(hours, 'binding')[congested]):g} limits explains a "
+            f"median {np.median(numbers(hours, 'explained')[congested]):.1%} of the price spread"
         )
     say(line)
-    if count := status.count("unexplained"):
-        say(
-            f"{count:,} hours are unexplained: this network accounts for less than 90% of their "
-            "spread"
-        )
-    if count := status.count("no_prices"):
-        say(f"{count:,} hours have no prices")
-    return not count
+    for status, meaning in _DOUBTS.items():
+        if length := summary.hours_by_status[status]:
+            say(f"{hours_text(length)} hours {meaning}")
+    if parts := rent_parts(summary, words):
+        say(f"Recovered rent: {words.money(summary.rent)}")
+        width = max(len(part.amount) for part in parts)
+        for part in parts:
+            say(f"  {part.name:<12}{part.amount:>{width}} {part.percent:>6}  {part.meaning}")
+    for line in (*basis(summary, words), words.money_note()):
+        say(line)
+    return not summary.hours_by_status["no_prices"]
 
 
 def summarise_score(score: Score) -> None:
@@ -75,14 +92,22 @@ def show_corridors(corridors: pa.Table) -> None:
     if corridors.num_rows == 0:
         say("No corridor is congested.")
         return
-    show(
-        corridors,
-        {
-            "corridor": "",
-            **({"kind": ""} if set(texts(corridors, "kind")) != {"branch"} else {}),
-            "branches": "",
-            "hours": ",.0f",
-            "mean_shadow_price": ",.2f",
-            "rent": ",.0f",
-        },
-    )
+    # Headers of several lines leave the table narrow enough for a terminal.
+    headers = {"branches": "branch\nids", "mean_shadow_price": "mean\nshadow\nprice"}
+    formats: dict[str, Format] = {
+        "corridor": "",
+        **({"kind": ""} if set(texts(corridors, "kind")) != {"branch"} else {}),
+        headers["branches"]: branch_ids,
+        "hours": hours_text,
+        headers["mean_shadow_price"]: ",.2f",
+        "rent": ",.0f",
+    }
+    if set(RENT_PARTS) <= set(corridors.column_names):
+        sizes = np.abs([numbers(corridors, name, 0) for name in RENT_PARTS]).T
+        shares = [
+            "/".join(f"{share:3.0f}" for share in 100 * row / row.sum()) if row.any() else ""
+            for row in sizes
+        ]
+        corridors = corridors.append_column(_SPLIT, [shares])
+        formats[_SPLIT] = ""
+    show(corridors.rename_columns(headers), formats)

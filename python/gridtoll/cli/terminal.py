@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
+from gridtoll.report.section import Format, cell_text, holds_numbers
 from gridtoll.support.arrays import OnProgress
 
 BAD_INPUT, FAILED_HOURS = 2, 3
@@ -30,19 +31,18 @@ def complain(text: str) -> None:
     print(_CONTROL.sub("?", text), file=sys.stderr)
 
 
-def show(table: pa.Table, formats: Mapping[str, str], *, most: int = 10) -> None:
+def show(table: pa.Table, formats: Mapping[str, Format], *, most: int = 10) -> None:
     """The first rows of the columns in `formats`. An empty format is that of text."""
     shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for name, spec in formats.items():
+    for name, form in formats.items():
         shown.add_column(
-            _CONTROL.sub("?", name), justify="right" if spec else "left", overflow="fold"
+            _CONTROL.sub("?", name),
+            justify="right" if holds_numbers(table, name, form) else "left",
+            overflow="fold",
         )
     for row in table.select(list(formats)).slice(0, most).to_pylist():
         shown.add_row(
-            *(
-                "" if row[name] is None else _CONTROL.sub("?", format(row[name], spec))
-                for name, spec in formats.items()
-            )
+            *(_CONTROL.sub("?", cell_text(row[name], form)) for name, form in formats.items())
         )
     console = Console(
         markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 240

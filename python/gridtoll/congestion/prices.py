@@ -27,6 +27,8 @@ class Prices(Result):
             republished, gap, missing_nodes, components_mismatch or energy_differs), `nodes` (how
             many), `detail` (an example).
         notes: How each file was read, as lines of text.
+        currency: That of the market, such as "MXN"; `None` unless every file is of a known market
+            and they agree.
     """
 
     lmp: Hourly
@@ -35,10 +37,11 @@ class Prices(Result):
     congestion: Hourly | None
     flags: pa.Table
     notes: tuple[str, ...] = ()
+    currency: str | None = None
 
     def _summary(self) -> str:
-        hours, nodes = self.lmp.shape
-        return f"Prices: {hours:,} hours x {nodes:,} nodes, {self.flags.num_rows:,} flags"
+        length, nodes = periods_in(self.lmp).describe_length(), self.lmp.shape[1]
+        return f"Prices: {length} x {nodes:,} nodes, {self.flags.num_rows:,} flags"
 
 
 def congestion_signal(prices: Prices) -> Hourly:

@@ -10,19 +10,21 @@ import pyarrow as pa
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly
 from gridtoll.case.periods import Periods
+from gridtoll.congestion.breakdowns import by_area, by_month
+from gridtoll.congestion.certainty import split_rent
 from gridtoll.congestion.estimates import Estimates, Fits
 from gridtoll.congestion.observations import Nodes
 from gridtoll.market.result import Dispatch
 from gridtoll.network.binding import Binding
 from gridtoll.network.dc import DcNetwork
 from gridtoll.results import Result
-from gridtoll.support.arrays import nullable, texts
+from gridtoll.support.arrays import Floats, nullable, texts
 from gridtoll.support.docstrings import borrows_attributes
 
 # An hour with less of its spread explained is reported as unexplained.
 _WELL_EXPLAINED = 0.9
 # The tables that do not grow with hours times branches.
-RECOVERY_TABLES = ("hours", "binding", "corridors", "branches", "groups")
+RECOVERY_TABLES = ("hours", "binding", "corridors", "branches", "groups", "months", "areas")
 
 
 @borrows_attributes(Dispatch)
@@ -31,6 +33,10 @@ class Recovery(Result):
 
     Shadow prices have the signs of a `Dispatch`'s. The rent of a limit without a rating is empty.
 
+    The rent of a row of `binding` is unexplained if its hour is, else confident if its `confidence`
+    is 0.9 or more, and else ambiguous. A row without a confidence is confident if the method is
+    "sparse", its hour is ok, and it is in no group but one of parallel circuits.
+
     Attributes:
         hours: A row per period: `time` or `hour` (its start), `status` (ok, unexplained below 0.9,
             or no_prices), `explained` (1 less the residual's share of the prices' centred sum of
@@ -38,12 +44,23 @@ class Recovery(Result):
             "sparse" only).
         binding: {Dispatch.binding} Also `standard_error` (money/MWh, if the limits found are the
             right ones; from "sparse" only) and `group` (its number in `groups`, if it is in one).
-        corridors: {Dispatch.corridors}
+        corridors: {Dispatch.corridors} Also the rent's three parts: `confident_rent`,
+            `ambiguous_rent` and `unexplained_rent`.
         branches: A row per branch, for its own limit: `branch`, `from_bus`, `to_bus`, `hours` (h
             congested), `forward_hours` (h with a positive shadow price), `mean_shadow_price` (its
             mean size in those `hours`, money/MWh), `rent` (money).
         groups: Limits that the prices cannot tell apart, as a row per member: `group` (a number),
             `limit` (its id), `kind` (branch or interface), `branch` (empty for an interface).
+        months: A row per month of local time: `month` (as 2024-03; one row with none if the
+            periods have no dates), `priced_hours` (h with prices), `hours` (h in which a limit
+            binds or that are unexplained), `rent` (money, of the limits with a rating), its parts
+            `confident_rent`, `ambiguous_rent` and `unexplained_rent`, and `unrated` (how many rows
+            of `binding` have no rent).
+        areas: A row for the congested limits inside each area of the buses, and one for those
+            between each pair, the largest rent first: `area` (empty if none of a limit's buses has
+            one), `other_area` (empty inside an area; an interface may list several), `hours` (h in
+            which one of them binds), and as in `months` `rent`, `confident_rent`, `ambiguous_rent`,
+            `unexplained_rent` and `unrated`. Rents add up to the whole; hours overlap.
         shadow_price: An `Hourly`. {Dispatch.shadow_price}
     """
 
@@ -55,14 +72,25 @@ class Recovery(Result):
         fits: Fits,
         nodes: Nodes,
         with_outages: bool,
+        with_losses: bool = False,
     ) -> None:
         self._network, self._periods, self._method, self._fits = network, periods, method, fits
-        self._nodes, self._with_outages = nodes, with_outages
+        self._nodes, self._with_outages, self._with_losses = nodes, with_outages, with_losses
 
     @property
     def case(self) -> Case:
         """The case that the prices were fitted on, with the zones that were used."""
         return self._network.case
+
+    @property
+    def with_losses(self) -> bool:
+        """Whether the prices were taken to include marginal losses."""
+        return self._with_losses
+
+    @property
+    def with_contingencies(self) -> bool:
+        """Whether the prices were taken to include limits after an outage (N-1)."""
+        return self._with_outages
 
     @property
     def tables(self) -> list[str]:
@@ -133,15 +161,25 @@ class Recovery(Result):
 
     @cached_property
     def corridors(self) -> pa.Table:
-        return self._binding.by_corridor()
+        return self._binding.by_corridor(**self._rent_parts)
+
+    @cached_property
+    def months(self) -> pa.Table:
+        return by_month(self._periods, self.hours, self._rent_parts)
+
+    @cached_property
+    def areas(self) -> pa.Table:
+        return by_area(self.case, self._periods, self.hours, self.binding, self._rent_parts)
+
+    @cached_property
+    def _rent_parts(self) -> dict[str, Floats]:
+        return split_rent(self.case, self._method, self.hours, self.binding, self.groups)
 
     def _preview(self) -> pa.Table:
         return self.corridors
 
     def _summary(self) -> str:
-        return (
-            f"Recovery by {self._method} on {self._network.case.name}: {len(self._periods):,} hours"
-        )
+        return f"Recovery by {self._method} on {self.case.name}: {self._periods.describe_length()}"
 
 
 def recovered_binding(found: Recovery) -> Binding:

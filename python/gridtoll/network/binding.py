@@ -101,19 +101,20 @@ class Binding:
             | {name: column[: branches.num_rows] for name, column in totals.items()}
         )
 
-    def by_corridor(self) -> pa.Table:
-        """The corridors that ever bind, the largest rent first."""
+    def by_corridor(self, **more: Floats) -> pa.Table:
+        """The corridors that ever bind, the largest rent first. `more` are by entry, to add up."""
         corridors = Corridors.of(self.case, self.limits)
-        totals = self._totals(
-            corridors.of_limit[self.monitored],
-            self.price * corridors.sign[self.monitored],
-            len(corridors.first_limit),
-        )
+        corridor, count = corridors.of_limit[self.monitored], len(corridors.first_limit)
+        totals = self._totals(corridor, self.price * corridors.sign[self.monitored], count)
         bound = np.flatnonzero(totals["hours"].to_numpy())
         table = pa.table(
             self._describe(corridors, bound)
             | {name: column.take(bound) for name, column in totals.items()}
             | {"kind": self.limits.labels(corridors.first_limit[bound])["kind"]}
+            | {
+                name: nullable(np.bincount(corridor, own, count)[bound])
+                for name, own in more.items()
+            }
         )
         return table.sort_by([("rent", "descending"), ("hours", "descending")])
 

@@ -13,7 +13,8 @@ from gridtoll.allocation.comparison import compare
 from gridtoll.allocation.losses import Losses
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly
-from gridtoll.congestion.result import Recovery, priced_nodes, recovered_binding
+from gridtoll.congestion.result import RECOVERY_TABLES, Recovery, priced_nodes, recovered_binding
+from gridtoll.congestion.summary import Summary
 from gridtoll.errors import InputError
 from gridtoll.market.result import Dispatch
 from gridtoll.rights.auction import Auction
@@ -27,6 +28,8 @@ class Contents:
     case: Case | None
     tables: dict[str, pa.Table]
     options: dict[str, Any] = field(default_factory=dict)
+    summary: Summary | None = None
+    warnings: tuple[str, ...] = ()
 
     def having(self, name: str, *columns: str) -> pa.Table | None:
         table = self.tables.get(name)
@@ -64,12 +67,13 @@ def of_recovery(found: Recovery, prices: Hourly | None = None) -> Contents:
     hours = found.hours.rename_columns({"status": "recovery_status"}).append_column(
         "congestion_rent", [rent.astype(np.float64)]
     )
+    hours = hours.append_column("duration_h", [binding.periods.length_h])
     # The groups that turn up most often come first.
     uses = np.bincount(
         found.binding["group"].drop_null().to_numpy(), minlength=found.groups.num_rows
     )
     groups = found.groups.take(np.argsort(-uses[found.groups["group"].to_numpy()], kind="stable"))
-    tables = {"hours": hours, "corridors": found.corridors, "groups": groups}
+    tables = {name: found[name] for name in RECOVERY_TABLES} | {"hours": hours, "groups": groups}
     case = found.case
     if prices is not None:
         # A bus is coloured by the zones that it is part of.
@@ -83,7 +87,7 @@ def of_recovery(found: Recovery, prices: Hourly | None = None) -> Contents:
             "hours": _with_prices(hours, prices),
             "buses": pa.table({"mean_lmp": nullable(total / np.where(weights, weights, np.nan))}),
         }
-    return Contents(case, tables)
+    return Contents(case, tables, summary=Summary.of(found), warnings=found.warnings)
 
 
 def contents_of(result: object) -> Contents:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,11 @@ import pyarrow as pa
 from gridtoll._core import __version__
 from gridtoll.errors import require_choice
 from gridtoll.io.output import Output
+from gridtoll.report.charts import PART_COLOURS, label
 from gridtoll.report.contents import Contents, contents_of
-from gridtoll.report.section import Listing, Section, label
+from gridtoll.report.findings import basis, headline, period_of, rent_parts
+from gridtoll.report.names import case_name
+from gridtoll.report.section import Listing, Section
 from gridtoll.report.sections import parts_of
 from gridtoll.report.translations import LANGUAGES, Language, Words
 from gridtoll.support.provenance import current_record
@@ -19,13 +23,14 @@ from gridtoll.tables.format_version import FORMAT_VERSION
 
 REPORT = "report.html"
 _MOST_LISTED = 100
+_TITLE_HEIGHT = 60
 
 
-def write_report(output: Output, contents: Contents, lang: Language) -> None:
+def write_report(output: Output, contents: Contents, say: Words) -> None:
     import jinja2
     from plotly.offline import get_plotlyjs
 
-    say, record = Words(lang), current_record()
+    record, summary = current_record(), contents.summary
     parts = parts_of(contents, say)
     sections = [part for part in parts if isinstance(part, Section)]
     options = {
@@ -42,11 +47,20 @@ def write_report(output: Output, contents: Contents, lang: Language) -> None:
     )
     page = template.render(
         say=say,
-        name=contents.case.name if contents.case else "",
-        findings=[part for part in parts if isinstance(part, str)],
+        name=case_name(contents.case.name, say) if contents.case else "",
+        findings=[*headline(contents, say), *(part for part in parts if isinstance(part, str))],
+        period=period_of(summary, say) if summary else "",
+        rent_parts=list(zip(rent_parts(summary, say), PART_COLOURS, strict=False))
+        if summary
+        else [],
+        basis=[*(basis(summary, say) if summary else ()), say.money_note()],
         sections=sections,
-        figures={section.key: section.figure for section in sections if section.figure},
-        warnings=list(record.warnings)[:_MOST_LISTED],
+        figures={
+            section.key: [section.figure, *section.narrower]
+            for section in sections
+            if section.figure
+        },
+        warnings=_without_folders([*record.warnings, *contents.warnings], record.files),
         made=[
             Listing.of(table, dict.fromkeys(table.column_names, ""), say, most)
             for table, most in ((settings, _MOST_LISTED), (inputs, 5000))
@@ -56,6 +70,15 @@ def write_report(output: Output, contents: Contents, lang: Language) -> None:
         format_version=FORMAT_VERSION,
     )
     output.file(REPORT).write_text(page, encoding="utf-8")
+
+
+def _without_folders(warnings: list[str], files: Iterable[str]) -> list[str]:
+    """Each warning once. The files' whole paths are listed with their hashes."""
+    listed = list(dict.fromkeys(warnings))[:_MOST_LISTED]
+    for path in sorted(files, key=len, reverse=True):
+        name = Path(path).name
+        listed = [warning.replace(path, name) for warning in listed]
+    return listed
 
 
 def plots(result: object, *, lang: Language = "en") -> dict[str, Any]:
@@ -78,9 +101,20 @@ def plots(result: object, *, lang: Language = "en") -> dict[str, Any]:
         part for part in parts_of(contents_of(result), Words(lang)) if isinstance(part, Section)
     )
     return {
-        section.key: Figure(section.figure).update_layout(
-            title_text=label(section.title, 200), margin_t=90
-        )
+        section.key: Figure(_with_title(section.figure, section.title))
         for section in sections
         if section.figure
+    }
+
+
+def _with_title(chart: dict[str, Any], title: str) -> dict[str, Any]:
+    """The title has room of its own, since a map's labels are placed for the size that it has."""
+    layout = chart["layout"]
+    return chart | {
+        "layout": layout
+        | {
+            "title": {"text": label(title, 200)},
+            "height": layout["height"] + _TITLE_HEIGHT,
+            "margin": layout["margin"] | {"t": layout["margin"]["t"] + _TITLE_HEIGHT},
+        }
     }

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, Literal
+
+from gridtoll.errors import InputError
 
 Language = Literal["en", "es"]
 LANGUAGES = ("en", "es")
@@ -10,56 +13,119 @@ LANGUAGES = ("en", "es")
 _WORDS = {
     "title": ("Transmission report", "Informe de transmisión"),
     "findings": ("Findings", "Hallazgos"),
+    "period": ("{0} to {1}", "Del {0} al {1}"),
+    "undated": ("Periods without dates", "Periodos sin fecha"),
+    "period_count": ("{0:,} periods", "{0:,} periodos"),
     "congested": (
-        "The grid was congested in {0:,} of {1:,} hours, with a congestion rent of {2:,.0f}.",
-        "La red estuvo congestionada en {0:,} de {1:,} horas, con una renta de congestión de "
-        "{2:,.0f}.",
+        "The grid was congested in {0} of {1} hours, with a congestion rent of {2}.",
+        "La red estuvo congestionada en {0} de {1} horas, con una renta de congestión de {2}.",
+    ),
+    "congested_unrated": (
+        "The grid was congested in {0} of {1} hours.",
+        "La red estuvo congestionada en {0} de {1} horas.",
+    ),
+    "dispatch_rent": (
+        "That rent is recovered from the prices. The dispatch's own is {0}.",
+        "Esa renta se recupera de los precios. La del propio despacho es de {0}.",
+    ),
+    "certainty": ("How much of the rent to believe", "Qué tan confiable es la renta"),
+    "confident_rent": ("Confident", "Confiable"),
+    "ambiguous_rent": ("Ambiguous", "Ambigua"),
+    "unexplained_rent": ("Unexplained", "Sin explicar"),
+    "confident_rent_meaning": (
+        "The prices point to these corridors.",
+        "Los precios señalan a estos corredores.",
+    ),
+    "ambiguous_rent_meaning": (
+        "Other corridors could give the same prices.",
+        "Otros corredores podrían dar los mismos precios.",
+    ),
+    "unexplained_rent_meaning": (
+        "From hours whose prices this network does not reproduce.",
+        "De horas cuyos precios esta red no reproduce.",
+    ),
+    "ratings": (
+        "The rent is an estimate: it rests on the ratings of the case '{0}', not on the limits "
+        "that the operator applied.",
+        "La renta es una estimación: se basa en las capacidades del caso «{0}», no en los límites "
+        "que aplicó el operador.",
+    ),
+    "simulated_ratings": (
+        "The rent is an estimate: it rests on the ratings of the case '{0}', not on an operator's "
+        "limits.",
+        "La renta es una estimación: se basa en las capacidades del caso «{0}», no en los límites "
+        "de un operador.",
+    ),
+    "unrated": (
+        "Shadow prices on a limit without a rating, and so without a rent: {0:,} of {1:,}.",
+        "Precios sombra de un límite sin capacidad y, por tanto, sin renta: {0:,} de {1:,}.",
+    ),
+    "fitted": ("The prices were fitted {0} and {1}.", "Los precios se ajustaron {0} y {1}."),
+    "simulated": (
+        "The prices are simulated, by a dispatch {0} and {1}.",
+        "Los precios son simulados, mediante un despacho {0} y {1}.",
+    ),
+    "with_losses": ("with marginal losses", "con pérdidas marginales"),
+    "without_losses": ("without marginal losses", "sin pérdidas marginales"),
+    "with_contingencies": (
+        "with limits after an outage (N-1)",
+        "con límites ante contingencias (N-1)",
+    ),
+    "without_contingencies": (
+        "without limits after an outage (N-1)",
+        "sin límites ante contingencias (N-1)",
+    ),
+    "money": ("Money is in {0}.", "Los importes están en {0}."),
+    "money_unknown": (
+        "Money is in the currency of the inputs.",
+        "Los importes están en la moneda de los datos de entrada.",
     ),
     "worst": (
-        "{0} had the largest rent, {1:,.0f}, over {2:,.0f} hours.",
-        "{0} tuvo la mayor renta, {1:,.0f}, en {2:,.0f} horas.",
+        "{0} had the largest rent, {1}, over {2} hours.",
+        "{0} tuvo la mayor renta, {1}, en {2} horas.",
     ),
     "longest": (
-        "{0} was congested the longest: {1:,.0f} hours.",
-        "{0} estuvo congestionado más tiempo: {1:,.0f} horas.",
+        "{0} was congested the longest: {1} hours.",
+        "{0} estuvo congestionado más tiempo: {1} horas.",
+    ),
+    "fit": (
+        "In a typical congested hour, the limits found explain {0:.1%} of the price spread; "
+        "{1} hours are not explained. A good fit is evidence, not proof.",
+        "En una hora congestionada típica, los límites hallados explican el {0:.1%} de la "
+        "dispersión de precios; {1} horas quedan sin explicar. Un buen ajuste es un indicio, "
+        "no una prueba.",
+    ),
+    "failed_count": ("{0} hours failed and are left out.", "{0} horas fallaron y quedan fuera."),
+    "pays": (
+        "{0} pays the most on average: from {1} to {2}, depending on the method.",
+        "{0} es quien más paga en promedio: de {1} a {2}, según el método.",
+    ),
+    "loses": (
+        "{0} bears the most losses on average: from {1} to {2} MWh, depending on the method.",
+        "{0} carga con más pérdidas en promedio: de {1} a {2} MWh, según el método.",
+    ),
+    "cleared": (
+        "{0:,} of {1:,} bids were awarded, {2:,.0f} MW in all, for a net income of {3}.",
+        "Se adjudicaron {0:,} de {1:,} ofertas, {2:,.0f} MW en total, con un ingreso neto de {3}.",
     ),
     "right": (
         "From prices alone, the shadow prices were recovered rightly in {0:.1%} of hours.",
         "Solo con los precios se recuperaron bien los precios sombra en el {0:.1%} de las horas.",
     ),
-    "fit": (
-        "In a typical congested hour, the branches found explain {0:.1%} of the price spread; "
-        "{1:,} hours are not explained. A good fit is observations, not proof.",
-        "En una hora congestionada típica, las ramas halladas explican el {0:.1%} de la "
-        "dispersión de precios; {1:,} horas quedan sin explicar. Un buen ajuste es un indicio, "
-        "no una prueba.",
-    ),
-    "failed_count": (
-        "{0:,} hours failed and are left out.",
-        "{0:,} horas fallaron y quedan fuera.",
-    ),
-    "pays": (
-        "{0} pays the most on average: from {1:,.0f} to {2:,.0f}, depending on the method.",
-        "{0} es quien más paga en promedio: de {1:,.0f} a {2:,.0f}, según el método.",
-    ),
-    "loses": (
-        "{0} bears the most losses on average: from {1:,.2f} to {2:,.2f} MWh, depending on the "
-        "method.",
-        "{0} carga con más pérdidas en promedio: de {1:,.2f} a {2:,.2f} MWh, según el método.",
-    ),
-    "cleared": (
-        "{0:,} of {1:,} bids were awarded, {2:,.0f} MW in all, for a net income of {3:,.2f}.",
-        "Se adjudicaron {0:,} de {1:,} ofertas, {2:,.0f} MW en total, con un ingreso neto de "
-        "{3:,.2f}.",
-    ),
     "local": ("The optimum is a local one.", "El óptimo es local."),
-    "money": (
-        "Money ($) is in the currency of the inputs.",
-        "El dinero ($) está en la moneda de los datos de entrada.",
-    ),
     "map": (
-        "Prices differ across the thick corridors, which collect the rent",
-        "Los precios difieren a través de los corredores gruesos, que recaudan la renta",
+        "Where the grid was congested, and which way",
+        "Dónde se congestionó la red, y en qué sentido",
+    ),
+    "map_arrows": (
+        "An arrow points the way of the flow that was at its limit; two mean that it often bound "
+        "each way.",
+        "La flecha indica el sentido del flujo que llegó a su límite; dos, que llegó a menudo en "
+        "ambos.",
+    ),
+    "map_most": (
+        "The {0:,} largest of {1:,} congested corridors are marked.",
+        "Se marcan los {0:,} mayores de {1:,} corredores congestionados.",
     ),
     "map_links": ("DC links are green.", "Los enlaces de corriente continua van en verde."),
     "map_interfaces": (
@@ -76,14 +142,44 @@ _WORDS = {
         "La disposición es automática, no geográfica.",
     ),
     "by_rent": ("{0} collects {1:.0%} of the rent", "{0} recauda el {1:.0%} de la renta"),
+    "direction_note": (
+        "In the table, → is from the first bus named to the second, and ← the other way, with the "
+        "share of its congested hours.",
+        "En la tabla, → va del primer nodo nombrado al segundo, y ← al revés, con la parte de sus "
+        "horas de congestión.",
+    ),
     "by_hours": ("{0} is congested the longest", "{0} es el que más tiempo se congestiona"),
+    "by_month": ("By month, the rent was highest in {0}", "Por mes, la renta fue mayor en {0}"),
+    "months": ("Congestion by month", "Congestión por mes"),
+    "areas": (
+        "Congestion inside and between areas",
+        "Congestión dentro de las áreas y entre ellas",
+    ),
+    "areas_note": (
+        "A limit between two areas counts once, in the row of that pair. Rents add up to the "
+        "whole; hours overlap.",
+        "Un límite entre dos áreas cuenta una sola vez, en la fila de ese par. Las rentas suman el "
+        "total; las horas se traslapan.",
+    ),
+    "inside": ("Inside {0}", "Dentro de {0}"),
+    "no_area": ("No area", "Sin área"),
+    "duration": (
+        "The dearest and cheapest nodes differ by {0} on average",
+        "El nodo más caro y el más barato difieren en {0} en promedio",
+    ),
+    "unexplained_hours": (
+        "Hours that the network does not explain, the worst first",
+        "Horas que la red no explica, de peor a mejor",
+    ),
+    "after_outages": (
+        "Limits that bind after an outage (N-1)",
+        "Límites activos ante una contingencia (N-1)",
+    ),
+    "failed_hours": ("Hours that failed", "Horas que fallaron"),
+    "statuses": ("The hours by their status", "Las horas según su estado"),
     "heat": (
         "Congestion costs the most around {0}:00",
         "La congestión cuesta más hacia las {0}:00",
-    ),
-    "duration": (
-        "The dearest and cheapest nodes differ by {0:,.2f} $/MWh on average",
-        "El nodo más caro y el más barato difieren en {0:,.2f} $/MWh en promedio",
     ),
     "trial": (
         "On the diagonal, a recovered shadow price is the true one",
@@ -98,10 +194,6 @@ _WORDS = {
         "El {0:.0%} de las horas congestionadas se explica al 90% o más",
     ),
     "groups": ("Limits that the prices cannot tell apart", "Límites que los precios no distinguen"),
-    "unexplained": (
-        "Hours that the network does not explain, the worst first",
-        "Horas que la red no explica, de peor a mejor",
-    ),
     "comparison": ("Who pays the most under each method", "Quién paga más con cada método"),
     "loss_comparison": (
         "Who bears the most losses under each method",
@@ -115,9 +207,7 @@ _WORDS = {
         "Full lines earn for capacity; the others for admittance",
         "Las líneas llenas cobran por capacidad; las demás, por admitancia",
     ),
-    "failed": ("Hours that failed", "Horas que fallaron"),
     "warnings": ("Warnings", "Advertencias"),
-    "none": ("None.", "Ninguna."),
     "made": ("How this was made", "Cómo se hizo"),
     "more": ("and {0:,} more", "y {0:,} más"),
     "interface": ("Interface", "Interfaz"),
@@ -128,28 +218,25 @@ _WORDS = {
     "limit_mw": ("Limit (MW)", "Límite (MW)"),
     "shadow_price": ("Shadow price", "Precio sombra"),
     "corridor": ("Corridor", "Corredor"),
-    "branches": ("Branches", "Ramas"),
     "hours": ("Hours", "Horas"),
     "hour": ("Hour", "Hora"),
     "time": ("Time", "Fecha y hora"),
     "hour_of_day": ("Hour of the day", "Hora del día"),
     "day": ("Day", "Día"),
-    "rent": ("Rent ($)", "Renta ($)"),
-    "mean_shadow_price": ("Mean shadow price ($/MWh)", "Precio sombra medio ($/MWh)"),
-    "price": ("Price ($/MWh)", "Precio ($/MWh)"),
-    "mean_price": ("Mean price ($/MWh)", "Precio medio ($/MWh)"),
+    "mean_shadow_price": ("Mean shadow price{mwh}", "Precio sombra medio{mwh}"),
+    "price": ("Price{mwh}", "Precio{mwh}"),
+    "mean_price": ("Mean price{mwh}", "Precio medio{mwh}"),
     "share_of_hours": ("Hours at or above the price (%)", "Horas con ese precio o más (%)"),
     "min_lmp": ("Cheapest node", "Nodo más barato"),
     "mean_lmp": ("Mean of nodes", "Media de los nodos"),
     "max_lmp": ("Dearest node", "Nodo más caro"),
-    "true": ("True shadow price ($/MWh)", "Precio sombra verdadero ($/MWh)"),
-    "recovered": ("Recovered ($/MWh)", "Recuperado ($/MWh)"),
+    "true": ("True shadow price{mwh}", "Precio sombra verdadero{mwh}"),
+    "recovered": ("Recovered{mwh}", "Recuperado{mwh}"),
     "method": ("Method", "Método"),
     "hours_right": ("Hours right", "Horas correctas"),
     "precision": ("Precision", "Precisión"),
     "recall": ("Recall", "Exhaustividad"),
     "explained": ("Spread explained", "Dispersión explicada"),
-    "charge": ("Charge ($)", "Cargo ($)"),
     "loss_mwh": ("Losses (MWh)", "Pérdidas (MWh)"),
     "agent": ("Agent", "Agente"),
     "generator": ("Generator {0}", "Generador {0}"),
@@ -157,8 +244,7 @@ _WORDS = {
     "bid": ("Bid", "Oferta"),
     "bidder": ("Bidder", "Oferente"),
     "mw": ("Award (MW)", "Adjudicación (MW)"),
-    "clearing_price": ("Clearing price ($/MW)", "Precio de cierre ($/MW)"),
-    "payment": ("Payment ($)", "Pago ($)"),
+    "clearing_price": ("Clearing price{mw}", "Precio de cierre{mw}"),
     "capacity_payment": ("Capacity", "Capacidad"),
     "admittance_payment": ("Admittance", "Admitancia"),
     "status": ("Status", "Estado"),
@@ -166,13 +252,96 @@ _WORDS = {
     "file": ("File", "Archivo"),
     "option": ("Option", "Opción"),
     "value": ("Value", "Valor"),
+    "branches": ("Branch ids", "Claves de rama"),
+    "members": ("Limits of each group", "Límites de cada grupo"),
+    "synthetic": ("(synthetic year, seed {0})", "(año sintético, semilla {0})"),
+    "direction": ("Direction", "Sentido"),
+    "month": ("Month", "Mes"),
+    "area": ("Area", "Área"),
+    "priced_hours": ("Hours with prices", "Horas con precios"),
+    "per": ("{0} per {1}", "{0} por {1}"),
+    "congested_hours": ("Hours congested", "Horas con congestión"),
+    "meaning": ("Meaning", "Significado"),
+    "rent": ("Rent{money}", "Renta{money}"),
+    "charge": ("Charge{money}", "Cargo{money}"),
+    "payment": ("Payment{money}", "Pago{money}"),
+    "rent_millions": ("Rent{millions}", "Renta{millions}"),
+    "charge_millions": ("Charge{millions}", "Cargo{millions}"),
+    "payment_millions": ("Payment{millions}", "Pago{millions}"),
+    "warnings_note": ("", "Los mensajes del programa están en inglés."),
+    "save_chart": ("Download plot as a PNG", "Descargar como PNG"),
+    "reset_chart": ("Reset axes", "Restablecer los ejes"),
+    # The statuses of recovery, and those of dispatch and auctions.
+    "ok": ("ok", "correcta"),
+    "ambiguous": ("ambiguous", "ambigua"),
+    "unexplained": ("unexplained", "sin explicar"),
+    "no_prices": ("no prices", "sin precios"),
+    "ok_meaning": (
+        "The limits found, if any, explain the prices.",
+        "Los límites hallados, si los hay, explican los precios.",
+    ),
+    "ambiguous_meaning": (
+        "The prices are explained, but the limits may be others.",
+        "Los precios se explican, pero los límites podrían ser otros.",
+    ),
+    "unexplained_meaning": (
+        "This network does not reproduce the prices.",
+        "Esta red no reproduce los precios.",
+    ),
+    "no_prices_meaning": ("There is nothing to fit.", "No hay nada que ajustar."),
+    "failed": ("failed", "fallida"),
+    "unbounded": ("unbounded", "no acotada"),
+    "infeasible": ("infeasible", "infactible"),
+    "locally infeasible": ("locally infeasible", "localmente infactible"),
+    "infeasible: short of generation": (
+        "infeasible: short of generation",
+        "infactible: falta generación",
+    ),
+    "infeasible: short of load": ("infeasible: short of load", "infactible: falta demanda"),
+    "infeasible: short of transmission": (
+        "infeasible: short of transmission",
+        "infactible: falta transmisión",
+    ),
 }
 
 
+# The units that words may end in: with a currency, and without.
+_UNITS = {
+    "money": ((" ({0})", " ({0})"), ("", "")),
+    "millions": ((" (millions of {0})", " (millones de {0})"), (" (millions)", " (millones)")),
+    "mwh": ((" ({0}/MWh)", " ({0}/MWh)"), (" (per MWh)", " (por MWh)")),
+    "mw": ((" ({0}/MW)", " ({0}/MW)"), (" (per MW)", " (por MW)")),
+}
+
+
+def require_currency(currency: str | None) -> None:
+    """A currency stands in the titles of charts, where Plotly would read markup."""
+    if currency is not None and not (
+        isinstance(currency, str)
+        and currency.isprintable()
+        and re.fullmatch(r"[^<>& ][^<>&]{0,15}", currency)
+    ):
+        raise InputError(f"currency must be a short name, such as USD or MXN; got {currency!r}")
+
+
 class Words:
-    def __init__(self, lang: Language) -> None:
-        self.lang, self._at = lang, LANGUAGES.index(lang)
+    def __init__(self, lang: Language, currency: str | None = None) -> None:
+        self.lang, self.currency, self._at = lang, currency, LANGUAGES.index(lang)
+        self._units = {
+            name: forms[currency is None][self._at].format(currency)
+            for name, forms in _UNITS.items()
+        }
 
     def __call__(self, key: str, *values: Any) -> str:
         """A key without a translation, such as a method's name, stands for itself."""
-        return _WORDS[key][self._at].format(*values) if key in _WORDS else key
+        return _WORDS[key][self._at].format(*values, **self._units) if key in _WORDS else key
+
+    def money(self, amount: float, decimals: int = 0, per: str = "") -> str:
+        """As in `12 USD` or `12 USD/MWh`; without a currency, `12` or `12 per MWh`."""
+        figures = f"{amount:z,.{decimals}f}"
+        if self.currency:
+            return f"{figures} {self.currency}" + f"/{per}" * bool(per)
+        return self("per", figures, per) if per else figures
+
+    def money_note(self) -> str:
+        return self("money", self.currency) if self.currency else self("money_unknown")

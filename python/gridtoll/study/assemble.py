@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict
 
 import numpy as np
@@ -13,13 +13,17 @@ from gridtoll.allocation.blocks import study_charges
 from gridtoll.allocation.comparison import compare, stack
 from gridtoll.case.case import Case, periods_of, select_hours
 from gridtoll.case.hourly import Hourly
+from gridtoll.congestion.breakdowns import by_area, by_month, largest_rent_first
+from gridtoll.congestion.certainty import split_rent
 from gridtoll.congestion.recover import METHODS
 from gridtoll.congestion.score import by_corridor, score_recovery
+from gridtoll.congestion.summary import Summary
 from gridtoll.io.output import Output, in_parts
-from gridtoll.market.dispatch import dispatch
+from gridtoll.market.dispatch import Model, dispatch
+from gridtoll.network.security import Contingencies
 from gridtoll.report.contents import Contents
 from gridtoll.report.document import write_report
-from gridtoll.report.translations import Language
+from gridtoll.report.translations import Words
 from gridtoll.study.block import recover_from
 from gridtoll.study.checkpoints import Checkpoints
 from gridtoll.study.plan import Options, blocks_of, fingerprint, kept_matrices
@@ -33,6 +37,8 @@ TABLES = (
     "groups",
     "corridors",
     "branches",
+    "months",
+    "areas",
     "buses",
     "score",
     "charges",
@@ -50,8 +56,14 @@ _TRIAL_CELLS = 4000
 
 
 def assemble(
-    case: Case, options: Options, checkpoints: Checkpoints, output: Output, lang: Language | None
+    case: Case,
+    options: Options,
+    checkpoints: Checkpoints,
+    output: Output,
+    say: Words | None,
+    warnings: Collection[str],
 ) -> None:
+    """Without `say` there is no report."""
     blocks = blocks_of(case)
 
     def parts(name: str) -> Iterator[pa.Table]:
@@ -72,10 +84,9 @@ def assemble(
     tables = {
         "hours": pa.concat_tables(parts("hours")),
         "groups": groups.table(),
-        "corridors": add_up(parts("corridors")).sort_by(
-            [("rent", "descending"), ("hours", "descending")]
-        ),
+        "corridors": largest_rent_first(add_up(parts("corridors"))),
         "branches": add_up(parts("branches")),
+        **_breakdowns(case, options, checkpoints),
         "buses": add_up(parts("buses")),
         "score": score_table(parts("score")),
     }
@@ -93,18 +104,49 @@ def assemble(
     output.table("true_binding", parts("true_binding"))
     for name in kept_matrices(case, options):
         output.table(name, matrix_parts(name))
-    if lang:
+    if say:
         tables |= _trial(case, options) | (
             {"comparison": compare(charges, "charge")} if charges else {}
         )
         settings = {
             name: value for name, value in asdict(options).items() if name != "dispatch"
         } | asdict(options.dispatch)
-        write_report(
-            output,
-            Contents(case, tables, settings | {"fingerprint": fingerprint(case, options)}),
-            lang,
+        settings["fingerprint"] = fingerprint(case, options)
+        summary = study_summary(
+            case, tables, options.dispatch.model, options.dispatch.contingencies
         )
+        write_report(output, Contents(case, tables, settings, summary, tuple(warnings)), say)
+
+
+def study_summary(
+    case: Case, tables: Mapping[str, pa.Table], model: Model, contingencies: Contingencies
+) -> Summary:
+    return Summary.of_tables(
+        case,
+        periods_of(case),
+        tables["hours"],
+        tables["months"],
+        with_losses=model != "dc",
+        with_contingencies=bool(contingencies),
+        is_simulated=True,
+    )
+
+
+def _breakdowns(case: Case, options: Options, checkpoints: Checkpoints) -> dict[str, pa.Table]:
+    """A block at a time, since all of `binding` may not fit in memory."""
+    blocks, months, areas = blocks_of(case), [], []
+    stored = (checkpoints.tables(name, len(blocks)) for name in ("hours", "binding", "groups"))
+    for block, hours, binding, groups in zip(blocks, *stored, strict=True):
+        periods, rents = (
+            periods_of(case)[block],
+            split_rent(case, options.method, hours, binding, groups),
+        )
+        months.append(by_month(periods, hours, rents))
+        areas.append(by_area(case, periods, hours, binding, rents))
+    return {
+        "months": add_up(months, "unrated").sort_by("month"),
+        "areas": largest_rent_first(add_up(areas, "unrated")),
+    }
 
 
 def _trial(case: Case, options: Options) -> dict[str, pa.Table]:

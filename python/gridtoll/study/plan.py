@@ -11,6 +11,7 @@ from gridtoll._core import __version__
 from gridtoll.case.case import Case, hourly_of, periods_of, rows_of
 from gridtoll.case.hourly import in_pieces
 from gridtoll.case.schemas import HOURLY_TABLES, SCHEMAS
+from gridtoll.congestion.certainty import RENT_PARTS
 from gridtoll.congestion.recover import Method
 from gridtoll.market.dispatch import Settings
 from gridtoll.network.interfaces import transfer_tables
@@ -60,6 +61,8 @@ def fingerprint(case: Case, options: Options) -> str:
     digest = hashlib.sha256(
         repr([__version__, *(getattr(options, field.name) for field in fields(options))]).encode()
     )
+    # Blocks that were stored without these columns cannot be added to new ones.
+    digest.update(repr(RENT_PARTS).encode())
     for name in SCHEMAS:
         digest.update(repr(rows_of(case, name).table.to_pydict()).encode())
     periods = periods_of(case)

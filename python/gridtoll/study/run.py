@@ -28,7 +28,7 @@ from gridtoll.market.dispatch import Model, Settings
 from gridtoll.network.dc import Susceptance
 from gridtoll.network.security import Contingencies
 from gridtoll.report.document import REPORT
-from gridtoll.report.translations import LANGUAGES, Language
+from gridtoll.report.translations import LANGUAGES, Language, Words, require_currency
 from gridtoll.results import records_inputs
 from gridtoll.study.assemble import TABLES, assemble
 from gridtoll.study.block import Block, run_block
@@ -62,6 +62,7 @@ def run_study(
     scenarios: Mapping[str, Mapping[str, Any]] | None = None,
     format: Format = "parquet",
     lang: Language | None = "en",
+    currency: str | None = None,
     scheduler: Scheduler = None,
     on_progress: OnProgress | None = None,
 ) -> Study:
@@ -89,6 +90,7 @@ def run_study(
             `Case.replace` or a `synthetic_year` seed.
         format: That of the tables: "parquet", "csv" or "xlsx".
         lang: The report's language, "en" or "es"; `None` skips the report.
+        currency: What the report calls the case's money, such as "USD". Nothing is converted.
         scheduler: A Dask client or address, on whose workers to run the blocks of hours.
         on_progress: Called now and then with the number of hours finished.
 
@@ -101,6 +103,7 @@ def run_study(
     require_case(case)
     require_choice("the model of a study", model, ("dc", "dc_losses", "ac"))
     require_choice("lang", lang or "en", LANGUAGES)
+    require_currency(currency)
     if allocate is None:
         allocate = default_methods(case)
     settings = Settings.of(model, contingencies, susceptance)
@@ -116,6 +119,7 @@ def run_study(
         case,
         *(_scenario(case, name, dict(changes)) for name, changes in (scenarios or {}).items()),
     ]
+    say = Words(lang, currency) if lang else None
     with ExitStack() as stack:
         warnings = stack.enter_context(gathering_warnings())
         outputs = [
@@ -131,7 +135,7 @@ def run_study(
         _run_blocks(cases, checkpoints, options, scheduler, on_progress)
         for one, finished, output in zip(cases, checkpoints, outputs, strict=True):
             output.manifest |= {"kind": "study", "case": one.name, "options": asdict(options)}
-            assemble(one, options, finished, output, lang)
+            assemble(one, options, finished, output, say, warnings)
             output.manifest["warnings"] = list(warnings)
     return open_study(out)
 

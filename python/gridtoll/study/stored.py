@@ -63,7 +63,7 @@ class Study(Result):
 
     Attributes:
         hours: {Dispatch.hours} Also `min_lmp`, `mean_lmp` and `max_lmp` (money/MWh, over the
-            buses), and from the recovery `recovery_status` (ok, unexplained or no_prices),
+            buses), and from the recovery `recovery_status` (as a `Recovery`'s status),
             `explained` (1 less the residual's share of the prices' centred sum of squares),
             `binding` (how many limits), `noise` (that of one price, money/MWh; from "sparse" only).
         binding: As recovered from the prices. {Recovery.binding}
@@ -71,6 +71,8 @@ class Study(Result):
         corridors: As recovered. {Recovery.corridors}
         branches: As recovered. {Recovery.branches}
         groups: {Recovery.groups}
+        months: As recovered. {Recovery.months}
+        areas: As recovered. {Recovery.areas}
         buses: A row per bus: `bus`, `hours` (h solved), `mean_lmp` (money/MWh).
         score: {Score.score}
         charges: If costs are allocated, a row per method and payer: `method`, `agent` (a generator,

@@ -14,10 +14,14 @@ from gridtoll.support.arrays import Column, nullable, numbers
 _MEMBER = ("branch", "limit", "kind")
 
 
-def add_up(parts: Iterable[pa.Table]) -> pa.Table:
-    """Sums the numbers of rows with the same text. A `mean_` column is weighted by `hours`."""
+def add_up(parts: Iterable[pa.Table], *counts: str) -> pa.Table:
+    """Sums the numbers of rows with the same text. A `mean_` column is weighted by `hours`.
+
+    Columns of integers tell rows apart as text does, unless they are among the `counts`.
+    """
     table = pa.concat_tables(parts)
     keys = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+    keys = [name for name in keys if name not in counts]
     rows: dict[tuple[object, ...], int] = {}
     row = np.array(
         [
@@ -31,6 +35,8 @@ def add_up(parts: Iterable[pa.Table]) -> pa.Table:
     def total(name: str) -> Column:
         if name in keys:
             return table[name].take(first)
+        if name in counts:
+            return np.bincount(row, numbers(table, name)).astype(np.int64)
         if not name.startswith("mean_"):
             return nullable(np.bincount(row, numbers(table, name)))
         hours = np.bincount(row, numbers(table, "hours"))

@@ -31,6 +31,7 @@ class Market:
     known_by_title: str | None = None
 
     # These hold for the files that are this market's.
+    currency: str | None = None
     timezone: str | None = None
     date_order: DateOrder | None = None
     # Whether it publishes lmp = energy + loss - congestion.
@@ -89,6 +90,7 @@ MARKETS = (
     Market(
         "CENACE",
         known_by="precio_marginal_local precio_zonal pml_cng pz_cng",
+        currency="MXN",
         timezone="America/Mexico_City",
         timezone_by_title={
             "baja_california_sur|bcs": "America/Mazatlan",
@@ -112,6 +114,7 @@ MARKETS = (
     Market(
         "NYISO",
         known_by="lbmp",
+        currency="USD",
         timezone="America/New_York",
         date_order="mdy",
         subtracts_congestion=True,
@@ -125,6 +128,7 @@ MARKETS = (
     Market(
         "SPP",
         known_by="gmtintervalend",
+        currency="USD",
         timezone="America/Chicago",
         date_order="mdy",
         columns={
@@ -138,6 +142,7 @@ MARKETS = (
     Market(
         "PJM",
         known_by="datetime_beginning_utc datetime_beginning_ept",
+        currency="USD",
         timezone="America/New_York",
         date_order="mdy",
         columns={
@@ -156,6 +161,7 @@ MARKETS = (
     Market(
         "CAISO",
         known_by="intervalstarttime_gmt",
+        currency="USD",
         timezone="America/Los_Angeles",
         date_order="mdy",
         columns={
@@ -173,6 +179,7 @@ MARKETS = (
     Market(
         "MISO",
         known_by_title="eastern standard time",
+        currency="USD",
         # It keeps Eastern Standard Time all year. The sign in this name is POSIX's.
         timezone="Etc/GMT+5",
         date_order="mdy",

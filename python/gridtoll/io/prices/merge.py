@@ -47,10 +47,11 @@ class _Findings:
 
     def report(self, clock: Clock) -> pa.Table:
         keys = sorted(self.rows)
+        unit = "hours" if clock.usual_step_h() == 1 else "periods"
         for flag, count in Counter(flag for _, flag in keys).items():
             hour = next(hour for hour, other in keys if other == flag)
             example = f"{clock.describe(hour)} ({self.rows[hour, flag][1]})"
-            warn(f"prices: {count:,} of {len(clock):,} hours {_MEANINGS[flag]}, from {example}")
+            warn(f"prices: {count:,} of {len(clock):,} {unit} {_MEANINGS[flag]}, from {example}")
         return pa.table(
             {
                 clock.column: clock[
@@ -112,7 +113,15 @@ def merge(files: list[PriceFile]) -> Prices:
         congestion,
         findings.report(clock),
         tuple(file.note for file in files),
+        _currency(files),
     )
+
+
+def _currency(files: list[PriceFile]) -> str | None:
+    sources = {file.currency: file.source for file in files}
+    if len(known := [f"{source} is in {name}" for name, source in sources.items() if name]) > 1:
+        warn(f"prices: {' and '.join(known)}; nothing is converted")
+    return files[0].currency if len(sources) == 1 else None
 
 
 def _block(hours: Integers, columns: Integers) -> tuple[slice | Integers, ...]:

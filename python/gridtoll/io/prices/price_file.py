@@ -34,6 +34,7 @@ class PriceFile:
     # Day-ahead or real-time, if the file says.
     run: str | None
     note: str
+    currency: str | None
 
 
 def read_price_file(sheet: Sheet, timezone: str | None) -> PriceFile:
@@ -72,6 +73,7 @@ def read_price_file(sheet: Sheet, timezone: str | None) -> PriceFile:
         published(sheet),
         says(sheet, market.run_by_title),
         note,
+        market.currency,
     )
 
 
