@@ -178,14 +178,20 @@ def cost_columns(case: Case) -> Integers:
     return hourly_columns(case, MARGINAL_COST)
 
 
+def rows_in_case(case: Case, periods: Periods) -> Integers:
+    """By period of another table, the case's own that it is, or -1."""
+    own = periods_of(case)
+    if own.is_dated == periods.is_dated:
+        return own.find(periods)
+    return np.arange(len(periods)) if len(own) == len(periods) else np.full(len(periods), -1)
+
+
 def in_periods(case: Case, table: str, periods: Periods) -> Floats:
     """One of the case's hourly tables in another table's periods; NaN in those that it lacks."""
     hourly, own = hourly_of(case, table), periods_of(case)
     if hourly is None:
         return np.empty((len(periods), 0))
-    rows = own.find(periods)
-    if own.is_dated != periods.is_dated:
-        rows = np.arange(len(periods)) if len(own) == len(periods) else np.full(len(periods), -1)
+    rows = rows_in_case(case, periods)
     if np.array_equal(rows, np.arange(len(own))):
         return np.ascontiguousarray(hourly)
     if lacking := np.count_nonzero(rows < 0):

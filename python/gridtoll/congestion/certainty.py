@@ -7,11 +7,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridtoll.case.case import Case, branch_ends
+from gridtoll.congestion.estimates import Estimates
 from gridtoll.support.arrays import Flags, Floats, Integers, numbers, texts
 
 # The least confidence at which a limit's rent counts as confident.
 CONFIDENT = 0.9
 RENT_PARTS = ("confident_rent", "ambiguous_rent", "unexplained_rent")
+
+
+def hour_confidence(rows: Estimates, hours: int) -> Floats:
+    """The mean confidence of each hour's rows, plain or weighted by size, whichever is less; 1 in
+    an hour without rows, or whose method gives none."""
+    doubt = np.nan_to_num(1 - rows.confidence)
+    means = [
+        np.bincount(rows.hour, doubt * weight, hours)
+        / np.maximum(np.bincount(rows.hour, weight, hours), np.finfo(float).tiny)
+        for weight in (np.ones(len(doubt)), np.abs(rows.shadow_price))
+    ]
+    return np.asarray(1 - np.maximum(*means))
 
 
 def recovery_status(hours: pa.Table) -> np.typing.NDArray[np.str_]:

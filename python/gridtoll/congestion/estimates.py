@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gridtoll.network.binding import Corridors
 from gridtoll.network.dc import DcNetwork
 from gridtoll.network.limits import Limits
-from gridtoll.support.arrays import Flags, Floats, Integers
+from gridtoll.support.arrays import Entries, Flags, Floats, Integers
 
 # Least squares gives every branch a value; below this share of the hour's largest it is zero.
 _ROUNDING_ERROR = 1e-9
+_COLUMNS = ("hour", "limit", "shadow_price", "standard_error", "confidence", "group")
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,12 @@ class Estimates:
     limit: Integers
     shadow_price: Floats
     standard_error: Floats
+    confidence: Floats
     group: Integers
     groups: list[list[int]]
 
     def where(self, kept: Flags) -> Estimates:
-        names = ("hour", "limit", "shadow_price", "standard_error", "group")
-        return replace(self, **{name: getattr(self, name)[kept] for name in names})
+        return replace(self, **{name: getattr(self, name)[kept] for name in _COLUMNS})
 
     @classmethod
     def of_matrix(cls, values: Floats, network: DcNetwork) -> Estimates:
@@ -45,48 +46,52 @@ class Estimates:
         number = np.full(len(corridor), -1)
         for index, group in enumerate(groups):
             number[group] = index
-        return cls(
-            hour, branch, values[hour, branch], np.full(len(hour), np.nan), number[branch], groups
-        )
+        unknown = np.full(len(hour), np.nan)
+        return cls(hour, branch, values[hour, branch], unknown, unknown, number[branch], groups)
 
     @classmethod
     def join(cls, parts: list[tuple[Integers, Estimates]], limits: Limits) -> Estimates:
         """Each part comes with the hours that it numbers from zero."""
         numbers: dict[tuple[int, ...], int] = {}
-        columns = []
+        placed = []
         for hours, part in parts:
             renumbered = np.array(
                 [*(numbers.setdefault(tuple(group), len(numbers)) for group in part.groups), -1]
             )
-            columns.append(
-                (
-                    hours[part.hour],
-                    part.limit,
-                    part.shadow_price,
-                    part.standard_error,
-                    renumbered[part.group],
-                )
-            )
-        joined = [np.concatenate(column) for column in zip(*columns, strict=True)]
-        order = np.lexsort((limits.monitored[joined[1]], joined[0]))
-        hour, limit, shadow_price, standard_error, group = (column[order] for column in joined)
-        return cls(
-            hour,
-            limit,
-            shadow_price,
-            standard_error,
-            group,
-            [list(group) for group in numbers],
-        )
+            placed.append(replace(part, hour=hours[part.hour], group=renumbered[part.group]))
+        joined = {name: np.concatenate([getattr(own, name) for own in placed]) for name in _COLUMNS}
+        order = np.lexsort((limits.monitored[joined["limit"]], joined["hour"]))
+        columns = {name: column[order] for name, column in joined.items()}
+        return cls(**columns, groups=[list(group) for group in numbers])
 
 
-@dataclass(frozen=True)
+@dataclass
 class Fits:
     """`explained` and `noise` are by hour. Each of the `parts` comes with its hours."""
 
     limits: Limits
+    # The published prices, hours by nodes, and whether their losses were taken out before the fit.
+    lmp: Floats
+    has_loss_part: bool
     explained: Floats
     noise: Floats
-    parts: list[tuple[Integers, Estimates]]
+    parts: list[tuple[Integers, Estimates]] = field(default_factory=list)
     # Hours by branches, for the methods that give every branch a value.
-    matrix: Floats | None
+    matrix: Floats | None = None
+    # The branches that seem in service (+1) or out (-1) against the case, and the dead nodes.
+    switched: Entries = field(default_factory=Entries.none)
+    dead: Entries = field(default_factory=Entries.none)
+    with_losses: bool = False
+    with_outages: bool = False
+
+    @property
+    def lmp_has_losses(self) -> bool:
+        return self.with_losses or self.has_loss_part
+
+    def live_lmp(self) -> Floats:
+        """The prices with NaN at dead nodes."""
+        if len(self.dead.hour) == 0:
+            return self.lmp
+        lmp = self.lmp.copy()
+        lmp[self.dead.hour, self.dead.item] = np.nan
+        return lmp

@@ -13,10 +13,10 @@ import numpy as np
 from gridtoll import _core
 from gridtoll.case.demand import in_periods
 from gridtoll.case.periods import Periods
-from gridtoll.congestion.estimates import Estimates
+from gridtoll.congestion.estimates import Estimates, Fits
 from gridtoll.congestion.observations import Observations
 from gridtoll.network.dc import DcNetwork
-from gridtoll.network.limits import Limits
+from gridtoll.network.limits import LimitKind
 from gridtoll.network.links import Links
 from gridtoll.support.arrays import Entries, Flags, Floats, Integers, sum_by
 
@@ -24,6 +24,10 @@ from gridtoll.support.arrays import Entries, Flags, Floats, Integers, sum_by
 _NO_MARGIN = 1e-6
 # A price that comes from the fit is trusted to this many times the noise in one price.
 _FITTED_ERROR = 8
+# In a market with losses, a link's own may account for this share of the price at its ends.
+_MARGINAL_LOSS = 0.15
+# The confidence in a margin that those losses or a noisy fit could have made, and in any other.
+_DOUBTFUL, _SURE = 0.5, 0.99
 
 
 def end_prices(
@@ -38,7 +42,7 @@ def end_prices(
     prices = np.where(node[ends] < 0, np.nan, observed.prices[:, node[ends]])
     is_fitted = ~np.isfinite(prices)
     lacking = np.flatnonzero(is_fitted.any(axis=1))
-    entries = fitted() if len(lacking) else Entries.of(np.empty((0, 0)))
+    entries = fitted() if len(lacking) else Entries.none()
     coverages, which = np.unique(np.isfinite(observed.prices[lacking]), axis=0, return_inverse=True)
     for number, present in enumerate(coverages):
         own = lacking[which.ravel() == number]
@@ -67,10 +71,10 @@ def _modelled(
 
 
 def link_estimates(
-    network: DcNetwork, limits: Limits, periods: Periods, ends: tuple[Floats, Flags], noise: Floats
+    network: DcNetwork, fits: Fits, periods: Periods, ends: tuple[Floats, Flags]
 ) -> Estimates:
-    """`limits` are in the `periods`, and `ends` as `end_prices` gives them."""
-    case, (prices, is_fitted) = network.case, ends
+    """`ends` are as `end_prices` gives them."""
+    case, limits, noise, (prices, is_fitted) = network.case, fits.limits, fits.noise, ends
     links = Links.of(case)
     step = _core.decimal_step(np.where(is_fitted, np.nan, prices).reshape(len(prices), -1))
     tolerance = np.maximum(
@@ -81,4 +85,10 @@ def link_estimates(
     costs = in_periods(case, "marginal_cost", periods) if is_hourly else np.empty((len(periods), 0))
     found = links.shadow_prices(limits, prices, links.costs(costs), tolerance)
     error = np.sqrt(2) * noise[found.hour]
-    return Estimates(found.hour, found.item, found.value, error, np.full(len(error), -1), [])
+    entry = found.hour, found.item - limits.of_kind(LimitKind.LINK)[0]
+    is_doubtful = is_fitted[entry].any(axis=-1) & (noise[found.hour] > max(step, _NO_MARGIN))
+    if fits.lmp_has_losses:
+        is_doubtful |= np.abs(found.value) < _MARGINAL_LOSS * np.abs(prices[entry]).max(axis=-1)
+    confidence = np.where(is_doubtful, _DOUBTFUL, _SURE) + 0 * error
+    no_group = np.full(len(error), -1)
+    return Estimates(found.hour, found.item, found.value, error, confidence, no_group, [])

@@ -70,6 +70,8 @@ class Observations:
     node: Integers
     bus: Integers
     weight: Floats
+    # By node, its column of the published prices.
+    column: Integers
 
     @classmethod
     def of(
@@ -77,7 +79,8 @@ class Observations:
     ) -> Observations:
         if np.array_equal(nodes.column, np.arange(len(nodes.ids))):
             prices = np.ascontiguousarray(prices)
-            return cls(grid, bounds, excluded, prices, nodes.column, nodes.bus, nodes.weight)
+            own = nodes.column
+            return cls(grid, bounds, excluded, prices, own, nodes.bus, nodes.weight, own)
         island = grid.island()[nodes.bus]
         home = np.zeros(len(nodes.ids), dtype=np.int64)
         home[nodes.column] = island
@@ -101,4 +104,5 @@ class Observations:
             node,
             nodes.bus[kept],
             nodes.weight[kept],
+            columns,
         )

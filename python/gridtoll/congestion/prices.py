@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from gridtoll.case.hourly import Hourly, periods_in
 from gridtoll.results import Result
+from gridtoll.support.arrays import Entries, Floats
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,3 +55,13 @@ def congestion_signal(prices: Prices) -> Hourly:
             known = np.asarray(part) if part is prices.congestion else values - np.asarray(part)
             values = np.where(np.isnan(known).all(axis=1, keepdims=True), values, known)
     return Hourly(values, prices.lmp.ids, periods_in(prices.lmp))
+
+
+def without_dead_nodes(congestion: Floats, lmp: Floats) -> tuple[Floats, Entries]:
+    """The congestion part with NaN where it and the whole price are zero, unless most nodes' prices
+    are; and those entries. A live node's parts cancel if its price is zero."""
+    is_zero = lmp == 0
+    is_odd = 2 * is_zero.sum(axis=1) < np.isfinite(lmp).sum(axis=1)
+    is_dead = is_zero & (congestion == 0) & is_odd[:, np.newaxis]
+    dead = Entries.of(is_dead)
+    return np.where(is_dead, np.nan, congestion) if len(dead.hour) else congestion, dead

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -13,23 +14,24 @@ from gridtoll.case.case import Case, periods_of, require_case
 from gridtoll.case.demand import in_periods
 from gridtoll.case.hourly import as_hourly, periods_in
 from gridtoll.case.periods import Periods
-from gridtoll.congestion.contingent import restate
-from gridtoll.congestion.estimates import Estimates, Fits
+from gridtoll.congestion.advice import advise
+from gridtoll.congestion.estimates import Fits
 from gridtoll.congestion.link_prices import end_prices, link_estimates
+from gridtoll.congestion.market import Market, without_placeholders
 from gridtoll.congestion.observations import Nodes, Observations
-from gridtoll.congestion.prices import Prices, congestion_signal
+from gridtoll.congestion.prices import Prices, congestion_signal, without_dead_nodes
 from gridtoll.congestion.result import Recovery
+from gridtoll.congestion.sparse import SparseFit, fit_topologies
 from gridtoll.errors import InputError, require_choice
 from gridtoll.network.dc import DcNetwork, Susceptance, Topology, by_topology
 from gridtoll.network.factors import find
-from gridtoll.network.limits import LimitKind, Limits
+from gridtoll.network.limits import LimitKind
 from gridtoll.network.security import Contingencies, Security, outage_rows
 from gridtoll.results import records_inputs
 from gridtoll.support.arrays import (
     Entries,
     Flags,
     Floats,
-    Integers,
     OnProgress,
     TableLike,
     after,
@@ -52,7 +54,8 @@ def recover_shadow_prices(
     tolerance: float | None = None,
     screen: Literal["hour", "period"] = "hour",
     exclude: Iterable[str | int] = (),
-    contingencies: Contingencies = None,
+    contingencies: Contingencies | Literal["auto"] = "auto",
+    losses: bool | Literal["auto"] = "auto",
     susceptance: Susceptance = "reactance_tap",
     on_progress: OnProgress | None = None,
 ) -> Recovery:
@@ -63,7 +66,8 @@ def recover_shadow_prices(
     and cost, as that link's shadow price.
 
     Args:
-        case: The grid, with reactances, and with ratings for the rent.
+        case: The grid, with reactances; with resistances if the prices include losses; and with
+            ratings for the rent. Its loads and generators, if any, help to tell losses apart.
         prices: The result of `read_prices`, whose congestion part is used if it has one, or an
             hourly table of money/MWh with a column per bus or zone. NaN is a missing price.
         method: One of the methods below.
@@ -73,12 +77,13 @@ def recover_shadow_prices(
         screen: An option of "screened".
         exclude: The ids of branches, interfaces or links that never bind.
         contingencies: An option of "sparse".
+        losses: An option of "sparse".
         susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for 1/x,
             or "series" for x/(r^2 + x^2).
         on_progress: Called now and then with the number of hours finished.
 
     Returns:
-        A `Recovery`, with the binding limits and how much of each hour they explain.
+        A `Recovery`, with the binding limits, the confidence in each, and each hour's status.
 
     Raises:
         InputError: The method lacks such an option, an id is unknown, the prices match no bus or
@@ -86,9 +91,12 @@ def recover_shadow_prices(
 
     Methods:
         sparse: The fewest branches and interfaces (flowgates) that explain the prices to within
-            their noise, which it estimates itself. It alone has interfaces as candidates.
-            - `contingencies=None`: "all", or the ids of some branches. The limits after those
-                outages (N-1) are considered too, and of equal answers that of least rent is taken.
+            their noise, which it estimates itself. It alone has interfaces as candidates. It also
+            sets dead nodes aside and finds outages that the case lacks, unless both are off.
+            - `contingencies='auto'`: Whether limits hold after an outage (N-1). "auto" decides from
+                the prices; "all", or the ids of some branches, says which may trip; None, that
+                none does.
+            - `losses='auto'`: Whether the prices include marginal losses; "auto" decides from them.
         least_squares: The mu of least norm among those that fit best. It spreads each shadow price
             over many branches.
         screened: The same, without the branches whose end prices are alike.
@@ -103,6 +111,13 @@ def recover_shadow_prices(
         raise InputError("tolerance and screen belong to the method 'screened'")
     if tolerance is not None and not tolerance >= 0:
         raise InputError(f"tolerance must be zero or more; got {tolerance!r}")
+    if losses != "auto" and not isinstance(losses, bool | np.bool_):
+        raise InputError(f"losses must be True, False or 'auto'; got {losses!r}")
+    is_auto = isinstance(contingencies, str) and contingencies == "auto"
+    if method != "sparse" and not (is_auto or contingencies is None):
+        raise InputError("contingencies belong to the method 'sparse'")
+    if method != "sparse" and losses != "auto" and losses:
+        raise InputError("losses belong to the method 'sparse'")
     require_case(case)
     network = DcNetwork.of(case if zones is None else case.replace(zones=zones), susceptance)
     if case.branches.num_rows + case.links.num_rows == 0:
@@ -112,68 +127,82 @@ def recover_shadow_prices(
     )
     if len(hourly) == 0:
         raise InputError(origin.problem("there are no hours"))
-    outages = outage_rows(case, contingencies)
-    if outages is not None and method != "sparse":
-        raise InputError("contingencies belong to the method 'sparse'")
+    outages = outage_rows(case, "all" if is_auto else contingencies)
     periods = periods_of(case).lend_lengths(periods_in(hourly))
     excluded = np.zeros(len(network.limits), dtype=bool)
     excluded[find(case, "limit", exclude)] = True
-    search = _Search(
-        network.limits.with_ratings(in_periods(case, "rating_mw", periods)),
-        Nodes.match(network.case, hourly.ids, origin),
-        excluded,
-        outages,
-        np.asarray(hourly),
-        np.asarray(prices.lmp if isinstance(prices, Prices) else hourly),
-        on_progress,
-    )
+    limits = network.limits.with_ratings(in_periods(case, "rating_mw", periods))
+    lmp = prices.lmp if isinstance(prices, Prices) else hourly
+    has_loss_part = isinstance(prices, Prices) and hourly is not lmp
+    explained, noise = np.full((2, len(lmp)), np.nan)
+    fits = Fits(without_placeholders(limits), np.asarray(lmp), has_loss_part, explained, noise)
+    nodes = Nodes.match(network.case, hourly.ids, origin)
+    signal = np.asarray(hourly)
+    if has_loss_part and method == "sparse":
+        signal, fits.dead = without_dead_nodes(signal, fits.lmp)
+    search = _Search(fits, nodes, excluded, signal, on_progress)
     topologies = network.topologies(periods)
     if method == "sparse" or case.branches.num_rows == 0:
-        matrix = None
-        for topology in topologies:
-            search.sparse(topology)
+        can_trip = np.zeros(case.branches.num_rows, dtype=bool)
+        if outages is not None:
+            can_trip[outages if is_auto else Security.of(network, outages).outages] = True
+        has_losses = None if losses == "auto" else bool(losses)
+        is_secure = None if is_auto else outages is not None
+        market = Market.of(network, fits.limits, periods, can_trip, has_losses, is_secure)
+        if has_loss_part:
+            market = market.for_congestion_part()
+        advise(network.case, fits, search.sparse(topologies, market), nodes.ids)
     else:
         screened = (tolerance or 0.0) if method == "screened" else None
-        matrix = by_topology(
+        fits.matrix = by_topology(
             topologies, lambda topology: search.least_squares(topology, screened, screen)
         )
     search.add_links(network, periods)
-    fits = Fits(search.limits, search.explained, search.noise, search.parts, matrix)
-    return Recovery(network, periods, method, fits, search.nodes, outages is not None)
+    return Recovery(network, periods, method, fits, nodes)
 
 
 @dataclass
 class _Search:
     """Gathers the fits of each topology."""
 
-    limits: Limits
+    fits: Fits
     nodes: Nodes
     excluded: Flags
-    outages: Integers | None
-    # What the network should explain, and the whole prices, whose differences are the links'.
+    # What the network should explain. The links' shadow prices come from the whole prices.
     congestion: Floats
-    lmp: Floats
     on_progress: OnProgress | None
 
     def __post_init__(self) -> None:
-        hours, links = len(self.lmp), len(self.limits.of_kind(LimitKind.LINK))
-        self.explained, self.noise = np.full((2, hours), np.nan)
-        self.parts: list[tuple[Integers, Estimates]] = []
-        self._ends = np.full((hours, links, 2), np.nan), np.zeros((hours, links, 2), bool)
-        self._bounds, self._finished = self.limits.bounds.widest(), 0
+        shape = len(self.congestion), len(self.fits.limits.of_kind(LimitKind.LINK)), 2
+        self._ends = np.full(shape, np.nan), np.zeros(shape, bool)
+        self._bounds, self._finished = self.fits.limits.bounds.widest(), 0
 
-    def sparse(self, topology: Topology) -> None:
-        network = topology.network
-        observed = self._observe(topology, network.monitoring())
-        columns = _core.sparse(observed, self._report(topology))
-        self.explained[topology.hours] = columns.pop("explained")
-        self.noise[topology.hours] = columns.pop("noise")
-        found = Estimates(**columns)
-        self._price_ends(topology, lambda: Entries(found.hour, found.limit, found.shadow_price))
-        if self.outages is not None:
-            security = Security.of(network, self.outages)
-            found, self.limits = restate(found, observed, security, self.limits)
-        self.parts.append((topology.hours, found))
+    def sparse(self, topologies: list[Topology], market: Market) -> list[SparseFit]:
+        fits, columns = self.fits, {}
+
+        def observe(topology: Topology) -> Observations:
+            observed = self._observe(topology, topology.network.monitoring())
+            columns[id(topology)] = observed.column
+            return observed
+
+        found = fit_topologies(topologies, observe, market, self.on_progress)
+        switched, dead = [], [fits.dead]
+        for topology, fit in zip(topologies, found, strict=True):
+            hours, (hour, branch), (dead_hour, node) = topology.hours, fit.switched.T, fit.dead.T
+            fits.explained[hours], fits.noise[hours] = fit.explained, fit.noise
+            rows, fits.limits = fit.numbered(fits.limits)
+            fits.parts.append((hours, rows))
+            switched.append(
+                Entries(hours[hour], branch, np.where(market.standby[branch], 1.0, -1.0))
+            )
+            dead.append(Entries(hours[dead_hour], columns[id(topology)][node], np.ones(len(node))))
+        fits.switched, fits.dead = Entries.join(switched), Entries.join(dead)
+        for topology, fit in zip(topologies, found, strict=True):
+            self._price_ends(topology, fit.entries)
+        lossy = sum(len(fit.explained) for fit in found if fit.has_losses)
+        fits.with_losses = 2 * lossy >= len(fits.explained)
+        fits.with_outages = any(fit.is_secure for fit in found)
+        return found
 
     def least_squares(self, topology: Topology, tolerance: float | None, screen: str) -> Floats:
         """Hours by branches."""
@@ -184,7 +213,7 @@ class _Search:
             "the shadow prices",
             "use the method 'sparse'",
         )
-        self.explained[topology.hours] = _core.least_squares(
+        self.fits.explained[topology.hours] = _core.least_squares(
             observed, tolerance, screen == "period", values, self._report(topology)
         )
         self._price_ends(topology, lambda: Entries.of(np.nan_to_num(values)))
@@ -193,11 +222,11 @@ class _Search:
     def add_links(self, network: DcNetwork, periods: Periods) -> None:
         if network.case.links.num_rows == 0:
             return
-        found = link_estimates(network, self.limits, periods, self._ends, self.noise)
-        self.parts.append((np.arange(len(periods)), found.where(~self.excluded[found.limit])))
+        found = link_estimates(network, self.fits, periods, self._ends)
+        self.fits.parts.append((np.arange(len(periods)), found.where(~self.excluded[found.limit])))
         # Islands with one price each leave the branches nothing to explain.
         is_priced = np.isfinite(self._ends[0]).all(axis=-1).any(axis=1)
-        self.explained[np.isnan(self.explained) & is_priced] = 1
+        self.fits.explained[np.isnan(self.fits.explained) & is_priced] = 1
 
     def _observe(
         self, topology: Topology, grid: _core.Grid, prices: Floats | None = None
@@ -211,10 +240,13 @@ class _Search:
         self._finished += len(topology.hours)
         return report
 
+    @cached_property
+    def _live_lmp(self) -> Floats:
+        return self.fits.live_lmp()
+
     def _price_ends(self, topology: Topology, fitted: Callable[[], Entries]) -> None:
         if self._ends[0].size:
             network = topology.network
-            found = end_prices(
-                network, self._observe(topology, network.factorise(), self.lmp), fitted
-            )
+            observed = self._observe(topology, network.factorise(), self._live_lmp)
+            found = end_prices(network, observed, fitted)
             self._ends[0][topology.hours], self._ends[1][topology.hours] = found

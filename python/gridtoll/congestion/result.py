@@ -11,9 +11,11 @@ from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly
 from gridtoll.case.periods import Periods
 from gridtoll.congestion.breakdowns import by_area, by_month
-from gridtoll.congestion.certainty import split_rent
+from gridtoll.congestion.certainty import CONFIDENT, hour_confidence, split_rent
+from gridtoll.congestion.components import price_parts
 from gridtoll.congestion.estimates import Estimates, Fits
 from gridtoll.congestion.observations import Nodes
+from gridtoll.congestion.suggestions import suggested_interfaces, suspected_outages
 from gridtoll.market.result import Dispatch
 from gridtoll.network.binding import Binding
 from gridtoll.network.dc import DcNetwork
@@ -24,7 +26,10 @@ from gridtoll.support.docstrings import borrows_attributes
 # An hour with less of its spread explained is reported as unexplained.
 _WELL_EXPLAINED = 0.9
 # The tables that do not grow with hours times branches.
-RECOVERY_TABLES = ("hours", "binding", "corridors", "branches", "groups", "months", "areas")
+RECOVERY_TABLES = (
+    *("hours", "binding", "corridors", "branches", "groups", "months", "areas"),
+    *("suspected_outages", "suggested_interfaces"),
+)
 
 
 @borrows_attributes(Dispatch)
@@ -38,12 +43,14 @@ class Recovery(Result):
     "sparse", its hour is ok, and it is in no group but one of parallel circuits.
 
     Attributes:
-        hours: A row per period: `time` or `hour` (its start), `status` (ok, unexplained below 0.9,
-            or no_prices), `explained` (1 less the residual's share of the prices' centred sum of
-            squares), `binding` (how many limits), `noise` (that of one price, money/MWh; from
-            "sparse" only).
-        binding: {Dispatch.binding} Also `standard_error` (money/MWh, if the limits found are the
-            right ones; from "sparse" only) and `group` (its number in `groups`, if it is in one).
+        hours: A row per period: `time` or `hour` (its start), `status` (ok if its limits are
+            probably right, ambiguous if their mean `confidence` is below 0.9, unexplained if
+            `explained` is, or no_prices), `explained` (1 less the share of the prices' centred sum
+            of squares that limits and losses leave), `binding` (how many limits), `noise` (that of
+            one price, money/MWh; from "sparse" only).
+        binding: {Dispatch.binding} Also `group` (its number in `groups`, if it is in one), and from
+            "sparse" `standard_error` (money/MWh, if the limits found are the right ones) and
+            `confidence` (the probability that this corridor binds).
         corridors: {Dispatch.corridors} Also the rent's three parts: `confident_rent`,
             `ambiguous_rent` and `unexplained_rent`.
         branches: A row per branch, for its own limit: `branch`, `from_bus`, `to_bus`, `hours` (h
@@ -61,21 +68,24 @@ class Recovery(Result):
             one), `other_area` (empty inside an area; an interface may list several), `hours` (h in
             which one of them binds), and as in `months` `rent`, `confident_rent`, `ambiguous_rent`,
             `unexplained_rent` and `unrated`. Rents add up to the whole; hours overlap.
+        suspected_outages: The branches that the prices show in another state than the case's:
+            `branch`, `from_bus`, `to_bus`, `state` (out, or in_service), `first` and `last` (the
+            periods in which it first and last shows), `hours` (h in which it shows).
+        suggested_interfaces: Branches whose shadow prices keep a fixed ratio, and so are probably
+            one limit, as a row per member: `interface` (a name), `branch`, `factor` (its weight),
+            `hours` (h in which all bind). With a `max_mw`, it is a case's table of `interfaces`.
         shadow_price: An `Hourly`. {Dispatch.shadow_price}
+        congestion: An `Hourly` by node: the part of its price that the limits found cause, from the
+            slack's, in money/MWh. NaN where the node has no price, or is dead.
+        loss: Likewise the marginal loss part, which has whatever else the fit leaves. It is zero if
+            the prices include no losses.
     """
 
     def __init__(
-        self,
-        network: DcNetwork,
-        periods: Periods,
-        method: str,
-        fits: Fits,
-        nodes: Nodes,
-        with_outages: bool,
-        with_losses: bool = False,
+        self, network: DcNetwork, periods: Periods, method: str, fits: Fits, nodes: Nodes
     ) -> None:
-        self._network, self._periods, self._method, self._fits = network, periods, method, fits
-        self._nodes, self._with_outages, self._with_losses = nodes, with_outages, with_losses
+        self._network, self._periods, self._method = network, periods, method
+        self._fits, self._nodes = fits, nodes
 
     @property
     def case(self) -> Case:
@@ -85,16 +95,16 @@ class Recovery(Result):
     @property
     def with_losses(self) -> bool:
         """Whether the prices were taken to include marginal losses."""
-        return self._with_losses
+        return self._fits.with_losses
 
     @property
     def with_contingencies(self) -> bool:
         """Whether the prices were taken to include limits after an outage (N-1)."""
-        return self._with_outages
+        return self._fits.with_outages
 
     @property
     def tables(self) -> list[str]:
-        return [*RECOVERY_TABLES, "shadow_price"]
+        return [*RECOVERY_TABLES, "shadow_price", "congestion", "loss"]
 
     @cached_property
     def _entries(self) -> Estimates:
@@ -113,7 +123,7 @@ class Recovery(Result):
             entries.hour,
             entries.limit,
             entries.shadow_price,
-            self._with_outages,
+            self._fits.with_outages,
         )
 
     @cached_property
@@ -128,6 +138,7 @@ class Recovery(Result):
         return self._binding.to_table(
             standard_error=nullable(entries.standard_error),
             group=pa.array(entries.group, mask=entries.group < 0),
+            confidence=nullable(entries.confidence),
         )
 
     @cached_property
@@ -144,11 +155,17 @@ class Recovery(Result):
 
     @cached_property
     def hours(self) -> pa.Table:
-        status = np.where(self._fits.explained >= _WELL_EXPLAINED, "ok", "unexplained")
+        explained, rows = self._fits.explained, self._entries
+        confidence = hour_confidence(rows, len(explained))
+        status = np.select(
+            [np.isnan(explained), explained < _WELL_EXPLAINED, confidence < CONFIDENT],
+            ["no_prices", "unexplained", "ambiguous"],
+            "ok",
+        )
         return pa.table(
             {
                 self._periods.column: self._periods.to_arrow(),
-                "status": pa.array(np.where(np.isnan(self._fits.explained), "no_prices", status)),
+                "status": pa.array(status),
                 "explained": nullable(self._fits.explained),
                 "binding": np.bincount(self._entries.hour, minlength=len(self._periods)),
                 "noise": nullable(self._fits.noise),
@@ -170,6 +187,28 @@ class Recovery(Result):
     @cached_property
     def areas(self) -> pa.Table:
         return by_area(self.case, self._periods, self.hours, self.binding, self._rent_parts)
+
+    @cached_property
+    def suspected_outages(self) -> pa.Table:
+        return suspected_outages(self.case, self._periods, self._fits.switched)
+
+    @cached_property
+    def suggested_interfaces(self) -> pa.Table:
+        # The other methods give every branch a share of every shadow price.
+        rows = self._entries.where(~np.isnan(self._entries.confidence))
+        return suggested_interfaces(self._fits.limits, self._periods, rows)
+
+    @cached_property
+    def _parts(self) -> tuple[Floats, Floats]:
+        return price_parts(self._network, self._periods, self._fits, self._entries, self._nodes)
+
+    @cached_property
+    def congestion(self) -> Hourly:
+        return Hourly(self._parts[0], self._nodes.ids, self._periods)
+
+    @cached_property
+    def loss(self) -> Hourly:
+        return Hourly(self._parts[1], self._nodes.ids, self._periods)
 
     @cached_property
     def _rent_parts(self) -> dict[str, Floats]:

@@ -19,7 +19,7 @@ from gridtoll.case.case import (
     require_case,
     rows_of,
 )
-from gridtoll.case.demand import live_branches
+from gridtoll.case.demand import live_branches, live_buses
 from gridtoll.case.outages import outage_sets
 from gridtoll.errors import InputError, raise_if_any, require_choice
 from gridtoll.network.limits import Limits
@@ -69,6 +69,21 @@ class DcNetwork:
             susceptance=np.where(live, self.susceptance, 0.0),
             memo=Memo(),
         )
+
+    def standby_susceptance(self) -> Floats:
+        """By branch, the susceptance that it would have if the case has it out of service."""
+        energised = live_buses(self.case)
+        can_close = (self.from_bus != self.to_bus) & ~np.isnan(numbers(self.case.branches, "x"))
+        can_close &= energised[self.from_bus] & energised[self.to_bus]
+        return _susceptance(self.case, self.model, can_close & ~live_branches(self.case))
+
+    def switching(self, branches: Integers) -> DcNetwork:
+        """With some branches out of service that were in, or in service that were out."""
+        if len(branches) == 0:
+            return self
+        susceptance = self.susceptance.copy()
+        susceptance[branches] = self.standby_susceptance()[branches]
+        return replace(self, susceptance=susceptance, memo=Memo())
 
     def topologies(self, clock: Clock) -> list[Topology]:
         """The network in each of the states that the case's outages put it in."""

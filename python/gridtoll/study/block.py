@@ -74,6 +74,7 @@ def recover_from(
         method=method,
         tolerance=options.tolerance if method == options.method else None,
         contingencies=settings.contingencies if method == "sparse" else None,
+        losses=False if settings.model == "dc" else "auto",
         susceptance=settings.susceptance,
         on_progress=on_progress,
     )

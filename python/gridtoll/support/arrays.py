@@ -105,6 +105,10 @@ class Entries:
     value: Floats
 
     @classmethod
+    def none(cls) -> Entries:
+        return cls(np.arange(0), np.arange(0), np.empty(0))
+
+    @classmethod
     def join(cls, parts: list[Entries]) -> Entries:
         hour = np.concatenate([part.hour for part in parts])
         order = np.argsort(hour, kind="stable")

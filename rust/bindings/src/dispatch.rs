@@ -84,11 +84,26 @@ impl SeriesColumns<'_> {
 
 /// The fields of `gridtoll.case.demand.Demand`.
 #[derive(FromPyObject)]
-struct DemandColumns<'py> {
+pub struct DemandColumns<'py> {
     load: SeriesColumns<'py>,
     area: Integers<'py>,
     profile: PyReadonlyArray2<'py, f64>,
     shunt: Floats<'py>,
+}
+
+impl DemandColumns<'_> {
+    pub fn hours(&self) -> usize {
+        self.profile.as_array().nrows()
+    }
+
+    pub fn with<T>(&self, body: impl FnOnce(Demand) -> PyResult<T>) -> PyResult<T> {
+        body(Demand {
+            load: self.load.to_series(&indices(&self.load.varying))?,
+            area: &indices(&self.area),
+            profile: rows(&self.profile)?,
+            shunt: self.shunt.as_slice()?,
+        })
+    }
 }
 
 /// The fields of `gridtoll.market.problem.Problem`.
@@ -105,25 +120,21 @@ pub struct ProblemColumns<'py> {
 
 impl ProblemColumns<'_> {
     fn with<T>(&self, body: impl FnOnce(&Problem) -> PyResult<T>) -> PyResult<T> {
-        let Self { demand, min_output, available, .. } = self;
-        let varying = [&demand.load, min_output, available].map(|series| indices(&series.varying));
-        let problem = Problem {
-            network: &self.grid.get().0,
-            bounds: self.bounds.to_bounds()?,
-            costs: rows(&self.costs)?,
-            hours: demand.profile.as_array().nrows(),
-            offers: &self.offers.to_offers()?,
-            demand: Demand {
-                load: demand.load.to_series(&varying[0])?,
-                area: &indices(&demand.area),
-                profile: rows(&demand.profile)?,
-                shunt: demand.shunt.as_slice()?,
-            },
-            min_output: min_output.to_series(&varying[1])?,
-            available: available.to_series(&varying[2])?,
-        };
-        problem.validate().map_err(to_python)?;
-        body(&problem)
+        let varying = [&self.min_output, &self.available].map(|series| indices(&series.varying));
+        self.demand.with(|demand| {
+            let problem = Problem {
+                network: &self.grid.get().0,
+                bounds: self.bounds.to_bounds()?,
+                costs: rows(&self.costs)?,
+                hours: self.demand.hours(),
+                offers: &self.offers.to_offers()?,
+                demand,
+                min_output: self.min_output.to_series(&varying[0])?,
+                available: self.available.to_series(&varying[1])?,
+            };
+            problem.validate().map_err(to_python)?;
+            body(&problem)
+        })
     }
 }
 

@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 
-use gridtoll_core::recovery::{self, Nodes, Screen};
+use gridtoll_core::recovery::{self, Fit, Found, Loads, Losses, Market, Nodes, Screen};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::dispatch::DemandColumns;
 use crate::network::{Grid, to_numpy};
 use crate::runner::{indices, rows, run, to_python};
 
@@ -56,26 +57,71 @@ pub fn decimal_step(prices: PyReadonlyArray2<f64>) -> PyResult<f64> {
     Ok(recovery::decimal_step(rows(&prices)?))
 }
 
+/// The fields of `gridtoll.congestion.market.Market`.
+#[derive(FromPyObject)]
+pub struct MarketColumns<'py> {
+    emergency: PyReadonlyArray2<'py, f64>,
+    can_trip: PyReadonlyArray1<'py, bool>,
+    resistance: PyReadonlyArray1<'py, f64>,
+    standby: PyReadonlyArray1<'py, f64>,
+    capacity: PyReadonlyArray1<'py, f64>,
+    exchange: PyReadonlyArray1<'py, f64>,
+    lowest_offer: PyReadonlyArray1<'py, f64>,
+    demand: DemandColumns<'py>,
+    demand_hour: Option<PyReadonlyArray1<'py, i64>>,
+    has_losses: Option<bool>,
+    is_secure: Option<bool>,
+}
+
 #[pyfunction]
 pub fn sparse<'py>(
     py: Python<'py>,
     observations: Observations,
+    market: MarketColumns,
     report: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let (nodes, prices, excluded) =
-        (observations.nodes()?, rows(&observations.prices)?, observations.excluded.as_slice()?);
-    let memo = &observations.grid.get().1;
-    let fits =
-        run(py, report, |progress| recovery::sparse(&nodes, prices, excluded, memo, progress))?;
-
-    let found = || {
-        fits.iter()
-            .enumerate()
-            .flat_map(|(hour, fit)| fit.found.iter().map(move |found| (hour, found)))
+    let (nodes, prices) = (observations.nodes()?, rows(&observations.prices)?);
+    let (memo, hours) = (&observations.grid.get().1, market.demand.hours());
+    let demand_hour = market.demand_hour.as_ref().map(indices);
+    let findings = market.demand.with(|demand| {
+        let market = Market {
+            excluded: observations.excluded.as_slice()?,
+            emergency: rows(&market.emergency)?.as_chunks().0,
+            can_trip: market.can_trip.as_slice()?,
+            resistance: market.resistance.as_slice()?,
+            standby: market.standby.as_slice()?,
+            capacity: market.capacity.as_slice()?,
+            exchange: market.exchange.as_slice()?,
+            lowest_offer: market.lowest_offer.as_slice()?,
+            loads: demand_hour.as_ref().map(|of_row| Loads { demand, hours, of_row }),
+            has_losses: market.has_losses,
+            is_secure: market.is_secure,
+        };
+        run(py, report, |progress| recovery::sparse(&nodes, prices, &market, memo, progress))
+    })?;
+    let (fits, columns) = (&findings.fits, PyDict::new(py));
+    let pairs = |items: fn(&Fit) -> &[usize]| {
+        let own = |(hour, fit)| items(fit).iter().flat_map(move |&item| [hour, item]);
+        to_numpy(py, fits.iter().enumerate().flat_map(own))
     };
+    columns.set_item("rows", found_columns(py, fits)?)?;
+    columns.set_item("explained", PyArray1::from_iter(py, fits.iter().map(|fit| fit.explained)))?;
+    columns.set_item("noise", PyArray1::from_iter(py, fits.iter().map(|fit| fit.noise)))?;
+    columns.set_item("switched", pairs(|fit| &fit.switched))?;
+    columns.set_item("dead", pairs(|fit| &fit.dead))?;
+    columns.set_item("has_losses", findings.losses != Losses::Absent)?;
+    columns.set_item("lacks_resistances", findings.losses == Losses::Guessed)?;
+    columns.set_item("is_secure", findings.is_secure)?;
+    columns.set_item("wrong_reactances", &findings.wrong_reactances)?;
+    Ok(columns)
+}
+
+/// A row for each hour and limit. A group or an outage of -1 is none.
+fn found_columns<'py>(py: Python<'py>, fits: &[Fit]) -> PyResult<Bound<'py, PyDict>> {
+    let found: Vec<&Found> = fits.iter().flat_map(|fit| &fit.found).collect();
     let mut groups: Vec<&[usize]> = Vec::new();
     let mut numbers = HashMap::new();
-    let group = found().map(|(_, found)| match found.group.as_slice() {
+    let group = found.iter().map(|found| match found.group.as_slice() {
         [] => -1,
         members => *numbers.entry(members).or_insert_with(|| {
             groups.push(members);
@@ -85,17 +131,17 @@ pub fn sparse<'py>(
     let columns = PyDict::new(py);
     columns.set_item("group", PyArray1::from_iter(py, group))?;
     columns.set_item("groups", groups)?;
-    columns.set_item("hour", to_numpy(py, found().map(|(hour, _)| hour)))?;
-    columns.set_item("limit", to_numpy(py, found().map(|(_, found)| found.limit)))?;
-    columns.set_item(
-        "shadow_price",
-        PyArray1::from_iter(py, found().map(|(_, found)| found.shadow_price)),
-    )?;
-    columns.set_item(
-        "standard_error",
-        PyArray1::from_iter(py, found().map(|(_, found)| found.standard_error)),
-    )?;
-    columns.set_item("explained", PyArray1::from_iter(py, fits.iter().map(|fit| fit.explained)))?;
-    columns.set_item("noise", PyArray1::from_iter(py, fits.iter().map(|fit| fit.noise)))?;
+    let hours = fits.iter().enumerate().flat_map(|(hour, fit)| fit.found.iter().map(move |_| hour));
+    columns.set_item("hour", to_numpy(py, hours))?;
+    columns.set_item("limit", to_numpy(py, found.iter().map(|found| found.limit)))?;
+    let outages = found.iter().map(|found| found.outage.map_or(-1, |outage| outage.branch as i64));
+    columns.set_item("outage", PyArray1::from_iter(py, outages))?;
+    let floats = |name: &str, value: fn(&Found) -> f64| {
+        columns.set_item(name, PyArray1::from_iter(py, found.iter().map(|found| value(found))))
+    };
+    floats("factor", |found| found.outage.map_or(0.0, |outage| outage.factor))?;
+    floats("shadow_price", |found| found.shadow_price)?;
+    floats("standard_error", |found| found.standard_error)?;
+    floats("confidence", |found| found.confidence)?;
     Ok(columns)
 }

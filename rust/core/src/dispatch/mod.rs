@@ -41,6 +41,7 @@ use rayon::prelude::*;
 
 pub use check::Candidate;
 pub use offer::{Offer, Price, Site, Source};
+pub(crate) use problem::by_island;
 pub use problem::{Demand, Hour, Problem, Series};
 
 use crate::error::require;

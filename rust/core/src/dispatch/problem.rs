@@ -49,6 +49,29 @@ pub struct Demand<'a> {
     pub shunt: &'a [f64],
 }
 
+impl Demand<'_> {
+    /// Checks that it has these buses and hours.
+    pub(crate) fn validate(&self, buses: usize, hours: usize) -> Result<()> {
+        let Self { load, area, profile, shunt } = *self;
+        require(hours > 0 && profile.len().is_multiple_of(hours), "the number of hours")?;
+        require(load.fits(buses, hours) && shunt.len() == buses, "the shape of the load")?;
+        require(
+            area.len() == buses && area.iter().all(|&area| area < profile.len() / hours),
+            "an unknown area",
+        )
+    }
+
+    /// Fills `by_bus` with the demand of one of its `hours`.
+    pub(crate) fn read(&self, hour: usize, hours: usize, by_bus: &mut Vec<f64>) {
+        let Self { load, area, profile, shunt } = *self;
+        let multiplier = &profile[hour * (profile.len() / hours)..];
+        by_bus.clear();
+        by_bus.extend(load.base.iter().zip(area).map(|(load, &area)| load * multiplier[area]));
+        load.overwrite(hour, by_bus);
+        by_bus.iter_mut().zip(shunt).for_each(|(demand, shunt)| *demand += shunt);
+    }
+}
+
 /// The dispatch of a network over some hours.
 #[derive(Clone, Copy, Debug)]
 pub struct Problem<'a> {
@@ -95,13 +118,7 @@ impl Problem<'_> {
     /// Checks that the parts fit each other.
     pub fn validate(&self) -> Result<()> {
         let (buses, generators) = (self.network.buses(), self.generators());
-        let Demand { load, area, profile, shunt } = self.demand;
-        require(self.hours > 0 && profile.len().is_multiple_of(self.hours), "the number of hours")?;
-        require(load.fits(buses, self.hours) && shunt.len() == buses, "the shape of the load")?;
-        require(
-            area.len() == buses && area.iter().all(|&area| area < profile.len() / self.hours),
-            "an unknown area",
-        )?;
+        self.demand.validate(buses, self.hours)?;
         require(self.available.fits(generators, self.hours), "the shape of the availability")?;
         require(self.min_output.fits(generators, self.hours), "the shape of the minimum output")?;
         require(self.costs.len().is_multiple_of(self.hours), "the shape of the costs")?;
@@ -128,13 +145,7 @@ impl Problem<'_> {
 
     /// Fills `hour` with the data of the hour at `index`, in a problem that is valid.
     pub fn read_hour(&self, index: usize, hour: &mut Hour) {
-        let Demand { load, area, profile, shunt } = self.demand;
-        let multiplier = &profile[index * (profile.len() / self.hours)..];
-        hour.demand.clear();
-        hour.demand.extend(load.base.iter().zip(area).map(|(load, &area)| load * multiplier[area]));
-        load.overwrite(index, &mut hour.demand);
-        hour.demand.iter_mut().zip(shunt).for_each(|(demand, shunt)| *demand += shunt);
-
+        self.demand.read(index, self.hours, &mut hour.demand);
         hour.island_demand = by_island(self.network, &hour.demand);
 
         hour.index = index;
@@ -180,7 +191,8 @@ impl Problem<'_> {
     }
 }
 
-fn by_island(network: &Network, by_bus: &[f64]) -> Vec<f64> {
+/// The sum in each island.
+pub(crate) fn by_island(network: &Network, by_bus: &[f64]) -> Vec<f64> {
     let mut totals = vec![0.0; network.slacks().len()];
     if let [total] = totals.as_mut_slice() {
         *total = crate::linalg::sum(by_bus);

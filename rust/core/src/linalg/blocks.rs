@@ -15,17 +15,25 @@ pub type Pair = [f64; 2];
 pub struct Pattern {
     /// The step at which each node is eliminated, and the node of each step.
     step: Vec<usize>,
-    order: Vec<usize>,
+    pub(super) order: Vec<usize>,
     /// By step, its range of `later`: the steps that it touches, in order.
-    starts: Vec<usize>,
+    pub(super) starts: Vec<usize>,
     later: Vec<u32>,
     /// The entry that each product of the elimination is taken from.
-    targets: Vec<u32>,
+    pub(super) targets: Vec<u32>,
 }
 
 impl Pattern {
     pub fn new(nodes: usize, edges: &[(usize, usize)]) -> Result<Self> {
-        let order = minimum_degree_order(nodes, edges)?;
+        Self::ending_with(nodes, edges, &[])
+    }
+
+    /// A pattern in which some nodes are eliminated after all the others.
+    pub fn ending_with(nodes: usize, edges: &[(usize, usize)], last: &[usize]) -> Result<Self> {
+        let mut order = minimum_degree_order(nodes, edges)?;
+        let mut is_last = vec![false; nodes];
+        last.iter().for_each(|&node| is_last[node] = true);
+        order.sort_by_key(|&node| is_last[node]);
         let mut step = vec![0; nodes];
         order.iter().enumerate().for_each(|(index, &node)| step[node] = index);
         let mut touched = vec![Vec::new(); nodes];
@@ -54,7 +62,7 @@ impl Pattern {
         Ok(pattern)
     }
 
-    fn later(&self, step: usize) -> &[u32] {
+    pub(super) fn later(&self, step: usize) -> &[u32] {
         &self.later[self.starts[step]..self.starts[step + 1]]
     }
 

@@ -5,6 +5,7 @@ mod factor;
 mod ordering;
 mod product;
 mod rows;
+pub mod saddle;
 mod simd;
 mod vectors;
 

@@ -57,7 +57,7 @@ impl Network {
     }
 
     /// By limit, its factor for each of up to [`LANES`] outages; NaN where there is none.
-    pub(super) fn factors_for(&self, outages: &[usize], bridge: &[bool]) -> Result<Vectors<LANES>> {
+    pub(crate) fn factors_for(&self, outages: &[usize], bridge: &[bool]) -> Result<Vectors<LANES>> {
         let mut factors = Vectors::<LANES>::zeros(self.limits());
         Solver::new(self).flows(&self.transfers(outages), &mut factors);
         let mut scale = [1.0; LANES];

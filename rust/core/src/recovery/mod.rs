@@ -29,4 +29,4 @@ mod sparse;
 
 pub use least_squares::{Screen, least_squares};
 pub use observations::Nodes;
-pub use sparse::{Fit, Found, Memo, decimal_step, sparse};
+pub use sparse::{Findings, Fit, Found, Loads, Losses, Market, Memo, Outage, decimal_step, sparse};

@@ -62,6 +62,15 @@ impl<'a> Nodes<'a> {
         self.island.len()
     }
 
+    /// Whether two limits are one, or branches between the same two buses.
+    pub(super) fn are_parallel(&self, first: usize, second: usize) -> bool {
+        let ends = |limit: usize| {
+            (self.network.branches().get(limit))
+                .map(|branch| (branch.from.min(branch.to), branch.from.max(branch.to)))
+        };
+        first == second || (ends(first).is_some() && ends(first) == ends(second))
+    }
+
     /// The number of rows of `prices`, hours by nodes, in which NaN is a missing price.
     pub(super) fn hours(&self, prices: &[f64]) -> Result<usize> {
         require(prices.len().is_multiple_of(self.count()), "the shape of the prices")?;
@@ -125,6 +134,18 @@ impl Coverage {
 
     pub fn of(nodes: &Nodes, prices: &[f64]) -> Self {
         Self::new(nodes, prices[..nodes.count()].iter().map(|price| price.is_finite()).collect())
+    }
+
+    /// More limits than this could fit any prices at all, unless there are very few.
+    pub fn most_limits(&self) -> usize {
+        (self.freedom * 7 / 10).max(self.freedom.min(6))
+    }
+
+    /// Whether each bus that a limit's branches end at has a price of its own.
+    pub fn prices_ends(&self, nodes: &Nodes, limit: usize) -> bool {
+        let is_priced = |bus: usize| nodes.at_bus[bus].is_some_and(|node| self.present[node]);
+        let branches = nodes.network.weights(limit).map(|term| nodes.network.branches()[term.0]);
+        self.is_complete || { branches }.all(|branch| is_priced(branch.from) && is_priced(branch.to))
     }
 
     pub fn matches(&self, prices: &[f64]) -> bool {

@@ -3,29 +3,83 @@
 use std::collections::HashMap;
 
 use super::patterns::Patterns;
-use super::search::{Swap, cheap_swaps};
-use super::tableau::Tableau;
-use super::{Found, SIGNIFICANT};
+use super::search::{Swap, cheap_swaps, keep_closest};
+use super::tableau::{Gram, Tableau};
+use super::{Fit, Found, SIGNIFICANT};
 use crate::network::topology::Partition;
 use crate::recovery::Nodes;
 
 /// The bound assumed for a limit without one, so that any rated limit is preferred.
-const UNRATED_MW: f64 = 1e7;
+pub(super) const UNRATED_MW: f64 = 1e7;
 /// The share of the penalty by which the fit may worsen for a likelier set of limits.
 const NEAR_TIE: f64 = 0.25;
+/// The most swaps that settle an hour.
+const MOST_MOVES: usize = 64;
+/// The odds of a set that fits as well with more rent, if the limits' ends are priced and if not.
+const MORE_RENT_ODDS: [f64; 2] = [0.01, 0.5];
+/// Buses share their rounding errors, so a worse fit tells as little as with this much more noise.
+const SHARED_NOISE: f64 = 2.0;
+/// An exact fit may still come from a limit that is not among the candidates.
+pub(super) const SUREST: f64 = 0.995;
 
-/// Settles ties, and lists the chosen limits with their groups. `noise` is the variance of a
-/// price, and `variance` gives that of the value at a position.
+/// A limit outside a fit that the fit's own can imitate.
+#[derive(Clone, Debug)]
+pub(super) struct StandIn {
+    pub limit: usize,
+    /// The `(limit, weight)` of those that imitate it.
+    pub weights: Vec<(usize, f64)>,
+}
+
+/// Settles ties, and lists the chosen limits with their groups. `noise` is the variance of a price.
 pub(super) fn conclude(
     tableau: &mut Tableau,
     patterns: &mut Patterns,
     mut swaps: Vec<Swap>,
     noise: f64,
-    variance: impl Fn(&Tableau, usize) -> f64,
-) -> Vec<Found> {
+) -> Fit {
     swaps.retain(|swap| swap.loss < SIGNIFICANT * noise);
+    keep_closest(&mut swaps, Patterns::MOST_SWAPS);
     let swaps = settle(tableau, patterns, swaps, SIGNIFICANT * noise);
-    report(tableau, &swaps, |position| variance(tableau, position).sqrt())
+    let mut found = report(tableau, &swaps, noise);
+    for swap in &swaps {
+        let own = &mut found[swap.position].confidence;
+        *own = 1.0 / (1.0 / *own + odds(tableau, patterns, swap, noise));
+    }
+    let (is_partial, stand_ins) = (!patterns.coverage.is_complete, stand_ins(tableau, &swaps));
+    Fit { found, noise: noise.sqrt(), is_exact: true, is_partial, stand_ins, ..Fit::default() }
+}
+
+/// The odds that a swap names the right corridor in place of the chosen one.
+fn odds(tableau: &Tableau, patterns: &Patterns, swap: &Swap, noise: f64) -> f64 {
+    let (nodes, own, rival) =
+        (patterns.nodes, tableau.limit(swap.position), tableau.limits[swap.candidate]);
+    if nodes.are_parallel(own, rival) {
+        return 0.0;
+    }
+    let (now, after) =
+        (appraise(nodes, tableau.values()), appraise(nodes, values_after(tableau, swap)));
+    let is_priced = [own, rival].iter().all(|&limit| patterns.coverage.prices_ends(nodes, limit));
+    let by_rent = match after.1 > now.1 + 1e-7 * now.1.abs() {
+        _ if after.0 > now.0 => 0.0,
+        true => MORE_RENT_ODDS[usize::from(!is_priced)],
+        false => 1.0,
+    };
+    let by_record = if is_priced { 0 } else { patterns.record[rival] - patterns.record[own] };
+    by_rent * 2f64.powi(by_record) * (-0.5 * swap.loss.max(0.0) / (SHARED_NOISE * noise)).exp()
+}
+
+fn stand_ins(tableau: &Tableau, swaps: &[Swap]) -> Vec<StandIn> {
+    let mut candidates: Vec<usize> = swaps.iter().map(|swap| swap.candidate).collect();
+    candidates.sort_unstable();
+    candidates.dedup();
+    let stand_in = |candidate: usize| StandIn {
+        limit: tableau.limits[candidate],
+        weights: (tableau.chosen.iter())
+            .map(|chosen| (tableau.limits[chosen.candidate], chosen.weights[candidate]))
+            .filter(|term| term.1.abs() > 1e-7)
+            .collect(),
+    };
+    candidates.into_iter().map(stand_in).collect()
 }
 
 /// Among sets that fit equally well, moves off the open sides of one-sided limits, then to the
@@ -44,7 +98,7 @@ fn settle(
     // Where every bus has a price, the least rent is known to be the right choice.
     let rank = i32::from(!patterns.coverage.is_complete);
     let mut allowance = NEAR_TIE * penalty;
-    for _ in 0..4 * tableau.chosen.len() {
+    for _ in 0..(4 * tableau.chosen.len()).min(MOST_MOVES) {
         let (impossible, rent) = appraise(nodes, tableau.values());
         let changes = swaps.iter().filter(|swap| swap.loss <= allowance).map(|swap| {
             let after = appraise(nodes, values_after(tableau, swap));
@@ -63,18 +117,29 @@ fn settle(
         }
         allowance -= swap.loss;
         swaps = cheap_swaps(tableau, penalty);
+        keep_closest(&mut swaps, Patterns::MOST_SWAPS);
     }
     swaps
 }
 
 /// How many shadow prices lie on the open side of a one-sided limit, and the rent of them all.
 fn appraise(nodes: &Nodes, values: impl Iterator<Item = (usize, f64)>) -> (i32, f64) {
-    values.fold((0, 0.0), |(impossible, rent), (limit, shadow_price)| {
-        let (bounds, side) = (nodes.bounds[limit], usize::from(shadow_price > 0.0));
-        let is_open = bounds[side].is_infinite() && bounds[1 - side].is_finite();
-        let mw = bounds[side].clamp(-UNRATED_MW, UNRATED_MW) - nodes.network.idle_flow()[limit];
-        (impossible + i32::from(is_open), rent + shadow_price * mw)
+    values.fold((0, 0.0), |(impossible, total), (limit, shadow_price)| {
+        let is_open = is_open_side(nodes.bounds[limit], shadow_price);
+        (impossible + i32::from(is_open), total + rent(nodes, limit, shadow_price))
     })
+}
+
+/// Whether a shadow price lies on the side of a one-sided limit that has no bound.
+pub(super) fn is_open_side(bounds: [f64; 2], shadow_price: f64) -> bool {
+    let side = usize::from(shadow_price > 0.0);
+    bounds[side].is_infinite() && bounds[1 - side].is_finite()
+}
+
+/// The rent of a limit's shadow price, were a limit without a bound given a very wide one.
+pub(super) fn rent(nodes: &Nodes, limit: usize, shadow_price: f64) -> f64 {
+    let bound = nodes.bounds[limit][usize::from(shadow_price > 0.0)];
+    shadow_price * (bound.clamp(-UNRATED_MW, UNRATED_MW) - nodes.network.idle_flow()[limit])
 }
 
 fn values_after(tableau: &Tableau, swap: &Swap) -> impl Iterator<Item = (usize, f64)> {
@@ -88,12 +153,14 @@ fn values_after(tableau: &Tableau, swap: &Swap) -> impl Iterator<Item = (usize, 
 }
 
 /// The chosen limits, each with the group of limits that could stand in for one another.
-fn report(tableau: &Tableau, swaps: &[Swap], standard_error: impl Fn(usize) -> f64) -> Vec<Found> {
+fn report(tableau: &Tableau, swaps: &[Swap], noise: f64) -> Vec<Found> {
     let mut found: Vec<Found> = (tableau.values().enumerate())
         .map(|(position, (limit, shadow_price))| Found {
             limit,
             shadow_price,
-            standard_error: standard_error(position),
+            outage: None,
+            standard_error: (noise * tableau.variance(position)).sqrt(),
+            confidence: SUREST,
             group: Vec::new(),
         })
         .collect();

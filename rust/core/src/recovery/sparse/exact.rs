@@ -7,7 +7,7 @@ use super::patterns::Patterns;
 use super::rounding::{UNROUNDED, rounding_variance};
 use super::search::{Swap, cheap_swaps, descend};
 use super::shortlist::Shortlist;
-use super::tableau::Tableau;
+use super::tableau::{Gram, Tableau};
 use super::target::{Basis, Target, refuted};
 use super::{Fit, SIGNIFICANT};
 use crate::linalg::{LANES, Vectors, add_lanes, interleave, peaks, squares, vectorised};
@@ -216,7 +216,7 @@ impl<'a> Batch<'a> {
         for &lane in lanes {
             tableau.refit(self.spread[lane], |limit| self.correlation.along(limit, lane));
             // A set that grows this fast is chasing a limit that is not on the list.
-            let most = patterns.most_limits().min(2 * self.binding + 32);
+            let most = patterns.coverage.most_limits().min(2 * self.binding + 32);
             let penalty = first_penalty(patterns, self.step[lane]);
             let mut swaps = descend(&mut tableau, patterns, penalty, most);
             if self.add_subtle(&mut tableau, patterns) {
@@ -234,7 +234,7 @@ impl<'a> Batch<'a> {
         start: &[usize],
         probe: &[Lanes],
     ) -> Option<Tableau> {
-        let (target, most) = (self.target(lane), patterns.most_limits());
+        let (target, most) = (self.target(lane), patterns.coverage.most_limits());
         let correlation =
             patterns.correlate(&probe.iter().map(|lanes| [lanes[lane]]).collect::<Vec<_>>());
         let mut listed = patterns.visible();
@@ -286,14 +286,13 @@ impl<'a> Batch<'a> {
         lane: usize,
     ) -> (Fit, Basis) {
         let variance = rounding_variance(self.step[lane]);
-        let found = conclude(tableau, patterns, swaps, variance, |tableau, position| {
-            variance * tableau.variance(position)
-        });
+        let fit = conclude(tableau, patterns, swaps, variance);
+        let found = &fit.found;
         self.recent.retain(|&limit| found.iter().all(|found| found.limit != limit));
         self.recent.truncate(REMEMBERED);
         self.recent.splice(..0, found.iter().map(|found| found.limit));
         self.binding = found.len();
-        (Fit { found, noise: variance.sqrt(), ..Fit::default() }, Basis::of(tableau))
+        (fit, Basis::of(tableau))
     }
 
     fn subtract(&mut self, patterns: &Patterns, fits: &[Fit]) {

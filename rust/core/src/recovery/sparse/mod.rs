@@ -8,47 +8,69 @@
 //!
 //! Stepwise regression adds, drops and swaps limits. If the prices come from this very network
 //! and are rounded to a `step`, the support grows until no *probe* proves it incomplete: a
-//! vector `z` with `X_S' z = 0` and `z' y > (step / 2) |z|_1`. Otherwise a limit is kept at four
-//! standard errors. Of supports that fit equally well, the one with the least rent is taken, as
-//! LP duality requires of a market's own.
+//! vector `z` with `X_S' z = 0` and `z' y > (step / 2) |z|_1`. Of supports that fit equally well,
+//! the one with the least rent is taken, as LP duality requires of a market's own. Other prices,
+//! such as those with losses, go to `approximate`.
 
 mod ambiguity;
+mod approximate;
+mod contingencies;
+mod dead_nodes;
 mod exact;
-mod noisy;
+mod exact_study;
+mod market;
+mod network_errors;
 mod patterns;
+mod rerouting;
 mod rounding;
 mod search;
 mod shortlist;
 mod tableau;
 mod target;
 
-use std::sync::Arc;
+use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
-use super::observations::{Coverage, Nodes};
-use crate::error::require;
-use crate::linalg::peaks;
-use crate::{BLOCK_HOURS, Progress, Result};
+use super::observations::Nodes;
+use crate::{Progress, Result};
+use ambiguity::StandIn;
+use exact_study::ExactStudy;
+pub use market::{Loads, Market};
+use network_errors::NetworkErrors;
 pub use patterns::Memo;
-use patterns::{Patterns, Products, Squares};
+use rerouting::Rerouting;
 pub use rounding::decimal_step;
-use shortlist::Shortlist;
 
 /// A limit has to lower the misfit by this many noise variances: four standard errors.
 const SIGNIFICANT: f64 = 16.0;
-/// The hours that decide whether the prices can be fitted exactly.
-const PILOT_HOURS: usize = 18;
+/// The hours that decide whether exact prices are those of an N-1 secure market.
+const SECURITY_HOURS: usize = 32;
+/// They are if restating them saves this share of their rows.
+const SECURE_SHARE: f64 = 0.03;
+
+/// The branch that is out in a limit after an outage.
+#[derive(Clone, Copy, Debug)]
+pub struct Outage {
+    /// The branch.
+    pub branch: usize,
+    /// The share of its flow that moves to the monitored limit.
+    pub factor: f64,
+}
 
 /// A limit that binds in an hour.
 #[derive(Clone, Debug)]
 pub struct Found {
-    /// The limit.
+    /// The limit, which is the monitored one if there is an outage.
     pub limit: usize,
+    /// The outage that it guards against.
+    pub outage: Option<Outage>,
     /// Positive at its upper bound.
     pub shadow_price: f64,
     /// The standard error of the shadow price, given that these are the limits that bind.
     pub standard_error: f64,
+    /// The probability that this limit binds, or a branch between the same buses.
+    pub confidence: f64,
     /// The limits, this one among them, that the prices cannot tell apart. Empty if it is
     /// the only one that fits.
     pub group: Vec<usize>,
@@ -59,151 +81,156 @@ pub struct Found {
 pub struct Fit {
     /// The limits that bind.
     pub found: Vec<Found>,
-    /// The share of the prices' spread that they explain; NaN in an hour without two prices.
+    /// The share of the prices' spread that they and the losses explain; NaN without two prices.
     pub explained: f64,
     /// The standard deviation of the noise in one price.
     pub noise: f64,
+    /// The branches that seem to be in the other state than the network's.
+    pub switched: Vec<usize>,
+    /// The nodes whose prices were set aside.
+    pub dead: Vec<usize>,
+    is_exact: bool,
     /// Whether some bus had no price of its own.
-    pub is_partial: bool,
+    is_partial: bool,
+    stand_ins: Vec<StandIn>,
+    /// In a fit that is not exact, the size of the price at each limit found.
+    levels: Vec<f64>,
+}
+
+/// Whether the prices include marginal losses.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Losses {
+    /// They do not.
+    Absent,
+    /// They do, and the resistances account for them.
+    Modelled,
+    /// They seem to, but there are no resistances, so guesses stood in for them.
+    Guessed,
+}
+
+/// What the prices say of each hour and of the market.
+#[derive(Clone, Debug)]
+pub struct Findings {
+    /// By hour.
+    pub fits: Vec<Fit>,
+    /// Whether the prices include losses.
+    pub losses: Losses,
+    /// Whether limits hold after an outage.
+    pub is_secure: bool,
+    /// The branches whose reactances the prices contradict.
+    pub wrong_reactances: Vec<usize>,
+}
+
+/// The prices, with all that is known beside them.
+struct Published<'a> {
+    nodes: &'a Nodes<'a>,
+    market: &'a Market<'a>,
+    rerouting: &'a Rerouting<'a>,
+    prices: &'a [f64],
+    step: f64,
+    /// The usual size of a price.
+    usual_level: OnceLock<f64>,
+}
+
+impl Published<'_> {
+    fn rows(&self) -> usize {
+        self.prices.len() / self.nodes.count()
+    }
+
+    fn row(&self, row: usize) -> &[f64] {
+        &self.prices[row * self.nodes.count()..][..self.nodes.count()]
+    }
+
+    /// Whether a row is a sign of N-1 security. The two branches of a cut are none, as an
+    /// interface on the cut gives the same prices.
+    fn shows_outage(&self, found: &Found) -> bool {
+        found.outage.is_some_and(|outage| !self.rerouting.is_cut(found.limit, outage.branch))
+    }
+}
+
+/// Up to `most` of some items, evenly spaced.
+fn spaced(items: &[usize], most: usize) -> Vec<usize> {
+    let count = items.len().min(most);
+    (0..count).map(|at| items[(2 * at + 1) * items.len() / (2 * count)]).collect()
 }
 
 /// Explains each row of `prices`, hours by nodes, in which NaN is a missing price.
 pub fn sparse(
     nodes: &Nodes,
     prices: &[f64],
-    excluded: &[bool],
+    market: &Market,
     memo: &Memo,
     progress: &Progress,
-) -> Result<Vec<Fit>> {
-    nodes.hours(prices)?;
-    require(excluded.len() == nodes.network.limits(), "the shape of the exclusions")?;
-    let mut study = Study {
-        nodes,
-        prices,
-        excluded,
-        step: decimal_step(prices),
-        squares: memo.squares(nodes, progress)?,
-        record: vec![0; excluded.len()],
-        products: Arc::default(),
-        shortlist: Shortlist::new(nodes),
+) -> Result<Findings> {
+    market.validate(nodes.network, nodes.hours(prices)?)?;
+    let rerouting = &Rerouting::new(nodes.network);
+    let (step, usual_level) = (decimal_step(prices), OnceLock::new());
+    let published = &Published { nodes, market, rerouting, prices, step, usual_level };
+    if market.has_losses != Some(true) {
+        let mut study = ExactStudy::new(published, memo, progress)?;
+        if study.is_exact(progress)? {
+            let mut fits = study.fit(prices, progress)?;
+            dead_nodes::refit(&mut study, published, &mut fits, progress)?;
+            let congested = fits.iter().flatten().filter(|fit| !fit.found.is_empty()).count();
+            if fits.iter().filter(|fit| fit.is_none()).count() <= congested {
+                return complete(published, fits, progress);
+            }
+            progress.restart();
+        }
+    }
+    let rows: Vec<usize> = (0..published.rows()).collect();
+    approximate::fit(published, &rows, market.is_secure, progress)
+}
+
+/// Takes exact fits, of which a few may be lacking, to the market's own limits.
+fn complete(published: &Published, fits: Vec<Option<Fit>>, progress: &Progress) -> Result<Findings> {
+    let market = published.market;
+    let mut fits: Vec<Fit> = fits.into_iter().map(Option::unwrap_or_default).collect();
+    let standby: Vec<usize> = (0..market.standby.len())
+        .filter(|&branch| market.standby[branch] != 0.0 && market.doubts_network())
+        .collect();
+    let is_open = |&row: &usize| {
+        !fits[row].is_exact || network_errors::may_lack_a_branch(published, &standby, &fits[row])
     };
-    let is_exact = study.is_exact(progress)?;
-    let mut fits = study.fit_all(is_exact, progress)?;
-    let partial = fits.iter().filter(|fit| fit.is_partial);
-    if partial.flat_map(|fit| &fit.found).any(|found| !found.group.is_empty()) {
-        study.record = track_record(&fits, excluded.len());
-        progress.restart();
-        fits = study.fit_all(is_exact, progress)?;
+    let open: Vec<usize> = (0..fits.len()).filter(is_open).collect();
+    let errors = market.doubts_network().then(|| NetworkErrors::find(published, &fits));
+    let is_secure = market.is_secure.unwrap_or_else(|| shows_contingencies(published, &fits, errors.as_ref()));
+    if let Some(errors) = &errors {
+        let correct = |(row, fit): (usize, &mut Fit)| errors.correct(published, row, fit, is_secure);
+        fits.par_iter_mut().enumerate().for_each(correct);
     }
-    Ok(fits)
-}
-
-/// By limit, the order of magnitude of the hours in which nothing else could stand in for it.
-fn track_record(fits: &[Fit], limits: usize) -> Vec<i32> {
-    let mut hours = vec![0u32; limits];
-    for found in fits.iter().flat_map(|fit| &fit.found).filter(|found| found.group.is_empty()) {
-        hours[found.limit] += 1;
+    if is_secure {
+        fits.par_iter_mut().filter(|fit| !fit.found.is_empty()).try_for_each(|fit| {
+            fit.found = contingencies::restate(published, fit);
+            progress.proceed()
+        })?;
     }
-    hours.into_iter().map(|hours| (hours + 1).ilog2() as i32).collect()
-}
-
-struct Study<'a> {
-    nodes: &'a Nodes<'a>,
-    prices: &'a [f64],
-    excluded: &'a [bool],
-    step: f64,
-    squares: Arc<Squares>,
-    record: Vec<i32>,
-    products: Arc<Products>,
-    shortlist: Shortlist,
-}
-
-impl Study<'_> {
-    fn patterns(&self, prices: &[f64]) -> Patterns<'_> {
-        Patterns::new(
-            self.nodes,
-            &self.squares,
-            Coverage::of(self.nodes, prices),
-            self.excluded,
-            &self.record,
-            &self.products,
-        )
-    }
-
-    /// Whether the prices come from this very network. They do if, in most of a few congested
-    /// hours, fitting them to the last digit takes hardly more limits than stand out anyway.
-    fn is_exact(&self, progress: &Progress) -> Result<bool> {
-        let rows: Vec<&[f64]> = self.prices.chunks(self.nodes.count()).collect();
-        let stretches: Vec<_> = rows.chunks(rows.len().div_ceil(PILOT_HOURS).max(1)).collect();
-        let (mut votes_for, mut votes) = (0, 0);
-        for stretches in stretches.chunks(PILOT_HOURS / 3) {
-            progress.proceed()?;
-            let round: Vec<bool> =
-                stretches.par_iter().filter_map(|rows| self.vote(rows)).collect();
-            votes += round.len();
-            votes_for += round.iter().filter(|vote| **vote).count();
-            if votes >= PILOT_HOURS / 3 && (votes_for == 0 || votes_for == votes) {
-                break;
+    if !open.is_empty() {
+        let others = approximate::fit(published, &open, Some(is_secure), progress)?.fits;
+        for (row, other) in open.into_iter().zip(others) {
+            let closes = other.switched.iter().any(|branch| standby.contains(branch));
+            if !fits[row].is_exact || (closes && other.found.len() < fits[row].found.len()) {
+                fits[row] = other;
             }
         }
-        Ok(2 * votes_for >= votes)
     }
+    let wrong_reactances = errors.map_or(Vec::new(), |errors| errors.wrong_reactances);
+    Ok(Findings { fits, losses: Losses::Absent, is_secure, wrong_reactances })
+}
 
-    /// The verdict of the first of these hours whose prices differ.
-    fn vote(&self, rows: &[&[f64]]) -> Option<bool> {
-        let differ = |prices: &[f64]| {
-            let mut centred: Vec<[f64; 1]> = prices.iter().map(|&price| [price]).collect();
-            Coverage::of(self.nodes, prices).centre(self.nodes, &mut centred);
-            peaks(&centred)[0] > 100.0 * self.step.max(1e-4)
-        };
-        let prices = rows.iter().find(|prices| differ(prices))?;
-        let mut patterns = self.patterns(prices);
-        let mut batch = exact::Batch::new(self.nodes, &self.shortlist);
-        batch.read(&patterns, prices, self.step);
-        let Some(fit) = batch.solve(&mut patterns, &Progress::default()).ok()?.swap_remove(0)
-        else {
-            return Some(false);
-        };
-        let (target, all): (_, Vec<usize>) =
-            (batch.target(0), fit.found.iter().map(|found| found.limit).collect());
-        let visible = patterns.visible();
-        let tableau = target.tableau(&mut patterns, visible, &all);
-        let clear = noisy::keep_significant(&mut patterns, &target, &tableau).chosen.len();
-        Some(all.len() <= clear + (clear * 3 / 4).max(2))
-    }
-
-    fn fit_all(&self, is_exact: bool, progress: &Progress) -> Result<Vec<Fit>> {
-        let blocks: Result<Vec<Vec<Fit>>> =
-            (self.prices.par_chunks(BLOCK_HOURS * self.nodes.count()).with_max_len(1))
-                .map(|prices| self.fit_block(prices, is_exact, progress))
-                .collect();
-        Ok(blocks?.into_iter().flatten().collect())
-    }
-
-    fn fit_block(&self, prices: &[f64], is_exact: bool, progress: &Progress) -> Result<Vec<Fit>> {
-        let mut patterns = self.patterns(prices);
-        let mut batch = exact::Batch::new(self.nodes, &self.shortlist);
-        let mut fits = Vec::new();
-        for prices in self.nodes.batches(prices) {
-            if !patterns.coverage.matches(prices) {
-                patterns = self.patterns(prices);
-            }
-            batch.read(&patterns, prices, self.step);
-            let exact = if is_exact {
-                batch.solve(&mut patterns, progress)?
-            } else {
-                vec![None; batch.hours]
-            };
-            for (lane, fit) in exact.into_iter().enumerate() {
-                let mut fit = fit.unwrap_or_else(|| noisy::fit(&mut patterns, &batch.target(lane)));
-                fit.is_partial = !patterns.coverage.is_complete;
-                if patterns.coverage.freedom == 0 {
-                    (fit.explained, fit.noise) = (f64::NAN, f64::NAN);
-                }
-                fits.push(fit);
-                progress.advance(1)?;
-            }
-        }
-        Ok(fits)
-    }
+/// Whether restating a few hours saves rows that are too clear to go by chance.
+fn shows_contingencies(published: &Published, fits: &[Fit], errors: Option<&NetworkErrors>) -> bool {
+    let is_clear = |found: &&Found| found.shadow_price.abs() > SIGNIFICANT * found.standard_error;
+    let clear = |rows: &[Found]| rows.iter().filter(is_clear).count();
+    let several: Vec<usize> = (0..fits.len()).filter(|&row| clear(&fits[row].found) > 1).collect();
+    let saving = |row: usize| {
+        let mut fit = fits[row].clone();
+        errors.inspect(|errors| errors.correct(published, row, &mut fit, false));
+        let (before, restated) = (clear(&fit.found), contingencies::restate(published, &fit));
+        let shown = restated.iter().filter(|found| is_clear(found) && published.shows_outage(found));
+        [before.saturating_sub(restated.len()).min(shown.count()), before]
+    };
+    let [saved, rows] = (spaced(&several, SECURITY_HOURS).into_par_iter().map(saving))
+        .reduce(|| [0, 0], |left, right| [left[0] + right[0], left[1] + right[1]]);
+    saved as f64 > SECURE_SHARE * rows as f64
 }

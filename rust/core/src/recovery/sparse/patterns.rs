@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
+use super::tableau::Gram;
 use crate::linalg::{LANES, SparseRows, Vectors, add_scaled};
 use crate::recovery::observations::{Coverage, Nodes};
 use crate::recovery::projector::Projector;
@@ -151,8 +152,23 @@ impl<'a> Patterns<'a> {
         Self { nodes, coverage, norms, record, projector, products }
     }
 
-    /// The inner products of one limit's pattern with every limit's.
-    pub fn products(&mut self, limit: usize) -> Arc<[f64]> {
+    /// The inner products of a centred vector with every limit's pattern.
+    pub fn correlate(&mut self, by_node: &[[f64; 1]]) -> Vec<f64> {
+        let mut by_limit = vec![[0.0]; self.norms.len()];
+        self.projector.correlate(by_node, &mut by_limit);
+        by_limit.into_flattened()
+    }
+}
+
+impl Gram for Patterns<'_> {
+    const IN_SPAN: f64 = 1e-9;
+    const MOST_SWAPS: usize = 512;
+
+    fn norms(&self) -> &[f64] {
+        &self.norms
+    }
+
+    fn products(&mut self, limit: usize) -> Arc<[f64]> {
         let cache = self.products.clone();
         let cache = || cache.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = cache().get(&limit) {
@@ -167,22 +183,5 @@ impl<'a> Patterns<'a> {
         }
         cache.insert(limit, products.clone());
         products
-    }
-
-    /// The inner products of a centred vector with every limit's pattern.
-    pub fn correlate(&mut self, by_node: &[[f64; 1]]) -> Vec<f64> {
-        let mut by_limit = vec![[0.0]; self.norms.len()];
-        self.projector.correlate(by_node, &mut by_limit);
-        by_limit.into_flattened()
-    }
-
-    /// More limits than this could fit any prices at all, unless there are very few.
-    pub fn most_limits(&self) -> usize {
-        (self.coverage.freedom * 7 / 10).max(self.coverage.freedom.min(6))
-    }
-
-    /// The limits that can be seen, in order.
-    pub fn visible(&self) -> Vec<usize> {
-        (0..self.norms.len()).filter(|&limit| self.norms[limit] > 0.0).collect()
     }
 }

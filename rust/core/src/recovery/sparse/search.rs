@@ -1,7 +1,6 @@
 //! Local search for the set of limits that minimises `misfit + penalty * limits`.
 
-use super::patterns::Patterns;
-use super::tableau::Tableau;
+use super::tableau::{Gram, Tableau};
 
 /// A swap has to lower the objective by this share of the penalty, so that ties do not cycle.
 const LEAST_PROGRESS: f64 = 0.02;
@@ -17,9 +16,9 @@ pub(super) struct Swap {
 
 /// Adds, drops and swaps until no move helps, choosing at most `most` limits. Returns the
 /// swaps that lose less than the penalty.
-pub(super) fn descend(
+pub(super) fn descend<G: Gram>(
     tableau: &mut Tableau,
-    patterns: &mut Patterns,
+    patterns: &mut G,
     penalty: f64,
     most: usize,
 ) -> Vec<Swap> {
@@ -35,7 +34,8 @@ pub(super) fn descend(
             tableau.add(patterns, candidate);
             continue;
         }
-        let swaps = cheap_swaps(tableau, penalty);
+        let mut swaps = cheap_swaps(tableau, penalty);
+        keep_closest(&mut swaps, G::MOST_SWAPS);
         if !best_swap(tableau, &swaps, penalty)
             .is_some_and(|swap| tableau.swap(patterns, swap.position, swap.candidate))
         {
@@ -62,6 +62,14 @@ pub(super) fn cheap_swaps(tableau: &Tableau, most_loss: f64) -> Vec<Swap> {
         );
     }
     swaps
+}
+
+/// Bounds the work on a set that follows noise, in which almost anything can be swapped.
+pub(super) fn keep_closest(swaps: &mut Vec<Swap>, most: usize) {
+    if swaps.len() > most {
+        swaps.select_nth_unstable_by(most, |left, right| left.loss.total_cmp(&right.loss));
+        swaps.truncate(most);
+    }
 }
 
 fn prune(tableau: &mut Tableau, penalty: f64) {

@@ -5,12 +5,35 @@
 
 use std::sync::Arc;
 
-use super::patterns::Patterns;
 use crate::linalg::{add_scaled, dot, vectorised};
 
-/// A pattern with less than this share of its squared length outside the span of the chosen
-/// ones lies in that span.
-const IN_SPAN: f64 = 1e-9;
+/// The inner products of the limits' patterns.
+pub(super) trait Gram {
+    /// A pattern with less than this share of its squared length outside the span of the chosen
+    /// ones lies in that span.
+    const IN_SPAN: f64;
+    /// The swaps that a step of the search weighs.
+    const MOST_SWAPS: usize;
+
+    /// Each pattern's squared length; zero for a limit that is excluded or cannot be seen.
+    fn norms(&self) -> &[f64];
+
+    /// The inner products of one limit's pattern with every limit's.
+    fn products(&mut self, limit: usize) -> Arc<[f64]>;
+
+    /// The limits that can be seen, in order.
+    fn visible(&self) -> Vec<usize> {
+        (0..self.norms().len()).filter(|&limit| self.norms()[limit] > 0.0).collect()
+    }
+}
+
+/// A chosen limit, with the variance of its value per unit of variance in each price.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Term {
+    pub limit: usize,
+    pub value: f64,
+    pub variance: f64,
+}
 
 #[derive(Clone, Debug)]
 pub(super) struct Chosen {
@@ -38,10 +61,10 @@ pub(super) struct Tableau {
 
 impl Tableau {
     /// Chooses those of `start` that are independent, among visible `limits` in order.
-    pub fn new(patterns: &mut Patterns, limits: Vec<usize>, start: &[usize]) -> Self {
-        let novelty: Vec<f64> = limits.iter().map(|&limit| patterns.norms[limit]).collect();
+    pub fn new<G: Gram>(patterns: &mut G, limits: Vec<usize>, start: &[usize]) -> Self {
+        let novelty: Vec<f64> = limits.iter().map(|&limit| patterns.norms()[limit]).collect();
         let mut tableau = Self {
-            least_novelty: novelty.iter().map(|norm| IN_SPAN * norm).collect(),
+            least_novelty: novelty.iter().map(|norm| G::IN_SPAN * norm).collect(),
             pull: vec![0.0; limits.len()],
             limits: limits.into(),
             chosen: Vec::new(),
@@ -171,7 +194,7 @@ impl Tableau {
     }
 
     /// Chooses a candidate that is novel.
-    pub fn add(&mut self, patterns: &mut Patterns, candidate: usize) {
+    pub fn add(&mut self, patterns: &mut impl Gram, candidate: usize) {
         let products = patterns.products(self.limits[candidate]);
         let mut weights: Vec<f64> = self.limits.iter().map(|&limit| products[limit]).collect();
         let novelty = self.novelty[candidate];
@@ -259,8 +282,49 @@ impl Tableau {
         costs.fold(f64::INFINITY, f64::min)
     }
 
+    /// The terms and the misfit that dropping a position and then choosing a candidate would
+    /// leave, the candidate's term last. `None` if the candidate would not be novel.
+    pub fn foresee(
+        &self,
+        position: Option<usize>,
+        candidate: Option<usize>,
+    ) -> Option<(Vec<Term>, f64)> {
+        let mut misfit = self.misfit + position.map_or(0.0, |gone| self.cost_of_dropping(gone));
+        let mut entering = None;
+        if let Some(candidate) = candidate {
+            let (novelty, pull) = match position {
+                Some(gone) => self.without(gone, candidate),
+                None => (self.novelty[candidate], self.pull[candidate]),
+            };
+            if novelty <= 2.0 * self.least_novelty[candidate] {
+                return None;
+            }
+            let limit = self.limits[candidate];
+            entering = Some(Term { limit, value: pull / novelty, variance: 1.0 / novelty });
+            misfit -= pull * pull / novelty;
+        }
+        let kept = (0..self.chosen.len()).filter(|&other| Some(other) != position).map(|other| {
+            let chosen = &self.chosen[other];
+            let (mut value, mut variance) = (chosen.value, chosen.inverse[other]);
+            let mut weight = candidate.map_or(0.0, |candidate| chosen.weights[candidate]);
+            if let Some(position) = position {
+                let gone = &self.chosen[position];
+                let share = gone.inverse[other] / gone.inverse[position];
+                value -= share * gone.value;
+                variance -= share * gone.inverse[other];
+                weight -= share * candidate.map_or(0.0, |candidate| gone.weights[candidate]);
+            }
+            if let Some(entering) = entering {
+                value -= weight * entering.value;
+                variance += weight * weight * entering.variance;
+            }
+            Term { limit: self.limit(other), value, variance: variance.max(f64::MIN_POSITIVE) }
+        });
+        Some((kept.chain(entering).collect(), misfit))
+    }
+
     /// Puts a candidate in the place of a chosen limit, if it is novel without that one.
-    pub fn swap(&mut self, patterns: &mut Patterns, position: usize, candidate: usize) -> bool {
+    pub fn swap(&mut self, patterns: &mut impl Gram, position: usize, candidate: usize) -> bool {
         let is_novel = self.without(position, candidate).0 > 2.0 * self.least_novelty[candidate];
         if is_novel {
             self.remove(position);
@@ -272,7 +336,7 @@ impl Tableau {
 
 #[cfg(test)]
 mod tests {
-    use super::super::patterns::Memo;
+    use super::super::patterns::{Memo, Patterns};
     use super::*;
     use crate::Progress;
     use crate::network::tests::{UNBOUNDED, triangle};
@@ -332,6 +396,19 @@ mod tests {
                 &[values(tableau)[0], tableau.misfit, tableau.gain(0)],
                 &[30.0, 600.0, 600.0],
             );
+        });
+    }
+
+    #[test]
+    fn a_foreseen_swap_is_the_swap() {
+        on_the_triangle(|tableau, patterns| {
+            (0..2).for_each(|candidate| tableau.add(patterns, candidate));
+            assert!(tableau.foresee(None, Some(2)).is_none());
+            let (terms, misfit) = tableau.foresee(Some(0), Some(2)).unwrap();
+            tableau.swap(patterns, 0, 2);
+            assert_close(&[terms[0].value, terms[1].value], &values(tableau));
+            let variances = [tableau.variance(0), tableau.variance(1), tableau.misfit];
+            assert_close(&[terms[0].variance, terms[1].variance, misfit], &variances);
         });
     }
 

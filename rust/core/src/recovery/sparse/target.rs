@@ -50,11 +50,6 @@ impl Target {
             refuted(projector, coverage, &residual, [self.step], &[Basis::of(tableau)]);
         wrong.then_some(probe)
     }
-
-    /// The share of the spread that a fit explains.
-    pub fn explained(&self, patterns: &mut Patterns, tableau: &Tableau) -> f64 {
-        (1.0 - squares(&self.residual(patterns, tableau))[0] / self.spread).max(0.0)
-    }
 }
 
 /// The limits of a fit, with the inverse of their patterns' inner products.
