@@ -16,15 +16,14 @@ RENT_PARTS = ("confident_rent", "ambiguous_rent", "unexplained_rent")
 
 
 def hour_confidence(rows: Estimates, hours: int) -> Floats:
-    """The mean confidence of each hour's rows, plain or weighted by size, whichever is less; 1 in
-    an hour without rows, or whose method gives none."""
-    doubt = np.nan_to_num(1 - rows.confidence)
-    means = [
-        np.bincount(rows.hour, doubt * weight, hours)
-        / np.maximum(np.bincount(rows.hour, weight, hours), np.finfo(float).tiny)
-        for weight in (np.ones(len(doubt)), np.abs(rows.shadow_price))
-    ]
-    return np.asarray(1 - np.maximum(*means))
+    """The mean confidence of each hour's rows; 1 in an hour without any, or if they have none.
+
+    The weight of a row is the root of its shadow price, so that neither one large row nor one of
+    a few cents decides.
+    """
+    weight = np.sqrt(np.abs(rows.shadow_price))
+    doubt = np.bincount(rows.hour, np.nan_to_num(1 - rows.confidence) * weight, hours)
+    return np.asarray(1 - doubt / np.maximum(np.bincount(rows.hour, weight, hours), 1e-300))
 
 
 def recovery_status(hours: pa.Table) -> np.typing.NDArray[np.str_]:

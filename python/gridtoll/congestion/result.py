@@ -138,8 +138,7 @@ class Recovery(Result):
         return self._binding.to_table(
             standard_error=nullable(entries.standard_error),
             group=pa.array(entries.group, mask=entries.group < 0),
-            confidence=nullable(entries.confidence),
-        )
+        ).append_column("confidence", nullable(entries.confidence))
 
     @cached_property
     def groups(self) -> pa.Table:

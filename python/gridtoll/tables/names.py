@@ -33,6 +33,8 @@ def positions(wanted: Iterable[object], ids: Sequence[str], names: Sequence[str]
     One that is not there as written may match a single id, or else a single name, once folded.
     """
     keys = [key if type(key) is str else as_id(key) for key in wanted]
+    if not keys:
+        return np.arange(0)
     exact = {key: index for index, key in enumerate(ids)}
     found = np.array([exact.get(key, -1) for key in keys], dtype=np.int64)
     for labels in (ids, names):

@@ -1,8 +1,9 @@
 //! Shadow prices from prices.
 
-use std::collections::HashMap;
+use std::array::from_fn;
+use std::collections::BTreeMap;
 
-use gridtoll_core::recovery::{self, Fit, Found, Loads, Losses, Market, Nodes, Screen};
+use gridtoll_core::recovery::{self, Fit, Loads, Losses, Market, Nodes, Screen};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -118,30 +119,36 @@ pub fn sparse<'py>(
 
 /// A row for each hour and limit. A group or an outage of -1 is none.
 fn found_columns<'py>(py: Python<'py>, fits: &[Fit]) -> PyResult<Bound<'py, PyDict>> {
-    let found: Vec<&Found> = fits.iter().flat_map(|fit| &fit.found).collect();
-    let mut groups: Vec<&[usize]> = Vec::new();
-    let mut numbers = HashMap::new();
-    let group = found.iter().map(|found| match found.group.as_slice() {
-        [] => -1,
-        members => *numbers.entry(members).or_insert_with(|| {
-            groups.push(members);
-            groups.len() as i64 - 1
-        }),
-    });
+    let count = fits.iter().map(|fit| fit.found.len()).sum();
+    let mut integers: [Vec<i64>; 4] = from_fn(|_| Vec::with_capacity(count));
+    let mut floats: [Vec<f64>; 4] = from_fn(|_| Vec::with_capacity(count));
+    let (mut groups, mut numbers) = (Vec::new(), BTreeMap::new());
+    for (hour, fit) in fits.iter().enumerate() {
+        for found in &fit.found {
+            let group = match found.group.as_slice() {
+                [] => -1,
+                members => *numbers.entry(members).or_insert_with(|| {
+                    groups.push(members);
+                    groups.len() as i64 - 1
+                }),
+            };
+            let (outage, factor) =
+                found.outage.map_or((-1, 0.0), |own| (own.branch as i64, own.factor));
+            let whole = [hour as i64, found.limit as i64, outage, group];
+            integers.iter_mut().zip(whole).for_each(|(column, value)| column.push(value));
+            let real = [factor, found.shadow_price, found.standard_error, found.confidence];
+            floats.iter_mut().zip(real).for_each(|(column, value)| column.push(value));
+        }
+    }
     let columns = PyDict::new(py);
-    columns.set_item("group", PyArray1::from_iter(py, group))?;
     columns.set_item("groups", groups)?;
-    let hours = fits.iter().enumerate().flat_map(|(hour, fit)| fit.found.iter().map(move |_| hour));
-    columns.set_item("hour", to_numpy(py, hours))?;
-    columns.set_item("limit", to_numpy(py, found.iter().map(|found| found.limit)))?;
-    let outages = found.iter().map(|found| found.outage.map_or(-1, |outage| outage.branch as i64));
-    columns.set_item("outage", PyArray1::from_iter(py, outages))?;
-    let floats = |name: &str, value: fn(&Found) -> f64| {
-        columns.set_item(name, PyArray1::from_iter(py, found.iter().map(|found| value(found))))
-    };
-    floats("factor", |found| found.outage.map_or(0.0, |outage| outage.factor))?;
-    floats("shadow_price", |found| found.shadow_price)?;
-    floats("standard_error", |found| found.standard_error)?;
-    floats("confidence", |found| found.confidence)?;
+    for (name, column) in ["hour", "limit", "outage", "group"].into_iter().zip(integers) {
+        columns.set_item(name, column.into_pyarray(py))?;
+    }
+    for (name, column) in
+        ["factor", "shadow_price", "standard_error", "confidence"].into_iter().zip(floats)
+    {
+        columns.set_item(name, column.into_pyarray(py))?;
+    }
     Ok(columns)
 }

@@ -87,7 +87,8 @@ impl<'a> Saddle<'a> {
             let mut diagonal = entries[step];
             for row in 0..count {
                 let mut below = ZERO;
-                for (column, &at) in pattern.targets[end + row * count..][..count].iter().enumerate()
+                for (column, &at) in
+                    pattern.targets[end + row * count..][..count].iter().enumerate()
                 {
                     take(&mut below, &product(&inverse[at as usize], &entries[first + 2 * column]));
                 }
@@ -114,7 +115,8 @@ impl<'a> Saddle<'a> {
                     let known = work[step];
                     if known != [0.0; 4] {
                         for (&other, pair) in column(step) {
-                            let (entry, change) = (&mut work[other as usize], times(known, &pair[1]));
+                            let (entry, change) =
+                                (&mut work[other as usize], times(known, &pair[1]));
                             *entry = from_fn(|at| entry[at] - change[at]);
                         }
                     }
@@ -212,9 +214,15 @@ mod tests {
         let mut blocks: Vec<_> = (0..5).map(own).collect();
         for (from, to) in RING {
             let b = 1.0 + from as f64;
-            let edge = [[0.0, b, 0.0, 0.0], [b, -0.3, 0.2, 0.0], [0.0, 0.2, 0.0, b], [0.0, 0.0, b, 0.0]];
+            let edge =
+                [[0.0, b, 0.0, 0.0], [b, -0.3, 0.2, 0.0], [0.0, 0.2, 0.0, b], [0.0, 0.0, b, 0.0]];
             let minus = edge.map(|row| row.map(|entry| -entry));
-            blocks.extend([(from, from, edge), (to, to, edge), (from, to, minus), (to, from, minus)]);
+            blocks.extend([
+                (from, from, edge),
+                (to, to, edge),
+                (from, to, minus),
+                (to, from, minus),
+            ]);
         }
         blocks
     }

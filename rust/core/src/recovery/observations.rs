@@ -145,7 +145,8 @@ impl Coverage {
     pub fn prices_ends(&self, nodes: &Nodes, limit: usize) -> bool {
         let is_priced = |bus: usize| nodes.at_bus[bus].is_some_and(|node| self.present[node]);
         let branches = nodes.network.weights(limit).map(|term| nodes.network.branches()[term.0]);
-        self.is_complete || { branches }.all(|branch| is_priced(branch.from) && is_priced(branch.to))
+        self.is_complete || { branches }
+            .all(|branch| is_priced(branch.from) && is_priced(branch.to))
     }
 
     pub fn matches(&self, prices: &[f64]) -> bool {

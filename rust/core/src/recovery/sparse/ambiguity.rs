@@ -162,6 +162,7 @@ fn report(tableau: &Tableau, swaps: &[Swap], noise: f64) -> Vec<Found> {
             standard_error: (noise * tableau.variance(position)).sqrt(),
             confidence: SUREST,
             group: Vec::new(),
+            difference: f64::NAN,
         })
         .collect();
     let mut sets = Partition::new(found.len());

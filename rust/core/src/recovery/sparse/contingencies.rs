@@ -77,6 +77,7 @@ pub(super) fn restate(published: &Published, fit: &Fit) -> Vec<Found> {
                     None => STAND_IN_CONFIDENCE,
                 },
                 group: grouped.map_or(Vec::new(), |own| own.group.clone()),
+                difference: f64::NAN,
             })
         })
         .collect();
@@ -103,13 +104,16 @@ impl Program {
             idle: nodes.network.idle_flow()[limit],
         };
         let position = |limit: usize| fit.found.iter().position(|found| found.limit == limit);
-        let own = fit.found.iter().enumerate().map(|(at, found)| member(found.limit, vec![(at, 1.0)]));
+        let own =
+            fit.found.iter().enumerate().map(|(at, found)| member(found.limit, vec![(at, 1.0)]));
         let others = fit.stand_ins.iter().filter_map(|other| {
             let weights = other.weights.iter().map(|term| Some((position(term.0)?, term.1)));
             Some(member(other.limit, weights.collect::<Option<_>>()?))
         });
         let members: Vec<Member> = own.chain(others).collect();
-        let can_trip = |&at: &usize| rerouting.can_open(members[at].limit) && market.can_trip[members[at].limit];
+        let can_trip = |&at: &usize| {
+            rerouting.can_open(members[at].limit) && market.can_trip[members[at].limit]
+        };
         let tripped: Vec<usize> = (0..members.len()).filter(can_trip).collect();
         let known: Vec<Arc<[f64]>> =
             rerouting.factors(&tripped.iter().map(|&at| members[at].limit).collect::<Vec<_>>());
@@ -123,8 +127,10 @@ impl Program {
         }
         let count = fit.found.len();
         let signs = fit.found.iter().map(|found| found.shadow_price.signum());
-        let basis: Vec<Column> =
-            signs.enumerate().map(|(at, sign)| Column { monitored: at, outage: None, sign }).collect();
+        let basis: Vec<Column> = signs
+            .enumerate()
+            .map(|(at, sign)| Column { monitored: at, outage: None, sign })
+            .collect();
         let mut inverse = vec![vec![0.0; count]; count];
         (0..count).for_each(|at| inverse[at][at] = basis[at].sign);
         let values = fit.found.iter().map(|found| found.shadow_price.abs()).collect();
@@ -149,19 +155,24 @@ impl Program {
 
     /// A column's inner product with a vector by limit of the fit.
     fn times(&self, column: Column, vector: &[f64]) -> f64 {
-        let own = |member: &Member| member.weights.iter().map(|term| term.1 * vector[term.0]).sum::<f64>();
+        let own = |member: &Member| {
+            member.weights.iter().map(|term| term.1 * vector[term.0]).sum::<f64>()
+        };
         column.sign * self.terms(column).map(|(member, weight)| weight * own(member)).sum::<f64>()
     }
 
     /// By how much of its cost the dual flows break a limit, less its handicap.
     fn excess(&self, column: Column) -> f64 {
-        let (cost, handicap) = (self.cost(column), if column.outage.is_some() { HANDICAP } else { 0.0 });
+        let (cost, handicap) =
+            (self.cost(column), if column.outage.is_some() { HANDICAP } else { 0.0 });
         (self.times(column, &self.flows) - cost) / cost.abs().max(1.0) - handicap
     }
 
     /// For each member and direction, its own limit, and that after the outage which loads it most.
     fn tightest(&self) -> Vec<Column> {
-        let flow = |own: &Member| own.idle + own.weights.iter().map(|term| term.1 * self.flows[term.0]).sum::<f64>();
+        let flow = |own: &Member| {
+            own.idle + own.weights.iter().map(|term| term.1 * self.flows[term.0]).sum::<f64>()
+        };
         let flows: Vec<f64> = self.members.iter().map(flow).collect();
         let mut columns = Vec::with_capacity(4 * flows.len());
         for (monitored, factors) in self.factors.iter().enumerate() {
@@ -209,7 +220,8 @@ impl Program {
         let direction = self.direction(column);
         let ratio = |&at: &usize| self.values[at].max(0.0) / direction[at];
         let blocking = (0..direction.len()).filter(|&at| direction[at] > NEGLIGIBLE);
-        let Some(leaving) = blocking.min_by(|left, right| ratio(left).total_cmp(&ratio(right))) else {
+        let Some(leaving) = blocking.min_by(|left, right| ratio(left).total_cmp(&ratio(right)))
+        else {
             return false;
         };
         let (step, saving) = (ratio(&leaving), self.times(column, &self.flows) - self.cost(column));
@@ -218,7 +230,9 @@ impl Program {
             #[inline(always)]
             || {
                 pivot.iter_mut().for_each(|entry| *entry /= direction[leaving]);
-                for (row, &share) in self.inverse.iter_mut().zip(&direction).filter(|own| *own.1 != 0.0) {
+                for (row, &share) in
+                    self.inverse.iter_mut().zip(&direction).filter(|own| *own.1 != 0.0)
+                {
                     add_scaled(row, -share, &pivot);
                 }
                 add_scaled(&mut self.values, -step, &direction);
@@ -233,7 +247,9 @@ impl Program {
     fn significant(&self, fit: &Fit) -> (Vec<f64>, Vec<f64>) {
         // The fit's values over their errors, to each basic value. Zeroing one projects the rest.
         let mut rows: Vec<Vec<f64>> = (self.inverse.iter())
-            .map(|row| row.iter().zip(&fit.found).map(|(entry, own)| entry * own.standard_error).collect())
+            .map(|row| {
+                row.iter().zip(&fit.found).map(|(entry, own)| entry * own.standard_error).collect()
+            })
             .collect();
         let mut values = self.values.clone();
         let mut kept: Vec<usize> = (0..values.len()).collect();
@@ -243,9 +259,11 @@ impl Program {
                 let mut variances: Vec<f64> = rows.iter().map(|row| dot(row, row)).collect();
                 loop {
                     let strength = |at: usize| values[at] * values[at].abs() / variances[at];
-                    let weakest = (0..kept.len())
-                        .min_by(|&left, &right| strength(kept[left]).total_cmp(&strength(kept[right])));
-                    let Some(weakest) = weakest.filter(|&at| strength(kept[at]) < SIGNIFICANT) else {
+                    let weakest = (0..kept.len()).min_by(|&left, &right| {
+                        strength(kept[left]).total_cmp(&strength(kept[right]))
+                    });
+                    let Some(weakest) = weakest.filter(|&at| strength(kept[at]) < SIGNIFICANT)
+                    else {
                         return (values, variances);
                     };
                     let gone = kept.swap_remove(weakest);
@@ -266,7 +284,9 @@ impl Program {
 
     /// The basic positions that another monitored limit could take alone, at the same rent.
     fn ties(&self) -> Vec<(usize, usize)> {
-        let is_tight = |column: &Column| self.excess(*column) > -3.0 * HANDICAP && !self.basis.contains(column);
+        let is_tight = |column: &Column| {
+            self.excess(*column) > -3.0 * HANDICAP && !self.basis.contains(column)
+        };
         let tie = |column: Column| {
             let direction = self.direction(column);
             let mut moved = (0..direction.len()).filter(|&at| direction[at].abs() > NEGLIGIBLE);

@@ -21,7 +21,8 @@ const PERSISTENT_HOURS: usize = 24;
 fn usual_level(published: &Published) -> f64 {
     let rows = spaced(&(0..published.rows()).collect::<Vec<_>>(), SAMPLED_HOURS);
     let prices = rows.into_iter().flat_map(|row| published.row(row));
-    let mut sizes: Vec<f64> = prices.filter(|price| price.is_finite()).map(|price| price.abs()).collect();
+    let mut sizes: Vec<f64> =
+        prices.filter(|price| price.is_finite()).map(|price| price.abs()).collect();
     match sizes.len() {
         0 => 0.0,
         count => *sizes.select_nth_unstable_by(count * 9 / 10, f64::total_cmp).1,
@@ -72,7 +73,8 @@ fn without_zeros(published: &Published, row: usize) -> (Vec<f64>, Vec<usize>) {
 fn is_bottom_of_a_slope(published: &Published, prices: &[f64], node: usize) -> bool {
     let nodes = published.nodes;
     let [(bus, _)] = *nodes.weights.row(node) else { return false };
-    let looped = nodes.network.neighbours(bus).iter().filter(|own| published.rerouting.can_open(own.1));
+    let looped =
+        nodes.network.neighbours(bus).iter().filter(|own| published.rerouting.can_open(own.1));
     let beside = looped.filter_map(|own| Some(prices[nodes.at_bus[own.0]?].abs()));
     let beside: Vec<f64> = beside.filter(|&price| price > 0.0).collect();
     let highest = beside.iter().copied().fold(0.0, f64::max);
@@ -104,13 +106,8 @@ pub(super) fn refit(
     fits: &mut [Option<Fit>],
     progress: &Progress,
 ) -> Result<()> {
-    let (nodes, branches) = (published.nodes, published.nodes.network.branches());
-    let is_suspect = |row: usize| {
-        let is_zero = |bus: usize| nodes.at_bus[bus].is_some_and(|node| published.row(row)[node] == 0.0);
-        let Some(fit) = fits[row].as_ref().filter(|fit| !fit.is_partial) else { return true };
-        let mut members = fit.found.iter().flat_map(|found| nodes.network.weights(found.limit));
-        members.any(|(branch, _)| is_zero(branches[branch].from) || is_zero(branches[branch].to))
-    };
+    let is_suspect =
+        |row: usize| fits[row].as_ref().is_none_or(|fit| fit.is_partial || fit.touches_zero);
     let (mut suspects, mut prices) = (Vec::new(), Vec::new());
     for row in (0..fits.len()).filter(|&row| is_suspect(row)) {
         let (live, dead) = without_zeros(published, row);
@@ -129,13 +126,19 @@ pub(super) fn refit(
         fits.len() >= PERSISTENT_HOURS && (0..fits.len()).all(|row| published.row(row)[node] == 0.0)
     };
     let marks_dead = suspects.iter().zip(&refits).any(|((row, dead), refit)| {
-        let is_unreal = |&node: &usize| lowest_offer(published, node).is_infinite() || never_changes(node);
+        let is_unreal =
+            |&node: &usize| lowest_offer(published, node).is_infinite() || never_changes(node);
         let saved = saved(*row, refit);
         saved > dead.len() || (saved > 0 && dead.iter().all(is_unreal))
     });
-    let is_better: Vec<bool> =
-        suspects.iter().zip(&refits).map(|(own, refit)| marks_dead && saved(own.0, refit) > 0).collect();
-    for (((row, dead), refit), _) in suspects.into_iter().zip(refits).zip(is_better).filter(|own| own.1) {
+    let is_better: Vec<bool> = suspects
+        .iter()
+        .zip(&refits)
+        .map(|(own, refit)| marks_dead && saved(own.0, refit) > 0)
+        .collect();
+    for (((row, dead), refit), _) in
+        suspects.into_iter().zip(refits).zip(is_better).filter(|own| own.1)
+    {
         fits[row] = refit.map(|fit| Fit { dead, ..fit });
     }
     Ok(())

@@ -5,12 +5,11 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::exact::Batch;
+use super::imitations::{convinces, is_mostly_small, is_unbalanced_throughout};
 use super::patterns::{Memo, Patterns, Products, Squares};
-use super::rounding::rounding_variance;
+use super::repeats::distinct_rows;
 use super::shortlist::Shortlist;
-use super::tableau::Gram;
-use super::target::Target;
-use super::{Fit, Published, SIGNIFICANT, dead_nodes};
+use super::{Fit, Published, dead_nodes};
 use crate::linalg::peaks;
 use crate::recovery::observations::Coverage;
 use crate::{BLOCK_HOURS, Progress, Result};
@@ -21,12 +20,6 @@ const PILOT_HOURS: usize = 18;
 const TELLING_STEPS: [f64; 2] = [100.0, 3.0];
 /// The hours of a block that may fail, if they are more than half of those so far.
 const MOST_FAILURES: usize = 16;
-/// A value within this share of its branch's stress may come from a wrong reactance.
-const WORST_REACTANCE_ERROR: f64 = 0.2;
-/// The share of that, or of a branch's losses when full, that would show if it were there.
-const SHOWING: f64 = 0.1;
-/// The MW whose losses a branch without a rating may have.
-const UNRATED_FLOW_MW: f64 = 1000.0;
 
 pub(super) struct ExactStudy<'a> {
     published: &'a Published<'a>,
@@ -87,42 +80,33 @@ impl<'a> ExactStudy<'a> {
         };
         let live = |&row: &usize| dead_nodes::without_odd_prices(self.published, row).0;
         let prices = rows.iter().map(live).find(differ)?;
+        if is_unbalanced_throughout(self.published, &prices) {
+            return Some(false);
+        }
         let mut patterns = self.patterns(&prices);
         let mut batch = Batch::new(nodes, &self.shortlist);
         batch.read(&patterns, &prices, step);
         let fit = batch.solve(&mut patterns, &Progress::default()).ok()?.swap_remove(0);
-        let level = prices.iter().filter(|price| price.is_finite()).map(|price| price.abs());
-        let level = level.sum::<f64>() / (patterns.coverage.freedom + 1) as f64;
-        Some(fit.is_some_and(|fit| self.convinces(&mut patterns, &batch.target(0), &fit, level)))
+        let target = batch.target(0);
+        Some(
+            fit.is_some_and(|fit| convinces(self.published, &mut patterns, &target, &fit, &prices)),
+        )
     }
 
-    /// Losses and wrong reactances act as a small shadow price on every branch, so enough limits
-    /// fit them exactly too. A fit convinces if it has no value that small, or if twice as many
-    /// branches would have shown one and do not.
-    fn convinces(&self, patterns: &mut Patterns, target: &Target, fit: &Fit, level: f64) -> bool {
-        let Published { nodes, market, .. } = self.published;
-        let limits: Vec<usize> = fit.found.iter().map(|found| found.limit).collect();
-        let visible = patterns.visible();
-        let tableau = target.tableau(patterns, visible, &limits);
-        target.residual(patterns, &tableau);
-        // The most that a wrong reactance, and that losses, could make of a branch's value.
-        let imitable = |limit: usize, value: f64| {
-            let Some(branch) = nodes.network.branches().get(limit) else { return [0.0; 2] };
-            let [to, from] = [branch.to, branch.from].map(|bus| patterns.projector.relief(bus)[0]);
-            let rating = nodes.bounds[limit][1].max(-nodes.bounds[limit][0]).min(UNRATED_FLOW_MW);
-            let loss = 3.0 * market.resistance[limit].abs() * rating * level;
-            let loss = if market.has_losses == Some(false) { 0.0 } else { loss };
-            [WORST_REACTANCE_ERROR * (to - from + value).abs(), loss]
-        };
-        let noise = 4.0 * SIGNIFICANT * rounding_variance(target.step);
-        (0..2).all(|cause| {
-            let doubtful = (tableau.values())
-                .filter(|&(limit, value)| value.abs() < imitable(limit, value)[cause]);
-            let cleared = (tableau.limits.iter().zip(&tableau.novelty)).filter(|own| {
-                (SHOWING * imitable(*own.0, 0.0)[cause]).powi(2) * own.1 > noise
-            });
-            cleared.count() >= 2 * doubtful.count()
-        })
+    /// Notes what later steps need of the prices at the limits' ends, while those are at hand.
+    fn note_ends(&self, fit: &mut Fit, prices: &[f64]) {
+        let nodes = self.published.nodes;
+        let price = |bus: usize| nodes.at_bus[bus].map_or(f64::NAN, |node| prices[node]);
+        for found in &mut fit.found {
+            for (branch, _) in nodes.network.weights(found.limit) {
+                let ends = nodes.network.branches()[branch];
+                let (from, to) = (price(ends.from), price(ends.to));
+                fit.touches_zero |= from == 0.0 || to == 0.0;
+                if branch == found.limit {
+                    found.difference = to - from;
+                }
+            }
+        }
     }
 
     /// Fits each row of `prices`, or gives `None` for one that no few limits reproduce.
@@ -152,7 +136,18 @@ impl<'a> ExactStudy<'a> {
         Ok(blocks?.into_iter().flatten().collect())
     }
 
+    /// A market's prices repeat while its marginal units stay the same, and are fitted once.
     fn fit_block(&self, prices: &[f64], progress: &Progress) -> Result<Vec<Option<Fit>>> {
+        let (distinct, number) = distinct_rows(prices, self.published.nodes.count());
+        let mut fits = self.fit_rows(&distinct, progress)?;
+        if fits.len() < number.len() {
+            fits = number.iter().map(|&at| fits[at].clone()).collect();
+        }
+        progress.advance(fits.iter().flatten().count())?;
+        Ok(fits)
+    }
+
+    fn fit_rows(&self, prices: &[f64], progress: &Progress) -> Result<Vec<Option<Fit>>> {
         let Published { nodes, step, .. } = *self.published;
         let mut patterns = self.patterns(prices);
         let mut batch = Batch::new(nodes, &self.shortlist);
@@ -167,12 +162,23 @@ impl<'a> ExactStudy<'a> {
                 true => vec![None; batch.hours],
                 false => batch.solve(&mut patterns, progress)?,
             };
-            for mut fit in solved {
+            let rows = prices.chunks(nodes.count());
+            for (lane, (mut fit, prices)) in solved.into_iter().zip(rows).enumerate() {
+                fit.iter_mut().for_each(|fit| self.note_ends(fit, prices));
+                fit = fit.filter(|fit| {
+                    !is_mostly_small(fit)
+                        || convinces(
+                            self.published,
+                            &mut patterns,
+                            &batch.target(lane),
+                            fit,
+                            prices,
+                        )
+                });
                 failed += usize::from(fit.is_none());
                 if let Some(fit) = fit.as_mut().filter(|_| patterns.coverage.freedom == 0) {
                     (fit.explained, fit.noise) = (f64::NAN, f64::NAN);
                 }
-                progress.advance(usize::from(fit.is_some()))?;
                 fits.push(fit);
             }
         }

@@ -18,9 +18,11 @@ mod contingencies;
 mod dead_nodes;
 mod exact;
 mod exact_study;
+mod imitations;
 mod market;
 mod network_errors;
 mod patterns;
+mod repeats;
 mod rerouting;
 mod rounding;
 mod search;
@@ -44,6 +46,8 @@ pub use rounding::decimal_step;
 
 /// A limit has to lower the misfit by this many noise variances: four standard errors.
 const SIGNIFICANT: f64 = 16.0;
+/// A value tells of the market if it has this many standard errors.
+const TELLING: f64 = 8.0;
 /// The hours that decide whether exact prices are those of an N-1 secure market.
 const SECURITY_HOURS: usize = 32;
 /// They are if restating them saves this share of their rows.
@@ -74,6 +78,8 @@ pub struct Found {
     /// The limits, this one among them, that the prices cannot tell apart. Empty if it is
     /// the only one that fits.
     pub group: Vec<usize>,
+    /// In an exact fit, the price at a branch's to end less that at its from end; NaN if unknown.
+    difference: f64,
 }
 
 /// The explanation of one hour.
@@ -92,6 +98,8 @@ pub struct Fit {
     is_exact: bool,
     /// Whether some bus had no price of its own.
     is_partial: bool,
+    /// Whether a limit ends at a price of zero.
+    touches_zero: bool,
     stand_ins: Vec<StandIn>,
     /// In a fit that is not exact, the size of the price at each limit found.
     levels: Vec<f64>,
@@ -142,9 +150,12 @@ impl Published<'_> {
     }
 
     /// Whether a row is a sign of N-1 security. The two branches of a cut are none, as an
-    /// interface on the cut gives the same prices.
+    /// interface on the cut gives the same prices; nor is an outage that hardly shows.
     fn shows_outage(&self, found: &Found) -> bool {
-        found.outage.is_some_and(|outage| !self.rerouting.is_cut(found.limit, outage.branch))
+        found.outage.is_some_and(|outage| {
+            (outage.factor * found.shadow_price).abs() > 2.0 * TELLING * found.standard_error
+                && !self.rerouting.is_cut(found.limit, outage.branch)
+        })
     }
 }
 
@@ -183,7 +194,11 @@ pub fn sparse(
 }
 
 /// Takes exact fits, of which a few may be lacking, to the market's own limits.
-fn complete(published: &Published, fits: Vec<Option<Fit>>, progress: &Progress) -> Result<Findings> {
+fn complete(
+    published: &Published,
+    fits: Vec<Option<Fit>>,
+    progress: &Progress,
+) -> Result<Findings> {
     let market = published.market;
     let mut fits: Vec<Fit> = fits.into_iter().map(Option::unwrap_or_default).collect();
     let standby: Vec<usize> = (0..market.standby.len())
@@ -194,9 +209,11 @@ fn complete(published: &Published, fits: Vec<Option<Fit>>, progress: &Progress) 
     };
     let open: Vec<usize> = (0..fits.len()).filter(is_open).collect();
     let errors = market.doubts_network().then(|| NetworkErrors::find(published, &fits));
-    let is_secure = market.is_secure.unwrap_or_else(|| shows_contingencies(published, &fits, errors.as_ref()));
+    let is_secure =
+        market.is_secure.unwrap_or_else(|| shows_contingencies(published, &fits, errors.as_ref()));
     if let Some(errors) = &errors {
-        let correct = |(row, fit): (usize, &mut Fit)| errors.correct(published, row, fit, is_secure);
+        let correct =
+            |(row, fit): (usize, &mut Fit)| errors.correct(published, row, fit, is_secure);
         fits.par_iter_mut().enumerate().for_each(correct);
     }
     if is_secure {
@@ -219,15 +236,20 @@ fn complete(published: &Published, fits: Vec<Option<Fit>>, progress: &Progress) 
 }
 
 /// Whether restating a few hours saves rows that are too clear to go by chance.
-fn shows_contingencies(published: &Published, fits: &[Fit], errors: Option<&NetworkErrors>) -> bool {
-    let is_clear = |found: &&Found| found.shadow_price.abs() > SIGNIFICANT * found.standard_error;
+fn shows_contingencies(
+    published: &Published,
+    fits: &[Fit],
+    errors: Option<&NetworkErrors>,
+) -> bool {
+    let is_clear = |found: &&Found| found.shadow_price.abs() > 2.0 * TELLING * found.standard_error;
     let clear = |rows: &[Found]| rows.iter().filter(is_clear).count();
     let several: Vec<usize> = (0..fits.len()).filter(|&row| clear(&fits[row].found) > 1).collect();
     let saving = |row: usize| {
         let mut fit = fits[row].clone();
         errors.inspect(|errors| errors.correct(published, row, &mut fit, false));
         let (before, restated) = (clear(&fit.found), contingencies::restate(published, &fit));
-        let shown = restated.iter().filter(|found| is_clear(found) && published.shows_outage(found));
+        let shown =
+            restated.iter().filter(|found| is_clear(found) && published.shows_outage(found));
         [before.saturating_sub(restated.len()).min(shown.count()), before]
     };
     let [saved, rows] = (spaced(&several, SECURITY_HOURS).into_par_iter().map(saving))

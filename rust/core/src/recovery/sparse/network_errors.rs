@@ -20,6 +20,8 @@ const AGREEING: f64 = 5.0;
 const SHARP: f64 = 10.0;
 /// Prices that are flat on both sides of a cut may come from an interface, or from an outage.
 pub(super) const CUT_CONFIDENCE: f64 = 0.6;
+/// The confidence in a value that a wrong reactance could have made, once another has.
+const SMALL_CONFIDENCE: f64 = 0.3;
 /// Without other proof, an outage has this many hours in which it shows, in this many spans at most.
 const LEAST_HOURS: usize = 3;
 const MOST_SPANS: usize = 2;
@@ -118,7 +120,13 @@ impl NetworkErrors {
             let doubtful = fit.found.iter_mut().filter(|found| in_cut(found.limit));
             doubtful.for_each(|found| found.confidence = found.confidence.min(CUT_CONFIDENCE));
         }
-        fit.found.retain(|found| !self.wrong_reactances.contains(&found.limit));
+        if !self.wrong_reactances.is_empty() {
+            fit.found.retain(|found| !self.wrong_reactances.contains(&found.limit));
+            // Where some reactances are wrong, others may be.
+            let is_small = |limit: usize| self.readings[row].small.iter().any(|own| own.0 == limit);
+            let small = fit.found.iter_mut().filter(|found| is_small(found.limit));
+            small.for_each(|found| found.confidence = found.confidence.min(SMALL_CONFIDENCE));
+        }
     }
 }
 
@@ -139,7 +147,8 @@ fn read(published: &Published, row: usize, fit: &Fit) -> Reading {
     };
     let mut slack = Vec::new();
     for found in fit.found.iter().filter(|found| rerouting.can_open(found.limit)) {
-        let difference = differences.along(found.limit);
+        let difference =
+            if fit.is_partial { differences.along(found.limit) } else { found.difference };
         let stress = found.shadow_price - difference;
         if cancels(found, 1.0, difference) {
             slack.push(found.limit);
@@ -163,7 +172,8 @@ fn read(published: &Published, row: usize, fit: &Fit) -> Reading {
         let (factors, value) = (&rerouting.factors(&[branch])[0], differences.along(branch));
         let accounts_for_it = |found: &Found| {
             let factor = factors[found.limit];
-            (value - factor * found.shadow_price).abs() < 2.0 * tolerance(fit, found, 1.0 + factor.abs())
+            (value - factor * found.shadow_price).abs()
+                < 2.0 * tolerance(fit, found, 1.0 + factor.abs())
         };
         let sign = match rest.found.iter().any(accounts_for_it) {
             _ if in_cut => Sign::InCut,
@@ -190,7 +200,9 @@ fn take_out(published: &Published, row: usize, fit: &mut Fit, branches: &[usize]
         let stand_in = fit.stand_ins.iter().find(|own| own.limit == branch);
         let weights = stand_in.map_or(vec![(branch, 1.0)], |own| own.weights.clone());
         for (limit, weight) in weights {
-            let Some(at) = fit.found.iter().position(|found| found.limit == limit) else { continue };
+            let Some(at) = fit.found.iter().position(|found| found.limit == limit) else {
+                continue;
+            };
             fit.found[at].shadow_price -= weight * difference;
             if fit.found[at].shadow_price.abs() < tolerance(fit, &fit.found[at], weight) {
                 fit.found.remove(at);
@@ -216,7 +228,8 @@ fn outage_hours(
         let fit = &fits[row];
         fit.is_exact
             && !fit.found.is_empty()
-            && Differences::new(published, row, fit).along(branch).abs() > 4.0 * SHARP * AGREEING * fit.noise
+            && Differences::new(published, row, fit).along(branch).abs()
+                > 4.0 * SHARP * AGREEING * fit.noise
     };
     if signs.iter().all(|own| own.1 == Sign::InCut) {
         return Vec::new();
@@ -224,7 +237,8 @@ fn outage_hours(
     let spans: Vec<_> =
         signs.chunk_by(|left, right| !(left.0 + 1..right.0).any(is_in_service)).collect();
     let (first, last) = (signs[0].0, signs[signs.len() - 1].0);
-    let is_rare = spans.len() <= MOST_SPANS && (0..first).chain(last + 1..fits.len()).any(is_in_service);
+    let is_rare =
+        spans.len() <= MOST_SPANS && (0..first).chain(last + 1..fits.len()).any(is_in_service);
     let mut hours = Vec::new();
     for span in &spans {
         let shown = span.iter().filter(|own| own.1 != Sign::InCut).count();
@@ -245,11 +259,16 @@ fn wrong_reactances(fits: &[Fit], readings: &[Reading]) -> Vec<usize> {
         by_branch.entry(branch).or_default().push(row);
     }
     by_branch.retain(|_, rows| {
-        let Some(&[value, _, stress]) = rows.iter().max_by(|left, right| left[2].abs().total_cmp(&right[2].abs())) else {
+        let Some(&[value, _, stress]) =
+            rows.iter().max_by(|left, right| left[2].abs().total_cmp(&right[2].abs()))
+        else {
             return false;
         };
         let follows = |row: &[f64; 3]| (row[0] - value / stress * row[2]).abs() < AGREEING * row[1];
-        let is_telling = |row: &[f64; 3]| (value / stress * (stress - row[2])).abs() > 2.0 * AGREEING * row[1] && VARYING * row[2].abs() < stress.abs();
+        let is_telling = |row: &[f64; 3]| {
+            (value / stress * (stress - row[2])).abs() > 2.0 * AGREEING * row[1]
+                && VARYING * row[2].abs() < stress.abs()
+        };
         rows.len() >= LEAST_HOURS && rows.iter().all(follows) && rows.iter().any(is_telling)
     });
     let mut wrong: BTreeSet<usize> = by_branch.keys().copied().collect();
@@ -271,5 +290,7 @@ pub(super) fn may_lack_a_branch(published: &Published, standby: &[usize], fit: &
         own.any(|branch| branch.from == bus || branch.to == bus)
     };
     fit.found.len() > 1
-        && standby.iter().any(|&branch| reaches(branches[branch].from) && reaches(branches[branch].to))
+        && standby
+            .iter()
+            .any(|&branch| reaches(branches[branch].from) && reaches(branches[branch].to))
 }

@@ -9,7 +9,7 @@ use crate::network::{Network, Solver};
 /// Outage factors kept: 64 MB.
 const CACHED_FACTORS: usize = 8 << 20;
 /// Two branches whose outage factors multiply to more than this all but form a cut.
-const NEARLY_A_CUT: f64 = 0.98;
+const NEARLY_A_CUT: f64 = 0.95;
 
 pub(super) struct Rerouting<'a> {
     network: &'a Network,
@@ -84,12 +84,16 @@ impl<'a> Rerouting<'a> {
 
     /// By branch, whether it is one of several among these whose joint outage splits an island.
     pub fn in_cut(&self, branches: &[usize]) -> Vec<bool> {
+        self.ways_round(branches).into_iter().map(is_no_way).collect()
+    }
+
+    /// By branch, the share of its ways round that are left when the others are out as well.
+    pub fn ways_round(&self, branches: &[usize]) -> Vec<f64> {
         let count = branches.len();
         if count < 2 {
-            return vec![false; count];
+            return vec![1.0; count];
         }
-        // Such a set makes the matrix of their outage factors singular, and the diagonal of its
-        // inverse then blows up at the set's members.
+        // It is one over the diagonal of the inverse of their outage factors, which a cut blows up.
         let factors = self.factors(branches);
         let mut rows: Vec<Vec<f64>> = (branches.iter())
             .map(|&own| factors.iter().map(|factors| -factors[own]).collect())
@@ -106,8 +110,12 @@ impl<'a> Rerouting<'a> {
             }
             rows[at] = scaled;
         }
-        (0..count).map(|at| rows[at][at].abs() * (1.0 - NEARLY_A_CUT) > 1.0).collect()
+        (0..count).map(|at| rows[at][at].abs().recip().min(1.0)).collect()
     }
+}
+
+pub(super) fn is_no_way(ways_round: f64) -> bool {
+    ways_round < 1.0 - NEARLY_A_CUT
 }
 
 #[cfg(test)]

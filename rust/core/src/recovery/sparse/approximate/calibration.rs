@@ -30,7 +30,7 @@ const STEP: [f64; 2] = [1.0 / 30.0, 10.0];
 /// What naming a limit and its value adds to the deviance.
 const LIMIT_COST: f64 = 32.0;
 /// A round that changes the deviance by less than this, per price, is the last.
-const SETTLED: f64 = 0.01;
+const SETTLED: f64 = 0.03;
 /// A form that is this far behind, per price, is given up.
 const HOPELESS: f64 = 0.7;
 /// Losses have to lower the deviance by `LIMIT_COST`, and by this much per price: with the case's
@@ -81,7 +81,6 @@ pub(super) fn calibrate(layout: &Layout, hours: &[Observed], progress: &Progress
         }
         let best = trials.iter().map(|trial| trial.deviance).fold(f64::INFINITY, f64::min);
         trials.retain(|trial| round < 2 || trial.deviance <= best + HOPELESS * prices);
-        if std::env::var("GT_DEBUG").is_ok() { for t in &trials { eprintln!("{round} {:?} {:.3} {:.4?}", t.model.form, t.deviance / prices, t.model.variance.map(f64::sqrt)); } }
     }
     trials.sort_by(|left, right| left.deviance.total_cmp(&right.deviance));
     Ok(trials[0].model)
@@ -114,7 +113,8 @@ fn update(model: &mut Model, readings: &[Reading]) {
         });
         if expected > 0.0 {
             let [_, least, most] = SHARES[source].map(|share| share * share);
-            *variance = (*variance * (given / expected).powf(HASTE).clamp(STEP[0], STEP[1])).clamp(least, most);
+            *variance = (*variance * (given / expected).powf(HASTE).clamp(STEP[0], STEP[1]))
+                .clamp(least, most);
         }
     }
 }

@@ -17,8 +17,8 @@ use super::super::tableau::{Gram, Tableau, Term};
 use super::layout::{Edge, Layout};
 use super::noise::{Noise, Observed, SOURCES, Source};
 use crate::dispatch::by_island;
-use crate::linalg::{add_scaled, dot};
 use crate::linalg::saddle::{Quad, Saddle, Square, take};
+use crate::linalg::{add_scaled, dot};
 
 pub(super) const PRICE: usize = 0;
 const PULL: usize = 1;
@@ -325,7 +325,8 @@ impl<'a> Equations<'a> {
             (0..3).map(|unknown| weights[unknown] * across(edge, unknowns, unknown)).sum::<f64>()
         };
         let blocks = edge.places.map(|place| &self.saddle.inverse[place]);
-        let form = |block: &Square| dot(&weights, &[0, 1, 2].map(|row| dot(&block[row][..3], &weights)));
+        let form =
+            |block: &Square| dot(&weights, &[0, 1, 2].map(|row| dot(&block[row][..3], &weights)));
         let rest = form(blocks[0]) + form(blocks[1]) - form(blocks[2]) - form(blocks[3]);
         let own = match edge.is_closed {
             true => self.noise.of_branch[term.limit],

@@ -90,7 +90,8 @@ impl<'a> Layout<'a> {
                 corridors.entry((from.min(to), from.max(to))).or_default().push(branch);
             }
         }
-        let standby = (0..edges.len()).filter(|&at| !edges[at].is_closed && edges[at].susceptance != 0.0);
+        let standby =
+            (0..edges.len()).filter(|&at| !edges[at].is_closed && edges[at].susceptance != 0.0);
         Ok(Self {
             detours: standby.map(|branch| (branch, detour(network, &edges, branch))).collect(),
             nodes,
@@ -109,8 +110,18 @@ impl<'a> Layout<'a> {
 
     /// The branches in service that run beside a limit's, with it; none if it is no branch.
     pub fn corridor(&self, limit: usize) -> &[usize] {
-        let ends = self.edges.get(limit).map(|edge| (edge.from.min(edge.to), edge.from.max(edge.to)));
+        let ends =
+            self.edges.get(limit).map(|edge| (edge.from.min(edge.to), edge.from.max(edge.to)));
         ends.and_then(|ends| self.corridors.get(&ends)).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn is_radial(&self, limit: usize) -> bool {
+        self.rerouting.is_bridge.get(limit) == Some(&true)
+    }
+
+    /// A radial branch has no contingency, and one with a parallel circuit shows none.
+    pub fn could_show_outage(&self, limit: usize) -> bool {
+        !self.is_radial(limit) && self.corridor(limit).len() < 2
     }
 
     pub fn is_standby(&self, limit: usize) -> bool {

@@ -13,6 +13,7 @@
 //! How often each limit binds is learnt in `priors`, from a first pass over some of the hours.
 
 mod calibration;
+mod conclusion;
 mod equations;
 mod hour;
 mod layout;
@@ -63,7 +64,10 @@ pub(super) fn fit(
         let fit_row = |fitter: &mut Fitter, row: &usize| {
             progress.advance(counted).map(|()| fitter.fit(observe(row), &model, priors))
         };
-        rows.par_iter().with_max_len(HOURS_PER_TASK).map_init(|| Fitter::new(layout), fit_row).collect()
+        rows.par_iter()
+            .with_max_len(HOURS_PER_TASK)
+            .map_init(|| Fitter::new(layout), fit_row)
+            .collect()
     };
 
     let dead = pilot.iter().map(|hour| hour.dead.len()).min().unwrap_or_default() as f64;
@@ -116,10 +120,12 @@ fn presume_twin_outages(layout: &Layout, fit: &mut Fit) {
             let share = layout.edges[branch].susceptance / layout.edges[limit].susceptance;
             (Outage { branch, factor }, 1.0 + factor.abs() * share)
         });
-        let Some((outage, times)) = restated.max_by(|left, right| left.1.total_cmp(&right.1)) else {
+        let Some((outage, times)) = restated.max_by(|left, right| left.1.total_cmp(&right.1))
+        else {
             continue;
         };
-        let [normal, emergency] = [layout.nodes.bounds, layout.market.emergency].map(|all| all[limit][side]);
+        let [normal, emergency] =
+            [layout.nodes.bounds, layout.market.emergency].map(|all| all[limit][side]);
         if (emergency / times).abs() < normal.abs() {
             found.outage = Some(outage);
             found.shadow_price /= times;

@@ -15,13 +15,17 @@ const SHARED_ROUNDING: f64 = 0.25;
 const FINEST: f64 = 1e-5;
 /// The variance of every injection has this much, in square MW, so that none is certain.
 const LEAST_INJECTION_VARIANCE: f64 = 1e-2;
+/// An hour's noise is measured anew if its variance is off by this factor.
+const OFF_SCALE: f64 = 2.0;
+/// The share of the prices' variance from which noise in each price plays a part.
+const NOTABLE_SPREAD: f64 = 1e-5;
 
 /// A source of noise. Its standard deviation is a share, which calibration finds, of its scale.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Source {
     /// In each price, of the standard deviation of the hour's prices: zones, and local limits.
     Spread,
-    /// In each price, of itself: loss factors between a node and its buses.
+    /// In each price, of its island's; or with losses, of itself: factors between node and bus.
     Level,
     /// On each branch, of the price difference across it: a wrong reactance.
     Reactance,
@@ -54,6 +58,21 @@ pub(super) struct Model {
     pub form: Form,
     /// By source, the square of its share.
     pub variance: [f64; SOURCES],
+}
+
+impl Model {
+    /// Without losses, the noise in each price differs much from hour to hour. Multiplies it by
+    /// the scale that a fit has found, if that is far from 1; returns whether it is.
+    pub fn rescale(&mut self, scale: f64) -> bool {
+        let [spread, level, ..] = &mut self.variance;
+        let is_off = scale > OFF_SCALE || (scale * OFF_SCALE < 1.0 && *spread > NOTABLE_SPREAD);
+        let rescales = is_off && self.form == Form::Lossless;
+        if rescales {
+            *spread = (spread.max(NOTABLE_SPREAD) * scale).min(1.0);
+            *level *= scale.min(1.0);
+        }
+        rescales
+    }
 }
 
 /// An hour's prices, and what is known of it before any fit.
@@ -168,26 +187,39 @@ impl Noise {
         };
         let deviation = (hour.spread / hour.coverage.freedom.max(1) as f64).sqrt();
         set(Source::Spread, &mut std::iter::repeat_n(deviation, nodes.count()));
+        let levels = nodes.island.iter().map(|&island| hour.level[island]);
+        set(
+            Source::Level,
+            &mut levels.zip(&hour.centred).map(|(level, own)| level + is_lossy * own),
+        );
         // The reactance of a radial branch plays no part.
         let looped = layout.edges.iter().zip(&layout.rerouting.is_bridge);
-        let across = |(edge, &is_bridge): (&Edge, &bool)| f64::from(!is_bridge) * (price[edge.from] - price[edge.to]);
+        let across = |(edge, &is_bridge): (&Edge, &bool)| {
+            f64::from(!is_bridge) * (price[edge.from] - price[edge.to])
+        };
         set(Source::Reactance, &mut looped.map(across));
         let mut injection = vec![0.0; price.len()];
         if model.form != Form::Lossless {
-            let levels = nodes.island.iter().map(|&island| hour.level[island]);
-            set(Source::Level, &mut levels.zip(&hour.centred).map(|(level, own)| level + own));
             // Either end's price may be the one that a market charges losses at.
-            let full = layout.edges.iter().map(|edge| 2.0 * edge.resistance * edge.size * hour.level_at(edge));
+            let full = layout
+                .edges
+                .iter()
+                .map(|edge| 2.0 * edge.resistance * edge.size * hour.level_at(edge));
             set(Source::Loss, &mut full.clone());
-            let ratios = layout.edges.iter().map(|edge| (edge.resistance * edge.susceptance).powi(2));
-            set(Source::Conductance, &mut full.zip(ratios).map(|(full, own)| full * own / (1.0 + own)));
+            let ratios =
+                layout.edges.iter().map(|edge| (edge.resistance * edge.susceptance).powi(2));
+            set(
+                Source::Conductance,
+                &mut full.zip(ratios).map(|(full, own)| full * own / (1.0 + own)),
+            );
             set(Source::Transit, &mut layout.reach.iter().copied());
         }
         if model.form == Form::LossesOfLoads {
             let supply = market.capacity.iter().zip(market.exchange);
             set(Source::Supply, &mut supply.map(|(capacity, exchange)| capacity + 2.0 * exchange));
             set(Source::Load, &mut hour.load.iter().copied());
-            let [load, capacity] = [&hour.load[..], market.capacity].map(|mw| by_island(nodes.network, mw));
+            let [load, capacity] =
+                [&hour.load[..], market.capacity].map(|mw| by_island(nodes.network, mw));
             for (bus, &island) in nodes.network.island().iter().enumerate() {
                 let running = (load[island] / capacity[island].max(1e-9)).clamp(0.0, 1.0);
                 injection[bus] = running * market.capacity[bus] - hour.load[bus];
@@ -206,7 +238,11 @@ impl Noise {
         let sources = [Source::Transit, Source::Supply, Source::Load];
         Self {
             of_price: total(rounding, nodes.count(), &[Source::Spread, Source::Level]),
-            of_branch: total(shared, slope.len(), &[Source::Reactance, Source::Loss, Source::Conductance]),
+            of_branch: total(
+                shared,
+                slope.len(),
+                &[Source::Reactance, Source::Loss, Source::Conductance],
+            ),
             of_injection: total(LEAST_INJECTION_VARIANCE, price.len(), &sources),
             scales,
             slope,

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::super::{Fit, Found, Published};
+use super::super::{Fit, Found, Published, TELLING};
 use super::layout::Layout;
 
-/// A row counts if it has this confidence, and this many standard errors.
-const SURE: (f64, f64) = (0.8, 8.0);
+/// A row counts if it has this confidence.
+const SURE: f64 = 0.75;
 /// The limits that are taken to bind in an hour not yet seen, and the branches to be switched.
 const USUAL_LIMITS: f64 = 2.0;
 const USUAL_SWITCHES: f64 = 0.2;
@@ -54,7 +54,7 @@ impl Priors {
         };
         for fit in fits {
             let is_sure = |found: &&Found| {
-                found.confidence > SURE.0 && found.shadow_price.abs() > SURE.1 * found.standard_error
+                found.confidence > SURE && found.shadow_price.abs() > TELLING * found.standard_error
             };
             for found in fit.found.iter().filter(is_sure) {
                 note(found.limit, false);
@@ -90,24 +90,25 @@ impl Priors {
     }
 }
 
-/// Of the limits in some fits that could show an outage, the share that do. A radial branch has no
-/// contingency, and one with a parallel circuit shows none.
+/// Of the limits in some fits that could show an outage, the share that do.
 pub(super) fn contingent_share(published: &Published, layout: &Layout, fits: &[Fit]) -> f64 {
     let mut rows: BTreeMap<usize, [f64; 2]> = BTreeMap::new();
     for found in fits.iter().flat_map(|fit| &fit.found) {
         let shows = published.shows_outage(found);
-        let could = layout.corridor(found.limit).len() < 2
-            && layout.rerouting.is_bridge.get(found.limit) != Some(&true)
-            && found.outage.is_none()
-            && found.confidence > SURE.0;
+        let is_plain = found.outage.is_none()
+            && found.confidence > SURE
+            && found.shadow_price.abs() > 2.0 * TELLING * found.standard_error;
+        let could = is_plain && layout.could_show_outage(found.limit);
         if shows || could {
             rows.entry(found.limit).or_default()[usize::from(shows)] += 1.0;
         }
     }
     // A limit counts for more with its hours, though not in proportion: their prices repeat.
     let weight = |[plain, shown]: &[f64; 2]| (1.0 + plain + shown).ln();
-    let contingent = rows.values().filter(|[plain, shown]| *shown >= SECURE_SHARE * (plain + shown));
-    contingent.map(weight).sum::<f64>() / rows.values().map(weight).sum::<f64>().max(f64::MIN_POSITIVE)
+    let contingent =
+        rows.values().filter(|[plain, shown]| *shown >= SECURE_SHARE * (plain + shown));
+    contingent.map(weight).sum::<f64>()
+        / rows.values().map(weight).sum::<f64>().max(f64::MIN_POSITIVE)
 }
 
 /// Takes out the rows of a branch whose value is a small and fixed share of a price that varies.
@@ -133,7 +134,9 @@ pub(super) fn drop_loss_factors(fits: &mut [Fit]) {
         let mut levels = std::mem::take(&mut fit.levels).into_iter();
         fit.found.retain(|found| {
             let share = found.shadow_price / levels.next().unwrap_or_default();
-            factors.get(&found.limit).is_none_or(|usual| (share - usual).abs() > 3.0 * within * usual.abs())
+            factors
+                .get(&found.limit)
+                .is_none_or(|usual| (share - usual).abs() > 3.0 * within * usual.abs())
         });
     }
 }

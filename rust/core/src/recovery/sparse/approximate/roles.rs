@@ -8,8 +8,10 @@
 use std::f64::consts::TAU;
 
 use super::super::ambiguity::{is_open_side, rent};
+use super::super::rerouting::is_no_way;
 use super::super::tableau::Term;
 use super::equations::Equations;
+use super::layout::Layout;
 use super::noise::Observed;
 use super::priors::Priors;
 
@@ -25,11 +27,18 @@ const OPEN_SIDE: f64 = 1e-3;
 const TAILS: [(f64, f64); 2] = [(2e-3, 3.0), (1e-4, 10.0)];
 /// How often a branch's losses are anything that its rating allows, whatever the other flows.
 const ODD_LOSSES: f64 = 0.02;
+/// Outages that the case lacks move the losses of a loop onto one branch: about this many times its
+/// own when full.
+const REROUTED: f64 = 1.5;
 /// How far an outage factor may be from ours, as a share: by our model, and by the operator's own.
 const FACTOR_ERRORS: [f64; 2] = [0.005, 0.05];
 /// The outages that matter to a limit are those that move much flow onto it: one with a factor of 1
 /// has this chance of being its contingency.
 const CONTINGENCY_CHANCE: f64 = 0.3;
+/// No limit guards against an outage with a smaller factor.
+const LEAST_FACTOR: f64 = 0.005;
+/// Two limits with each other out look alike if their factors multiply to more than this.
+const SAME_PATTERN: f64 = 0.8;
 /// The same branches often fill with it. This is the chance of that, per power of e in the value.
 const NEIGHBOUR_CHANCE: f64 = 0.03;
 /// Their values are then within about this many powers of e of what a contingency's would be.
@@ -97,7 +106,9 @@ pub(super) fn roles(
     add_neighbours(equations, priors, terms, scale, &mut all);
     for (roles, term) in all.iter_mut().zip(terms) {
         let width = (TAU * scale * term.variance).sqrt();
-        for odds in [&mut roles.binds, &mut roles.contingency, &mut roles.switched, &mut roles.noise] {
+        for odds in
+            [&mut roles.binds, &mut roles.contingency, &mut roles.switched, &mut roles.noise]
+        {
             *odds *= width;
         }
     }
@@ -151,6 +162,9 @@ fn own_roles(
     if full_loss > 0.0 && size < 2.0 * error {
         noise += ODD_LOSSES / (2.0 * (full_loss + error));
     }
+    if full_loss > 0.0 && !hour.dead.is_empty() {
+        noise += priors.switched(term.limit) * normal(term.value, (REROUTED * full_loss).powi(2));
+    }
     Roles {
         binds: (priors.binds[term.limit] * is_full).min(1.0) * is_rated * is_possible * is_usual
             / (MAGNITUDES * (size.max(0.0) + error)),
@@ -172,7 +186,8 @@ fn add_switches(
     let mut slack = Vec::new();
     for (at, &term) in terms.iter().enumerate() {
         let is_standby = layout.is_standby(term.limit);
-        let is_dead = !is_standby && layout.edges.get(term.limit).is_some_and(|edge| hour.ends_dead(layout, edge));
+        let is_dead = !is_standby
+            && layout.edges.get(term.limit).is_some_and(|edge| hour.ends_dead(layout, edge));
         if !is_standby && !rerouting.can_open(term.limit) {
             // Beyond a radial branch that is out lies an island, with a price of its own.
             let density = 1.0 / (MAGNITUDES * term.value.abs());
@@ -190,20 +205,26 @@ fn add_switches(
         let density = loosely_normal(gap, variance, by_value * term.value);
         let prior = if is_dead { OUT_IF_DEAD } else { priors.switched(term.limit) };
         all[at].switched = prior * by_value * density;
-        if !is_standby && gap * gap < NEAR * (variance + (FACTOR_ERRORS[0] * term.value).powi(2)) {
+        let is_near = gap * gap < NEAR * (variance + (FACTOR_ERRORS[0] * term.value).powi(2));
+        if !is_standby && (is_near || all[at].switched > all[at].binds) {
             slack.push(at);
         }
     }
     let branches: Vec<usize> = slack.iter().map(|&at| terms[at].limit).collect();
-    for (&at, _) in slack.iter().zip(rerouting.in_cut(&branches)).filter(|own| own.1) {
-        (all[at].switched, all[at].is_in_cut) = (0.0, true);
+    for (&at, ways_round) in slack.iter().zip(rerouting.ways_round(&branches)) {
+        all[at].is_in_cut = is_no_way(ways_round);
+        all[at].switched *= if all[at].is_in_cut { 0.0 } else { ways_round };
     }
     // A pocket that is fed from another side than the case says has other losses on its way in.
     for (roles, term) in all.iter_mut().zip(terms) {
-        let is_radial = rerouting.is_bridge.get(term.limit) == Some(&true);
-        if !hour.dead.is_empty() && (roles.is_in_cut || is_radial) && equations.noise.slope[term.limit] != 0.0 {
+        let is_radial = layout.is_radial(term.limit);
+        if !hour.dead.is_empty()
+            && (roles.is_in_cut || is_radial)
+            && equations.noise.slope[term.limit] != 0.0
+        {
             let level = hour.level_at(&layout.edges[term.limit]);
-            roles.noise += priors.switched(term.limit) * normal(term.value, (OTHER_FEED * level).powi(2));
+            roles.noise +=
+                priors.switched(term.limit) * normal(term.value, (OTHER_FEED * level).powi(2));
         }
     }
 }
@@ -221,38 +242,85 @@ fn add_neighbours(
     let rerouting = layout.rerouting;
     let openable: Vec<usize> =
         (0..terms.len()).filter(|&at| rerouting.can_open(terms[at].limit)).collect();
-    let factors = rerouting.factors(&openable.iter().map(|&at| terms[at].limit).collect::<Vec<_>>());
+    let factors =
+        rerouting.factors(&openable.iter().map(|&at| terms[at].limit).collect::<Vec<_>>());
     let binds: Vec<f64> = all.iter().map(|roles| roles.binds / roles.total()).collect();
+    let (mut pairs, alone): (_, Vec<f64>) =
+        (Vec::new(), all.iter().map(|roles| roles.binds).collect());
     for (&at, own_factors) in openable.iter().zip(&factors) {
-        let (outage, mut best) = (terms[at], 0.0);
-        let contingent = if layout.market.can_trip[outage.limit] { priors.contingent } else { 0.0 };
-        let mut nearness = 0.0;
+        let (outage, mut nearness) = (terms[at], 0.0);
         for (other, monitored) in terms.iter().enumerate().filter(|own| own.0 != at) {
             let factor = own_factors[monitored.limit];
             let expected = factor * all[other].shadow_price;
-            if expected * outage.value <= 0.0 {
+            if expected * outage.value <= 0.0 || factor.abs() < LEAST_FACTOR {
                 continue;
             }
-            let closeness = binds[other] * factor.abs().min(1.0);
+            let closeness = factor.abs().min(1.0);
             // Of two that fill together, one has to do so for reasons of its own.
-            let leads = f64::from((monitored.value.abs(), other) > (outage.value.abs(), at));
-            nearness += leads * closeness * (-0.5 * ((outage.value / expected).ln() / ALIKE).powi(2)).exp();
-            // Of two branches that stand in for each other, the one of less rent is monitored.
-            let back = openable.binary_search(&other).map_or(0.0, |own| factors[own][outage.limit]);
-            let order = |term: &Term| (rent(layout.nodes, term.limit, term.value.signum()), term.limit);
-            if contingent == 0.0 || (factor * back > 0.8 && order(monitored) > order(&outage)) {
-                continue;
+            if binds[other] > 0.5 && (monitored.value.abs(), other) > (outage.value.abs(), at) {
+                nearness +=
+                    closeness * (-0.5 * ((outage.value / expected).ln() / ALIKE).powi(2)).exp();
             }
-            let variance = scale * (outage.variance + factor * factor * monitored.variance);
-            let alone = loosely_normal(outage.value - expected, variance, expected);
-            let shared = 2.0 * normal(outage.value, (1.5 * expected).powi(2));
-            let density = (1.0 - priors.shared) * alone + priors.shared * shared;
-            let odds = closeness * contingent * CONTINGENCY_CHANCE * density;
-            all[at].contingency += odds;
-            if odds > best {
-                (best, all[at].monitored) = (odds, Some((other, factor)));
+            if priors.contingent > 0.0 && layout.market.can_trip[outage.limit] {
+                let variance = scale * (outage.variance + factor * factor * monitored.variance);
+                let single = loosely_normal(outage.value - expected, variance, expected);
+                let shared = 2.0 * normal(outage.value, (1.5 * expected).powi(2));
+                let density = (1.0 - priors.shared) * single + priors.shared * shared;
+                let odds = closeness * priors.contingent * CONTINGENCY_CHANCE * density;
+                pairs.extend((odds > 0.0).then_some(Pair {
+                    outage: at,
+                    monitored: other,
+                    factor,
+                    odds,
+                    joint: odds * alone[other],
+                }));
             }
         }
-        all[at].binds *= 1.0 + MAGNITUDES * NEIGHBOUR_CHANCE * nearness.min(1.0) / priors.binds[outage.limit];
+        let chance = MAGNITUDES * NEIGHBOUR_CHANCE * nearness.min(1.0);
+        all[at].binds *= 1.0 + chance / priors.binds[outage.limit];
+    }
+    add_contingencies(layout, terms, &pairs, all);
+}
+
+/// A term as the contingency of another, with its odds if that one binds.
+struct Pair {
+    outage: usize,
+    monitored: usize,
+    factor: f64,
+    odds: f64,
+    /// The odds of both together.
+    joint: f64,
+}
+
+/// `pairs` are in order.
+fn add_contingencies(layout: &Layout, terms: &[Term], pairs: &[Pair], all: &mut [Roles]) {
+    // Of two that could each be the other's, one is monitored. If the prices cannot tell which,
+    // it is the one of less rent.
+    let holds = |pair: &&Pair| {
+        let key = |own: &Pair| (own.outage, own.monitored);
+        let Ok(at) = pairs.binary_search_by_key(&(pair.monitored, pair.outage), key) else {
+            return true;
+        };
+        let rank = |own: &Pair| {
+            let (term, is_cut) =
+                (terms[own.monitored], pair.factor * pairs[at].factor > SAME_PATTERN);
+            let merit = match is_cut {
+                true => -rent(layout.nodes, term.limit, term.value.signum()),
+                false => own.joint,
+            };
+            (merit, own.outage)
+        };
+        rank(pair) > rank(&pairs[at])
+    };
+    let held: Vec<&Pair> = pairs.iter().filter(holds).collect();
+    // The second round knows which terms are contingencies themselves, and so have none.
+    for _ in 0..2 {
+        let binds: Vec<f64> = all.iter().map(|roles| roles.binds / roles.total()).collect();
+        for own in held.chunk_by(|left, right| left.outage == right.outage) {
+            let odds = |pair: &&Pair| binds[pair.monitored] * pair.odds;
+            let best = own.iter().copied().max_by(|left, right| odds(left).total_cmp(&odds(right)));
+            all[own[0].outage].contingency = own.iter().map(odds).sum();
+            all[own[0].outage].monitored = best.map(|pair| (pair.monitored, pair.factor));
+        }
     }
 }

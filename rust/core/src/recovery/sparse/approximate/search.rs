@@ -92,13 +92,6 @@ pub(super) struct Hypothesis {
     pub cost: f64,
 }
 
-/// A fit in which a term is absent, or has a rival in its place.
-pub(super) struct Alternative {
-    pub rival: Option<(usize, Roles)>,
-    /// Its posterior over that of the fit itself.
-    pub odds: f64,
-}
-
 pub(super) struct Search<'s, 'a> {
     pub equations: &'s mut Equations<'a>,
     pub hour: &'s Observed,
@@ -138,13 +131,21 @@ impl Search<'_, '_> {
     }
 
     /// Each move that changes a position, with what it leaves and what it adds to the cost.
-    fn moves(&mut self, now: &Hypothesis, position: usize) -> Vec<(Option<usize>, Hypothesis, f64)> {
+    fn moves(
+        &mut self,
+        now: &Hypothesis,
+        position: usize,
+    ) -> Vec<(Option<usize>, Hypothesis, f64)> {
         let (scale, mut listed) = (self.scale(), Vec::new());
         let gain = self.tableau.cost_of_dropping(position);
         let enough = gain - RIVAL_LOSS * scale;
-        self.tableau.for_each_substitute(position, enough.max(LEAST_GAIN * scale), |rival, gain| {
-            listed.push((rival, gain));
-        });
+        self.tableau.for_each_substitute(
+            position,
+            enough.max(LEAST_GAIN * scale),
+            |rival, gain| {
+                listed.push((rival, gain));
+            },
+        );
         let own = self.score(self.tableau.chosen[position].candidate, gain);
         // Which branch stands for noise is of no interest, unless a limit would do as well.
         let least = if now.roles[position].is_noise() { own + 2.0 } else { own - RIVAL_LOSS };
@@ -202,7 +203,9 @@ impl Search<'_, '_> {
                 let has_room = self.tableau.chosen.len() < most_terms(self.hour);
                 if has_room
                     && self.tableau.gain(newcomer) > least
-                    && self.foresee(None, Some(newcomer)).is_some_and(|next| next.cost < now.cost && !next.roles[now.roles.len()].is_noise())
+                    && self.foresee(None, Some(newcomer)).is_some_and(|next| {
+                        next.cost < now.cost && !next.roles[now.roles.len()].is_noise()
+                    })
                 {
                     self.tableau.add(self.equations, newcomer);
                     (now, has_moved) = (self.current(), true);
@@ -215,11 +218,18 @@ impl Search<'_, '_> {
         now
     }
 
-    pub fn alternatives(&mut self, now: &Hypothesis, position: usize) -> Vec<Alternative> {
-        let alternative = |(rival, next, change): (Option<usize>, Hypothesis, f64)| Alternative {
-            rival: rival.and(next.terms.last().zip(next.roles.last()).map(|(term, &roles)| (term.limit, roles))),
-            odds: (-0.5 * change.max(-100.0)).exp(),
-        };
-        self.moves(now, position).into_iter().map(alternative).collect()
+    /// The limits that a position may stand for, its own first, each with the chance that it does.
+    pub fn chances(&mut self, now: &Hypothesis, position: usize) -> Vec<(usize, f64)> {
+        let binds = |fit: &Hypothesis, at: usize| fit.roles[at].binds / fit.roles[at].total();
+        let (mut chances, mut total) =
+            (vec![(now.terms[position].limit, binds(now, position))], 1.0);
+        for (rival, next, change) in self.moves(now, position) {
+            let (odds, last) =
+                ((-0.5 * change.max(-100.0)).exp(), next.terms.len().saturating_sub(1));
+            chances.extend(rival.map(|_| (next.terms[last].limit, odds * binds(&next, last))));
+            total += odds;
+        }
+        chances.iter_mut().for_each(|own| own.1 /= total);
+        chances
     }
 }
