@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import re
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -73,6 +74,11 @@ def best_from_scratch(
 
 def agree(ours: ArrayLike, theirs: ArrayLike, *, atol: float, rtol: float = 0.0) -> None:
     np.testing.assert_allclose(ours, theirs, atol=atol, rtol=rtol)
+
+
+def use_test_helpers() -> None:
+    """Lets a benchmark import the tests' markets and their scoring."""
+    sys.path.append(str(Path(__file__).parent.parent / "tests"))
 
 
 def path_of(name: str) -> Path:

@@ -40,10 +40,11 @@ def _dispatch(name: str, hours: int = 8760, **options: Any) -> Job:
     return case, partial(gt.dispatch, **options), lambda found: column(found.hours, "cost")
 
 
-def _recovery(name: str, method: str) -> Job:
+def _recovery(name: str, method: str, repeats: bool = True) -> Job:
     lmp = gt.dispatch(case := year(name)).lmp
+    scale = 1 if repeats else np.random.default_rng(0).uniform(0.9, 1.1, (len(lmp), 1))
     # The last digit, which differs between versions, must not decide a half cent.
-    cents = gt.Hourly(np.round(np.round(lmp, 6), 2), lmp.ids)
+    cents = gt.Hourly(np.round(np.round(scale * np.asarray(lmp), 6), 2), lmp.ids)
     work = partial(gt.recover_shadow_prices, prices=cents, method=method)
     return case, work, lambda found: column(found.branches, "mean_shadow_price")
 
@@ -98,6 +99,9 @@ JOBS: dict[str, Callable[[], Job]] = {
     "480 hours of dispatch, case13659_pegase": partial(_dispatch, "case13659_pegase", 480),
     "A year's N-1 dispatch, Mexican example": partial(_dispatch, "mexico", contingencies="all"),
     "A year of `sparse`, case2869_pegase": partial(_recovery, "case2869_pegase", "sparse"),
+    "The same, with no two hours' prices alike": partial(
+        _recovery, "case2869_pegase", "sparse", repeats=False
+    ),
     **{
         f"A year of `{method}`, Mexican example": partial(_recovery, "mexico", method)
         for method in ("least_squares", "screened")

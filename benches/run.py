@@ -18,14 +18,15 @@ COMPARISONS = (
     "dispatch",
     "transfers",
     "recovery",
+    "real_markets",
     "reading",
     "allocation",
     "auction",
     "threads",
     "release",
 )
-AGAINST_ITSELF = ("transfers", "threads", "release")
-REPORTS = ("accuracy", "scale")
+NOT_CHARTED = ("transfers", "real_markets", "threads", "release")
+REPORTS = ("accuracy", "calibration", "scale")
 CHART = Path(__file__).parent.parent / "out" / "benchmarks.svg"
 
 
@@ -52,7 +53,7 @@ def main(names: list[str]) -> None:
             continue
         for comparison in importlib.import_module(name).compare():
             print(comparison, flush=True)
-            if name not in AGAINST_ITSELF:
+            if name not in NOT_CHARTED:
                 against_peers.append(comparison)
     if against_peers:
         draw(against_peers, hardware(), CHART)

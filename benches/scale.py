@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import gridtoll as gt
-from harness import best, path_of
+from harness import best, path_of, use_test_helpers
 
 GROWTH = (
     "case1354_pegase",
@@ -73,6 +73,16 @@ def _years(name: str, count: str) -> str:
     )
 
 
+def _inexact_recovery(name: str) -> str:
+    use_test_helpers()
+    import markets
+
+    case, market = markets.simulated(name.removeprefix("case"), "plain", 48)
+    wrong, prices = markets.wrong_reactances(case), markets.cents(market)
+    seconds, found = best(lambda: gt.recover_shadow_prices(wrong, prices), 1)
+    return f"{seconds:.3g} s; F1 {gt.score_recovery(found, market, threshold=1).f1:.2f}"
+
+
 def _auction() -> str:
     from auction import secure_auction
 
@@ -85,6 +95,10 @@ JOBS = {
     "Ten years' study, case1354_pegase": ("_years", "case1354_pegase", "10"),
     "20,000 bids with every outage, case1354_pegase": ("_auction",),
     **{f"480 hours of dispatch, {name}": ("_dispatch", name, "480") for name in GROWTH},
+    **{
+        f"48 hours of recovery with wrong reactances, {name}": ("_inexact_recovery", name)
+        for name in GROWTH[1:5]
+    },
     "A year's study, case30000_goc": ("_years", "case30000_goc", "1"),
 }
 

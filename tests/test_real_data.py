@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import gridtoll as gt
 from grids import column, data
+from new_zealand import RUNS, NewZealand
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridtoll.GridtollWarning")
 # Where the twins themselves differ: a load that is switched off, one that depends on voltage, and
@@ -59,6 +60,43 @@ def test_seventeen_months_of_cenace(run, tmp_path):
     assert len(binding) <= 4 * len(hours)
     assert flags["flag"].value_counts().to_dict() == {"energy_differs": 64}
     assert "Hermosillo - Obregón" in printed
+
+
+@pytest.mark.filterwarnings("ignore::gridtoll.GridtollWarning")
+def test_no_hour_of_cenace_implies_absurd_bus_prices(mexico):
+    prices = gt.read_prices(data("cenace_pnd_mda_sin"))
+    zones = data("cenace_catalogue/Catalogo_NodosP_v2018-12-19.xlsx")
+    found = gt.recover_shadow_prices(mexico, prices, zones=zones)
+    implied = np.ptp(np.asarray(found.shadow_price) @ gt.ptdf(mexico), axis=1)
+    assert (implied <= 2 * np.ptp(np.asarray(prices.congestion), axis=1) + 1e-9).all()
+    assert not found.with_contingencies
+
+
+@pytest.mark.filterwarnings("ignore::gridtoll.GridtollWarning")
+@pytest.mark.parametrize("has_injections", [False, True])
+def test_new_zealand_against_its_true_shadow_prices(has_injections):
+    market = NewZealand(data("nz_2019"))
+    found = {
+        run: gt.recover_shadow_prices(
+            market.with_injections(run) if has_injections else market.case, market.hourly(run)
+        )
+        for run in RUNS
+    }
+    score = market.score(found)
+    assert score["f1"] >= 0.85
+    assert score["recall"] >= 0.98
+    assert score["main_error"] <= 0.03
+    assert score["confident_right"] >= 0.9
+    assert all(recovery.with_losses for recovery in found.values())
+
+
+@pytest.mark.filterwarnings("ignore::gridtoll.GridtollWarning")
+def test_one_period_of_new_zealand_without_congestion():
+    market = NewZealand(data("nz_2019"))
+    prices = market.hourly("dec08")
+    row = np.asarray(prices)[prices.time == np.datetime64("2019-12-17T07:30")]
+    found = gt.recover_shadow_prices(market.case, gt.Hourly(row, prices.ids))
+    assert found.hours.select(["status", "binding"]).to_pylist() == [{"status": "ok", "binding": 0}]
 
 
 @pytest.mark.parametrize("edition", ["2018-12-19", "2025-09-26"])

@@ -234,12 +234,10 @@ def test_outages_are_honoured():
     market = gt.dispatch(case)
     assert not market.flow["14"][59 * 24 : 90 * 24].any()
     assert gt.score_recovery(gt.recover_shadow_prices(case, market.lmp), market).hours_right == 1
-    assert (
-        gt.score_recovery(
-            gt.recover_shadow_prices(case.replace(outages=None), market.lmp), market
-        ).hours_right
-        < 0.95
+    unaware = gt.recover_shadow_prices(
+        case.replace(outages=None), market.lmp, contingencies=None, losses=False
     )
+    assert gt.score_recovery(unaware, market).hours_right < 0.95
 
 
 def test_zone_prices_whatever_their_case_and_accents():

@@ -49,6 +49,8 @@ def test_limits_after_an_outage_are_recovered_from_prices():
     assert (
         gt.score_recovery(found, market).f1
         > 0.95
-        > gt.score_recovery(gt.recover_shadow_prices(case, market.lmp), market).f1
+        > gt.score_recovery(
+            gt.recover_shadow_prices(case, market.lmp, contingencies=None), market
+        ).f1
     )
     assert total(found.binding, "rent") == pytest.approx(total(market.binding, "rent"), rel=1e-4)

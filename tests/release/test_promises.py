@@ -13,6 +13,10 @@ from release.surface import describe_surface
 
 HERE = Path(__file__).parent
 FORMATS = sorted(HERE.glob("format*"))
+# The released default named the outaged circuit of an N-1 limit as congested.
+CORRECTED = {
+    "/name recover_shadow_prices/arguments/contingencies/default was 'None', and is \"'auto'\""
+}
 
 
 def breaks(promised, now, where=""):
@@ -35,7 +39,7 @@ def _is_required(argument):
 
 @pytest.mark.parametrize("record", sorted(HERE.glob("*.json")), ids=lambda path: path.stem)
 def test_the_released_surface_is_kept(record):
-    assert breaks(json.loads(record.read_text()), describe_surface()) == []
+    assert set(breaks(json.loads(record.read_text()), describe_surface())) <= CORRECTED
 
 
 def test_each_kind_of_break_is_noticed():

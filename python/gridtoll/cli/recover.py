@@ -8,12 +8,13 @@ import typer
 
 from gridtoll.case.hourly import periods_in
 from gridtoll.cli import options
-from gridtoll.cli.summaries import show_corridors, summarise_recovery
+from gridtoll.cli.summaries import show_corridors, summarise_recovery, summarise_suggestions
 from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say
 from gridtoll.congestion.recover import recover_shadow_prices
 from gridtoll.congestion.result import RECOVERY_TABLES
 from gridtoll.congestion.summary import Summary
 from gridtoll.io.prices import read_prices
+from gridtoll.network.security import Contingencies
 from gridtoll.report.contents import of_recovery
 from gridtoll.report.document import REPORT, write_report
 from gridtoll.report.translations import Words, require_currency
@@ -43,10 +44,20 @@ def recover(
         str | None,
         typer.Option(help="The time zone of prices that state none, such as America/Lima."),
     ] = None,
-    contingencies: options.Outages = None,
+    contingencies: Annotated[
+        str | None,
+        typer.Option(
+            metavar="auto|none|all|BRANCH,...",
+            help="The outages that limits hold after (N-1). By default the prices decide.",
+        ),
+    ] = None,
     lang: options.Lang = "en",
     susceptance: options.SusceptanceModel = "reactance_tap",
     currency: options.Currency = None,
+    losses: Annotated[
+        bool | None,
+        typer.Option(help="Whether the prices include losses. By default they decide."),
+    ] = None,
 ) -> None:
     """Find the congested limits and their shadow prices from LMPs."""
     require_currency(currency)
@@ -64,15 +75,23 @@ def recover(
                 tolerance=tolerance,
                 screen=screen,
                 exclude=exclude or (),
-                contingencies=options.outage_list(contingencies),
+                contingencies=_outages(contingencies),
+                losses="auto" if losses is None else losses,
                 susceptance=susceptance,
                 on_progress=report,
             )
         is_whole = summarise_recovery(Summary.of(found), found.hours, currency)
         show_corridors(found.corridors)
+        summarise_suggestions(found.suggested_interfaces)
         if output:
             for name in RECOVERY_TABLES:
                 output.table(name, getattr(found, name))
             output.table("price_flags", published.flags)
             write_report(output, of_recovery(found, published.lmp), Words(lang, currency))
     raise typer.Exit(0 if is_whole else FAILED_HOURS)
+
+
+def _outages(text: str | None) -> Contingencies | Literal["auto"]:
+    if text in (None, "auto"):
+        return "auto"
+    return None if text == "none" else options.outage_list(text)

@@ -12,7 +12,7 @@ from gridtoll.congestion.certainty import RENT_PARTS
 from gridtoll.congestion.score import Score
 from gridtoll.congestion.summary import Summary
 from gridtoll.report.findings import basis, period_of, rent_parts
-from gridtoll.report.names import branch_ids
+from gridtoll.report.names import branch_ids, suggested_sums
 from gridtoll.report.section import Format
 from gridtoll.report.translations import Words
 from gridtoll.support.arrays import numbers, texts
@@ -79,6 +79,11 @@ def summarise_recovery(summary: Summary, hours: pa.Table, currency: str | None) 
     for line in (*basis(summary, words), words.money_note()):
         say(line)
     return not summary.hours_by_status["no_prices"]
+
+
+def summarise_suggestions(interfaces: pa.Table) -> None:
+    for name, members in suggested_sums(interfaces).items():
+        say(f"Probably one limit ({name} in suggested_interfaces): {members}")
 
 
 def summarise_score(score: Score) -> None:

@@ -12,18 +12,18 @@ from gridtoll.support.arrays import Flags, Floats, Integers, numbers, texts
 
 # The least confidence at which a limit's rent counts as confident.
 CONFIDENT = 0.9
+# A shadow price is negligible below this share of its hour's largest, and this many noises.
+_NEGLIGIBLE_SHARE, _NEGLIGIBLE_NOISES = 0.02, 30
 RENT_PARTS = ("confident_rent", "ambiguous_rent", "unexplained_rent")
 
 
-def hour_confidence(rows: Estimates, hours: int) -> Floats:
-    """The mean confidence of each hour's rows; 1 in an hour without any, or if they have none.
-
-    The weight of a row is the root of its shadow price, so that neither one large row nor one of
-    a few cents decides.
-    """
-    weight = np.sqrt(np.abs(rows.shadow_price))
-    doubt = np.bincount(rows.hour, np.nan_to_num(1 - rows.confidence) * weight, hours)
-    return np.asarray(1 - doubt / np.maximum(np.bincount(rows.hour, weight, hours), 1e-300))
+def is_in_doubt(rows: Estimates, noise: Floats) -> Flags:
+    """By hour, whether a row is not confident, other than one of a few cents beside a large one."""
+    size, largest = np.abs(rows.shadow_price), np.zeros(len(noise))
+    np.maximum.at(largest, rows.hour, size)
+    negligible = np.minimum(_NEGLIGIBLE_SHARE * largest, _NEGLIGIBLE_NOISES * noise)
+    doubtful = (rows.confidence < CONFIDENT) & (size >= negligible[rows.hour])
+    return np.bincount(rows.hour[doubtful], minlength=len(noise)) > 0
 
 
 def recovery_status(hours: pa.Table) -> np.typing.NDArray[np.str_]:

@@ -11,7 +11,7 @@ from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly
 from gridtoll.case.periods import Periods
 from gridtoll.congestion.breakdowns import by_area, by_month
-from gridtoll.congestion.certainty import CONFIDENT, hour_confidence, split_rent
+from gridtoll.congestion.certainty import is_in_doubt, split_rent
 from gridtoll.congestion.components import price_parts
 from gridtoll.congestion.estimates import Estimates, Fits
 from gridtoll.congestion.observations import Nodes
@@ -44,10 +44,10 @@ class Recovery(Result):
 
     Attributes:
         hours: A row per period: `time` or `hour` (its start), `status` (ok if its limits are
-            probably right, ambiguous if their mean `confidence` is below 0.9, unexplained if
-            `explained` is, or no_prices), `explained` (1 less the share of the prices' centred sum
-            of squares that limits and losses leave), `binding` (how many limits), `noise` (that of
-            one price, money/MWh; from "sparse" only).
+            probably right, ambiguous if one that matters has a `confidence` below 0.9, unexplained
+            if `explained` is, or no_prices), `explained` (1 less the share of the prices' centred
+            sum of squares that limits and losses leave), `binding` (how many limits), `noise` (that
+            of one price, money/MWh; from "sparse" only).
         binding: {Dispatch.binding} Also `group` (its number in `groups`, if it is in one), and from
             "sparse" `standard_error` (money/MWh, if the limits found are the right ones) and
             `confidence` (the probability that this corridor binds).
@@ -155,9 +155,9 @@ class Recovery(Result):
     @cached_property
     def hours(self) -> pa.Table:
         explained, rows = self._fits.explained, self._entries
-        confidence = hour_confidence(rows, len(explained))
+        in_doubt = is_in_doubt(rows, self._fits.noise)
         status = np.select(
-            [np.isnan(explained), explained < _WELL_EXPLAINED, confidence < CONFIDENT],
+            [np.isnan(explained), explained < _WELL_EXPLAINED, in_doubt],
             ["no_prices", "unexplained", "ambiguous"],
             "ok",
         )

@@ -25,6 +25,15 @@ def limit_name(name: str, kind: str, say: Words) -> str:
     return branch_ids(name) if kind == "branch" else f"{say(kind)} {name}"
 
 
+def suggested_sums(interfaces: pa.Table) -> dict[str, str]:
+    """Each suggested interface as the sum of its branches, as in `+1.00 #14, -0.50 #22`."""
+    terms: dict[str, list[str]] = {}
+    for row in interfaces.to_pylist():
+        term = f"{row['factor']:+.2f}\u00a0{branch_ids(row['branch'])}"
+        terms.setdefault(row["interface"], []).append(term)
+    return {name: ", ".join(own) for name, own in terms.items()}
+
+
 def corridor_names(corridors: pa.Table, say: Words) -> list[str]:
     """`69 - 77` alone would read as a range."""
     return [

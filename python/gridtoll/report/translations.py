@@ -171,6 +171,21 @@ _WORDS = {
         "Hours that the network does not explain, the worst first",
         "Horas que la red no explica, de peor a mejor",
     ),
+    "suspected_outages": (
+        "Branches that the prices show in another state than the case's",
+        "Ramas que los precios muestran en un estado distinto al del caso",
+    ),
+    "branch": ("Branch", "Rama"),
+    "state": ("Seems to be", "Parece estar"),
+    "state_out": ("Out of service", "Fuera de servicio"),
+    "state_in_service": ("In service", "En servicio"),
+    "first": ("First seen", "Primera vez"),
+    "last": ("Last seen", "Última vez"),
+    "suggested_interfaces": (
+        "Branches that bind in a fixed ratio, and are probably one limit",
+        "Ramas que se congestionan en proporción fija y probablemente son un solo límite",
+    ),
+    "weighted_sum": ("Weights on their flows", "Pesos de sus flujos"),
     "after_outages": (
         "Limits that bind after an outage (N-1)",
         "Límites activos ante una contingencia (N-1)",
@@ -277,8 +292,8 @@ _WORDS = {
     "unexplained": ("unexplained", "sin explicar"),
     "no_prices": ("no prices", "sin precios"),
     "ok_meaning": (
-        "The limits found, if any, explain the prices.",
-        "Los límites hallados, si los hay, explican los precios.",
+        "The limits found, if any, are probably the right ones.",
+        "Los límites hallados, si los hay, son probablemente los correctos.",
     ),
     "ambiguous_meaning": (
         "The prices are explained, but the limits may be others.",

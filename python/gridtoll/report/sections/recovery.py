@@ -12,7 +12,7 @@ from gridtoll.congestion.breakdowns import is_congested, largest_rent_first
 from gridtoll.congestion.certainty import period_of_rows, recovery_status
 from gridtoll.report.charts import COLOURS, brief, figure
 from gridtoll.report.contents import Contents
-from gridtoll.report.names import branch_ids, limit_name
+from gridtoll.report.names import branch_ids, limit_name, suggested_sums
 from gridtoll.report.section import Format, Listing, Part, Section, stamp, table_section
 from gridtoll.report.translations import Words
 from gridtoll.support.arrays import numbers, texts
@@ -23,6 +23,7 @@ def recovery(contents: Contents, say: Words) -> Iterator[Part]:
         yield say("right", numbers(score, "hours_right")[0])
     yield from _trial(contents, say)
     yield _after_outages(contents, say)
+    yield from _suggestions(contents, say)
     yield from _fit(contents, say)
     yield from _groups(contents, say)
 
@@ -91,6 +92,23 @@ def _after_outages(contents: Contents, say: Words) -> Section | None:
         "rent": "z,.0f",
     }
     return table_section("after_outages", totals.set_column(0, "limit", names), formats, say)
+
+
+def _suggestions(contents: Contents, say: Words) -> Iterator[Part]:
+    formats: dict[str, Format] = {
+        "branch": branch_ids,
+        "state": lambda state: say(f"state_{state}"),
+        "first": stamp,
+        "last": stamp,
+        "hours": hours_text,
+    }
+    yield table_section("suspected_outages", contents.having("suspected_outages"), formats, say)
+    if (interfaces := contents.having("suggested_interfaces")) is not None:
+        sums = suggested_sums(interfaces)
+        hours = dict(zip(texts(interfaces, "interface"), numbers(interfaces, "hours"), strict=True))
+        table = pa.table({"weighted_sum": list(sums.values()), "hours": list(hours.values())})
+        formats = {"weighted_sum": "", "hours": hours_text}
+        yield table_section("suggested_interfaces", table, formats, say)
 
 
 def _fit(contents: Contents, say: Words) -> Iterator[Part]:

@@ -7,7 +7,7 @@ use super::search::{Swap, cheap_swaps, keep_closest};
 use super::tableau::{Gram, Tableau};
 use super::{Fit, Found, SIGNIFICANT};
 use crate::network::topology::Partition;
-use crate::recovery::Nodes;
+use crate::recovery::observations::{Coverage, Nodes};
 
 /// The bound assumed for a limit without one, so that any rated limit is preferred.
 pub(super) const UNRATED_MW: f64 = 1e7;
@@ -19,6 +19,10 @@ const MOST_MOVES: usize = 64;
 const MORE_RENT_ODDS: [f64; 2] = [0.01, 0.5];
 /// Buses share their rounding errors, so a worse fit tells as little as with this much more noise.
 const SHARED_NOISE: f64 = 2.0;
+/// The terms per price from which an exact fit with prices missing is crowded.
+const CROWDED: f64 = 0.35;
+/// The most confidence in a value of a few steps.
+const FAINT_CONFIDENCE: f64 = 0.7;
 /// An exact fit may still come from a limit that is not among the candidates.
 pub(super) const SUREST: f64 = 0.995;
 
@@ -45,8 +49,26 @@ pub(super) fn conclude(
         let own = &mut found[swap.position].confidence;
         *own = 1.0 / (1.0 / *own + odds(tableau, patterns, swap, noise));
     }
+    doubt_faint(&mut found);
     let (is_partial, stand_ins) = (!patterns.coverage.is_complete, stand_ins(tableau, &swaps));
+    if is_partial {
+        let share = uncrowded(found.len(), &patterns.coverage, CROWDED);
+        found.iter_mut().for_each(|found| found.confidence *= share);
+    }
     Fit { found, noise: noise.sqrt(), is_exact: true, is_partial, stand_ins, ..Fit::default() }
+}
+
+pub(super) fn doubt_faint(rows: &mut [Found]) {
+    for faint in rows.iter_mut().filter(|found| !found.tells()) {
+        faint.confidence = faint.confidence.min(FAINT_CONFIDENCE);
+    }
+}
+
+/// The share of its confidence that a fit keeps. Past some terms per price, quite other sets of
+/// limits may fit as well, which no single swap shows.
+pub(super) fn uncrowded(terms: usize, coverage: &Coverage, terms_per_price: f64) -> f64 {
+    let crowding = terms as f64 / coverage.freedom.max(1) as f64 - terms_per_price;
+    (1.0 - 2.0 * crowding).clamp(0.5, 1.0)
 }
 
 /// The odds that a swap names the right corridor in place of the chosen one.

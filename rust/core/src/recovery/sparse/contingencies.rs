@@ -13,8 +13,12 @@
 
 use std::sync::Arc;
 
-use super::ambiguity::{SUREST, UNRATED_MW};
-use super::{Fit, Found, Outage, Published, SIGNIFICANT};
+use rayon::prelude::*;
+
+use super::ambiguity::{SUREST, UNRATED_MW, doubt_faint};
+use super::network_errors::NetworkErrors;
+use super::rerouting::is_no_way;
+use super::{Fit, Found, Outage, Published, SIGNIFICANT, TELLING, spaced};
 use crate::linalg::{add_scaled, dot, vectorised};
 
 /// A limit after an outage has to save this share of the rent to be preferred.
@@ -23,6 +27,14 @@ const HANDICAP: f64 = 1e-7;
 const NEGLIGIBLE: f64 = 1e-6;
 /// The confidence in a limit that the plain fit did not name, in an hour that lacks prices.
 const STAND_IN_CONFIDENCE: f64 = 0.3;
+/// The most confidence in a limit of an N-1 secure market whose outage is not plainly seen.
+pub(super) const SUREST_IF_SECURE: f64 = 0.8;
+/// The hours that decide whether exact prices are those of an N-1 secure market.
+const SECURITY_HOURS: usize = 32;
+/// They are if restating them saves this share of their rows.
+const SECURE_SHARE: f64 = 0.03;
+/// And if the log of the odds against the savings coming by chance is this much.
+const SURPRISE: f64 = 6.0;
 
 /// A limit in one direction. `monitored` and `outage` index the members.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -63,6 +75,13 @@ pub(super) fn restate(published: &Published, fit: &Fit) -> Vec<Found> {
             let limit = program.members[monitored].limit;
             let plain = fit.found.get(monitored);
             let grouped = plain.or_else(|| fit.found.iter().find(|own| own.group.contains(&limit)));
+            // With prices missing, least rent is no proof of which branch is the monitored one.
+            let is_priced =
+                |member: usize| fit.found.get(member).is_some_and(|own| own.difference.is_finite());
+            let is_seen = match outage {
+                Some(outage) => is_priced(monitored) && is_priced(outage),
+                None => !published.rerouting.can_open(limit),
+            };
             (values[at] != 0.0).then(|| Found {
                 limit,
                 outage: outage.map(|outage| Outage {
@@ -73,7 +92,8 @@ pub(super) fn restate(published: &Published, fit: &Fit) -> Vec<Found> {
                 standard_error: variances[at].sqrt(),
                 confidence: match plain {
                     _ if !fit.is_partial => SUREST,
-                    Some(plain) => plain.confidence,
+                    Some(plain) if is_seen => plain.confidence,
+                    Some(plain) => plain.confidence.min(SUREST_IF_SECURE),
                     None => STAND_IN_CONFIDENCE,
                 },
                 group: grouped.map_or(Vec::new(), |own| own.group.clone()),
@@ -90,7 +110,66 @@ pub(super) fn restate(published: &Published, fit: &Fit) -> Vec<Found> {
             own.confidence = own.confidence.min(0.5);
         }
     }
-    found.into_iter().flatten().collect()
+    let mut found: Vec<Found> = found.into_iter().flatten().collect();
+    doubt_faint(&mut found);
+    found
+}
+
+/// Whether restating a few hours saves rows that are too clear to go by chance.
+pub(super) fn are_shown(
+    published: &Published,
+    fits: &[Fit],
+    errors: Option<&NetworkErrors>,
+) -> bool {
+    let clarities = |fit: &Fit| -> Vec<f64> {
+        let clarity = |found: &Found| found.shadow_price.abs() / (TELLING * found.standard_error);
+        fit.found.iter().map(clarity).filter(|&clarity| clarity > 2.0).collect()
+    };
+    let several: Vec<usize> = (0..fits.len()).filter(|&row| fits[row].found.len() > 1).collect();
+    let mut sample = spaced(&several, SECURITY_HOURS);
+    // Prices repeat, and tell nothing new when they do.
+    let size =
+        |row: &usize| fits[*row].found.iter().map(|found| found.shadow_price.abs()).sum::<f64>();
+    sample.sort_by(|left, right| size(left).total_cmp(&size(right)));
+    sample.dedup_by(|left, right| (size(left) - size(right)).abs() <= 1e-6 * size(right));
+    let saving = |row: usize| {
+        let mut fit = fits[row].clone();
+        errors.inspect(|errors| errors.correct(published, row, &mut fit, false));
+        let may_be_tied =
+            |branch: usize| errors.is_some_and(|errors| errors.may_be_tied(row, branch));
+        let clear = clarities(&fit);
+        let saved = clear.len().saturating_sub(fewest_without_cuts(published, &fit, may_be_tied));
+        let faintest = clear.iter().copied().fold(f64::MAX, f64::min);
+        [saved as f64, clear.len() as f64, saved as f64 * faintest.ln()]
+    };
+    let savings: Vec<[f64; 3]> = sample.into_par_iter().map(saving).collect();
+    let [saved, rows, surprise] =
+        [0, 1, 2].map(|at| savings.iter().map(|own| own[at]).sum::<f64>());
+    saved > SECURE_SHARE * rows && surprise > SURPRISE
+}
+
+/// How many rows restating would leave, were no outage barred or to make a cut with its limit.
+/// Prices that are flat on both sides of a cut come from an interface too.
+fn fewest_without_cuts(
+    published: &Published,
+    fit: &Fit,
+    is_barred: impl Fn(usize) -> bool,
+) -> usize {
+    let mut program = Program::new(published, fit);
+    for (outage, _) in program.members.iter().enumerate().filter(|own| is_barred(own.1.limit)) {
+        program.factors.iter_mut().for_each(|factors| factors[outage] = 0.0);
+    }
+    let count = program.members.len();
+    for (first, second) in
+        (0..count).flat_map(|first| (0..first).map(move |second| (first, second)))
+    {
+        let factors = &mut program.factors;
+        if is_no_way(1.0 - factors[first][second] * factors[second][first]) {
+            (factors[first][second], factors[second][first]) = (0.0, 0.0);
+        }
+    }
+    program.solve();
+    program.significant(fit).0.iter().filter(|&&value| value != 0.0).count()
 }
 
 impl Program {

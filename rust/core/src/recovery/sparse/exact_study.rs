@@ -16,7 +16,7 @@ use crate::{BLOCK_HOURS, Progress, Result};
 
 /// The hours that decide whether the prices can be fitted exactly.
 const PILOT_HOURS: usize = 18;
-/// An hour has a say if a price is this many steps from the mean; or, if none is, this many.
+/// An hour has a say if a price is this many steps from the mean; or, if few do, this many.
 const TELLING_STEPS: [f64; 2] = [100.0, 3.0];
 /// The hours of a block that may fail, if they are more than half of those so far.
 const MOST_FAILURES: usize = 16;
@@ -53,6 +53,7 @@ impl<'a> ExactStudy<'a> {
         let stretches: Vec<_> = rows.chunks(rows.len().div_ceil(PILOT_HOURS).max(1)).collect();
         let (mut votes_for, mut votes) = (0, 0);
         for steps in TELLING_STEPS {
+            (votes_for, votes) = (0, 0);
             for stretches in stretches.chunks(PILOT_HOURS / 3) {
                 progress.proceed()?;
                 let round: Vec<bool> =
@@ -63,7 +64,7 @@ impl<'a> ExactStudy<'a> {
                     break;
                 }
             }
-            if votes > 0 {
+            if votes >= (PILOT_HOURS / 3).min(rows.len()) {
                 break;
             }
         }

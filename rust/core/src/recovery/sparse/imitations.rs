@@ -29,7 +29,8 @@ pub(super) fn convinces(
     fit: &Fit,
     prices: &[f64],
 ) -> bool {
-    let limits: Vec<usize> = fit.found.iter().map(|found| found.limit).collect();
+    let limits: Vec<usize> =
+        fit.found.iter().filter(|found| found.tells()).map(|found| found.limit).collect();
     let tableau = target.tableau(patterns, patterns.visible(), &limits);
     let Published { nodes, market, .. } = published;
     let sizes = prices.iter().filter(|price| price.is_finite()).map(|price| price.abs());

@@ -29,6 +29,8 @@ mod search;
 mod shortlist;
 mod tableau;
 mod target;
+#[cfg(test)]
+mod tests;
 
 use std::sync::OnceLock;
 
@@ -48,10 +50,6 @@ pub use rounding::decimal_step;
 const SIGNIFICANT: f64 = 16.0;
 /// A value tells of the market if it has this many standard errors.
 const TELLING: f64 = 8.0;
-/// The hours that decide whether exact prices are those of an N-1 secure market.
-const SECURITY_HOURS: usize = 32;
-/// They are if restating them saves this share of their rows.
-const SECURE_SHARE: f64 = 0.03;
 
 /// The branch that is out in a limit after an outage.
 #[derive(Clone, Copy, Debug)]
@@ -80,6 +78,13 @@ pub struct Found {
     pub group: Vec<usize>,
     /// In an exact fit, the price at a branch's to end less that at its from end; NaN if unknown.
     difference: f64,
+}
+
+impl Found {
+    /// Whether it is too large for the rounding errors that buses share to have made it.
+    fn tells(&self) -> bool {
+        self.shadow_price.abs() > TELLING * self.standard_error
+    }
 }
 
 /// The explanation of one hour.
@@ -209,8 +214,9 @@ fn complete(
     };
     let open: Vec<usize> = (0..fits.len()).filter(is_open).collect();
     let errors = market.doubts_network().then(|| NetworkErrors::find(published, &fits));
-    let is_secure =
-        market.is_secure.unwrap_or_else(|| shows_contingencies(published, &fits, errors.as_ref()));
+    let is_secure = market
+        .is_secure
+        .unwrap_or_else(|| contingencies::are_shown(published, &fits, errors.as_ref()));
     if let Some(errors) = &errors {
         let correct =
             |(row, fit): (usize, &mut Fit)| errors.correct(published, row, fit, is_secure);
@@ -233,26 +239,4 @@ fn complete(
     }
     let wrong_reactances = errors.map_or(Vec::new(), |errors| errors.wrong_reactances);
     Ok(Findings { fits, losses: Losses::Absent, is_secure, wrong_reactances })
-}
-
-/// Whether restating a few hours saves rows that are too clear to go by chance.
-fn shows_contingencies(
-    published: &Published,
-    fits: &[Fit],
-    errors: Option<&NetworkErrors>,
-) -> bool {
-    let is_clear = |found: &&Found| found.shadow_price.abs() > 2.0 * TELLING * found.standard_error;
-    let clear = |rows: &[Found]| rows.iter().filter(is_clear).count();
-    let several: Vec<usize> = (0..fits.len()).filter(|&row| clear(&fits[row].found) > 1).collect();
-    let saving = |row: usize| {
-        let mut fit = fits[row].clone();
-        errors.inspect(|errors| errors.correct(published, row, &mut fit, false));
-        let (before, restated) = (clear(&fit.found), contingencies::restate(published, &fit));
-        let shown =
-            restated.iter().filter(|found| is_clear(found) && published.shows_outage(found));
-        [before.saturating_sub(restated.len()).min(shown.count()), before]
-    };
-    let [saved, rows] = (spaced(&several, SECURITY_HOURS).into_par_iter().map(saving))
-        .reduce(|| [0, 0], |left, right| [left[0] + right[0], left[1] + right[1]]);
-    saved as f64 > SECURE_SHARE * rows as f64
 }

@@ -5,7 +5,7 @@
 //! shows as the value that leaves it no stress, and one whose reactance is wrong as a fixed share
 //! of its stress.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use rayon::prelude::*;
 
@@ -25,6 +25,11 @@ const SMALL_CONFIDENCE: f64 = 0.3;
 /// Without other proof, an outage has this many hours in which it shows, in this many spans at most.
 const LEAST_HOURS: usize = 3;
 const MOST_SPANS: usize = 2;
+/// The log of the odds against a span's signs coming by chance, from which it counts: on a branch
+/// that never binds, and on one that does.
+const SURPRISE: [f64; 2] = [6.0, 14.0];
+/// Signs that ties could give count in a span with this many, at this many price differences.
+const TIED: (usize, usize) = (12, 4);
 /// The most that a reactance is taken to be off, as a share.
 const WORST_REACTANCE_ERROR: f64 = 0.15;
 /// A value follows its stress if the stress varies by this factor and their ratio does not.
@@ -61,6 +66,29 @@ impl<'a> Differences<'a> {
         let ends = nodes.network.branches()[branch];
         price(ends.to) - price(ends.from)
     }
+
+    /// Whether other branches with stress join a branch's ends.
+    fn is_bypassed(&self, branch: usize, fit: &Fit) -> bool {
+        let network = self.published.nodes.network;
+        let has_stress = |other: usize| match fit.found.iter().find(|found| found.limit == other) {
+            Some(found) => {
+                (found.shadow_price - self.along(other)).abs() > tolerance(fit, found, 1.0)
+            }
+            // Rounding is the same for equal prices, so any difference is one.
+            None => self.along(other).abs() > fit.noise,
+        };
+        let ends = network.branches()[branch];
+        let (mut reached, mut waiting) = (BTreeSet::from([ends.from]), VecDeque::from([ends.from]));
+        while let Some(bus) = waiting.pop_front().filter(|_| !reached.contains(&ends.to)) {
+            for &(next, other) in network.neighbours(bus) {
+                if other != branch && !reached.contains(&next) && has_stress(other) {
+                    reached.insert(next);
+                    waiting.push_back(next);
+                }
+            }
+        }
+        reached.contains(&ends.to)
+    }
 }
 
 /// What an hour says of a branch.
@@ -72,6 +100,11 @@ enum Sign {
     OutOrContingency,
     /// Neither it nor the rest of a cut has any stress.
     InCut,
+    /// It has no stress, nor has any path round it. Equal offers at both ends of a branch in
+    /// series with it do that too, as does load that is shed all over one side.
+    OutOrTied,
+    /// It has no stress, but so small a value that this may be chance.
+    Faint,
 }
 
 /// What the first look at an hour finds.
@@ -87,6 +120,8 @@ pub(super) struct NetworkErrors {
     readings: Vec<Reading>,
     /// By row, the branches that are out, and whether that holds even in an N-1 secure market.
     out: BTreeMap<usize, Vec<(usize, bool)>>,
+    /// The branches that have no stress whenever they have a row, and so may be out.
+    never_stressed: BTreeSet<usize>,
     pub wrong_reactances: Vec<usize>,
 }
 
@@ -101,12 +136,25 @@ impl NetworkErrors {
             }
         }
         let mut out: BTreeMap<usize, Vec<(usize, bool)>> = BTreeMap::new();
+        let mut never_stressed = BTreeSet::new();
         for (branch, signs) in by_branch {
-            for (row, is_firm) in outage_hours(published, fits, branch, &signs) {
+            let is_named = |&row: &usize| fits[row].found.iter().any(|found| found.limit == branch);
+            let has_no_sign = |row: &usize| signs.binary_search_by_key(row, |own| own.0).is_err();
+            let binds = (0..fits.len()).filter(is_named).any(|row| has_no_sign(&row));
+            if !binds && signs.iter().any(|own| own.1 != Sign::Faint) {
+                never_stressed.insert(branch);
+            }
+            for (row, is_firm) in outage_hours(published, fits, branch, &signs, binds) {
                 out.entry(row).or_default().push((branch, is_firm));
             }
         }
-        Self { wrong_reactances: wrong_reactances(fits, &readings), readings, out }
+        Self { wrong_reactances: wrong_reactances(fits, &readings), readings, out, never_stressed }
+    }
+
+    /// Whether an hour shows a branch as out, or as a contingency, in a way that ties could.
+    pub fn may_be_tied(&self, row: usize, branch: usize) -> bool {
+        let is_weak = |sign: Sign| matches!(sign, Sign::InCut | Sign::OutOrTied | Sign::Faint);
+        self.readings[row].signs.iter().any(|own| own.0 == branch && is_weak(own.1))
     }
 
     /// Takes out of an hour's fit the rows that only stand for an outage or a wrong reactance.
@@ -117,7 +165,8 @@ impl NetworkErrors {
         }
         let in_cut = |limit: usize| self.readings[row].signs.contains(&(limit, Sign::InCut));
         if !is_secure && !fit.switched.iter().any(|&branch| in_cut(branch)) {
-            let doubtful = fit.found.iter_mut().filter(|found| in_cut(found.limit));
+            let may_be_out = |limit: usize| in_cut(limit) || self.never_stressed.contains(&limit);
+            let doubtful = fit.found.iter_mut().filter(|found| may_be_out(found.limit));
             doubtful.for_each(|found| found.confidence = found.confidence.min(CUT_CONFIDENCE));
         }
         if !self.wrong_reactances.is_empty() {
@@ -152,6 +201,8 @@ fn read(published: &Published, row: usize, fit: &Fit) -> Reading {
         let stress = found.shadow_price - difference;
         if cancels(found, 1.0, difference) {
             slack.push(found.limit);
+        } else if stress.abs() < tolerance(fit, found, 1.0) {
+            reading.signs.push((found.limit, Sign::Faint));
         } else if found.shadow_price.abs() < WORST_REACTANCE_ERROR * stress.abs() {
             reading.small.push((found.limit, [found.shadow_price, found.standard_error, stress]));
         }
@@ -177,6 +228,7 @@ fn read(published: &Published, row: usize, fit: &Fit) -> Reading {
         };
         let sign = match rest.found.iter().any(accounts_for_it) {
             _ if in_cut => Sign::InCut,
+            _ if !differences.is_bypassed(branch, fit) => Sign::OutOrTied,
             true => Sign::OutOrContingency,
             false => Sign::Out,
         };
@@ -214,24 +266,32 @@ fn take_out(published: &Published, row: usize, fit: &mut Fit, branches: &[usize]
     fit.switched.extend(branches);
 }
 
-/// The hours of a branch's `signs` in which it is out. A span of them ends at an hour with a price
-/// difference along the branch and no sign. It counts if it has proof, or if it is one of very
-/// few, with hours in service beside it: a contingency comes and goes with its limit. It is firm
-/// if both hold and it is the shorter part of the period, as several limits may share a contingency.
+/// The hours of a branch's `signs` in which it is out, each with whether that is firm.
+///
+/// A span of signs ends at an hour with a price difference along the branch and no sign. It counts
+/// if it has proof; or if it is one of very few on a branch that never binds, with hours in service
+/// beside it, since a contingency comes and goes with its limit. Several limits may share a
+/// contingency, so it is firm only if both hold, in the shorter part of the period.
 fn outage_hours(
     published: &Published,
     fits: &[Fit],
     branch: usize,
     signs: &[(usize, Sign)],
+    binds: bool,
 ) -> Vec<(usize, bool)> {
+    let along = |row: usize| Differences::new(published, row, &fits[row]).along(branch);
     let is_in_service = |row: usize| {
         let fit = &fits[row];
-        fit.is_exact
-            && !fit.found.is_empty()
-            && Differences::new(published, row, fit).along(branch).abs()
-                > 4.0 * SHARP * AGREEING * fit.noise
+        !fit.found.is_empty() && along(row).abs() > 4.0 * SHARP * AGREEING * fit.noise
     };
-    if signs.iter().all(|own| own.1 == Sign::InCut) {
+    // The distinct price differences of some hours, since prices repeat.
+    let in_tolerances = |rows: &[usize]| -> BTreeSet<u64> {
+        rows.iter().map(|&row| (along(row).abs() / (SHARP * fits[row].noise)) as u64).collect()
+    };
+    let with = |span: &[(usize, Sign)], kinds: &[Sign]| -> Vec<usize> {
+        span.iter().filter(|own| kinds.contains(&own.1)).map(|own| own.0).collect()
+    };
+    if with(signs, &[Sign::InCut, Sign::Faint]).len() == signs.len() {
         return Vec::new();
     }
     let spans: Vec<_> =
@@ -241,10 +301,23 @@ fn outage_hours(
         spans.len() <= MOST_SPANS && (0..first).chain(last + 1..fits.len()).any(is_in_service);
     let mut hours = Vec::new();
     for span in &spans {
-        let shown = span.iter().filter(|own| own.1 != Sign::InCut).count();
+        let (mut shown, tied) =
+            (with(span, &[Sign::Out, Sign::OutOrContingency]), with(span, &[Sign::OutOrTied]));
+        // A tie lasts only as long as its prices do.
+        if tied.len() >= TIED.0 && in_tolerances(&tied).len() >= TIED.1 {
+            shown.extend(tied);
+        }
+        // A limit's stress is about this share of its value, and so near zero now and then.
+        let own = published.nodes.network.branches()[branch].susceptance;
+        let rerouted = (1.0 - own * published.rerouting.reactance_across(branch)).abs();
+        let surprise = |size: &u64| (rerouted * *size as f64).max(1.0).ln();
+        let is_no_chance =
+            in_tolerances(&shown).iter().map(surprise).sum::<f64>() > SURPRISE[usize::from(binds)];
+        let shown = shown.len();
         let has_proof = span.iter().any(|own| own.1 == Sign::Out);
         let is_lasting = spans.len() <= MOST_SPANS.max(shown / LEAST_HOURS);
-        if shown >= LEAST_HOURS.min(fits.len()) && (is_rare || (has_proof && is_lasting)) {
+        let is_long = is_no_chance && shown >= LEAST_HOURS.min(fits.len());
+        if is_long && ((is_rare && !binds) || (has_proof && is_lasting)) {
             let is_firm = is_rare && has_proof && 2 * signs.len() < fits.len();
             hours.extend(span.iter().map(|own| (own.0, is_firm)));
         }

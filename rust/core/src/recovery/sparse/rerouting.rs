@@ -98,9 +98,7 @@ impl<'a> Rerouting<'a> {
         let mut rows: Vec<Vec<f64>> = (branches.iter())
             .map(|&own| factors.iter().map(|factors| -factors[own]).collect())
             .collect();
-        for at in 0..count {
-            rows[at][at] += 1e-9;
-        }
+        rows.iter_mut().enumerate().for_each(|(at, row)| row[at] += 1e-9);
         for at in 0..count {
             let pivot = std::mem::replace(&mut rows[at][at], 1.0);
             let scaled: Vec<f64> = rows[at].iter().map(|entry| entry / pivot).collect();

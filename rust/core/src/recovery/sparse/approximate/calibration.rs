@@ -9,6 +9,7 @@ use super::equations::Equations;
 use super::layout::Layout;
 use super::noise::{Form, Model, Noise, Observed, SOURCES};
 use super::search::{deviance, outline, scale_of};
+use crate::linalg::dot;
 use crate::{Progress, Result};
 
 /// By source, its share at the start, and the least and the most that it may have.
@@ -33,9 +34,8 @@ const LIMIT_COST: f64 = 32.0;
 const SETTLED: f64 = 0.03;
 /// A form that is this far behind, per price, is given up.
 const HOPELESS: f64 = 0.7;
-/// Losses have to lower the deviance by `LIMIT_COST`, and by this much per price: with the case's
-/// resistances, and with guesses.
-const LOSSES_COST: [f64; 2] = [0.1, 0.5];
+/// What losses add to the deviance, once and per price: with the case's resistances, and guesses.
+const LOSSES_COST: [[f64; 2]; 2] = [[4.0, 0.1], [32.0, 0.5]];
 
 #[derive(Clone, Copy)]
 struct Trial {
@@ -72,7 +72,7 @@ pub(super) fn calibrate(layout: &Layout, hours: &[Observed], progress: &Progress
                 .collect();
             let cost = match trial.model.form {
                 Form::Lossless => 0.0,
-                _ => LIMIT_COST + LOSSES_COST[usize::from(layout.guesses_resistance)] * prices,
+                _ => dot(&LOSSES_COST[usize::from(layout.guesses_resistance)], &[1.0, prices]),
             };
             let deviance = cost + readings.iter().map(|reading| reading.deviance).sum::<f64>();
             trial.is_settled = (trial.deviance - deviance).abs() < SETTLED * prices;

@@ -1,5 +1,7 @@
 //! A fit's terms as rows, each with the probability that it is right.
 
+use super::super::ambiguity::uncrowded;
+use super::super::contingencies::SUREST_IF_SECURE;
 use super::super::network_errors::CUT_CONFIDENCE;
 use super::super::{Fit, Found, Outage};
 use super::search::{Hypothesis, Search};
@@ -13,11 +15,9 @@ const SWITCH_CHANCE: f64 = 0.8;
 /// A rival with this share of the posterior is named in the group.
 const PLAUSIBLE: f64 = 0.01;
 /// The posterior weighs one change at a time, and takes the model as true. These bound it where
-/// simulated markets show that to be too sure: always; past this many terms per price; and in an
-/// N-1 secure market, for a limit that shows no outage or lacks a price at an end.
+/// simulated markets show that to be too sure: always, and past this many terms per price.
 const SUREST: f64 = 0.99;
 const CROWDED: f64 = 0.2;
-const SUREST_IF_SECURE: f64 = 0.8;
 
 /// The terms that are probably limits as rows, and those that are probably switched.
 pub(super) fn conclude(search: &mut Search, now: &Hypothesis) -> Fit {
@@ -69,8 +69,7 @@ fn outage_of(now: &Hypothesis, position: usize) -> Option<Outage> {
 
 fn surest(search: &Search, now: &Hypothesis, position: usize, outage: Option<Outage>) -> f64 {
     let (layout, hour, limit) = (search.equations.layout, search.hour, now.terms[position].limit);
-    let crowding = now.terms.len() as f64 / hour.coverage.freedom as f64 - CROWDED;
-    let mut surest = SUREST * (1.0 - 2.0 * crowding).clamp(0.5, 1.0);
+    let mut surest = SUREST * uncrowded(now.terms.len(), &hour.coverage, CROWDED);
     // Where buses are dead, what lies beyond a radial branch may be cut off instead.
     let may_be_island = !hour.dead.is_empty() && layout.is_radial(limit);
     if now.roles[position].is_in_cut || may_be_island {

@@ -26,6 +26,8 @@ const ANGLE: usize = 2;
 const IMBALANCE: usize = 3;
 /// A length below this share of the numbers that it is the difference of is rounding error.
 const CANCELLED: f64 = 1e-12;
+/// The solutions that are kept for limits which have been tried and not chosen.
+const SPARE_SOLUTIONS: usize = 128;
 /// The share of its size that a branch carries, as a standard deviation, if nothing else is known.
 const USUAL_LOADING: f64 = 0.35;
 
@@ -47,6 +49,7 @@ pub(super) struct Equations<'a> {
     pub log_determinant: f64,
     /// By limit, for a unit shadow price on it and no prices.
     responses: Vec<Option<Box<Solution>>>,
+    solves: usize,
 }
 
 impl<'a> Equations<'a> {
@@ -60,6 +63,7 @@ impl<'a> Equations<'a> {
             misfit: 0.0,
             log_determinant: 0.0,
             responses: Vec::new(),
+            solves: 0,
         }
     }
 
@@ -67,6 +71,7 @@ impl<'a> Equations<'a> {
     pub fn set(&mut self, hour: &Observed, noise: Noise) -> bool {
         self.noise = noise;
         self.responses.clear();
+        self.solves = 0;
         self.responses.resize_with(self.layout.nodes.network.limits(), || None);
         let (known, log_variances) = self.assemble(hour);
         let network = self.layout.nodes.network;
@@ -154,6 +159,7 @@ impl<'a> Equations<'a> {
                 known[edge.to][PULL] += weight * edge.susceptance;
             }
             self.responses[limit] = Some(Box::new(self.solve(known)));
+            self.solves += 1;
         }
         self.prepared(limit)
     }
@@ -301,6 +307,16 @@ impl<'a> Equations<'a> {
                 self.noise.slope[branch] * susceptance,
             ],
             false => [-1.0, 0.0, 0.0],
+        }
+    }
+
+    /// Frees the solutions of all but some terms, once many are held.
+    pub fn tidy(&mut self, terms: &[Term]) {
+        if self.solves > terms.len() + SPARE_SOLUTIONS {
+            let kept: Vec<_> = terms.iter().map(|term| self.responses[term.limit].take()).collect();
+            self.responses.fill_with(|| None);
+            terms.iter().zip(kept).for_each(|(term, own)| self.responses[term.limit] = own);
+            self.solves = terms.len();
         }
     }
 

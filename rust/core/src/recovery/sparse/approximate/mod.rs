@@ -29,7 +29,7 @@ use crate::{Progress, Result};
 use hour::Fitter;
 use layout::Layout;
 use noise::{Form, Observed};
-use priors::{Priors, SECURE_SHARE, contingent_share, drop_loss_factors};
+use priors::{Priors, SECURE_SHARE, contingent_share, drop_loss_factors, lone_outage};
 
 /// The hours that the noise is measured on, and those that the priors are learnt from.
 const CALIBRATION_HOURS: usize = 16;
@@ -78,18 +78,34 @@ pub(super) fn fit(
         priors = Priors::after(layout, &sample, dead).with_security(is_secure, Some(share));
     }
     let mut fits = fit_rows(rows, &priors, 1)?;
+    let refit = |fits: &mut [Fit], priors: &Priors, may_change: &dyn Fn(&Fit) -> bool| {
+        let again: Vec<usize> = (0..fits.len()).filter(|&at| may_change(&fits[at])).collect();
+        let refits = fit_rows(&again.iter().map(|&at| rows[at]).collect::<Vec<_>>(), priors, 0)?;
+        again.into_iter().zip(refits).for_each(|(at, fit)| fits[at] = fit);
+        Result::Ok(())
+    };
+    let has_outage = |fit: &Fit| fit.found.iter().any(|found| found.outage.is_some());
+    if let Some(branch) = lone_outage(published, &fits).filter(|_| is_secure.is_none()) {
+        let (mut as_out, mut expecting) =
+            (fits.clone(), priors.clone().with_security(Some(false), None));
+        expecting.seen_switched[branch] = 1.0;
+        refit(&mut as_out, &expecting, &has_outage)?;
+        let binds = |fit: &&Fit| {
+            fit.found.iter().any(|found| found.limit == branch && found.confidence > 0.5)
+        };
+        if as_out.iter().filter(binds).count() <= fits.iter().filter(binds).count() {
+            fits = as_out;
+        }
+    }
     let share = contingent_share(published, layout, &fits);
     let (was_given, is_secure) = (is_secure.is_some(), is_secure.unwrap_or(share >= SECURE_SHARE));
-    // The sample may have missed the few hours that tell.
-    if !is_secure || priors.shared == 0.0 {
-        let priors = priors.with_security(Some(is_secure), Some(share));
-        let may_change = |&at: &usize| match is_secure {
-            true => fits[at].found.len() > 1,
-            false => fits[at].found.iter().any(|found| found.outage.is_some()),
-        };
-        let again: Vec<usize> = (0..fits.len()).filter(may_change).collect();
-        let refits = fit_rows(&again.iter().map(|&at| rows[at]).collect::<Vec<_>>(), &priors, 0)?;
-        again.into_iter().zip(refits).for_each(|(at, fit)| fits[at] = fit);
+    if !is_secure {
+        refit(&mut fits, &priors.with_security(Some(false), None), &has_outage)?;
+    } else if priors.shared == 0.0 {
+        // The sample has missed the few hours that tell.
+        refit(&mut fits, &priors.with_security(Some(true), Some(share)), &|fit| {
+            fit.found.len() > 1
+        })?;
     }
     if model.form != Form::Lossless {
         drop_loss_factors(&mut fits);

@@ -10,8 +10,11 @@ const SURE: f64 = 0.75;
 /// The limits that are taken to bind in an hour not yet seen, and the branches to be switched.
 const USUAL_LIMITS: f64 = 2.0;
 const USUAL_SWITCHES: f64 = 0.2;
-/// The times that a branch may go from binding to switched, or back.
-const MOST_CHANGES: usize = 4;
+/// The hours that a branch has to be switched for each time that it starts or stops binding.
+const LASTING_HOURS: f64 = 3.0;
+/// An outage that alone shows as a contingency has this share of those rows; and it is one that the
+/// case lacks if it shows in this many hours, close together, within this share of the period.
+const LONE: (f64, usize, f64) = (0.9, 4, 0.7);
 /// A market is N-1 secure if this share of the limits that could show an outage do, each in this
 /// share of its rows. One pair among many may keep the ratio of its outage factor by chance.
 pub(super) const SECURE_SHARE: f64 = 0.25;
@@ -24,6 +27,7 @@ const SHARED: f64 = 0.4;
 const LOSS_FACTOR: (usize, f64, f64, f64, f64) = (12, 0.7, 0.05, 0.35, 2.0);
 
 /// The probability of each role in an hour, before its prices are seen.
+#[derive(Clone)]
 pub(super) struct Priors {
     /// By limit, that it binds.
     pub binds: Vec<f64>,
@@ -53,9 +57,7 @@ impl Priors {
             *changes += usize::from(last.replace(is_switched) == Some(!is_switched));
         };
         for fit in fits {
-            let is_sure = |found: &&Found| {
-                found.confidence > SURE && found.shadow_price.abs() > TELLING * found.standard_error
-            };
+            let is_sure = |found: &&Found| found.confidence > SURE && found.tells();
             for found in fit.found.iter().filter(is_sure) {
                 note(found.limit, false);
                 let beside = layout.corridor(found.limit).iter().filter(|&&own| own != found.limit);
@@ -67,7 +69,10 @@ impl Priors {
             }
         }
         // Outages last. A branch that comes and goes binds, with no stress in some hours by chance.
-        let lasts: Vec<f64> = states.iter().map(|own| f64::from(own.1 <= MOST_CHANGES)).collect();
+        let is_lasting =
+            |(own, seen): (&(_, usize), &f64)| seen * hours + 0.5 >= LASTING_HOURS * own.1 as f64;
+        let lasts: Vec<f64> =
+            states.iter().zip(&seen_switched).map(is_lasting).map(f64::from).collect();
         seen_switched.iter_mut().zip(&lasts).for_each(|(seen, lasts)| *seen *= lasts);
         let any = each(USUAL_SWITCHES * unseen + seen_switched.iter().sum::<f64>() + dead);
         let any_switched = lasts.iter().map(|lasts| any * lasts).collect();
@@ -109,6 +114,26 @@ pub(super) fn contingent_share(published: &Published, layout: &Layout, fits: &[F
         rows.values().filter(|[plain, shown]| *shown >= SECURE_SHARE * (plain + shown));
     contingent.map(weight).sum::<f64>()
         / rows.values().map(weight).sum::<f64>().max(f64::MIN_POSITIVE)
+}
+
+/// The one branch that some fits show as a contingency, if they do so for one spell of hours. A
+/// limit looks the same with a branch out as it does guarding against that.
+pub(super) fn lone_outage(published: &Published, fits: &[Fit]) -> Option<usize> {
+    let (most_rows, least_hours, share) = LONE;
+    let mut hours: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+    for (hour, fit) in fits.iter().enumerate() {
+        let shown = fit.found.iter().filter(|found| published.shows_outage(found));
+        shown
+            .flat_map(|found| found.outage)
+            .for_each(|own| hours.entry(own.branch).or_default().push(hour));
+    }
+    let rows: usize = hours.values().map(Vec::len).sum();
+    let (branch, own) = hours.into_iter().max_by_key(|own| own.1.len())?;
+    let span = own[own.len() - 1] + 1 - own[0];
+    let is_spell = own.len() >= least_hours
+        && 3 * own.len() >= span
+        && (span as f64) < share * fits.len() as f64;
+    (is_spell && own.len() as f64 >= most_rows * rows as f64).then_some(branch)
 }
 
 /// Takes out the rows of a branch whose value is a small and fixed share of a price that varies.

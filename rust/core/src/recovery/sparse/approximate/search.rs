@@ -136,6 +136,7 @@ impl Search<'_, '_> {
         now: &Hypothesis,
         position: usize,
     ) -> Vec<(Option<usize>, Hypothesis, f64)> {
+        self.equations.tidy(&now.terms);
         let (scale, mut listed) = (self.scale(), Vec::new());
         let gain = self.tableau.cost_of_dropping(position);
         let enough = gain - RIVAL_LOSS * scale;

@@ -1,0 +1,81 @@
+"""Prices of markets whose limits hold after an outage (N-1), and of those whose limits do not."""
+
+import numpy as np
+import pytest
+
+import gridtoll as gt
+from grids import column
+from markets import cents, is_right, rent_ratio, simulated, some_buses, wrong_reactances
+
+NAMES = ("mexico", "118_ieee", "162_ieee_dtc", "300_ieee")
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("kind", ["plain", "N-1"])
+@pytest.mark.parametrize("published", [cents, lambda market: market.lmp], ids=["cents", "exact"])
+def test_the_prices_decide(name, kind, published):
+    case, market = simulated(name, kind, 60)
+    found = gt.recover_shadow_prices(case, published(market))
+    assert found.with_contingencies == (kind == "N-1") == ("outage" in found.binding.column_names)
+    assert gt.score_recovery(found, market, threshold=1).f1 >= 0.95
+    assert rent_ratio(found, market) == pytest.approx(1, abs=0.005)
+
+
+def test_the_outage_is_named_and_is_not_congested():
+    case, market = simulated("118_ieee", "N-1", 60)
+    found = gt.recover_shadow_prices(case, market.lmp)
+
+    def named(binding):
+        # Which of two circuits alike is monitored is the solver's choice.
+        rows = (
+            row for row in binding.to_pylist() if row["branch"] not in ("66", "67", "123", "124")
+        )
+        return {(row["hour"], row["branch"], row["outage"]) for row in rows}
+
+    assert named(found.binding) == named(market.binding)
+    assert (0, "21", "8") in named(found.binding)
+    assert not found.shadow_price["8"].any()
+
+
+def test_without_contingencies_the_outaged_circuit_is_named_too():
+    case, market = simulated("118_ieee", "N-1", 60)
+    assert gt.recover_shadow_prices(case, market.lmp, contingencies=None).shadow_price["8"].all()
+
+
+def test_one_verdict_holds_for_every_topology():
+    case, _ = simulated("118_ieee", "N-1", 60)
+    case = case.replace(outages={"branch": ["3"], "start": [10], "end": [12]})
+    market = gt.dispatch(case, contingencies="all")
+    found = gt.recover_shadow_prices(case, cents(market))
+    assert gt.score_recovery(found, market, threshold=1).f1 >= 0.99
+    assert rent_ratio(found, market) == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.filterwarnings("ignore::gridtoll.GridtollWarning")
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("kind", ["plain", "N-1"])
+@pytest.mark.parametrize("fault", ["reactances", "buses"])
+def test_confident_rows_and_ok_hours_are_mostly_right(name, kind, fault):
+    case, market = simulated(name, kind, 60)
+    confident, in_ok_hours = [], []
+    for seed in range(2):
+        grid = wrong_reactances(case, seed) if fault == "reactances" else case
+        prices = some_buses(cents(market), seed) if fault == "buses" else cents(market)
+        found = gt.recover_shadow_prices(grid, prices)
+        right, status = is_right(found, market), np.array(found.hours["status"])
+        confident += right[column(found.binding, "confidence") >= 0.9].tolist()
+        is_large = np.abs(column(found.binding, "shadow_price")) > 1
+        in_ok_hours += right[is_large & (status[found.binding["hour"]] == "ok")].tolist()
+    # The 45 regions have too few prices for so many limits.
+    assert confident or (name, kind) == ("mexico", "N-1")
+    assert sum(confident) >= 0.9 * len(confident)
+    assert sum(in_ok_hours) >= 0.9 * len(in_ok_hours)
+
+
+@pytest.mark.filterwarnings("ignore::gridtoll.GridtollWarning")
+def test_outages_are_named_in_spite_of_wrong_reactances():
+    case, market = simulated("118_ieee", "N-1", 60)
+    found = gt.recover_shadow_prices(wrong_reactances(case), cents(market))
+    assert found.with_contingencies
+    assert gt.score_recovery(found, market, threshold=1).f1 >= 0.95
+    assert rent_ratio(found, market) == pytest.approx(1, abs=0.1)
