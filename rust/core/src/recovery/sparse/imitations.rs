@@ -20,7 +20,7 @@ const MOST_UNBALANCED: usize = 80;
 /// The MW whose losses a branch without a rating may have.
 const UNRATED_FLOW_MW: f64 = 1000.0;
 
-/// Whether an exact fit has no value that small, or twice as many branches that would have shown
+/// Whether an exact fit has no value that small, or over twice as many branches that would have shown
 /// one and do not.
 pub(super) fn convinces(
     published: &Published,
@@ -51,7 +51,8 @@ pub(super) fn convinces(
             tableau.values().filter(|&(limit, value)| value.abs() < imitable(limit, value)[cause]);
         let cleared = (tableau.limits.iter().zip(&tableau.novelty))
             .filter(|own| (SHOWING * imitable(*own.0, 0.0)[cause]).powi(2) * own.1 > noise);
-        cleared.count() >= 2 * doubtful.count()
+        let doubtful = doubtful.count();
+        doubtful == 0 || cleared.count() > 2 * doubtful
     })
 }
 

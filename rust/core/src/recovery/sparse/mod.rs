@@ -108,6 +108,8 @@ pub struct Fit {
     stand_ins: Vec<StandIn>,
     /// In a fit that is not exact, the size of the price at each limit found.
     levels: Vec<f64>,
+    /// Whether it would differ without limits after an outage.
+    weighs_outages: bool,
 }
 
 /// Whether the prices include marginal losses.

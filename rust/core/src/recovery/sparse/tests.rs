@@ -37,10 +37,13 @@ fn prices(network: &Network, values: &[f64]) -> Vec<f64> {
 fn recover(network: &Network, prices: &[f64]) -> Findings {
     let count = network.limits();
     let bounds = vec![[-100.0, 100.0]; count];
+    // Any other limit that binds has room for an outage.
+    let mut emergency = vec![[-200.0, 200.0]; count];
+    emergency[MONITORED] = bounds[MONITORED];
     let own: Vec<_> = (0..BUSES).map(|bus| (bus, bus, 1.0)).collect();
     let market = Market {
         excluded: &vec![false; count],
-        emergency: &bounds,
+        emergency: &emergency,
         can_trip: &vec![true; count],
         resistance: &vec![RESISTANCE; count],
         standby: &vec![0.0; count],

@@ -22,7 +22,9 @@ const CROWDED: f64 = 0.2;
 /// The terms that are probably limits as rows, and those that are probably switched.
 pub(super) fn conclude(search: &mut Search, now: &Hypothesis) -> Fit {
     let (layout, hour, scale) = (search.equations.layout, search.hour, search.scale());
-    let mut fit = Fit::default();
+    let weighs_outages =
+        now.roles.iter().any(|roles| roles.contingency > PLAUSIBLE * roles.total());
+    let mut fit = Fit { weighs_outages, ..Fit::default() };
     for (position, (term, roles)) in now.terms.iter().zip(&now.roles).enumerate() {
         let is_clear = term.value.powi(2) > CLEAR * scale * term.variance;
         if is_clear && roles.switched > SWITCH_CHANCE * roles.total() {

@@ -84,12 +84,12 @@ pub(super) fn fit(
         again.into_iter().zip(refits).for_each(|(at, fit)| fits[at] = fit);
         Result::Ok(())
     };
-    let has_outage = |fit: &Fit| fit.found.iter().any(|found| found.outage.is_some());
+    let weighs_outages = |fit: &Fit| fit.weighs_outages;
     if let Some(branch) = lone_outage(published, &fits).filter(|_| is_secure.is_none()) {
         let (mut as_out, mut expecting) =
             (fits.clone(), priors.clone().with_security(Some(false), None));
         expecting.seen_switched[branch] = 1.0;
-        refit(&mut as_out, &expecting, &has_outage)?;
+        refit(&mut as_out, &expecting, &weighs_outages)?;
         let binds = |fit: &&Fit| {
             fit.found.iter().any(|found| found.limit == branch && found.confidence > 0.5)
         };
@@ -100,7 +100,7 @@ pub(super) fn fit(
     let share = contingent_share(published, layout, &fits);
     let (was_given, is_secure) = (is_secure.is_some(), is_secure.unwrap_or(share >= SECURE_SHARE));
     if !is_secure {
-        refit(&mut fits, &priors.with_security(Some(false), None), &has_outage)?;
+        refit(&mut fits, &priors.with_security(Some(false), None), &weighs_outages)?;
     } else if priors.shared == 0.0 {
         // The sample has missed the few hours that tell.
         refit(&mut fits, &priors.with_security(Some(true), Some(share)), &|fit| {

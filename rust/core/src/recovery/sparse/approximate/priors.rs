@@ -1,6 +1,6 @@
 //! What many hours tell that one cannot: which limits tend to bind, and whether after an outage.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::super::{Fit, Found, Published, TELLING};
 use super::layout::Layout;
@@ -10,8 +10,10 @@ const SURE: f64 = 0.75;
 /// The limits that are taken to bind in an hour not yet seen, and the branches to be switched.
 const USUAL_LIMITS: f64 = 2.0;
 const USUAL_SWITCHES: f64 = 0.2;
-/// The hours that a branch has to be switched for each time that it starts or stops binding.
-const LASTING_HOURS: f64 = 3.0;
+/// The distinct hours that a branch has to be switched for each time that it starts or stops binding.
+const LASTING_HOURS: usize = 3;
+/// And the most such times.
+const MOST_CHANGES: usize = 4;
 /// An outage that alone shows as a contingency has this share of those rows; and it is one that the
 /// case lacks if it shows in this many hours, close together, within this share of the period.
 const LONE: (f64, usize, f64) = (0.9, 4, 0.7);
@@ -49,7 +51,7 @@ impl Priors {
         // The more hours have been seen, the less is left for what was not.
         let unseen = 0.25 + 0.75 / hours.sqrt();
         let mut binds = vec![each(USUAL_LIMITS * unseen); limits];
-        let mut seen_switched = vec![0.0; limits];
+        let (mut seen_switched, mut distinct) = (vec![0.0; limits], vec![BTreeSet::new(); limits]);
         // By limit, whether it was last seen switched or binding, and how often that has changed.
         let mut states = vec![(None, 0); limits];
         let mut note = |limit: usize, is_switched: bool| {
@@ -66,13 +68,15 @@ impl Priors {
             for &branch in &fit.switched {
                 note(branch, true);
                 seen_switched[branch] += 1.0 / hours;
+                // Prices repeat, and tell nothing new when they do.
+                let size: f64 = fit.found.iter().map(|found| found.shadow_price.abs()).sum();
+                distinct[branch].insert((size as f32).to_bits());
             }
         }
         // Outages last. A branch that comes and goes binds, with no stress in some hours by chance.
         let is_lasting =
-            |(own, seen): (&(_, usize), &f64)| seen * hours + 0.5 >= LASTING_HOURS * own.1 as f64;
-        let lasts: Vec<f64> =
-            states.iter().zip(&seen_switched).map(is_lasting).map(f64::from).collect();
+            |at: usize| states[at].1 <= MOST_CHANGES.min(distinct[at].len() / LASTING_HOURS);
+        let lasts: Vec<f64> = (0..limits).map(is_lasting).map(f64::from).collect();
         seen_switched.iter_mut().zip(&lasts).for_each(|(seen, lasts)| *seen *= lasts);
         let any = each(USUAL_SWITCHES * unseen + seen_switched.iter().sum::<f64>() + dead);
         let any_switched = lasts.iter().map(|lasts| any * lasts).collect();
@@ -116,8 +120,8 @@ pub(super) fn contingent_share(published: &Published, layout: &Layout, fits: &[F
         / rows.values().map(weight).sum::<f64>().max(f64::MIN_POSITIVE)
 }
 
-/// The one branch that some fits show as a contingency, if they do so for one spell of hours. A
-/// limit looks the same with a branch out as it does guarding against that.
+/// The one branch that some fits show as a contingency, if they do so for one spell of hours and
+/// it never binds. A limit looks the same with a branch out as it does guarding against that.
 pub(super) fn lone_outage(published: &Published, fits: &[Fit]) -> Option<usize> {
     let (most_rows, least_hours, share) = LONE;
     let mut hours: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
@@ -133,7 +137,11 @@ pub(super) fn lone_outage(published: &Published, fits: &[Fit]) -> Option<usize> 
     let is_spell = own.len() >= least_hours
         && 3 * own.len() >= span
         && (span as f64) < share * fits.len() as f64;
-    (is_spell && own.len() as f64 >= most_rows * rows as f64).then_some(branch)
+    let binds = fits
+        .iter()
+        .flat_map(|fit| &fit.found)
+        .any(|found| found.limit == branch && found.confidence > SURE);
+    (is_spell && !binds && own.len() as f64 >= most_rows * rows as f64).then_some(branch)
 }
 
 /// Takes out the rows of a branch whose value is a small and fixed share of a price that varies.
