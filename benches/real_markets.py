@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import gridtoll as gt
 from harness import Comparison, agree, best, best_from_scratch, path_of, use_test_helpers
@@ -15,6 +16,9 @@ from new_zealand_fit import DenseFit
 
 use_test_helpers()
 from new_zealand import MAIN_CORRIDOR, RUNS, NewZealand  # noqa: E402
+
+# The peers take some periods of each run, from this one.
+_FIRST = 160
 
 
 def compare() -> Iterator[Comparison]:
@@ -46,12 +50,18 @@ def _new_zealand(market: NewZealand) -> Iterator[Comparison]:
     )
     main = np.array(list(market.element.values())) == market.element[MAIN_CORRIDOR]
     size = np.abs(np.vstack([own.shadow_price for own in found])[:, main]).sum(axis=1)
-    peer = DenseFit(market)
-    for shares_factors, name in (
-        (False, "the same fit in NumPy"),
-        (True, "NumPy with one factor for periods with the same nodes"),
+    peer, starts = DenseFit(market), np.cumsum([0, *map(len, runs)])
+    for shares_factors, periods, name in (
+        (False, 12, "the same fit in NumPy"),
+        (True, 48, "NumPy, with one factor for periods that have the same nodes"),
     ):
-        seconds, theirs = best(lambda: [peer.recover(own, shares_factors) for own in runs], 1)  # noqa: B023
-        other = np.abs(np.vstack(theirs)[:, main]).sum(axis=1)
-        agree(np.median(np.abs(other[size > 1] / size[size > 1] - 1)), 0, atol=0.03)
-        yield Comparison(f"New Zealand, {len(size):,} half-hours", name, ours, seconds)
+        parts = [gt.Hourly(np.asarray(own)[_FIRST : _FIRST + periods], own.ids) for own in runs]
+        job = partial(map, partial(peer.recover, shares_factors=shares_factors), parts)
+        with threadpool_limits(1):
+            seconds, theirs = best(lambda job=job: np.vstack(list(job())), 1)
+        own = size[(starts[:-1, np.newaxis] + _FIRST + np.arange(periods)).ravel()]
+        ratios = np.abs(theirs[:, main]).sum(axis=1)[own > 1] / own[own > 1]
+        agree(np.median(ratios), 1, atol=0.03)
+        # Periods are independent, so the peer could give half of them to each core.
+        scaled = seconds * len(size) / len(own) / (os.cpu_count() or 1)
+        yield Comparison(f"New Zealand, {len(size):,} half-hours", name, ours, scaled)

@@ -97,7 +97,7 @@ JOBS = {
     **{f"480 hours of dispatch, {name}": ("_dispatch", name, "480") for name in GROWTH},
     **{
         f"48 hours of recovery with wrong reactances, {name}": ("_inexact_recovery", name)
-        for name in GROWTH[1:5]
+        for name in GROWTH[:3]
     },
     "A year's study, case30000_goc": ("_years", "case30000_goc", "1"),
 }

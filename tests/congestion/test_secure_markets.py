@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import gridtoll as gt
-from grids import column
+from grids import column, pglib
 from markets import cents, is_right, rent_ratio, simulated, some_buses, wrong_reactances
 
 NAMES = ("mexico", "118_ieee", "162_ieee_dtc", "300_ieee")
@@ -35,6 +36,19 @@ def test_the_outage_is_named_and_is_not_congested():
     assert named(found.binding) == named(market.binding)
     assert (0, "21", "8") in named(found.binding)
     assert not found.shadow_price["8"].any()
+
+
+def test_restating_keeps_the_prices_of_every_hour():
+    """In a few hours of this year, a branch nearly stands in for a shadow price of a few cents."""
+    year = gt.synthetic_year(pglib("1354_pegase"), 1)
+    profile = np.asarray(year.load_profile)[[3215, 3991, 6129, 6223, 6638]]
+    case = year.replace(
+        load_profile=gt.Hourly(profile, year.load_profile.ids),
+        rationing={"share": [1], "cost": [1000]},
+    )
+    market = gt.dispatch(case, contingencies="all")
+    found = gt.recover_shadow_prices(case, cents(market))
+    assert_allclose(found.congestion, market.congestion, atol=0.1)
 
 
 def test_without_contingencies_the_outaged_circuit_is_named_too():

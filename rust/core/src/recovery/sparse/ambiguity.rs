@@ -26,7 +26,7 @@ const FAINT_CONFIDENCE: f64 = 0.7;
 /// An exact fit may still come from a limit that is not among the candidates.
 pub(super) const SUREST: f64 = 0.995;
 
-/// A limit outside a fit that the fit's own can imitate.
+/// A limit outside a fit that the fit's own can imitate exactly.
 #[derive(Clone, Debug)]
 pub(super) struct StandIn {
     pub limit: usize,
@@ -92,6 +92,8 @@ fn odds(tableau: &Tableau, patterns: &Patterns, swap: &Swap, noise: f64) -> f64 
 
 fn stand_ins(tableau: &Tableau, swaps: &[Swap]) -> Vec<StandIn> {
     let mut candidates: Vec<usize> = swaps.iter().map(|swap| swap.candidate).collect();
+    // One that is only nearly in the span could stand in for a small value, but not for any.
+    candidates.retain(|&candidate| !tableau.is_novel(candidate));
     candidates.sort_unstable();
     candidates.dedup();
     let stand_in = |candidate: usize| StandIn {

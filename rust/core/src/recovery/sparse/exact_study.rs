@@ -129,26 +129,24 @@ impl<'a> ExactStudy<'a> {
         self.fit_once(prices, progress)
     }
 
+    /// A market's prices repeat while its marginal units stay the same, and are fitted once.
     fn fit_once(&self, prices: &[f64], progress: &Progress) -> Result<Vec<Option<Fit>>> {
+        let count = self.published.nodes.count();
+        let (distinct, number) = distinct_rows(prices, count);
         let blocks: Result<Vec<Vec<Option<Fit>>>> =
-            (prices.par_chunks(BLOCK_HOURS * self.published.nodes.count()).with_max_len(1))
+            (distinct.par_chunks(BLOCK_HOURS * count).with_max_len(1))
                 .map(|prices| self.fit_block(prices, progress))
                 .collect();
-        Ok(blocks?.into_iter().flatten().collect())
-    }
-
-    /// A market's prices repeat while its marginal units stay the same, and are fitted once.
-    fn fit_block(&self, prices: &[f64], progress: &Progress) -> Result<Vec<Option<Fit>>> {
-        let (distinct, number) = distinct_rows(prices, self.published.nodes.count());
-        let mut fits = self.fit_rows(&distinct, progress)?;
-        if fits.len() < number.len() {
-            fits = number.iter().map(|&at| fits[at].clone()).collect();
+        let fits: Vec<Option<Fit>> = blocks?.into_iter().flatten().collect();
+        if fits.len() == number.len() {
+            return Ok(fits);
         }
-        progress.advance(fits.iter().flatten().count())?;
-        Ok(fits)
+        let all: Vec<Option<Fit>> = number.par_iter().map(|&at| fits[at].clone()).collect();
+        progress.advance(all.iter().flatten().count() - fits.iter().flatten().count())?;
+        Ok(all)
     }
 
-    fn fit_rows(&self, prices: &[f64], progress: &Progress) -> Result<Vec<Option<Fit>>> {
+    fn fit_block(&self, prices: &[f64], progress: &Progress) -> Result<Vec<Option<Fit>>> {
         let Published { nodes, step, .. } = *self.published;
         let mut patterns = self.patterns(prices);
         let mut batch = Batch::new(nodes, &self.shortlist);
@@ -180,6 +178,7 @@ impl<'a> ExactStudy<'a> {
                 if let Some(fit) = fit.as_mut().filter(|_| patterns.coverage.freedom == 0) {
                     (fit.explained, fit.noise) = (f64::NAN, f64::NAN);
                 }
+                progress.advance(usize::from(fit.is_some()))?;
                 fits.push(fit);
             }
         }

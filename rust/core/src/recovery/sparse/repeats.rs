@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 /// The prices of a row that decide which others it is compared with.
-const SAMPLED: usize = 16;
+const SAMPLED: usize = 32;
 /// The earlier rows that one is compared with, the latest first.
 const COMPARED: usize = 8;
 
@@ -33,7 +33,7 @@ pub(super) fn distinct_rows(matrix: &[f64], width: usize) -> (Cow<'_, [f64]>, Ve
     };
     let number: Vec<usize> = matrix.chunks(width).map(place).collect();
     // A few repeats do not repay copying the rest.
-    match 10 * distinct.len() < 9 * number.len() {
+    match 4 * distinct.len() < 3 * number.len() {
         true => (distinct.concat().into(), number),
         false => (matrix.into(), (0..number.len()).collect()),
     }

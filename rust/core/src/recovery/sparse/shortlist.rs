@@ -66,6 +66,8 @@ impl Shortlist {
                 }
             },
         );
+        marked.sort_unstable();
+        marked.dedup();
         let mut listed: Vec<usize> = (marked.into_iter())
             .flat_map(|bus| network.neighbours(bus).iter().map(|entry| entry.1))
             .collect();

@@ -79,7 +79,9 @@ impl Priors {
         let lasts: Vec<f64> = (0..limits).map(is_lasting).map(f64::from).collect();
         seen_switched.iter_mut().zip(&lasts).for_each(|(seen, lasts)| *seen *= lasts);
         let any = each(USUAL_SWITCHES * unseen + seen_switched.iter().sum::<f64>() + dead);
-        let any_switched = lasts.iter().map(|lasts| any * lasts).collect();
+        // A branch is in service whenever it binds.
+        let elsewhere = |(lasts, binds): (&f64, &f64)| any * lasts * (1.0 - binds).max(0.0);
+        let any_switched = lasts.iter().zip(&binds).map(elsewhere).collect();
         Self { binds, seen_switched, any_switched, contingent: 0.0, shared: 0.0 }
     }
 
