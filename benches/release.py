@@ -41,12 +41,17 @@ def _dispatch(name: str, hours: int = 8760, **options: Any) -> Job:
 
 
 def _recovery(name: str, method: str, repeats: bool = True) -> Job:
-    lmp = gt.dispatch(case := year(name)).lmp
+    market = gt.dispatch(case := year(name))
+    lmp = market.lmp
     scale = 1 if repeats else np.random.default_rng(0).uniform(0.9, 1.1, (len(lmp), 1))
     # The last digit, which differs between versions, must not decide a half cent.
     cents = gt.Hourly(np.round(np.round(scale * np.asarray(lmp), 6), 2), lmp.ids)
     work = partial(gt.recover_shadow_prices, prices=cents, method=method)
-    return case, work, lambda found: column(found.branches, "mean_shadow_price")
+    if method != "sparse":
+        return case, work, lambda found: column(found.branches, "mean_shadow_price")
+    # Several fits round to the same cents, so each version is held against the dispatch.
+    truth = gt.Hourly(scale * np.asarray(market.shadow_price), market.shadow_price.ids)
+    return case, work, lambda found: [gt.score_recovery(found, truth, threshold=1).hours_right]
 
 
 def _tracing() -> Job:
