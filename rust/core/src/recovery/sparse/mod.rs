@@ -231,6 +231,10 @@ fn complete(
         })?;
     }
     if !open.is_empty() {
+        // The exact hours have shown the network to be right, and a few others cannot show more.
+        let trusted = Market { has_losses: Some(false), is_secure: Some(is_secure), ..*market };
+        let market = if standby.is_empty() { &trusted } else { market };
+        let published = &Published { market, usual_level: OnceLock::new(), ..*published };
         let others = approximate::fit(published, &open, Some(is_secure), progress)?.fits;
         for (row, other) in open.into_iter().zip(others) {
             let closes = other.switched.iter().any(|branch| standby.contains(branch));
