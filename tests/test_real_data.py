@@ -88,6 +88,11 @@ def test_new_zealand_against_its_true_shadow_prices(has_injections):
     assert score["main_error"] <= 0.03
     assert score["confident_right"] >= 0.9
     assert all(recovery.with_losses for recovery in found.values())
+    # Naseby-Roxburgh guards against one Clyde-Twizel circuit, or both, with three sets of factors.
+    for run in ("nov15", "dec02"):
+        rows = found[run].binding.to_pandas()
+        assert not rows["branch"].str.startswith("CYD_TWZ").any()
+        assert rows.query("branch == 'NSY_ROX.1'")["outage"].str.startswith("CYD_TWZ").sum() >= 5
 
 
 @pytest.mark.filterwarnings("ignore::gridtoll.GridtollWarning")

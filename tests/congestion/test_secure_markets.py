@@ -5,8 +5,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gridtoll as gt
-from grids import column, pglib
-from markets import cents, is_right, rent_ratio, simulated, some_buses, wrong_reactances
+from grids import column, pglib, with_column
+from markets import (
+    cents,
+    is_right,
+    rent_ratio,
+    simulated,
+    some_buses,
+    wrong_reactances,
+)
 
 NAMES = ("mexico", "118_ieee", "162_ieee_dtc", "300_ieee")
 
@@ -93,3 +100,52 @@ def test_outages_are_named_in_spite_of_wrong_reactances():
     assert found.with_contingencies
     assert gt.score_recovery(found, market, threshold=1).f1 >= 0.95
     assert rent_ratio(found, market) == pytest.approx(1, abs=0.1)
+
+
+def _operators_limit(monitored, tripped, share):
+    """A lossy market with one limit: `monitored` after the outage of all of `tripped`, whose
+    factors the operator takes at a `share` of the network's."""
+    case, _ = simulated("118_ieee", "plain", 60)
+    ratings = np.full(case.branches.num_rows, np.inf)
+    free = case.replace(branches=with_column(case.branches, "rating_mw", ratings))
+    lodf, out = gt.lodf(case), [int(key) - 1 for key in tripped]
+    factors = share * lodf[int(monitored) - 1, out] @ np.linalg.inv(-lodf[np.ix_(out, out)])
+    weights = {monitored: 1.0, **dict(zip(tripped, factors, strict=True))}
+    flows = gt.dispatch(free).flow
+    usual = np.mean(sum(weight * flows[key] for key, weight in weights.items()))
+    members = [
+        {"interface": "N-1", "branch": key, "factor": np.sign(usual) * weight}
+        | {"max_mw": 0.7 * abs(usual)}
+        for key, weight in weights.items()
+    ]
+    real = free.replace(interfaces=members, rationing={"share": [1], "cost": [200]})
+    return case, gt.dispatch(real, model="dc_losses")
+
+
+@pytest.mark.filterwarnings("ignore::gridtoll.GridtollWarning")
+@pytest.mark.parametrize(
+    ("monitored", "tripped", "share"),
+    [("31", ["38"], 0.75), ("23", ["21"], 0.3), ("10", ["4"], 0.5), ("51", ["66", "67"], 0.85)],
+)
+def test_an_outage_with_the_operators_own_factor(monitored, tripped, share):
+    case, market = _operators_limit(monitored, tripped, share)
+    found = gt.recover_shadow_prices(case, cents(market))
+    large = found.binding.to_pandas().query("abs(shadow_price) > 5")
+    assert set(large["branch"]) == {monitored}
+    assert large["outage"].isin(tripped).mean() > 0.9
+    # The branch is not at its rating, so its own marginal loss there is the doubt.
+    branch = case.branches.to_pylist()[int(monitored) - 1]
+    price = np.maximum(*(np.abs(market.lmp[branch[end]]) for end in ("from_bus", "to_bus")))
+    error = np.abs(found.shadow_price[monitored]) - column(market.binding, "shadow_price")
+    loss = 2 * branch["r"] * branch["rating_mw"] / 100 * price
+    assert (np.abs(error) < loss + 4 * large["standard_error"].max()).all()
+
+
+@pytest.mark.filterwarnings("ignore::gridtoll.GridtollWarning")
+@pytest.mark.parametrize(
+    ("monitored", "tripped"), [("92", ["90"]), ("102", ["100"]), ("96", ["66", "67"])]
+)
+def test_an_outaged_circuit_is_not_confident_where_prices_hardly_vary(monitored, tripped):
+    case, market = _operators_limit(monitored, tripped, 0.8)
+    rows = gt.recover_shadow_prices(case, cents(market)).binding.to_pandas()
+    assert set(rows.query("confidence >= 0.9")["branch"]) == {monitored}

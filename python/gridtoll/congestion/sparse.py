@@ -58,11 +58,12 @@ class SparseFit:
     def numbered(self, limits: Limits) -> tuple[Estimates, Limits]:
         """The rows, and the `limits` followed by those after an outage that the rows name."""
         later, limit = np.flatnonzero(self.outage >= 0), self.rows.limit.copy()
-        keys = limit[later] * len(limits) + self.outage[later]
-        _, first, number = np.unique(keys, return_index=True, return_inverse=True)
+        # An operator's own factor for an outage may change from hour to hour.
+        keys = np.column_stack([limit, self.outage, self.factor])[later]
+        _, first, number = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         columns = (own[later[first]].tolist() for own in (limit, self.outage, self.factor))
         added = limits.after_outages(map(PostOutage, *columns))
-        limit[later] = len(limits) + number
+        limit[later] = len(limits) + number.ravel()
         return replace(self.rows, limit=limit), added
 
 

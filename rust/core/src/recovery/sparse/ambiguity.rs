@@ -187,6 +187,7 @@ fn report(tableau: &Tableau, swaps: &[Swap], noise: f64) -> Vec<Found> {
             confidence: SUREST,
             group: Vec::new(),
             difference: f64::NAN,
+            ..Found::default()
         })
         .collect();
     let mut sets = Partition::new(found.len());

@@ -98,6 +98,7 @@ pub(super) fn restate(published: &Published, fit: &Fit) -> Vec<Found> {
                 },
                 group: grouped.map_or(Vec::new(), |own| own.group.clone()),
                 difference: f64::NAN,
+                ..Found::default()
             })
         })
         .collect();

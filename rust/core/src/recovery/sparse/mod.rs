@@ -61,7 +61,7 @@ pub struct Outage {
 }
 
 /// A limit that binds in an hour.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Found {
     /// The limit, which is the monitored one if there is an outage.
     pub limit: usize,
@@ -78,6 +78,9 @@ pub struct Found {
     pub group: Vec<usize>,
     /// In an exact fit, the price at a branch's to end less that at its from end; NaN if unknown.
     difference: f64,
+    /// In any other, its value before its losses at full flow are taken out, and the price there.
+    value: f64,
+    level: f64,
 }
 
 impl Found {
@@ -106,8 +109,6 @@ pub struct Fit {
     /// Whether a limit ends at a price of zero.
     touches_zero: bool,
     stand_ins: Vec<StandIn>,
-    /// In a fit that is not exact, the size of the price at each limit found.
-    levels: Vec<f64>,
     /// Whether it would differ without limits after an outage.
     weighs_outages: bool,
 }

@@ -10,6 +10,10 @@ use crate::network::{Network, Solver};
 const CACHED_FACTORS: usize = 8 << 20;
 /// Two branches whose outage factors multiply to more than this all but form a cut.
 const NEARLY_A_CUT: f64 = 0.95;
+/// The circuits of one line have susceptances within this share of each other.
+const ALIKE: f64 = 0.05;
+/// And each takes at least this share of the other's flow.
+const LEAST_TAKEN: f64 = 0.25;
 
 pub(super) struct Rerouting<'a> {
     network: &'a Network,
@@ -57,6 +61,24 @@ impl<'a> Rerouting<'a> {
             }
         }
         known.into_iter().flatten().collect()
+    }
+
+    /// The other circuit of a double-circuit line, which may trip with this one, and how many times
+    /// as large each one's outage factors then are. Their far ends may be two buses of one station.
+    ///
+    /// If each takes the share `s` of the other's flow, that is `1 + s + s² + ... = 1 / (1 - s)`.
+    pub fn second_circuit(&self, branch: usize, factors: &[f64]) -> Option<(usize, f64)> {
+        let branches = self.network.branches();
+        let own = branches[branch];
+        let is_alike = |&other: &usize| {
+            other != branch && (branches[other].susceptance / own.susceptance - 1.0).abs() < ALIKE
+        };
+        let beside = [own.from, own.to].into_iter().flat_map(|bus| self.network.neighbours(bus));
+        (beside.map(|neighbour| neighbour.1).filter(is_alike))
+            .map(|other| (other, factors[other].abs()))
+            .filter(|taken| (LEAST_TAKEN..NEARLY_A_CUT).contains(&taken.1))
+            .max_by(|left, right| left.1.total_cmp(&right.1))
+            .map(|(other, share)| (other, 1.0 / (1.0 - share)))
     }
 
     /// The angle that 1 MW sent between a branch's ends puts across it.
@@ -137,6 +159,21 @@ mod tests {
         assert_eq!(rerouting.in_cut(&[0, 4, 1]), [true, false, true]);
         assert_eq!(rerouting.in_cut(&[0, 4, 3]), [true; 3]);
         assert_eq!(rerouting.in_cut(&[0, 2]), [false; 2]);
+    }
+
+    #[test]
+    fn both_circuits_of_a_line_send_all_of_their_flow_round() {
+        // Two circuits from 0 to 1, a way round by 2, and a spur like them from 1 to 3.
+        let branch = |(from, to, susceptance)| Branch { from, to, susceptance, shift: 0.0 };
+        let ends = [(0, 1, 1.0), (1, 0, 1.0), (0, 2, 0.7), (2, 1, 0.7), (1, 3, 1.0)];
+        let network = Network::new(ends.map(branch).to_vec(), (0..4).collect()).unwrap();
+        let rerouting = Rerouting::new(&network);
+        let factors = rerouting.factors(&[0, 2]);
+        let (second, times) = rerouting.second_circuit(0, &factors[0]).unwrap();
+        assert_eq!(second, 1);
+        assert_close(&[times * factors[0][2]], &[1.0]);
+        // Branches in series are alike too, but are no double circuit.
+        assert!(rerouting.second_circuit(2, &factors[1]).is_none());
     }
 
     #[test]

@@ -45,7 +45,6 @@ pub(super) fn conclude(search: &mut Search, now: &Hypothesis) -> Fit {
         group.sort_unstable();
         let outage = outage_of(now, position);
         let chance: f64 = chances.iter().filter(|own| is_beside(own.0)).map(|own| own.1).sum();
-        fit.levels.push(layout.edges.get(term.limit).map_or(0.0, |edge| hour.level_at(edge)));
         fit.found.push(Found {
             limit: term.limit,
             outage,
@@ -54,6 +53,8 @@ pub(super) fn conclude(search: &mut Search, now: &Hypothesis) -> Fit {
             confidence: chance * surest(search, now, position, outage),
             group: if group.len() > 1 { group } else { Vec::new() },
             difference: f64::NAN,
+            value: term.value,
+            level: layout.edges.get(term.limit).map_or(0.0, |edge| hour.level_at(edge)),
         });
     }
     fit

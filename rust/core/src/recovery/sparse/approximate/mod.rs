@@ -15,6 +15,7 @@
 mod calibration;
 mod conclusion;
 mod equations;
+mod followers;
 mod hour;
 mod layout;
 mod noise;
@@ -26,6 +27,7 @@ use rayon::prelude::*;
 
 use super::{Findings, Fit, Losses, Outage, Published, spaced};
 use crate::{Progress, Result};
+use followers::restate_followers;
 use hour::Fitter;
 use layout::Layout;
 use noise::{Form, Observed};
@@ -115,12 +117,18 @@ pub(super) fn fit(
     if is_secure && (was_given || shown as f64 >= MOSTLY_CONTINGENT * found().count() as f64) {
         fits.iter_mut().for_each(|fit| presume_twin_outages(layout, fit));
     }
+    let has_followers = (is_secure || !was_given) && restate_followers(layout, &mut fits);
     let losses = match (model.form, layout.guesses_resistance) {
         (Form::Lossless, _) => Losses::Absent,
         (_, false) => Losses::Modelled,
         (_, true) => Losses::Guessed,
     };
-    Ok(Findings { fits, losses, is_secure, wrong_reactances: Vec::new() })
+    Ok(Findings {
+        fits,
+        losses,
+        is_secure: is_secure || has_followers,
+        wrong_reactances: Vec::new(),
+    })
 }
 
 /// Restates each plain limit on parallel circuits as one after the outage of another of them,

@@ -151,8 +151,8 @@ pub(super) fn lone_outage(published: &Published, fits: &[Fit]) -> Option<usize> 
 pub(super) fn drop_loss_factors(fits: &mut [Fit]) {
     let (least_hours, most_hours, within, largest, varying) = LOSS_FACTOR;
     let mut by_limit: BTreeMap<usize, Vec<(f64, f64)>> = BTreeMap::new();
-    for (found, &level) in fits.iter().flat_map(|fit| fit.found.iter().zip(&fit.levels)) {
-        by_limit.entry(found.limit).or_default().push((found.shadow_price / level, level));
+    for &Found { limit, shadow_price, level, .. } in fits.iter().flat_map(|fit| &fit.found) {
+        by_limit.entry(limit).or_default().push((shadow_price / level, level));
     }
     let factor = |(limit, mut rows): (usize, Vec<(f64, f64)>)| {
         rows.sort_by(|left, right| left.0.total_cmp(&right.0));
@@ -166,9 +166,8 @@ pub(super) fn drop_loss_factors(fits: &mut [Fit]) {
     };
     let factors: BTreeMap<usize, f64> = by_limit.into_iter().filter_map(factor).collect();
     for fit in fits {
-        let mut levels = std::mem::take(&mut fit.levels).into_iter();
         fit.found.retain(|found| {
-            let share = found.shadow_price / levels.next().unwrap_or_default();
+            let share = found.shadow_price / found.level;
             factors
                 .get(&found.limit)
                 .is_none_or(|usual| (share - usual).abs() > 3.0 * within * usual.abs())
