@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
+use rayon::prelude::*;
+
 /// The prices of a row that decide which others it is compared with.
 const SAMPLED: usize = 32;
 /// The earlier rows that one is compared with, the latest first.
@@ -19,9 +21,12 @@ pub(super) fn distinct_rows(matrix: &[f64], width: usize) -> (Cow<'_, [f64]>, Ve
                 == 0
         })
     };
-    let place = |row| {
-        let sample = <[f64]>::iter(row).step_by(width.div_ceil(SAMPLED));
-        let key = sample.fold(0u64, |key, price| key.rotate_left(7) ^ price.to_bits());
+    let key = |row: &[f64]| {
+        let sample = row.iter().step_by(width.div_ceil(SAMPLED));
+        sample.fold(0u64, |key, price| key.rotate_left(7) ^ price.to_bits())
+    };
+    let keys: Vec<u64> = matrix.par_chunks(width).map(key).collect();
+    let place = |(row, key)| {
         let earlier = alike.entry(key).or_default();
         let known =
             earlier.iter().rev().take(COMPARED).copied().find(|&at| same(distinct[at], row));
@@ -31,7 +36,7 @@ pub(super) fn distinct_rows(matrix: &[f64], width: usize) -> (Cow<'_, [f64]>, Ve
             distinct.len() - 1
         })
     };
-    let number: Vec<usize> = matrix.chunks(width).map(place).collect();
+    let number: Vec<usize> = matrix.chunks(width).zip(keys).map(place).collect();
     // A few repeats do not repay copying the rest.
     match 4 * distinct.len() < 3 * number.len() {
         true => (distinct.concat().into(), number),
