@@ -10,11 +10,11 @@ from harness import column, path_of
 CASES = ("mexico", "case118_ieee", "case300_ieee", "case1354_pegase")
 METHODS = ("sparse", "least_squares", "screened")
 EVERY = 73
-SEEDS = range(5)
+SEEDS = range(40)
 
 
 def report() -> None:
-    print("Hours right, and F1 for shadow prices above 1; means of five seeds where random.\n")
+    print("Hours right, and F1 for shadow prices above 1; means of 40 seeds where random.\n")
     print(f"| Case | Prices | {' | '.join(METHODS)} |\n|---|---|{'---|' * len(METHODS)}")
     for name in CASES:
         case = (

@@ -4,9 +4,8 @@
 //! A true price can be zero too, where power that costs nothing is held back. So a zero stands at
 //! a bus with such an offer, and in an island where zeros are the rule.
 
-use super::exact_study::ExactStudy;
 use super::{Fit, Published, spaced};
-use crate::{Progress, Result};
+use crate::Result;
 
 /// A penalty is this many times the usual price, and no less than the second.
 const PENALTY: [f64; 2] = [1e3, 1e4];
@@ -101,10 +100,9 @@ pub(super) fn without_odd_prices(published: &Published, row: usize) -> (Vec<f64>
 /// so. It does if a zero stands where no generator could have set it, if one costs several limits,
 /// or if it never changes.
 pub(super) fn refit(
-    study: &mut ExactStudy,
     published: &Published,
     fits: &mut [Option<Fit>],
-    progress: &Progress,
+    fit_exactly: impl FnOnce(&[f64]) -> Result<Vec<Option<Fit>>>,
 ) -> Result<()> {
     let is_suspect =
         |row: usize| fits[row].as_ref().is_none_or(|fit| fit.is_partial || fit.touches_zero);
@@ -119,7 +117,7 @@ pub(super) fn refit(
     if suspects.is_empty() {
         return Ok(());
     }
-    let refits = study.fit(&prices, progress)?;
+    let refits = fit_exactly(&prices)?;
     let limits = |fit: &Option<Fit>| fit.as_ref().map_or(usize::MAX, |fit| fit.found.len());
     let saved = |row: usize, refit: &Option<Fit>| limits(&fits[row]).saturating_sub(limits(refit));
     let never_changes = |node: usize| {

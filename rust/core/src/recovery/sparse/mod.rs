@@ -189,7 +189,7 @@ pub fn sparse(
         let mut study = ExactStudy::new(published, memo, progress)?;
         if study.is_exact(progress)? {
             let mut fits = study.fit(prices, progress)?;
-            dead_nodes::refit(&mut study, published, &mut fits, progress)?;
+            dead_nodes::refit(published, &mut fits, |live| study.fit(live, progress))?;
             let congested = fits.iter().flatten().filter(|fit| !fit.found.is_empty()).count();
             if fits.iter().filter(|fit| fit.is_none()).count() <= congested {
                 return complete(published, fits, progress);
