@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import gridtoll as gt
-from harness import Comparison, agree, best, best_from_scratch, path_of, use_test_helpers
+from harness import Comparison, agree, best, best_from_scratch, column, path_of, use_test_helpers
 from new_zealand_fit import DenseFit
 
 use_test_helpers()
@@ -22,25 +22,26 @@ _FIRST = 160
 
 
 def compare() -> Iterator[Comparison]:
-    yield from map(_with_outages, ("case300_ieee", "case1354_pegase"))
+    for name in ("case300_ieee", "case1354_pegase"):
+        yield from _with_outages(name)
     if "GRIDTOLL_DATA" in os.environ:
         yield from _new_zealand(NewZealand(Path(os.environ["GRIDTOLL_DATA"]) / "nz_2019"))
 
 
-def _with_outages(name: str) -> Comparison:
+def _with_outages(name: str) -> Iterator[Comparison]:
     year = gt.synthetic_year(gt.read_case(path_of(name)), 1)
     case = year.replace(rationing={"share": [1], "cost": [1000]})
     market = gt.dispatch(case, contingencies="all")
-    recover = partial(
-        gt.recover_shadow_prices, prices=gt.Hourly(np.round(market.lmp, 2), market.lmp.ids)
-    )
-    ours, found = best_from_scratch(case, recover)
-    without, plain = best_from_scratch(case, partial(recover, contingencies=None))
-    agree(found.congestion, plain.congestion, atol=0.5, rtol=0.001)
-    f1 = gt.score_recovery(found, market, threshold=1).f1
-    return Comparison(
-        f"A year of N-1 prices, {name} (F1 {f1:.3f})", "without outages", ours, without
-    )
+    lmp, rent = market.lmp, column(market.hours, "congestion_rent")
+    by_hour = np.random.default_rng(0).uniform(0.9, 1.1, len(lmp))
+    for label, scale in (("", np.ones(len(lmp))), (", no two hours alike", by_hour)):
+        prices = gt.Hourly(np.round(scale[:, np.newaxis] * np.asarray(lmp), 2), lmp.ids)
+        recover = partial(gt.recover_shadow_prices, prices=prices)
+        ours, found = best_from_scratch(case, recover)
+        without, plain = best_from_scratch(case, partial(recover, contingencies=None))
+        agree(found.congestion, plain.congestion, atol=0.5, rtol=0.001)
+        agree(np.nansum(column(found.binding, "rent")), np.nansum(scale * rent), atol=0, rtol=0.005)
+        yield Comparison(f"A year of N-1 prices, {name}{label}", "without outages", ours, without)
 
 
 def _new_zealand(market: NewZealand) -> Iterator[Comparison]:

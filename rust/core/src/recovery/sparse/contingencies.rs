@@ -11,6 +11,7 @@
 //! The simplex method solves this from the plain fit. Its dual is a flow on each branch, and a
 //! limit enters when those flows break it. What rounding alone put in the basis is then dropped.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -20,6 +21,7 @@ use super::network_errors::NetworkErrors;
 use super::rerouting::is_no_way;
 use super::{Fit, Found, Outage, Published, SIGNIFICANT, TELLING, spaced};
 use crate::linalg::{add_scaled, dot, vectorised};
+use crate::{Progress, Result};
 
 /// A limit after an outage has to save this share of the rent to be preferred.
 const HANDICAP: f64 = 1e-7;
@@ -64,8 +66,32 @@ struct Program {
     flows: Vec<f64>,
 }
 
+/// Restates each distinct fit once: they repeat when prices do.
+pub(super) fn restate_all(
+    published: &Published,
+    fits: &mut [Fit],
+    progress: &Progress,
+) -> Result<()> {
+    let key = |fit: &Fit| {
+        let bits = |found: &Found| {
+            [found.limit as f64, found.shadow_price, found.standard_error, found.confidence]
+                .map(f64::to_bits)
+        };
+        (fit.is_partial, fit.found.iter().map(bits).collect::<Vec<_>>())
+    };
+    let mut alike: HashMap<_, Vec<&mut Fit>> = HashMap::new();
+    for fit in fits.iter_mut().filter(|fit| !fit.found.is_empty()) {
+        alike.entry(key(fit)).or_default().push(fit);
+    }
+    alike.into_par_iter().try_for_each(|(_, fits)| {
+        let found = restate(published, fits[0]);
+        fits.into_iter().for_each(|fit| fit.found = found.clone());
+        progress.proceed()
+    })
+}
+
 /// The rows of an exact fit, as the limits of least rent that give the same prices.
-pub(super) fn restate(published: &Published, fit: &Fit) -> Vec<Found> {
+fn restate(published: &Published, fit: &Fit) -> Vec<Found> {
     let mut program = Program::new(published, fit);
     program.solve();
     let (values, variances) = program.significant(fit);

@@ -226,10 +226,7 @@ fn complete(
         fits.par_iter_mut().enumerate().for_each(correct);
     }
     if is_secure {
-        fits.par_iter_mut().filter(|fit| !fit.found.is_empty()).try_for_each(|fit| {
-            fit.found = contingencies::restate(published, fit);
-            progress.proceed()
-        })?;
+        contingencies::restate_all(published, &mut fits, progress)?;
     }
     if !open.is_empty() {
         // The exact hours have shown the network to be right, and a few others cannot show more.
