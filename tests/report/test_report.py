@@ -14,6 +14,7 @@ from gridtoll.cli.summaries import summarise_recovery
 from gridtoll.congestion.summary import Summary
 from gridtoll.report.names import branch_ids
 from gridtoll.tables.clock import Clock
+from markets import cents, simulated
 from samples import daily
 
 HOSTILE = '</script><img src=x onerror="document.title=1"><a href="x">&amp;'
@@ -311,6 +312,18 @@ def test_a_limit_after_an_outage_is_listed_with_it(run, browse, tmp_path):
     listed = browse(tmp_path / "out" / "report.html").inner_text("#after_outages")
     assert "with limits after an outage" in printed
     assert f"{true['limit']}\t{true['outage']}\t1\t{true['rent']:,.0f}" in listed
+
+
+def test_a_dead_node_is_not_the_cheapest(run, browse, tmp_path):
+    case, market = simulated("118_ieee", "losses", 60)
+    prices = cents(market).to_pandas()
+    spread = np.ptp(prices.drop(columns="117").to_numpy(), axis=1).mean()
+    prices["117"] = 0.0
+    gt.write_case(case, tmp_path / "case")
+    prices.to_csv(tmp_path / "p.csv")
+    run("recover", tmp_path / "case", "--prices", tmp_path / "p.csv", "--out", tmp_path / "out")
+    page = browse(tmp_path / "out" / "report.html").inner_text("body")
+    assert f"cheapest nodes differ by {spread:,.2f}" in page
 
 
 def test_ambiguous_hours_and_losses_are_stated(capsys):

@@ -11,7 +11,7 @@ from gridtoll.cli import options
 from gridtoll.cli.summaries import show_corridors, summarise_recovery, summarise_suggestions
 from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say
 from gridtoll.congestion.recover import recover_shadow_prices
-from gridtoll.congestion.result import RECOVERY_TABLES
+from gridtoll.congestion.result import RECOVERY_TABLES, live_prices
 from gridtoll.congestion.summary import Summary
 from gridtoll.io.prices import read_prices
 from gridtoll.network.security import Contingencies
@@ -87,7 +87,7 @@ def recover(
             for name in RECOVERY_TABLES:
                 output.table(name, getattr(found, name))
             output.table("price_flags", published.flags)
-            write_report(output, of_recovery(found, published.lmp), Words(lang, currency))
+            write_report(output, of_recovery(found, live_prices(found)), Words(lang, currency))
     raise typer.Exit(0 if is_whole else FAILED_HOURS)
 
 

@@ -226,3 +226,8 @@ def recovered_binding(found: Recovery) -> Binding:
 
 def priced_nodes(found: Recovery) -> Nodes:
     return found._nodes
+
+
+def live_prices(found: Recovery) -> Hourly:
+    """The published prices, without those of dead nodes."""
+    return Hourly(found._fits.live_lmp(), found._nodes.ids, found._periods)
