@@ -6,14 +6,7 @@ from numpy.testing import assert_allclose
 
 import gridtoll as gt
 from grids import column, pglib, with_column
-from markets import (
-    cents,
-    is_right,
-    rent_ratio,
-    simulated,
-    some_buses,
-    wrong_reactances,
-)
+from markets import cents, is_right, rent_ratio, simulated, some_buses, wrong_reactances
 
 NAMES = ("mexico", "118_ieee", "162_ieee_dtc", "300_ieee")
 

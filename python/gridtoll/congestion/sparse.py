@@ -59,11 +59,12 @@ class SparseFit:
         """The rows, and the `limits` followed by those after an outage that the rows name."""
         later, limit = np.flatnonzero(self.outage >= 0), self.rows.limit.copy()
         # An operator's own factor for an outage may change from hour to hour.
-        keys = np.column_stack([limit, self.outage, self.factor])[later]
-        _, first, number = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        factors, factor = np.unique(self.factor[later], return_inverse=True)
+        keys = (limit[later] * len(limits) + self.outage[later]) * len(factors) + factor
+        _, first, number = np.unique(keys, return_index=True, return_inverse=True)
         columns = (own[later[first]].tolist() for own in (limit, self.outage, self.factor))
         added = limits.after_outages(map(PostOutage, *columns))
-        limit[later] = len(limits) + number.ravel()
+        limit[later] = len(limits) + number
         return replace(self.rows, limit=limit), added
 
 

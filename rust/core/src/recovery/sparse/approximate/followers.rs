@@ -88,9 +88,9 @@ fn is_steady(sizes: &[[f64; 2]]) -> bool {
 /// Each row of a fit with each other whose contingency it could be.
 fn pairs<'f>(layout: &Layout, fit: &'f Fit) -> Vec<[&'f Found; 2]> {
     let rerouting = layout.rerouting;
-    let can_trip = |branch: usize| rerouting.can_open(branch) && layout.market.can_trip[branch];
-    let is_candidate =
-        |found: &&Found| fit.found.len() > 1 && found.outage.is_none() && can_trip(found.limit);
+    let is_candidate = |found: &&Found| {
+        fit.found.len() > 1 && found.outage.is_none() && layout.can_trip(found.limit)
+    };
     let candidates: Vec<&Found> = fit.found.iter().filter(is_candidate).collect();
     let branches: Vec<usize> = candidates.iter().map(|found| found.limit).collect();
     let mut pairs = Vec::new();
@@ -100,7 +100,7 @@ fn pairs<'f>(layout: &Layout, fit: &'f Fit) -> Vec<[&'f Found; 2]> {
             let factor = factors[leader.limit];
             // One value stands for both circuits.
             let most = second
-                .filter(|second| second.0 != leader.limit && can_trip(second.0))
+                .filter(|second| second.0 != leader.limit && layout.can_trip(second.0))
                 .map_or(1.0, |second| 2.0 * second.1);
             let share = own.value / (factor * leader.value);
             if factor.abs() >= LEAST_FACTOR

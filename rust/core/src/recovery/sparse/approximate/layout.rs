@@ -115,6 +115,11 @@ impl<'a> Layout<'a> {
         ends.and_then(|ends| self.corridors.get(&ends)).map_or(&[], Vec::as_slice)
     }
 
+    /// Whether a limit is a branch whose outage may be a contingency.
+    pub fn can_trip(&self, limit: usize) -> bool {
+        self.rerouting.can_open(limit) && self.market.can_trip[limit]
+    }
+
     pub fn is_radial(&self, limit: usize) -> bool {
         self.rerouting.is_bridge.get(limit) == Some(&true)
     }

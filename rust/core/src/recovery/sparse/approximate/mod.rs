@@ -136,9 +136,7 @@ pub(super) fn fit(
 fn presume_twin_outages(layout: &Layout, fit: &mut Fit) {
     for found in fit.found.iter_mut().filter(|found| found.outage.is_none()) {
         let (limit, side) = (found.limit, usize::from(found.shadow_price > 0.0));
-        let can_trip = |&&twin: &&usize| {
-            twin != limit && layout.market.can_trip[twin] && layout.rerouting.can_open(twin)
-        };
+        let can_trip = |&&twin: &&usize| twin != limit && layout.can_trip(twin);
         let restated = layout.corridor(limit).iter().filter(can_trip).map(|&branch| {
             let factor = layout.rerouting.factors(&[branch])[0][limit];
             let share = layout.edges[branch].susceptance / layout.edges[limit].susceptance;
