@@ -15,14 +15,19 @@ import typer
 
 import gridtoll as gt
 from gridtoll import cli
-from gridtoll.case import market_schemas
+from gridtoll.case import market_schemas, rights_schemas
 from gridtoll.case.schemas import HOURLY_TABLES, PERIOD_HOURS, SCHEMAS
 from gridtoll.results import Result
 from gridtoll.support.docstrings import docstring_of, entries, sections
 from gridtoll.tables.schema import DATE_HEADERS, HOUR_HEADERS, TIME_HEADERS, Field, Schema
 
 PAGE = Path(__file__).with_name("reference.md")
-OTHER_TABLES = [one for one in vars(market_schemas).values() if isinstance(one, Schema)]
+OTHER_TABLES = [
+    one
+    for module in (market_schemas, rights_schemas)
+    for one in vars(module).values()
+    if isinstance(one, Schema)
+]
 _HEADERS = {"Args": "Argument", "Attributes": "Attribute", "Models": "Model"}
 _VALUES = {"text": "text", "flag": "true or false", "time": "time or hour", "month": "month"}
 # Each function yields blocks of Markdown, which the page separates by empty lines.

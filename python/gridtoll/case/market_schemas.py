@@ -1,17 +1,17 @@
-"""The tables that calculations take beside a case."""
+"""The tables that allocation and settlement take beside a case."""
 
 from __future__ import annotations
 
 from gridtoll.tables.schema import Field, Schema
 
-_SOURCE = Field(
+SOURCE = Field(
     "source_bus",
     "text",
     "source from from_bus origen nodo_origen barra_origen inyeccion nodo_de_inyeccion",
     required=True,
     about="Where the power is injected.",
 )
-_SINK = Field(
+SINK = Field(
     "sink_bus",
     "text",
     "sink to to_bus destino nodo_destino barra_destino retiro nodo_de_retiro",
@@ -31,8 +31,8 @@ TRANSACTIONS = Schema(
         Field("transaction", "text", "transaccion contrato id", required=True, about="Its id."),
         Field("seller", "text", "vendedor", about="Who sells; the source bus by default."),
         Field("buyer", "text", "comprador", about="Who buys; the sink bus by default."),
-        _SOURCE,
-        _SINK,
+        SOURCE,
+        SINK,
         Field(
             "mw",
             aliases="potencia potencia_mw",
@@ -218,103 +218,4 @@ PARAMETERS = Schema(
     ),
     aliases="parametros",
     about="A row per setting, in a folder for `gridtoll settle`.",
-)
-_KIND = Field("kind", "text", "type tipo hedge_type", about="obligation (the default) or option.")
-BIDS = Schema(
-    "bids",
-    "bid",
-    (
-        Field(
-            "bid",
-            "text",
-            "oferta puja id",
-            required=True,
-            about="Its id. Rows with one id are the steps of a curve.",
-        ),
-        Field(
-            "bidder", "text", "oferente participante", about="Who bids; the bid's id by default."
-        ),
-        _SOURCE,
-        _SINK,
-        _KIND,
-        Field("side", "text", "lado operacion", about="buy (the default) or sell."),
-        Field(
-            "min_mw",
-            aliases="minimo minimo_mw",
-            units="mw",
-            least=0,
-            about="MW that must be awarded, whatever the price; 0 by default.",
-        ),
-        Field(
-            "max_mw",
-            aliases="mw maximo maximo_mw cantidad",
-            units="mw",
-            required=True,
-            least=0,
-            about="The step's own width, in MW.",
-        ),
-        Field("price", aliases="precio", required=True, about="Money per MW and hour."),
-        Field(
-            "time",
-            "time",
-            "hour hora fecha",
-            about="The period that it is for. With this column, each period is an auction.",
-        ),
-    ),
-    aliases="pujas",
-    unique=False,
-    about="A row per step of a bid for an FTR. A source or a sink may be a zone or hub.",
-)
-RIGHTS = Schema(
-    "existing_rights",
-    "right",
-    (
-        Field("right", "text", "derecho bid id", required=True, about="Its id."),
-        Field("holder", "text", "titular bidder", about="Who holds it."),
-        _SOURCE,
-        _SINK,
-        _KIND,
-        Field(
-            "mw", aliases="cantidad", units="mw", required=True, least=0, about="Its size, in MW."
-        ),
-    ),
-    aliases="derechos_existentes",
-    about="A row per FTR that is held. A source or a sink may be a zone or hub.",
-)
-CONTROLS = Schema(
-    "controls",
-    "element",
-    (
-        Field(
-            "element",
-            "text",
-            "branch bus elemento",
-            required=True,
-            about="The id of a branch, or of a bus for bus_mvar and bus_shunt_mvar.",
-        ),
-        Field(
-            "control",
-            "text",
-            required=True,
-            about="shift_deg (degrees), or series_r, series_x, series_g or series_b (per unit), "
-            "which add to the branch's own. In the AC model also tap_from and tap_to "
-            "(ratios), shunt_from and shunt_to (per unit), and bus_mvar and bus_shunt_mvar "
-            "(MVAr).",
-        ),
-        Field(
-            "min",
-            aliases="minimo",
-            required=True,
-            about="The lowest setting, in the control's unit.",
-        ),
-        Field(
-            "max",
-            aliases="maximo",
-            required=True,
-            about="The highest setting, in the control's unit.",
-        ),
-    ),
-    aliases="controles",
-    unique=False,
-    about="A row per tap, phase shifter or compensator that an auction may move.",
 )

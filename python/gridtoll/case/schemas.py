@@ -78,6 +78,13 @@ GENERATORS = Schema(
             least=0,
             about="Voltage that it holds, per unit; its bus's `v_pu` by default.",
         ),
+        Field(
+            "condenser",
+            "flag",
+            "synchronous_condenser condensador condensador_sincrono compensador_sincrono",
+            about="Whether it holds its voltage in an hour in which it produces nothing. By "
+            "default only a unit with no capacity does.",
+        ),
         IN_SERVICE,
         Field(
             "marginal_cost",

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 import typer
 
-from gridtoll.case.market_schemas import BIDS, CONTROLS, RIGHTS
+from gridtoll.case.rights_schemas import BIDS, CONTROLS, RIGHTS
 from gridtoll.cli import options
 from gridtoll.cli.terminal import FAILED_HOURS, say, show
 from gridtoll.errors import InputError

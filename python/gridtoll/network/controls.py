@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridtoll.case.case import Case, rows_of
-from gridtoll.case.market_schemas import CONTROLS
+from gridtoll.case.rights_schemas import CONTROLS
 from gridtoll.errors import raise_if_any
 from gridtoll.support.arrays import Flags, Floats, Integers, TableLike, numbers, texts
 from gridtoll.tables.names import positions

@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from gridtoll.case.case import Case, periods_of, require_case
 from gridtoll.case.manual import lists_columns
-from gridtoll.case.market_schemas import BIDS, CONTROLS, RIGHTS
 from gridtoll.case.periods import Periods
+from gridtoll.case.rights_schemas import BIDS, CONTROLS, RIGHTS
 from gridtoll.errors import InputError, require_choice
 from gridtoll.network.controls import Controls
 from gridtoll.network.dc import DcNetwork, Susceptance

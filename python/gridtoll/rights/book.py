@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridtoll.case.case import Case, zones_of
-from gridtoll.case.market_schemas import BIDS, RIGHTS
+from gridtoll.case.rights_schemas import BIDS, RIGHTS
 from gridtoll.errors import raise_if_any
 from gridtoll.support.arrays import Flags, Floats, Integers, TableLike, numbers, texts
 from gridtoll.tables.names import fold, positions

@@ -10,7 +10,7 @@ import pyarrow as pa
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import as_hourly, periods_in
 from gridtoll.case.manual import lists_columns
-from gridtoll.case.market_schemas import RIGHTS
+from gridtoll.case.rights_schemas import RIGHTS
 from gridtoll.congestion.prices import Prices, congestion_signal
 from gridtoll.errors import InputError
 from gridtoll.market.result import Dispatch
