@@ -26,10 +26,12 @@ from gridtoll.market.result import Dispatch
 from gridtoll.network.factors import lodf, ptdf
 from gridtoll.network.power_flow import PowerFlow, power_flow
 from gridtoll.report.document import plots
-from gridtoll.rights.auction import Auction, auction
+from gridtoll.rights.auction import auction
 from gridtoll.rights.energy import EnergySettlement, settle_energy
 from gridtoll.rights.expansion import Expansion, assess_expansion
+from gridtoll.rights.paths import PathValues, value_paths
 from gridtoll.rights.payouts import Payouts, pay_rights
+from gridtoll.rights.result import Auction
 from gridtoll.study.run import run_study
 from gridtoll.study.stored import Study, open_study
 
@@ -45,6 +47,7 @@ __all__ = [
     "Hourly",
     "InputError",
     "Losses",
+    "PathValues",
     "Payouts",
     "PowerFlow",
     "Prices",
@@ -76,5 +79,6 @@ __all__ = [
     "settle",
     "settle_energy",
     "synthetic_year",
+    "value_paths",
     "write_case",
 ]

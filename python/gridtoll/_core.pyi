@@ -12,6 +12,7 @@ __all__ = [
     "decimal_step",
     "exchange_shares",
     "least_squares",
+    "pay_rights",
     "product",
     "read_hour",
     "set_threads",
@@ -102,6 +103,9 @@ def trace(
 def exchange_shares(
     factors: _Floats, power: _Floats, weight: _Floats, source_share: float
 ) -> None: ...
+def pay_rights(
+    rights: _Integers, mw: _Floats, prices: _Floats, lengths: _Floats, rent: _Floats
+) -> list[_Floats]: ...
 def product(left: _Floats, right: _Floats, out: _Floats) -> None: ...
 def set_threads(count: int | None) -> None: ...
 def thread_count() -> int: ...

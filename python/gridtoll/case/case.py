@@ -11,10 +11,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from gridtoll.case.hourly import Hourly, as_hourly, periods_in, rows_of_hourly
+from gridtoll.case.hourly import Hourly, as_hourly, period_lengths, periods_in, rows_of_hourly
 from gridtoll.case.manual import describes_case_tables
 from gridtoll.case.periods import Periods
 from gridtoll.case.schemas import HOURLY_TABLES, RATING_MW, TABLES, ZONES, HourlySchema
+from gridtoll.case.time_of_use import as_holidays
 from gridtoll.case.validate import (
     check_hourly,
     check_same_hours,
@@ -74,6 +75,8 @@ class Case:
         rationing: TableLike = None,
         outages: TableLike = None,
         on_off_hours: TableLike = None,
+        time_of_use: TableLike = None,
+        holidays: TableLike = None,
         zones: TableLike = None,
         load_mw: TableLike = None,
         power_factor: TableLike = None,
@@ -90,9 +93,6 @@ class Case:
         self._memo = Memo()
         self._rows: dict[str, Rows] = {}
         self._hourly: dict[str, tuple[Hourly, Origin]] = {}
-        if isinstance(period_hours, Sheet):
-            period_hours = np.asarray(as_hourly(period_hours, "period_hours")[0]).ravel()
-        self._period_hours = period_hours
         problems: list[Problem] = []
         self._read_tables(
             problems,
@@ -105,6 +105,8 @@ class Case:
             rationing=rationing,
             outages=outages,
             on_off_hours=on_off_hours,
+            time_of_use=time_of_use,
+            holidays=as_holidays(holidays),
         )
         self._read_zones(problems, zones)
         self._read_hourly(
@@ -127,7 +129,8 @@ class Case:
             key=lambda clock: (clock.is_dated, bool(clock.timezone)),
             default=Periods.of(Clock.counting(1)),
         )
-        self._periods = Periods.of(starts, period_hours)
+        self._period_hours = period_lengths(period_hours, starts)
+        self._periods = Periods.of(starts, self._period_hours)
 
     def _read_tables(self, problems: list[Problem], **given: TableLike) -> None:
         for schema in TABLES:
@@ -237,6 +240,14 @@ class Case:
     @property
     def on_off_hours(self) -> pa.Table:
         return self._rows["on_off_hours"].table
+
+    @property
+    def time_of_use(self) -> pa.Table:
+        return self._rows["time_of_use"].table
+
+    @property
+    def holidays(self) -> pa.Table:
+        return self._rows["holidays"].table
 
     @property
     def zones(self) -> pa.Table:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import copy as copying
 import mmap
+import os
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -200,6 +202,24 @@ def as_hourly(table: TableLike, name: str) -> tuple[Hourly, Origin]:
         raise InputError([*error.problems, *problems]) from None
     raise_if_any(problems)
     return Hourly(matrix, ids, clock), sheet.origin
+
+
+def period_lengths(given: Any, starts: Periods) -> Any:
+    """`period_hours` as numbers. A table's rows are matched to the periods by their labels."""
+    is_rows = isinstance(given, list) and all(isinstance(row, Mapping) for row in given)
+    is_file = isinstance(given, str) and Path(given).suffix[1:].isalpha()
+    is_frame = hasattr(given, "columns") or isinstance(given, Hourly | Mapping | os.PathLike)
+    if not (is_rows or is_file or is_frame):
+        return given
+    hourly, origin = as_hourly(given, "period_hours")
+    lengths, own = np.asarray(hourly), periods_in(hourly)
+    if lengths.shape[1] != 1:
+        raise InputError(origin.problem("should have one column beside the time"))
+    if len(own) == len(starts) and (rows := own.find(starts)).min() >= 0:
+        return lengths[rows, 0]
+    if len(own) > 1 and not np.array_equal(own.ticks, np.arange(len(starts))):
+        raise InputError(origin.problem("should have a row for each of the case's periods"))
+    return lengths[:, 0]
 
 
 def read_values(sheet: Sheet, problems: list[Problem]) -> tuple[Sheet, list[str], Floats]:

@@ -3,9 +3,31 @@
 from __future__ import annotations
 
 from gridtoll.case.market_schemas import SINK, SOURCE
+from gridtoll.case.time_of_use import CLASS_HEADERS
 from gridtoll.tables.schema import Field, Schema
 
 _KIND = Field("kind", "text", "type tipo hedge_type", about="obligation (the default) or option.")
+_TERM = (
+    Field(
+        "start",
+        "time",
+        "start_time start_date term_start inicio fecha_inicio fecha_de_inicio desde",
+        about="The first moment of its term, as a time or an hour's number; by default the first "
+        "that there is.",
+    ),
+    Field(
+        "end",
+        "time",
+        "end_time end_date term_end until fin fecha_fin fecha_de_fin hasta",
+        about="The first moment after its term; by default the end of the hours.",
+    ),
+    Field(
+        "time_of_use",
+        "text",
+        CLASS_HEADERS,
+        about="The class of `time_of_use` whose hours it covers; all hours by default.",
+    ),
+)
 BIDS = Schema(
     "bids",
     "bid",
@@ -46,6 +68,7 @@ BIDS = Schema(
             "hour hora fecha",
             about="The period that it is for. With this column, each period is an auction.",
         ),
+        *_TERM,
     ),
     aliases="pujas",
     unique=False,
@@ -63,9 +86,48 @@ RIGHTS = Schema(
         Field(
             "mw", aliases="cantidad", units="mw", required=True, least=0, about="Its size, in MW."
         ),
+        Field(
+            "side",
+            "text",
+            "lado operacion",
+            about="buy (the default), or sell for a right that was sold, and so is owed.",
+        ),
+        *_TERM,
+        Field(
+            "time", "time", "hour hora", about="The one period that it is for, if it has no term."
+        ),
+        Field("clearing_price", aliases="price precio", about="What it cost, per MW and hour."),
+        Field(
+            "payment",
+            aliases="pago",
+            about="What it cost in all, if it has no price; negative for a sale.",
+        ),
     ),
     aliases="derechos_existentes",
-    about="A row per FTR that is held. A source or a sink may be a zone or hub.",
+    unique=False,
+    about="A row per FTR that is held, such as the `awards` or the `rights` of an auction. A "
+    "source or a sink may be a zone or hub. Rows with one id are terms of one right.",
+)
+PATHS = Schema(
+    "paths",
+    "path",
+    (
+        Field(
+            "path",
+            "text",
+            "trayectoria ruta right bid id",
+            about="Its name; by default its source and its sink.",
+        ),
+        SOURCE,
+        SINK,
+        *_TERM,
+    ),
+    aliases="trayectorias rutas",
+    unique=False,
+    about="A row per path to value. A source or a sink may be a zone or hub.",
+)
+WINDOW = Schema(
+    "the hours asked for", "window", _TERM[:2], unique=False, about="A start and an end."
 )
 CONTROLS = Schema(
     "controls",

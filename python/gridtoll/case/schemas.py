@@ -18,6 +18,7 @@ from gridtoll.case.network_schemas import (
     limit_column,
     text_column,
 )
+from gridtoll.case.time_of_use import HOLIDAYS, TIME_OF_USE
 from gridtoll.tables.schema import Field, Schema, count_time_headers
 
 _GENERATOR = "gen unit generador unidad central planta"
@@ -225,7 +226,10 @@ ON_OFF_HOURS = Schema(
     unique=False,
     about="A row per span of each day in which a generator may run. One with no row always may.",
 )
-TABLES = (BUSES, BRANCHES, INTERFACES, LINKS, GENERATORS, OFFERS, RATIONING, OUTAGES, ON_OFF_HOURS)
+TABLES = (
+    *(BUSES, BRANCHES, INTERFACES, LINKS, GENERATORS, OFFERS, RATIONING, OUTAGES, ON_OFF_HOURS),
+    *(TIME_OF_USE, HOLIDAYS),
+)
 SCHEMAS = {schema.name: schema for schema in (*TABLES, ZONES)}
 
 

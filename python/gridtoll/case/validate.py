@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from gridtoll.case.hourly import Hourly, in_pieces, periods_in
 from gridtoll.case.network_schemas import BUS_TYPES
 from gridtoll.case.schemas import HourlySchema
+from gridtoll.case.time_of_use import check_holidays, check_time_of_use
 from gridtoll.case.transfers import check_interfaces, check_links
 from gridtoll.errors import Problem, some_of, warn
 from gridtoll.support.arrays import Flags, numbers, texts
@@ -64,6 +65,10 @@ def check_tables(tables: Mapping[str, Rows]) -> list[Problem]:
             problems += table.unknown("generator", generators) if table else []
     if branches and (outages := tables.get("outages")):
         problems += outages.unknown("branch", branches) + _check_periods(outages)
+    if classes := tables.get("time_of_use"):
+        problems += check_time_of_use(classes)
+    if holidays := tables.get("holidays"):
+        problems += check_holidays(holidays)
     if rationing and (total := numbers(rationing.table, "share", 0).sum()) > 1 + 1e-9:
         message = (
             f"the shares add up to {total:g}; each is the width of its own step, so the most is 1"

@@ -17,8 +17,8 @@ from gridtoll.report.contents import contents_of
 from gridtoll.report.document import REPORT, write_report
 from gridtoll.report.translations import Words
 from gridtoll.results import declared_tables
-from gridtoll.rights.auction import Auction
 from gridtoll.rights.auction import auction as clear
+from gridtoll.rights.result import Auction
 from gridtoll.support.arrays import numbers, texts
 
 

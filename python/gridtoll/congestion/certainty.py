@@ -41,15 +41,21 @@ def split_rent(
     case: Case, method: str, hours: pa.Table, binding: pa.Table, groups: pa.Table
 ) -> dict[str, Floats]:
     """Each of the `RENT_PARTS` by row of `binding`; NaN where the row has no rent."""
+    part, rent = rent_part(case, method, hours, binding, groups), numbers(binding, "rent")
+    return {name: rent * (part == at) + 0.0 for at, name in enumerate(RENT_PARTS)}
+
+
+def rent_part(
+    case: Case, method: str, hours: pa.Table, binding: pa.Table, groups: pa.Table
+) -> Integers:
+    """By row of `binding`, which of the `RENT_PARTS` it belongs to."""
     status = recovery_status(hours)[period_of_rows(hours)]
     confidence = numbers(binding, "confidence")
     is_alone = ~_has_rival(case, binding, groups) & (status == "ok")
     is_sure = np.where(np.isnan(confidence), is_alone, confidence >= CONFIDENT)
     # The other methods spread a shadow price over branches that do not bind.
     is_sure &= method == "sparse"
-    part = np.select([status == "unexplained", is_sure], [2, 0], 1)
-    rent = numbers(binding, "rent")
-    return {name: rent * (part == at) + 0.0 for at, name in enumerate(RENT_PARTS)}
+    return np.select([status == "unexplained", is_sure], [2, 0], 1)
 
 
 def _has_rival(case: Case, binding: pa.Table, groups: pa.Table) -> Flags:

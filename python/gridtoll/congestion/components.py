@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gridtoll.case.periods import Periods
@@ -26,14 +28,21 @@ def price_parts(
     loss = np.zeros_like(lmp)
     position, branch, weight = fits.limits.weights(rows.limit)
     values = Entries(rows.hour[position], branch, rows.shadow_price[position] * weight)
+    for hours, own in networks_in(network, periods, fits):
+        congestion[hours] = _congestion(own, hours, values, nodes)
+        rest = lmp[hours] - congestion[hours]
+        rest -= _energy(own, rest, nodes)
+        loss[hours] = rest if fits.lmp_has_losses else 0 * rest
+    return congestion + 0 * loss, loss + 0.0
+
+
+def networks_in(
+    network: DcNetwork, periods: Periods, fits: Fits
+) -> Iterator[tuple[Integers, DcNetwork]]:
+    """The networks that the prices point to, each with its hours."""
     for topology in network.topologies(periods):
         for hours, switched in _states(topology.hours, fits.switched):
-            own = topology.network.switching(switched)
-            congestion[hours] = _congestion(own, hours, values, nodes)
-            rest = lmp[hours] - congestion[hours]
-            rest -= _energy(own, rest, nodes)
-            loss[hours] = rest if fits.lmp_has_losses else 0 * rest
-    return congestion + 0 * loss, loss + 0.0
+            yield hours, topology.network.switching(switched)
 
 
 def _states(hours: Integers, switched: Entries) -> list[tuple[Integers, Integers]]:

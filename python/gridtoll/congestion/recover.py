@@ -140,6 +140,7 @@ def recover_shadow_prices(
     signal = np.asarray(hourly)
     if has_loss_part and method == "sparse":
         signal, fits.dead = without_dead_nodes(signal, fits.lmp)
+    fits.signal = signal if has_loss_part else None
     search = _Search(fits, nodes, excluded, signal, on_progress)
     topologies = network.topologies(periods)
     if method == "sparse" or case.branches.num_rows == 0:

@@ -11,8 +11,8 @@ from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly
 from gridtoll.case.periods import Periods
 from gridtoll.congestion.breakdowns import by_area, by_month
-from gridtoll.congestion.certainty import is_in_doubt, split_rent
-from gridtoll.congestion.components import price_parts
+from gridtoll.congestion.certainty import is_in_doubt, rent_part, split_rent
+from gridtoll.congestion.components import networks_in, price_parts
 from gridtoll.congestion.estimates import Estimates, Fits
 from gridtoll.congestion.observations import Nodes
 from gridtoll.congestion.suggestions import suggested_interfaces, suspected_outages
@@ -20,7 +20,7 @@ from gridtoll.market.result import Dispatch
 from gridtoll.network.binding import Binding
 from gridtoll.network.dc import DcNetwork
 from gridtoll.results import Result
-from gridtoll.support.arrays import Floats, nullable, texts
+from gridtoll.support.arrays import Flags, Floats, Integers, nullable, texts
 from gridtoll.support.docstrings import borrows_attributes
 
 # An hour with less of its spread explained is reported as unexplained.
@@ -226,6 +226,25 @@ def recovered_binding(found: Recovery) -> Binding:
 
 def priced_nodes(found: Recovery) -> Nodes:
     return found._nodes
+
+
+def confident_rows(found: Recovery) -> Flags:
+    part = rent_part(found.case, found._method, found.hours, found.binding, found.groups)
+    return np.asarray(part == 0)
+
+
+def fitted_networks(found: Recovery) -> list[tuple[Integers, DcNetwork]]:
+    return list(networks_in(found._network, found._periods, found._fits))
+
+
+def fitted_prices(found: Recovery) -> Hourly:
+    """The congestion part of the published prices, or else the whole; without dead nodes."""
+    if (signal := found._fits.signal) is None:
+        return live_prices(found)
+    if len((dead := found._fits.dead).hour):
+        signal = signal.copy()
+        signal[dead.hour, dead.item] = np.nan
+    return Hourly(signal, found._nodes.ids, found._periods)
 
 
 def live_prices(found: Recovery) -> Hourly:

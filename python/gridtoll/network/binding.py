@@ -108,7 +108,7 @@ class Binding:
         totals = self._totals(corridor, self.price * corridors.sign[self.monitored], count)
         bound = np.flatnonzero(totals["hours"].to_numpy())
         table = pa.table(
-            self._describe(corridors, bound)
+            self.describe(corridors, bound)
             | {name: column.take(bound) for name, column in totals.items()}
             | {"kind": self.limits.labels(corridors.first_limit[bound])["kind"]}
             | {
@@ -118,7 +118,7 @@ class Binding:
         )
         return table.sort_by([("rent", "descending"), ("hours", "descending")])
 
-    def _describe(self, corridors: Corridors, wanted: Integers) -> dict[str, Column]:
+    def describe(self, corridors: Corridors, wanted: Integers) -> dict[str, Column]:
         """The name, the ends and the branches of some corridors. An interface has no ends."""
         case, limits, ids = self.case, self.limits, self.limits.ids.to_pylist()
         first = corridors.first_limit[wanted]

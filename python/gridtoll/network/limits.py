@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -142,6 +142,20 @@ class Limits:
             return [limit], [1.0]
         monitored, outage, factor = self.post_outage[limit - len(self.kind)]
         return [monitored, outage], [1.0, factor]
+
+    def own_weights(self, limits: Integers, scale: Floats | None = None) -> Any:
+        """`own_terms` of some limits, as a sparse matrix of them by the case's own limits."""
+        from scipy.sparse import csr_array
+
+        terms = [
+            (row, own, weight * (1.0 if scale is None else scale[row]))
+            for row, limit in enumerate(limits.tolist())
+            for own, weight in zip(*self.own_terms(limit), strict=True)
+        ]
+        row, column, weight = np.array(terms).reshape(-1, 3).T
+        return csr_array(
+            (weight, (row.astype(int), column.astype(int))), (len(limits), len(self.kind))
+        )
 
     def weights(self, limits: Integers) -> tuple[Integers, Integers, Floats]:
         """The position in `limits`, the branch and the weight of each of their terms."""

@@ -17,7 +17,7 @@ from gridtoll.congestion.result import RECOVERY_TABLES, Recovery, priced_nodes, 
 from gridtoll.congestion.summary import Summary
 from gridtoll.errors import InputError
 from gridtoll.market.result import Dispatch
-from gridtoll.rights.auction import Auction
+from gridtoll.rights.result import Auction
 from gridtoll.support.arrays import nullable
 
 

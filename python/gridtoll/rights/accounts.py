@@ -1,4 +1,4 @@
-"""One period's outcome as tables of who pays and who is paid."""
+"""The outcome of one period or segment as tables of who pays and who is paid."""
 
 from __future__ import annotations
 
@@ -15,34 +15,28 @@ from gridtoll.network.limits import LimitKind
 from gridtoll.rights.book import Book
 from gridtoll.rights.capacity import Capacity
 from gridtoll.rights.outcome import Outcome
+from gridtoll.rights.segments import Segment
 from gridtoll.support.arrays import Floats, nullable, numbers, texts
 
 Columns = dict[str, Any]
 
 
 def accounts(
-    capacity: Capacity,
+    segment: Segment,
     model: str,
-    book: Book,
+    bids: Book,
     controls: Controls,
     outcome: Outcome,
     *,
     with_reactive: bool,
-    hours: float,
 ) -> dict[str, pa.Table]:
-    """`outcome` is for the merged bids of `book`. Payments are for `hours`."""
+    """The tables of the network. `bids` are those of the outcome."""
+    capacity, hours = segment.capacity, segment.hours
     network, connected = capacity.network, capacity.connected
-    case, reactive, (merged, place) = network.case, outcome.reactive, book.merged()
-    price = _at_level(capacity, outcome.price) if model == "dc" else outcome.price
-    room = merged.most - merged.least
-    mw = (
-        book.least
-        + (book.most - book.least)
-        * ((outcome.awards - merged.least) / np.where(room, room, 1))[place]
-    )
-    bus = generator_buses(case)
-
-    steps = {"mw": mw, "payment": book.sign * mw * outcome.clearing_price[place]}
+    case, reactive, bus = network.case, outcome.reactive, generator_buses(network.case)
+    price = _at_level(capacity, segment.hour, outcome.price) if model == "dc" else outcome.price
+    mw = bids.sign * outcome.awards
+    payments = mw * outcome.clearing_price
     generators = {
         "generator": case.generators["generator"],
         "mw": outcome.generation,
@@ -56,13 +50,12 @@ def accounts(
     branches = _branches(network, model, outcome, price)
     links = _links(capacity, outcome, price)
     totals = {
-        "income": steps["payment"].sum(),
+        "income": payments.sum(),
         "paid": branches["line_payment"].sum()
         + links["line_payment"].sum()
         + generators["loss_payment"].sum(),
     }
     if reactive:
-        steps["reactive_payment"] = book.sign * mw * reactive["right_price"][place]
         generators |= {
             "mvar": reactive["generation"],
             "reactive_payment": reactive["generation"] * reactive["price"][bus],
@@ -74,13 +67,13 @@ def accounts(
         }
         totals["voltage_rent"] = reactive["voltage_rent"].sum()
         if with_reactive:
-            totals["income"] += steps["reactive_payment"].sum() + reactive["held_payment"].sum()
+            totals["income"] += mw @ reactive["right_price"] + reactive["held_payment"].sum()
             totals["paid"] += sum(
                 table["reactive_payment"].sum() for table in (branches, generators, buses)
             )
     if not abs(totals["income"] - totals["paid"]) <= 1e-6 * (
         1
-        + np.abs(steps["payment"]).sum()
+        + np.abs(payments).sum()
         + np.abs(price).max()
         + np.abs(branches["line_payment"]).sum()
         + np.abs(links["line_payment"]).sum()
@@ -89,13 +82,12 @@ def accounts(
             f"the auction's income, {totals['income']:,.2f}, is not what it pays out, "
             f"{totals['paid']:,.2f}"
         )
-    value = float((book.sign * book.price) @ mw)
+    value = float(bids.price @ mw)
     totals = {"objective": value - outcome.operating_cost, "bid_value": value} | totals
-    for table in (steps, generators, buses, branches, links):
+    for table in (generators, buses, branches, links):
         table |= {name: column * hours for name, column in table.items() if "payment" in name}
 
     tables = {
-        "awards": _awards(book, steps, outcome.clearing_price[place]),
         "buses": buses,
         "branches": branches,
         "generators": generators,
@@ -120,40 +112,15 @@ def accounts(
     }
 
 
-def _at_level(capacity: Capacity, price: Floats) -> Floats:
+def _at_level(capacity: Capacity, hour: int, price: Floats) -> Floats:
     """Only differences are determined. The level is the highest at which no generator would run."""
     case, reference = capacity.network.case, capacity.reference
     bus, price = generator_buses(case), price - price[reference]
     cost, column = numbers(case.generators, "marginal_cost", np.inf), cost_columns(case)[: len(bus)]
-    cost[column >= 0] = hourly_costs(case)[capacity.hour, column[column >= 0]]
+    cost[column >= 0] = hourly_costs(case)[hour, column[column >= 0]]
     rise = np.full(len(price), np.inf)
     np.minimum.at(rise, reference[bus], np.where(live_generators(case), cost - price[bus], np.inf))
     return np.asarray(price + np.nan_to_num(rise, posinf=0)[reference])
-
-
-def _awards(book: Book, steps: Columns, clearing_price: Floats) -> Columns:
-    number: dict[str, int] = {}
-    curve = np.array([number.setdefault(key, len(number)) for key in book.ids], dtype=np.int64)
-    first = book.select(np.unique(curve, return_index=True)[1])
-    totals = {name: np.bincount(curve, values).astype(np.float64) for name, values in steps.items()}
-    labels = {name: first.column(name) for name in ("bid", "source_bus", "sink_bus")}
-    labels |= {
-        "bidder": [name or key for name, key in zip(first.column("bidder"), first.ids, strict=True)]
-    }
-    labels |= {
-        "kind": ["option" if flag else "obligation" for flag in first.is_option],
-        "side": ["buy" if sign > 0 else "sell" for sign in first.sign],
-    }
-    columns = {name: pa.array(cells, pa.string()) for name, cells in labels.items()}
-    return (
-        {
-            "bid": columns.pop("bid"),
-            "mw": totals.pop("mw"),
-            "clearing_price": clearing_price[np.unique(curve, return_index=True)[1]],
-        }
-        | totals
-        | columns
-    )
 
 
 def _branches(network: DcNetwork, model: str, outcome: Outcome, price: Floats) -> Columns:
@@ -251,9 +218,9 @@ def parties(tables: dict[str, pa.Table], *, with_reactive: bool) -> pa.Table:
         ] + [("compensation", "buses", "bus", "reactive_payment", 1)]
     net: dict[tuple[str, str], float] = {}
     for role, table, key, column, sign in sources:
-        for party, amount in zip(
-            texts(tables[table], key), numbers(tables[table], column, 0).tolist(), strict=True
-        ):
+        names = tables[table][key].combine_chunks().dictionary_encode()
+        amounts = np.bincount(names.indices, numbers(tables[table], column, 0))
+        for party, amount in zip(names.dictionary.to_pylist(), amounts.tolist(), strict=True):
             net[party, role] = net.get((party, role), 0.0) + sign * amount
     if with_reactive:
         net["existing rights", "holder"] = -sum(net.values())

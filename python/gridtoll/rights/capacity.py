@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.case import Case
+from gridtoll.case.case import Case, Memo
 from gridtoll.case.hourly import Hourly, periods_in
 from gridtoll.case.transfers import Interfaces, link_bounds
 from gridtoll.errors import InputError, some_of, warn
@@ -17,21 +18,28 @@ from gridtoll.network.limits import LimitKind, Limits
 from gridtoll.network.links import Links, live_links
 from gridtoll.network.ratings import RATINGS
 from gridtoll.network.security import Security
+from gridtoll.rights.book import Book
 from gridtoll.rights.routing import Routing
 from gridtoll.support.arrays import Flags, Floats, Integers, nullable, numbers, texts
 
+_PLACES_AT_ONCE = 512
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Capacity:
     network: DcNetwork
     security: Security | None
     # One of the case's hours, whose ratings hold.
     hour: int
+    # By column of the hourly ratings, what holds in their place.
+    rating: Floats | None = None
 
     @cached_property
     def limits(self) -> Limits:
         """With that hour as their only one."""
-        return self.network.limits.select(np.array([self.hour]))
+        if self.rating is None:
+            return self.network.limits.select(np.array([self.hour]))
+        return self.network.limits.with_ratings(self.rating[np.newaxis])
 
     @cached_property
     def bounds(self) -> Floats:
@@ -69,6 +77,65 @@ class Capacity:
         flows = self.network.limit_flows(self.routing.with_links(injection, link_flow))
         flows[:, self.limits.of_kind(LimitKind.LINK)] = link_flow
         return flows
+
+    @cached_property
+    def linked_islands(self) -> Floats:
+        """A row of ones at its buses, for each island that links join to an earlier one."""
+        island = self.network.factorise().island()
+        first = self.links.references(island)
+        later = np.flatnonzero(first != np.arange(len(first)))
+        return np.asarray(island == later[:, np.newaxis], dtype=np.float64)
+
+    def factors(self, weights: Any) -> tuple[Floats, Floats]:
+        """Per MW at each bus and on each link, the sums of the limits' flows in a sparse matrix."""
+        used = np.unique(weights.indices).astype(np.int64)
+        factors = np.empty((len(used), self.network.case.buses.num_rows))
+        if len(used):
+            self.network.monitoring().ptdf(used, [], factors)
+        by_bus, ends = weights[:, used] @ factors, self.links.bus
+        own = weights[:, self.limits.of_kind(LimitKind.LINK)].toarray()
+        return by_bus, own + by_bus[:, ends[:, 1]] - by_bus[:, ends[:, 0]]
+
+    def shift_flows(self, branches: Integers) -> Floats:
+        """Limits by some branches: the flows that one more degree of phase shift causes."""
+        network = self.network
+        flows = np.empty((len(self.limits), len(branches)))
+        for at, branch in enumerate(branches.tolist()):
+            shift = network.shift + np.radians(np.arange(len(network.shift)) == branch, dtype=float)
+            turned = replace(network, shift=shift, memo=Memo()).monitoring(self.limits)
+            flows[:, at] = turned.idle_flow() - network.monitoring().idle_flow()
+        return flows
+
+    def routes(self, book: Book) -> Floats:
+        """Rights by links, per MW. Between islands a right keeps to one route."""
+        _, first, path = np.unique(book.path, return_index=True, return_inverse=True)
+        routes = np.zeros((len(first), len(self.links)))
+        if len(self.linked_islands):
+            crosses = book.select(first).is_split(self.network.factorise().island())
+            for at in np.flatnonzero(crosses).tolist():
+                routes[at] = self.routing.route(book.paths[[first[at]]].toarray()[0])
+        return np.asarray(routes[path])
+
+    def path_flows(self, book: Book) -> Floats:
+        """Limits by rights, per MW."""
+        if len(book) == 0:
+            return np.empty((len(self.limits), 0))
+        places, ends = np.unique([book.source, book.sink], return_inverse=True)
+        by_place = np.empty((len(self.limits), len(places)))
+        for first in range(0, len(places), _PLACES_AT_ONCE):
+            own = slice(first, first + _PLACES_AT_ONCE)
+            by_place[:, own] = self.network.limit_flows(
+                book.places.weights[places[own]].toarray()
+            ).T
+        flows = by_place.take(ends[0], axis=1)
+        flows -= by_place.take(ends[1], axis=1)
+        if len(self.linked_islands):
+            idle = np.zeros((len(self.links), len(self.reference)))
+            by_link = (
+                self.flows(idle, np.eye(len(self.links))) - self.network.monitoring().idle_flow()
+            )
+            flows += by_link.T @ self.routes(book).T
+        return np.asarray(flows)
 
 
 def for_sale(case: Case, security_factor: float) -> Case:

@@ -8,13 +8,18 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.case.hourly import periods_in
-from gridtoll.errors import InputError
+from gridtoll.case.periods import hours_text
+from gridtoll.case.rights_schemas import WINDOW
+from gridtoll.errors import InputError, warn
 from gridtoll.market.dispatch import dispatch
 from gridtoll.market.result import Dispatch, injections_of, rationing_cost
 from gridtoll.network.injections import InjectionKind
 from gridtoll.results import Result, records_inputs
-from gridtoll.rights.auction import Auction
+from gridtoll.rights.calendar import span_of
+from gridtoll.rights.result import Auction
+from gridtoll.rights.terms import END, START, Timeline
 from gridtoll.support.arrays import nullable, numbers
+from gridtoll.tables.rows import read_rows
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,6 +100,8 @@ def settle_energy(
             strict=True,
         )
     }
+    if auction:
+        _compare_hours(auction, market)
     for row in auction.parties.to_pylist() if auction else []:
         names = (
             [(row["party"], "generator"), (row["party"].removeprefix("load_"), "load")]
@@ -129,3 +136,22 @@ def settle_energy(
             }
         ),
     )
+
+
+def _compare_hours(auction: Auction, market: Dispatch) -> None:
+    """An auction's balances are for its own hours, which may not be the market's."""
+    periods = periods_in(market.lmp)
+    if "start" not in auction.awards.column_names:
+        if (hours := periods.length_h.sum()) != 1:
+            warn(
+                f"the auction's balances are for one hour, and the energy for {hours_text(hours)}; "
+                "give the bids a term, or clear them with hourly=True"
+            )
+        return
+    rows = read_rows(auction.awards.select(["start", "end"]), WINDOW)
+    timeline = Timeline.of(periods, [rows], market.case, auction.settings.get("timezone"))
+    if pa.types.is_timestamp(rows.table["start"].type) != periods.is_dated:
+        return
+    terms, (first, last) = timeline.terms(rows), span_of(timeline)
+    if terms[:, START].min() < first or terms[:, END].max() > last:
+        warn("the auction's balances are for terms that reach beyond the hours of the energy")

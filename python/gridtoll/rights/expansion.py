@@ -14,11 +14,16 @@ from gridtoll.network.controls import Controls
 from gridtoll.network.dc import DcNetwork, Susceptance
 from gridtoll.network.security import Contingencies, Security, outage_rows
 from gridtoll.results import Result, records_inputs
-from gridtoll.rights.auction import Auction, auction
-from gridtoll.rights.book import Book, Places
+from gridtoll.rights.auction import auction
+from gridtoll.rights.book import Book, Places, read_rights
+from gridtoll.rights.calendar import Calendar
 from gridtoll.rights.capacity import Capacity, for_sale
+from gridtoll.rights.existing import held_on
+from gridtoll.rights.result import DEFINITIONS, Auction, defined, held_after, inherits
+from gridtoll.rights.segments import Segment, closed, term_segments, term_timeline
+from gridtoll.rights.terms import Timeline, has_term
 from gridtoll.rights.usage import Usage
-from gridtoll.support.arrays import Floats, TableLike, nullable, numbers
+from gridtoll.support.arrays import Floats, Integers, TableLike, nullable, numbers
 from gridtoll.tables.rows import read_rows
 
 
@@ -29,7 +34,7 @@ class Expansion(Result):
     Attributes:
         is_feasible: Whether the existing rights are simultaneously feasible on the new network.
         loading: What they do to it, as a row per branch: `branch`, `flow_mw` (MW), `loading` (a
-            fraction of its limit in that direction).
+            fraction of its limit in that direction). With terms, in the branch's worst segment.
         counterflow: A row per right: `right`, `mw` (the MW that the builder must take on against
             it, or buy back, for the least total).
         auction: The `Auction` on the new network, with the rights so amended; `None` without bids.
@@ -48,12 +53,13 @@ class Expansion(Result):
         return f"Expansion: the existing rights {verdict}{earned}"
 
 
+@inherits("existing_rights", *DEFINITIONS, "contingencies", "security_factor", "susceptance")
 @records_inputs
 def assess_expansion(
     case: Case,
     new_branches: TableLike,
     *,
-    existing_rights: TableLike = None,
+    existing_rights: Auction | TableLike = None,
     bids: TableLike = None,
     contingencies: Contingencies = None,
     security_factor: float = 1.0,
@@ -66,9 +72,10 @@ def assess_expansion(
     an auction on the new network to value the new branches.
 
     Args:
-        case: The grid as it is. The test is on its first hour.
+        case: The grid as it is. The test is on its first hour, or on every hour of the rights'
+            terms if they have any.
         new_branches: The proposal, as a table like the case's `branches`.
-        existing_rights: A table of the rights that are held, as in `auction`.
+        existing_rights: A table of the rights that are held, or an `Auction`, as in `auction`.
         bids: A table of bids, as in `auction`.
         contingencies: "all", or the ids of the branches whose outage the rights must survive, one
             at a time (N-1).
@@ -83,8 +90,6 @@ def assess_expansion(
     Raises:
         InputError: A row is bad, a new branch has an id that is taken, or the auction fails.
     """
-    from gridtoll.rights.linear import with_links_rerouted
-
     require_case(case)
     added = read_rows(new_branches, BRANCHES).table
     case = for_sale(
@@ -93,15 +98,17 @@ def assess_expansion(
         ),
         security_factor,
     )
-    case = case.replace(zones=options.pop("zones")) if "zones" in options else case
-    network = DcNetwork.of(case, susceptance)
-    held = Book.rights(Places.of(case), existing_rights)
-    outages = outage_rows(case, contingencies)
-    capacity = Capacity(network, None if outages is None else Security.of(network, outages), 0)
-    held.require_one_island(capacity.reference)
-    usage = with_links_rerouted(Usage(capacity, held.select(slice(0)), held))
-    is_feasible, flow = not usage.broken_by_held(), usage.held_flow[: case.branches.num_rows]
-    counterflow = np.zeros(len(held)) if is_feasible else _least_counterflow(capacity, held)
+    tables = {name: options.pop(name, None) for name in ("zones", "time_of_use", "holidays")}
+    case = defined(case, existing_rights, **tables)
+    rows, outages = read_rights(held_after(existing_rights)), outage_rows(case, contingencies)
+    timeline = term_timeline(case, [rows], options.get("timezone"))
+    held = Book.of(rows, Places.of(case), timeline)
+    segments = _segments(DcNetwork.of(case, susceptance), outages, held, timeline)
+    usages = [held_on(own.capacity, held.select(own.held)) for own in segments]
+    for own, usage in zip(segments, usages, strict=True):
+        usage.held.refuse_split(usage.held.is_split(own.capacity.reference), own.when)
+    is_feasible = not any(usage.broken_by_held() for usage in usages)
+    counterflow = np.zeros(len(held)) if is_feasible else _least_counterflow(held, segments)
 
     cleared, earnings = None, None
     if bids is not None:
@@ -113,7 +120,7 @@ def assess_expansion(
             None
             if outages is None
             else "all"
-            if len(outages) == len(flow)
+            if len(outages) == case.branches.num_rows
             else case.branches["branch"].take(outages).to_pylist()
         )
         cleared = auction(
@@ -126,34 +133,49 @@ def assess_expansion(
         )
         is_new = np.isin(cleared.branches["branch"].to_pylist(), added["branch"].to_pylist())
         earnings = float(numbers(cleared.branches, "line_payment")[is_new].sum())
-    limit = capacity.limits.bound(np.arange(len(flow)), 0, flow)
-    loading = pa.table(
-        {
-            "branch": case.branches["branch"],
-            "flow_mw": flow,
-            "loading": nullable(np.abs(flow) / np.maximum(np.abs(limit), 1e-12)),
-        }
-    )
     return Expansion(
         is_feasible,
-        loading,
+        _loading(case, usages),
         pa.table({"right": pa.array(held.ids, pa.string()), "mw": counterflow}),
         cleared,
         earnings,
     )
 
 
-def _least_counterflow(capacity: Capacity, held: Book) -> Floats:
+def _segments(
+    network: DcNetwork, outages: Integers | None, held: Book, timeline: Timeline
+) -> list[Segment]:
+    if not has_term(held.terms).any():
+        security = None if outages is None else Security.of(network, outages)
+        rows = np.arange(len(held))
+        return [Segment(Capacity(network, security, 0), 0, 1.0, rows, rows, np.arange(1))]
+    held = closed(held, timeline, held)
+    calendar = Calendar.around(timeline, held.terms, held.terms)
+    can_adjust = network.case.links.num_rows > 0
+    return term_segments(network, outages, calendar, (held, held), can_adjust=can_adjust)
+
+
+def _loading(case: Case, usages: list[Usage]) -> pa.Table:
+    branches = np.arange(case.branches.num_rows)
+    flows = np.array([usage.held_flow[branches] for usage in usages])
+    limits = [own.limits.bound(branches, 0, flow) for own, flow in zip(usages, flows, strict=True)]
+    loading = np.abs(flows) / np.maximum(np.abs(limits), 1e-12)
+    worst = np.where(np.isnan(loading), np.abs(flows), loading).argmax(axis=0), branches
+    columns = {"flow_mw": flows[worst], "loading": nullable(loading[worst])}
+    return pa.table({"branch": case.branches["branch"]} | columns)
+
+
+def _least_counterflow(held: Book, segments: list[Segment]) -> Floats:
     """An auction in which every right is offered back at one price."""
+    from gridtoll.rights.constraints import Feasibility
     from gridtoll.rights.linear import LinearAuction
 
-    offers = replace(
-        held, sign=-np.ones(len(held)), least=np.zeros(len(held)), price=np.ones(len(held))
-    )
+    # With this price, each MWh that is given up costs the same, whichever its side.
+    offers = replace(held, sign=-held.sign, least=np.zeros(len(held)), price=held.sign)
     merged, place = offers.merged()
-    sold = (
-        LinearAuction(Usage(capacity, merged, held), Controls.of(capacity.network.case, None, "dc"))
-        .clear()
-        .awards
-    )
-    return np.asarray(held.most * (sold / np.where(merged.most, merged.most, 1))[place])
+    controls, tests = Controls.of(segments[0].capacity.network.case, None, "dc"), []
+    for own in segments:
+        members = np.unique(place[own.held])
+        usage = Usage(own.capacity, held.select(own.held))
+        tests.append(Feasibility(usage, own.hours, members, merged.select(members), controls))
+    return offers.shares_of(LinearAuction(merged, tests).awards, place)

@@ -44,7 +44,7 @@ class NonlinearAuction:
         self._buses = np.flatnonzero(capacity.connected)
         self._last: Point | None = None
         awards = program.variable("awards", bids.least / BASE_MVA, bids.most / BASE_MVA)
-        count, fixed = equations.buses, held.most / BASE_MVA
+        count, fixed = equations.buses, held.mw / BASE_MVA
 
         def withdrawn(ends: str) -> object:
             weights = bids.places.weights[getattr(bids, ends)].tocoo()
@@ -188,7 +188,7 @@ class NonlinearAuction:
                 self._buses, -point.duals["reactive_balance"], count
             ).astype(np.float64)
             reactive["right_price"] = bids.places.weights[bids.sink] @ (ratio * reactive["price"])
-            reactive["held_payment"] = self._held.most * (
+            reactive["held_payment"] = self._held.mw * (
                 self._held.places.weights[self._held.sink] @ (ratio * reactive["price"])
             )
             reactive["generation"] = values["reactive"] * BASE_MVA

@@ -45,7 +45,12 @@ class Routing:
                     break
         return np.zeros(len(self._links)) if flow is None else self._net(flow)
 
-    def shares(self, injection: Floats) -> Floats | None:
+    def route(self, injection: Floats) -> Floats:
+        """Without capacity, the bounds of the links on any route keep a right at zero."""
+        shares = self._widest(injection)
+        return self.least_flow(injection) if shares is None else shares
+
+    def _widest(self, injection: Floats) -> Floats | None:
         """Per MW of a right, the flows that would let the most of it through; `None` if none can.
 
         An option may lapse at any time, so it keeps to one such route.

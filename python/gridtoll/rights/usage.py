@@ -6,19 +6,18 @@ direction * flow + sum of max(0, direction * the option's flow) <= direction * b
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from gridtoll.errors import InputError, Problem, some_of
-from gridtoll.network.limits import LimitKind, PostOutage
+from gridtoll.network.limits import Bounds, LimitKind, PostOutage
 from gridtoll.rights.book import Book
 from gridtoll.rights.capacity import Capacity
-from gridtoll.support.arrays import Floats
+from gridtoll.support.arrays import Floats, Integers
 
-_TOLERANCE_MW = 1e-6
-_PATHS_AT_ONCE = 512
+TOLERANCE_MW = 1e-6
 
 
 class Side(NamedTuple):
@@ -28,95 +27,173 @@ class Side(NamedTuple):
     direction: float
 
 
+@dataclass(frozen=True)
+class Offering:
+    """How much of each limit a round sells."""
+
+    # The most that its awards may take up, as a fraction; at 1, whatever is left.
+    share: float = 1.0
+    # Whether a limit that the existing rights break is widened to what they take up.
+    honours: bool = False
+
+
+@dataclass(frozen=True)
+class Sensitivities:
+    """Rows of flows in the direction of some sides: per MW at each bus and on each link."""
+
+    # A sparse matrix of sides by the case's own limits.
+    weights: Any
+    by_bus: Floats
+    by_link: Floats
+
+
+class Loading(NamedTuple):
+    """The flows of obligations by limit, those of options by limit and option, and their signs."""
+
+    firm: Floats
+    optional: Floats
+    signs: Floats
+
+
 class Usage:
     """`limits` gains those after outages as they are found to be broken."""
 
     def __init__(
-        self, capacity: Capacity, bids: Book, held: Book, held_link_flow: Floats | None = None
+        self,
+        capacity: Capacity,
+        held: Book,
+        offering: Offering | None = None,
+        held_link_flow: Floats | None = None,
     ) -> None:
         """By default, the links carry the least that the obligations which are held need."""
-        self.capacity, self.bids, self.held, self.limits = capacity, bids, held, capacity.limits
+        self.capacity, self.held, self.limits = capacity, held, capacity.limits
+        self.offering = offering or Offering()
         self._numbers: dict[tuple[int, int], int] = {}
-        self.held_injection = np.asarray(
-            (held.most * ~held.is_option) @ held.paths, dtype=np.float64
-        )
+        self.held_injection = injection_of(held, held.most)
         if held_link_flow is None:
             held_link_flow = capacity.routing.least_flow(self.held_injection)
         self.held_link_flow = held_link_flow
-        self.held_flow = capacity.flows(
-            self.held_injection[np.newaxis], held_link_flow[np.newaxis]
-        )[0]
-        # Limits by options: per MW for those that are bid, and in MW for those that are held.
-        self.bid_options = self._per_mw(bids.select(bids.is_option))
-        self._held_options = self._per_mw(held.select(held.is_option)) * held.most[held.is_option]
+        self.held_flow = self.flow(self.held_injection, held_link_flow)
+        self._held_options = _net_options(held)
 
-    def _per_mw(self, book: Book) -> Floats:
-        capacity, paths = self.capacity, book.paths
-        flows = np.empty((len(capacity.limits), len(book)))
-        idle = capacity.network.monitoring().idle_flow()
-        for first in range(0, len(book), _PATHS_AT_ONCE):
-            rows = slice(first, first + _PATHS_AT_ONCE)
-            injection = paths[rows].toarray()
-            routes = self._routes(book.select(rows), injection)
-            flows[:, rows] = (capacity.flows(injection, routes) - idle).T
-        return flows
+    def flow(self, injection: Floats, link_flow: Floats) -> Floats:
+        return np.asarray(self.capacity.flows(injection[np.newaxis], link_flow[np.newaxis])[0])
 
-    def _routes(self, book: Book, injection: Floats) -> Floats:
-        routing, routes = self.capacity.routing, np.zeros((len(book), len(self.capacity.links)))
-        for row in range(len(book) if routes.size else 0):
-            shares = routing.shares(injection[row])
-            # Without capacity, the bounds of the links on any route keep the option at zero.
-            routes[row] = routing.least_flow(injection[row]) if shares is None else shares
-        return routes
+    def sensitivities(self, sides: list[Side]) -> Sensitivities:
+        limit, direction = np.array(sides).reshape(-1, 2).T
+        weights = self.limits.own_weights(limit.astype(np.int64), direction)
+        return Sensitivities(weights, *self.capacity.factors(weights))
 
-    def bound(self, side: Side) -> float:
-        """The most that may flow in the side's direction."""
-        return side.direction * float(self.limits.bounds.at(side.limit, 0)[int(side.direction > 0)])
+    def use(self, sides: Sensitivities, book: Book) -> Floats:
+        """Sides by rights, per MW that is held, each on its own route."""
+        use = (book.paths @ sides.by_bus.T).T
+        if sides.by_link.size:
+            use += sides.by_link @ self.capacity.routes(book).T
+        return np.asarray(np.maximum(use, 0, out=use, where=book.is_option))
 
-    def along(self, side: Side, flows: Floats) -> Floats:
-        """The flow in a side's direction, from those of the case's own limits on the first axis."""
-        own, weight = self.limits.own_terms(side.limit)
-        return np.asarray(side.direction * np.array(weight) @ flows[own])
+    def held_use(self, sides: Sensitivities) -> Floats:
+        options = self._held_options
+        return np.asarray(sides.weights @ self.held_flow + self.use(sides, options) @ options.most)
 
-    def of_options(self, side: Side) -> Floats:
-        return np.maximum(self.along(side, self.bid_options), 0)
+    def ratings(self, sides: list[Side]) -> Floats:
+        """The most that may flow in each side's direction."""
+        limit, direction = np.array(sides).reshape(-1, 2).T
+        return np.asarray(direction * self.limits.bound(limit.astype(np.int64), 0, direction))
 
-    def room(self, side: Side) -> float:
-        """What the options that are held leave of a bound."""
-        return self.bound(side) - float(np.maximum(self.along(side, self._held_options), 0).sum())
+    def offered(self, sides: list[Side], held_use: Floats) -> Floats:
+        """The most that the awards and the existing rights may take up together."""
+        rating, share = self.ratings(sides), self.offering.share
+        bound = np.maximum(rating, held_use) if self.offering.honours else rating
+        return bound if share == 1 else np.minimum(bound, held_use + share * rating)
 
-    def broken(self, flow: Floats, awards: Floats, known: list[Side]) -> list[Side]:
-        """The worst sides, besides the `known`, that obligations' flows and options break."""
-        mw = awards[self.bids.is_option]
-        optional = np.hstack([self.bid_options[:, mw > 0] * mw[mw > 0], self._held_options])
-        signs = np.concatenate(
-            [self.bids.sign[self.bids.is_option][mw > 0], np.ones(self._held_options.shape[1])]
+    def broken(self, flow: Floats, bids: Book, awards: Floats) -> dict[Side, float]:
+        """The sides that awards break, with the MW by which they do, given the flow of all
+        obligations. Of those after outages, each limit has its worst. Others count when full."""
+        is_option = bids.is_option & (awards > 0)
+        options = self.capacity.path_flows(bids.select(is_option)) * awards[is_option]
+        new = Loading(flow - self.held_flow, options, bids.sign[is_option])
+        held = self._held_loading()
+        whole = Loading(flow, np.hstack([options, held.optional]), np.append(new.signs, held.signs))
+        found = self._overloads(whole, 1.0, self.widened if self.offering.honours else {})
+        if self.offering.share < 1:
+            for side, excess in self._overloads(new, self.offering.share, {}).items():
+                found[side] = max(excess, found.get(side, excess))
+        return found
+
+    def broken_by_held(self) -> dict[Side, float]:
+        found = self._overloads(self._held_loading(), 1.0, {})
+        return {side: excess for side, excess in found.items() if excess > TOLERANCE_MW}
+
+    @cached_property
+    def widened(self) -> dict[Side, float]:
+        """`broken_by_held`, after every outage and not only the worst."""
+        found = self.broken_by_held()
+        return found | self._after_outages(
+            self._held_loading(), self.limits.emergency.lift(~self._is_among(found)), every=True
         )
-        sides = []
+
+    def _is_among(self, sides: dict[Side, float]) -> Any:
+        """By the case's own limit, whether one of the sides is that limit after an outage."""
+        limits = np.array([side.limit for side in sides], dtype=np.int64)
+        later = limits[limits >= len(self.limits.kind)]
+        return np.isin(np.arange(len(self.limits.kind)), self.limits.monitored[later])
+
+    def _held_loading(self) -> Loading:
+        options = self._held_options
+        flows = self.capacity.path_flows(options) * options.most
+        return Loading(self.held_flow, flows, np.ones(len(options)))
+
+    def _overloads(
+        self, loading: Loading, share: float, allowed: dict[Side, float]
+    ) -> dict[Side, float]:
+        found: dict[Side, float] = {}
         for direction, bound in zip((1.0, -1.0), self.capacity.bounds.T[::-1], strict=True):
-            excess = direction * (flow - bound) + np.maximum(direction * optional, 0) @ signs
-            sides += [Side(at, direction) for at in np.flatnonzero(excess > _TOLERANCE_MW).tolist()]
-        if security := self.capacity.security:
-            found = security.overloads(
-                flow[:, np.newaxis], self.limits.emergency, (optional, signs)
-            )
-            numbers = self._number([limit for limit, _ in found])
-            sides += [Side(at, np.sign(over)) for at, (_, over) in zip(numbers, found, strict=True)]
-        seen = set(known)
-        return [side for side in sides if side not in seen]
+            excess = direction * (loading.firm - share * bound)
+            excess += np.maximum(direction * loading.optional, 0) @ loading.signs
+            full = np.flatnonzero(excess > -TOLERANCE_MW).tolist()
+            found |= {Side(limit, direction): float(excess[limit]) for limit in full}
+        emergency = self.limits.emergency
+        emergency = replace(
+            emergency, fixed=share * emergency.fixed, rating=share * emergency.rating
+        )
+        is_widened = self._is_among(allowed)
+        found |= self._after_outages(loading, emergency.lift(is_widened))
+        if is_widened.any():
+            # Here the worst outage may be one that is allowed for, and hide one that is not.
+            every = self._after_outages(loading, emergency.lift(~is_widened), every=True)
+            worst: dict[tuple[int, float], tuple[float, Side]] = {}
+            for side, over in every.items():
+                key = int(self.limits.monitored[side.limit]), side.direction
+                worst[key] = max((over - allowed.get(side, 0), side), worst.get(key, (0.0, side)))
+            found |= {side: every[side] for over, side in worst.values() if over > TOLERANCE_MW}
+        return {side: excess - allowed.get(side, 0) for side, excess in found.items()}
+
+    def _after_outages(
+        self, loading: Loading, bounds: Bounds, *, every: bool = False
+    ) -> dict[Side, float]:
+        if (security := self.capacity.security) is None:
+            return {}
+        most = len(security.outages) if every else 1
+        found = security.overloads(loading.firm[:, np.newaxis], bounds, loading[1:], most=most)
+        numbers = self._number([limit for limit, _ in found])
+        return {
+            Side(at, 1.0 if over > 0 else -1.0): abs(over)
+            for at, (_, over) in zip(numbers, found, strict=True)
+        }
 
     def _number(self, found: list[PostOutage]) -> list[int]:
-        new = {limit[:2]: limit for limit in found if limit[:2] not in self._numbers}
-        self._numbers |= {key: at for at, key in enumerate(new, start=len(self.limits))}
-        self.limits = self.limits.after_outages(new.values())
+        if new := {limit[:2]: limit for limit in found if limit[:2] not in self._numbers}:
+            self._numbers |= {key: at for at, key in enumerate(new, start=len(self.limits))}
+            self.limits = self.limits.after_outages(new.values())
         return [self._numbers[limit[:2]] for limit in found]
 
     def by_member(self, side: Side, flows: Floats) -> tuple[list[int], Floats]:
-        """The branches, or the link, that a limit is on, and each one's part of `along` some
-        columns of flows."""
+        """The branches, or the link, that a limit is on, and each one's part of some columns of
+        flows in the side's direction."""
         monitored, outage = self.limits.monitored[side.limit], self.limits.outage[side.limit]
         if self.limits.kind[monitored] != LimitKind.INTERFACE:
-            return [monitored], np.array([self.along(side, flows)])
+            own, weights = self.limits.own_terms(side.limit)
+            return [monitored], side.direction * np.array([weights]) @ flows[own]
         branch, weight = (
             list(column) for column in zip(*self.limits.terms(monitored), strict=True)
         )
@@ -126,28 +203,19 @@ class Usage:
             carried = carried + np.outer(moved, flows[outage])
         return branch, side.direction * np.array(weight)[:, np.newaxis] * carried
 
-    def broken_by_held(self) -> list[Side]:
-        return self.broken(self.held_flow, np.zeros(len(self.bids)), [])
+    def labels(self, sides: list[Side]) -> dict[str, Any]:
+        limits: Integers = np.array([side.limit for side in sides], dtype=np.int64)
+        return self.limits.labels(limits)
 
-    def require_feasible(self) -> None:
-        sides, held, problems = self.broken_by_held(), self.held, []
-        if not sides:
-            return
-        flows = self._per_mw(held) * held.most
-        for side in sides:
-            use, bound = self.along(side, flows), self.bound(side)
-            mw = self.along(side, self.held_flow) + bound - self.room(side)
-            names = [
-                held.ids[row]
-                for row in np.argsort(-use, kind="stable")[:5].tolist()
-                if use[row] > _TOLERANCE_MW
-            ]
-            (label,) = pa.table(self.limits.labels(np.array([side.limit]))).to_pylist()
-            when = "" if label["outage"] is None else f" with branch {label['outage']!r} out"
-            message = (
-                f"{label['kind']} {label['limit']!r} already carries {mw:,.6g} MW{when}, above its "
-                f"limit of {bound + 0:,.6g}; the rights that load it most: "
-                f"{some_of(names) or 'none'}"
-            )
-            problems.append(Problem(message, held.rows.origin.source))
-        raise InputError(problems)
+
+def injection_of(book: Book, mw: Floats) -> Floats:
+    """By bus, of the obligations among some rights."""
+    return np.asarray(book.paths.T @ (book.sign * mw * ~book.is_option), dtype=np.float64)
+
+
+def _net_options(held: Book) -> Book:
+    """A row for each path. An option that is sold without being held frees nothing."""
+    options = held.select(held.is_option)
+    _, first, path = np.unique(options.path, return_index=True, return_inverse=True)
+    net = np.maximum(np.bincount(path, options.mw, len(first)), 0.0)
+    return replace(options.select(first), most=net, sign=np.ones(len(first)))

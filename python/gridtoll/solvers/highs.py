@@ -1,4 +1,4 @@
-"""A linear or quadratic program that grows by rows, solved by HiGHS."""
+"""A linear or quadratic program that grows by rows and columns, solved by HiGHS."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from typing import Any
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from gridtoll.support.arrays import Floats, Integers
 
@@ -62,8 +62,17 @@ class LinearProgram:
         )
         return bool(status != highspy.HighsStatus.kError)
 
+    def add_columns(self, cost: Floats, lower: Floats, upper: Floats, matrix: Any) -> None:
+        """`matrix` has their entries in the rows that there are."""
+        columns = csc_array(matrix)
+        starts, rows = columns.indptr[:-1].astype(np.int32), columns.indices.astype(np.int32)
+        self._model.addCols(len(cost), cost, lower, upper, columns.nnz, starts, rows, columns.data)
+
     def set_column_bounds(self, columns: Integers, lower: Floats, upper: Floats) -> None:
         self._model.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def forget_basis(self) -> None:
+        self._model.clearSolver()
 
     def set_row_bounds(self, row: int, lower: float, upper: float) -> None:
         self._model.changeRowBounds(row, lower, upper)

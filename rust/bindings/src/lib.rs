@@ -4,6 +4,7 @@ mod ac;
 mod allocation;
 mod dispatch;
 mod network;
+mod payouts;
 mod recovery;
 mod runner;
 
@@ -17,6 +18,7 @@ mod _core {
         allocation::{exchange_shares, product, trace},
         dispatch::{read_hour, solve_dispatch, verify_dispatch},
         network::Grid,
+        payouts::pay_rights,
         recovery::{decimal_step, least_squares, sparse},
         runner::{NetworkError, set_threads, thread_count},
     };

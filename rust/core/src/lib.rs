@@ -1,4 +1,4 @@
-//! The numerics of gridtoll: shift factors, power flow, dispatch, recovery and allocation.
+//! The numerics of gridtoll: shift factors, power flow, dispatch, recovery, allocation and payouts.
 //!
 //! Buses, branches and hours are indices, and matrices are row-major slices with a row per
 //! hour. Work is spread over the current rayon pool in fixed blocks, so no result depends on
@@ -10,6 +10,7 @@ pub mod dispatch;
 mod error;
 mod linalg;
 pub mod network;
+pub mod payouts;
 mod progress;
 pub mod recovery;
 #[cfg(test)]
