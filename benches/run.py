@@ -22,6 +22,7 @@ COMPARISONS = (
     "reading",
     "allocation",
     "auction",
+    "rights",
     "threads",
     "release",
 )

@@ -89,11 +89,21 @@ def _auction() -> str:
     return secure_auction()
 
 
+def _terms(job: str) -> str:
+    import rights
+
+    return str(getattr(rights, job)())
+
+
 JOBS = {
     "A year's study, case9241_pegase": ("_years", "case9241_pegase", "1"),
     "A year's study, case1354_pegase": ("_years", "case1354_pegase", "1"),
     "Ten years' study, case1354_pegase": ("_years", "case1354_pegase", "10"),
     "20,000 bids with every outage, case1354_pegase": ("_auction",),
+    "20,000 bids for a year with every outage, case1354_pegase": ("_terms", "secure_year"),
+    "Payouts of 100,000 rights over a year, case1354_pegase": ("_terms", "payouts"),
+    "1,000 paths over a year, case1354_pegase": ("_terms", "path_values"),
+    "20,000 bids for a year, case9241_pegase": ("_terms", "large_year"),
     **{f"480 hours of dispatch, {name}": ("_dispatch", name, "480") for name in GROWTH},
     **{
         f"48 hours of recovery with wrong reactances, {name}": ("_inexact_recovery", name)
