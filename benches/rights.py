@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,7 @@ def year_market(name: str, count: int) -> tuple[gt.Case, dict[str, Any], list[Se
     bids |= _terms(count, months)
     links, outages, segments = incidence(case), [], []
     b = 1 / (column(case.branches, "x") * column(case.branches, "tap"))
-    for start, end in zip(months[:-1], months[1:], strict=True):
+    for start, end in pairwise(months):
         live = np.ones(len(b), dtype=bool)
         while np.count_nonzero(~live) < _OUTAGES_A_MONTH:
             trial = live & (np.arange(len(b)) != rng.integers(len(b)))
@@ -177,7 +178,7 @@ def _held(count: int) -> tuple[gt.Dispatch, dict[str, Any]]:
     return gt.dispatch(case), rights | {
         "right": bids["bid"],
         "holder": rng.integers(200, size=count),
-        "mw": bids["max_mw"] / 100,
+        "mw": bids["max_mw"] / 3,
         "kind": rng.choice(["obligation", "option"], count),
         "clearing_price": bids["price"],
     }

@@ -15,6 +15,7 @@ from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly
 from gridtoll.errors import InputError, gathering_warnings, some_of
 from gridtoll.support.docstrings import docstring_of, wrapped
+from gridtoll.support.printing import as_text, cell_of
 
 _ROWS_SHOWN = 6
 _SHARED = ("tables", "case", "settings", "warnings")
@@ -75,6 +76,11 @@ class Result:
         table = getattr(self, name)
         return table.to_arrow() if isinstance(table, Hourly) else table
 
+    def show(self, name: str | None = None, *, rows: int = 10) -> None:
+        """Prints the first `rows` of the table with that `name`, or of its main one, as text."""
+        table = self._preview() if name is None else self[name]
+        print(as_text(table, rows))
+
     def _summary(self) -> str:
         """One line, which starts with the name of the class."""
         raise NotImplementedError
@@ -100,11 +106,7 @@ class Result:
 
 
 def _row(tag: str, cells: list[object]) -> str:
-    texts = (
-        "" if cell is None else f"{cell:,.2f}" if isinstance(cell, float) else str(cell)
-        for cell in cells
-    )
-    return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
+    return "<tr>" + "".join(f"<{tag}>{escape(cell_of(cell))}</{tag}>" for cell in cells) + "</tr>"
 
 
 Arguments = ParamSpec("Arguments")

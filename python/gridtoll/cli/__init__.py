@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from gridtoll._core import __version__, set_threads
-from gridtoll.cli import allocate, auction, check, dispatch, ptdf, recover, settle, study
+from gridtoll.cli import allocate, auction, check, dispatch, ptdf, recover, rights, settle, study
 from gridtoll.cli.terminal import BAD_INPUT, complain
 from gridtoll.errors import GridtollError, GridtollWarning
 from gridtoll.support.provenance import recording
@@ -30,6 +30,8 @@ for command in (
     allocate.allocate,
     settle.settle,
     auction.auction,
+    rights.payouts,
+    rights.paths,
     ptdf.ptdf,
     check.check,
 ):

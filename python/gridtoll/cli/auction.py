@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
+import pyarrow as pa
 import typer
 
 from gridtoll.case.rights_schemas import BIDS, CONTROLS, RIGHTS
@@ -15,7 +16,8 @@ from gridtoll.errors import InputError
 from gridtoll.io.cases import tables_in
 from gridtoll.report.contents import contents_of
 from gridtoll.report.document import REPORT, write_report
-from gridtoll.report.translations import Words
+from gridtoll.report.section import Format, stamp
+from gridtoll.report.translations import Words, require_currency
 from gridtoll.results import declared_tables
 from gridtoll.rights.auction import auction as clear
 from gridtoll.rights.result import Auction
@@ -36,7 +38,8 @@ def auction(
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="A table of right, source_bus, sink_bus and mw; by default the case's own.",
+            help="The rights of the round before, or a table of right, source_bus, sink_bus and "
+            "mw; by default the case's own.",
         ),
     ] = None,
     controls: Annotated[
@@ -67,9 +70,24 @@ def auction(
     format: options.OutFormat = "parquet",
     lang: options.Lang = "en",
     susceptance: options.SusceptanceModel = "reactance_tap",
+    capacity_share: Annotated[
+        float, typer.Option(help="The fraction of each limit that this round may sell.")
+    ] = 1.0,
+    infeasible_rights: Annotated[
+        Literal["refuse", "honour", "scale"],
+        typer.Option(
+            help="If the network cannot carry the existing rights. honour: widen the limits that "
+            "they break. scale: cut the rights."
+        ),
+    ] = "refuse",
+    time_of_use: options.Classes = None,
+    holidays: options.Holidays = None,
+    timezone: options.ClassZone = None,
+    currency: options.Currency = None,
 ) -> None:
     """Clear and settle an auction of transmission rights (FTRs)."""
-    case = options.open_network(path, zones=zones)
+    require_currency(currency)
+    case = options.open_network(path, zones=zones, time_of_use=time_of_use, holidays=holidays)
     own = tables_in(path, (BIDS, RIGHTS, CONTROLS))
     if bids is None and "bids" not in own:
         raise InputError("the case has no table of bids; give --bids")
@@ -82,6 +100,9 @@ def auction(
             contingencies=options.outage_list(contingencies),
             controls=controls or own.get("controls"),
             security_factor=security_factor,
+            capacity_share=capacity_share,
+            infeasible_rights=infeasible_rights,
+            timezone=timezone,
             hourly=hourly,
             reactive_payments=reactive_payments,
             susceptance=susceptance,
@@ -95,18 +116,32 @@ def auction(
         )
         if failed:
             say(f"{len(failed):,} of {len(status):,} hours {failed[0]}")
+        names = ("bid", "bidder", "source_bus", "sink_bus", "kind", "side")
+        term: dict[str, Format] = {"start": stamp, "end": stamp, "time_of_use": ""}
         show(
             cleared.awards.sort_by([("payment", "descending")]),
-            {"bid": "", "bidder": "", "mw": ",.2f", "clearing_price": "z,.2f", "payment": "z,.2f"},
+            dict.fromkeys(names, "")
+            | (term if "start" in cleared.awards.column_names else {})
+            | {"mw": ",.2f", "clearing_price": "z,.2f", "payment": "z,.2f"},
         )
         show(
-            cleared.branches.sort_by([("line_payment", "descending")]),
+            _totals(cleared.branches, "branch", "capacity_payment", "admittance_payment"),
             {"branch": "", "capacity_payment": "z,.2f", "admittance_payment": "z,.2f"},
         )
         if cleared.links.num_rows:
-            show(cleared.links, {"link": "", "flow_mw": "z,.2f", "line_payment": "z,.2f"})
+            links = cleared.links if len(status) == 1 else _totals(cleared.links, "link")
+            flow = {"flow_mw": "z,.2f"} if len(status) == 1 else {}
+            show(links, {"link": ""} | flow | {"line_payment": "z,.2f"})
         if output:
             for name in cleared.tables:
                 output.table(name, getattr(cleared, name))
-            write_report(output, contents_of(cleared), Words(lang))
+            write_report(output, contents_of(cleared), Words(lang, currency))
     raise typer.Exit(FAILED_HOURS if failed else 0)
+
+
+def _totals(table: pa.Table, key: str, *names: str) -> pa.Table:
+    """Over all periods, the best paid first."""
+    names = (*names, "line_payment")
+    sums = table.group_by(key, use_threads=False).aggregate([(name, "sum") for name in names])
+    sums = sums.rename_columns({f"{name}_sum": name for name in names})
+    return sums.sort_by([("line_payment", "descending")])

@@ -42,6 +42,15 @@ Zones = Annotated[
         metavar="FILE", help="A table of zone, bus and weight, or CENACE's catalogue of NodosP."
     ),
 ]
+Classes = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="A table of time_of_use, days, first_hour and last_hour."),
+]
+Holidays = Annotated[Path | None, Option(metavar="FILE", help="A table with a column date.")]
+ClassZone = Annotated[
+    str | None,
+    Option(help="The time zone of the classes, and of times that state none, as America/Lima."),
+]
 Load = Annotated[
     Path | None,
     Option(metavar="FILE", help="Hourly load by bus or by zone, in place of the case's."),

@@ -83,8 +83,8 @@ class Fits:
     dead: Entries = field(default_factory=Entries.none)
     with_losses: bool = False
     with_outages: bool = False
-    # What was fitted, where that is not the whole prices.
-    signal: Floats | None = None
+    # The prices without their loss part, if they had one.
+    congestion: Floats | None = None
 
     @property
     def lmp_has_losses(self) -> bool:

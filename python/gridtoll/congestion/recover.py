@@ -138,9 +138,9 @@ def recover_shadow_prices(
     fits = Fits(without_placeholders(limits), np.asarray(lmp), has_loss_part, explained, noise)
     nodes = Nodes.match(network.case, hourly.ids, origin)
     signal = np.asarray(hourly)
+    fits.congestion = signal if has_loss_part else None
     if has_loss_part and method == "sparse":
         signal, fits.dead = without_dead_nodes(signal, fits.lmp)
-    fits.signal = signal if has_loss_part else None
     search = _Search(fits, nodes, excluded, signal, on_progress)
     topologies = network.topologies(periods)
     if method == "sparse" or case.branches.num_rows == 0:

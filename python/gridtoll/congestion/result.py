@@ -237,13 +237,9 @@ def fitted_networks(found: Recovery) -> list[tuple[Integers, DcNetwork]]:
     return list(networks_in(found._network, found._periods, found._fits))
 
 
-def fitted_prices(found: Recovery) -> Hourly:
-    """The congestion part of the published prices, or else the whole; without dead nodes."""
-    if (signal := found._fits.signal) is None:
-        return live_prices(found)
-    if len((dead := found._fits.dead).hour):
-        signal = signal.copy()
-        signal[dead.hour, dead.item] = np.nan
+def published_congestion(found: Recovery) -> Hourly:
+    """The congestion part of the published prices, or else the whole."""
+    signal = found._fits.lmp if found._fits.congestion is None else found._fits.congestion
     return Hourly(signal, found._nodes.ids, found._periods)
 
 

@@ -17,6 +17,7 @@ from gridtoll.congestion.result import RECOVERY_TABLES, Recovery, priced_nodes, 
 from gridtoll.congestion.summary import Summary
 from gridtoll.errors import InputError
 from gridtoll.market.result import Dispatch
+from gridtoll.rights.corridors import by_corridor, by_limit
 from gridtoll.rights.result import Auction
 from gridtoll.support.arrays import nullable
 
@@ -110,8 +111,9 @@ def contents_of(result: object) -> Contents:
             None, {"loss_comparison": compare({result.method: result.by_agent}, "loss_mwh")}
         )
     if isinstance(result, Auction):
-        tables = {name: result[name] for name in ("awards", "links", "hours")}
-        return Contents(
-            result.case, tables | {"lines": result.branches, "auction_binding": result.binding}
-        )
+        tables = {name: result[name] for name in ("awards", "links", "hours", "adjustments")}
+        if result.case and result.binding.num_rows:
+            tables["auction_binding"] = by_limit(result.binding)
+            tables["auction_corridors"] = by_corridor(result.case, result.binding)
+        return Contents(result.case, tables | {"lines": result.branches})
     raise InputError(f"there are no plots for {type(result).__name__}")

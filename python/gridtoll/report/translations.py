@@ -259,7 +259,33 @@ _WORDS = {
     "bid": ("Bid", "Oferta"),
     "bidder": ("Bidder", "Oferente"),
     "mw": ("Award (MW)", "Adjudicación (MW)"),
-    "clearing_price": ("Clearing price{mw}", "Precio de cierre{mw}"),
+    "clearing_price": ("Clearing price{mwh}", "Precio de cierre{mwh}"),
+    "source_bus": ("Source", "Origen"),
+    "sink_bus": ("Sink", "Destino"),
+    "right_kind": ("Kind", "Tipo"),
+    "obligation_buy": ("Obligation", "Obligación"),
+    "obligation_sell": ("Obligation, sold", "Obligación, vendida"),
+    "option_buy": ("Option", "Opción"),
+    "option_sell": ("Option, sold", "Opción, vendida"),
+    "term": ("Term", "Vigencia"),
+    "one_hour": ("One hour", "Una hora"),
+    "up_to": ("{0} up to {1}", "{0} hasta antes de {1}"),
+    "auction_map": (
+        "Where capacity sold out, and which way",
+        "Dónde se agotó la capacidad, y en qué sentido",
+    ),
+    "adjustments": ("Existing rights that did not fit", "Derechos existentes que no cabían"),
+    "honoured": (
+        "The network cannot carry the existing rights. They were honoured, by widening limits.",
+        "La red no admite los derechos existentes. Se respetaron, ampliando límites.",
+    ),
+    "scaled": (
+        "The network could not carry the existing rights. Some were scaled down.",
+        "La red no admitía los derechos existentes. Algunos se redujeron.",
+    ),
+    "right_id": ("Right", "Derecho"),
+    "before_mw": ("Before (MW)", "Antes (MW)"),
+    "after_mw": ("After (MW)", "Después (MW)"),
     "capacity_payment": ("Capacity", "Capacidad"),
     "admittance_payment": ("Admittance", "Admitancia"),
     "status": ("Status", "Estado"),
@@ -325,7 +351,6 @@ _UNITS = {
     "money": ((" ({0})", " ({0})"), ("", "")),
     "millions": ((" (millions of {0})", " (millones de {0})"), (" (millions)", " (millones)")),
     "mwh": ((" ({0}/MWh)", " ({0}/MWh)"), (" (per MWh)", " (por MWh)")),
-    "mw": ((" ({0}/MW)", " ({0}/MW)"), (" (per MW)", " (por MW)")),
 }
 
 

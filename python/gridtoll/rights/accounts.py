@@ -91,7 +91,7 @@ def accounts(
         "buses": buses,
         "branches": branches,
         "generators": generators,
-        "binding": _binding(outcome),
+        "binding": _binding(outcome) | {"duration_h": np.full(len(outcome.binding), hours)},
         "links": links,
         "controls": {
             "element": pa.array(controls.element, pa.string()),

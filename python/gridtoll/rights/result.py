@@ -60,7 +60,7 @@ class Auction(Result):
         binding: A row per binding limit: `limit` (its id), `kind` (branch, interface or link),
             `branch` (empty for the other kinds), `outage` (the branch that trips; empty for none),
             `limit_mw` (the size of the bound, in MW, or a branch's MVA in "ac"), `shadow_price`
-            (money/MWh; positive at the upper bound).
+            (money/MWh; positive at the upper bound), `duration_h` (h).
         controls: A row per control: `element`, `control`, `setting` (in the control's unit).
         parties: A row per party and role: `party`, `role` (bidder, owner or generator; with
             reactive payments also compensation and holder), `net_balance` (money received, over all

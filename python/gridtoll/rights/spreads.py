@@ -13,7 +13,7 @@ from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly, as_hourly, periods_in
 from gridtoll.case.rights_schemas import PATHS
 from gridtoll.congestion.prices import Prices, congestion_signal
-from gridtoll.congestion.result import Recovery, fitted_prices, priced_nodes
+from gridtoll.congestion.result import Recovery, priced_nodes, published_congestion
 from gridtoll.errors import InputError, raise_if_any, some_of, warn
 from gridtoll.market.result import Dispatch
 from gridtoll.rights.book import Book, Places, number_rows
@@ -151,7 +151,7 @@ def _nodes(
         return prices.congestion, case, Places.of(case)
     grid: Case | None
     if isinstance(prices, Recovery):
-        hourly, grid = fitted_prices(prices), prices.case
+        hourly, grid = published_congestion(prices), prices.case
     else:
         signal = congestion_signal(prices) if isinstance(prices, Prices) else prices
         hourly, grid = as_hourly(signal, "prices")[0], getattr(auction, "case", None)

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from gridtoll.case.periods import hours_text
 from gridtoll.report.charts import bars, in_money
 from gridtoll.report.contents import Contents
 from gridtoll.report.names import branch_ids, limit_name
-from gridtoll.report.section import SHOWN, Format, Listing, Part, Section
+from gridtoll.report.network_map import network_map
+from gridtoll.report.section import SHOWN, Listing, Part, Section, stamp
 from gridtoll.report.translations import Words
 from gridtoll.support.arrays import numbers, texts
+
+_MOST_AWARDS = 50
 
 
 def auction(contents: Contents, say: Words) -> Iterator[Part]:
@@ -28,17 +34,23 @@ def auction(contents: Contents, say: Words) -> Iterator[Part]:
     )
     if "locally optimal" in texts(contents.tables["hours"], "status"):
         yield say("local")
-    awards = awards.sort_by([("mw", "descending")])
-    listing = Listing.of(
-        awards,
-        {"bid": "", "bidder": "", "mw": ",.1f", "clearing_price": "z,.2f", "payment": "z,.2f"},
-        say,
-    )
+    if (adjusted := contents.having("adjustments")) is not None:
+        yield say(adjusted["action"][0].as_py())
+    # The largest are those of the most energy, since terms differ in length.
+    awards = awards.take(np.argsort(-mw * numbers(awards, "duration_h", 1), kind="stable"))
     chart = bars(texts(awards, "bid")[:SHOWN], {"": numbers(awards, "mw")[:SHOWN]}, say("mw"))
     chart["data"][0]["text"] = [
-        say.money(price, 2, "MW") for price in numbers(awards, "clearing_price")[:SHOWN]
+        say.money(price, 2, "MWh") for price in numbers(awards, "clearing_price", 0)[:SHOWN]
     ]
-    yield Section("awards", say("awards"), chart, listing)
+    yield Section("awards", say("awards"), chart, _awards(awards, say))
+    corridors = contents.having("auction_corridors")
+    if (
+        drawn := network_map(replace(contents, tables={"corridors": corridors}), say)
+        if corridors
+        else None
+    ):
+        yield replace(drawn, title=say("auction_map"))
+    yield from _limits(contents, say)
     kinds = ("capacity_payment", "admittance_payment")
     lines = _paid_lines(contents, say).group_by("line", use_threads=False)
     lines = lines.aggregate([(kind, "sum") for kind in kinds] + [("name", "first")])
@@ -52,19 +64,48 @@ def auction(contents: Contents, say: Words) -> Iterator[Part]:
             *in_money({say(kind): numbers(lines, f"{kind}_sum") for kind in kinds}, "payment", say),
         ),
     )
-    if (binding := contents.having("auction_binding")) is not None:
-        binding = binding.take(np.argsort(-np.abs(numbers(binding, "shadow_price")), kind="stable"))
-        limits = zip(texts(binding, "limit"), texts(binding, "kind"), strict=True)
-        binding = binding.drop_columns("limit").append_column(
-            "limit", [[limit_name(key, kind, say) for key, kind in limits]]
-        )
-        formats: dict[str, Format] = {
-            "limit": "",
-            "outage": branch_ids,
-            "limit_mw": ",.1f",
-            "shadow_price": "z,.2f",
-        }
-        yield Section("limits", say("limits"), listing=Listing.of(binding, formats, say))
+
+
+def _awards(awards: pa.Table, say: Words) -> Listing:
+    rows = awards.slice(0, _MOST_AWARDS).to_pylist()
+    kinds = [say(f"{row['kind']}_{row['side']}") for row in rows]
+    columns = {"right_kind": kinds, "term": [_term(row, say) for row in rows]}
+    for name, cells in columns.items():
+        awards = awards.append_column(name, [cells + [""] * (awards.num_rows - len(rows))])
+    names = dict.fromkeys(("bid", "bidder", "source_bus", "sink_bus", *columns), "")
+    amounts = {"mw": ",.1f", "clearing_price": "z,.2f", "payment": "z,.2f"}
+    return Listing.of(awards, names | amounts, say, _MOST_AWARDS)
+
+
+def _term(award: dict[str, Any], say: Words) -> str:
+    if "start" not in award:
+        return say("one_hour")
+    ends = [stamp(award[name]) for name in ("start", "end")]
+    if all(end.endswith(" 00:00") for end in ends):
+        ends = [end.removesuffix(" 00:00") for end in ends]
+    # A date is not broken at the end of a line.
+    span = say("up_to", *(end.replace("-", "\u2011") for end in ends))
+    return f"{span}, {award['time_of_use']}" if award["time_of_use"] else span
+
+
+def _limits(contents: Contents, say: Words) -> Iterator[Part]:
+    amounts = {"limit_mw": ",.1f", "shadow_price": "z,.2f", "hours": hours_text, "rent": ",.2f"}
+    for key, name, formats in (
+        ("limits", "auction_binding", amounts),
+        ("adjustments", "adjustments", {"right_id": "", "before_mw": ",.1f", "after_mw": ",.1f"}),
+    ):
+        if (table := contents.having(name)) is not None:
+            limits = zip(texts(table, "limit"), texts(table, "kind"), strict=True)
+            names = [limit_name(own, kind, say) if own else None for own, kind in limits]
+            table = table.drop_columns("limit").append_column("limit", pa.array(names, pa.string()))
+            table = table.rename_columns(
+                [own + "_id" * (own == "right") for own in table.column_names]
+            )
+            columns: dict[str, Any] = {"limit": "", "outage": branch_ids} | formats
+            filled = {
+                own: form for own, form in columns.items() if table[own].null_count < len(table)
+            }
+            yield Section(key, say(key), listing=Listing.of(table, filled, say, _MOST_AWARDS))
 
 
 def _paid_lines(contents: Contents, say: Words) -> pa.Table:
