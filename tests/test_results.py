@@ -66,3 +66,13 @@ def test_warnings_reach_the_next_step_and_a_stored_study(tmp_path):
     assert gt.pay_rights(right, market).warnings == market.warnings
     assert gt.open_study(tmp_path).warnings == market.warnings
     assert gt.dispatch(triangle()).warnings == ()
+
+
+def test_tables_print_as_text(capsys, mexico):
+    market = gt.dispatch(mexico)
+    market.show("corridors", rows=2)
+    lines = capsys.readouterr().out.splitlines()
+    assert max(map(len, lines)) <= 100
+    assert lines[-1] == f"and {market.corridors.num_rows - 2} more"
+    assert all(name in " ".join(lines).split() for name in market.corridors.column_names)
+    assert f"{market.corridors['rent'][0].as_py():,.2f}" in " ".join(lines)

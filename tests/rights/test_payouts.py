@@ -64,9 +64,9 @@ def test_the_limit_behind_a_shortfall_by_hand():
 
 @pytest.mark.parametrize(("seed", "secure"), [(0, False), (1, False), (0, True)])
 def test_books_add_up_when_outages_cause_shortfalls(seed, secure):
-    options = {"contingencies": "all" if secure else None}
-    cleared = gt.auction(year_case(seed, changing=False), term_bids(seed), **options)
-    paid = gt.pay_rights(cleared, gt.dispatch(year_case(seed), **options))
+    cleared = gt.auction(year_case(seed, changing=False), term_bids(seed))
+    market = gt.dispatch(year_case(seed), contingencies="all" if secure else None)
+    paid = gt.pay_rights(cleared, market)
     assert total(paid.by_right, "cut") > 0
     for name in ("target", "paid", "cut", "make_up", "shortfall", "cost", "profit"):
         totals = [total(paid[table], name) for table in ("by_holder", "by_month", "statements")]

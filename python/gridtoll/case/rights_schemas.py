@@ -7,7 +7,7 @@ from gridtoll.case.time_of_use import CLASS_HEADERS
 from gridtoll.tables.schema import Field, Schema
 
 _KIND = Field("kind", "text", "type tipo hedge_type", about="obligation (the default) or option.")
-_TERM = (
+TERM = (
     Field(
         "start",
         "time",
@@ -68,7 +68,7 @@ BIDS = Schema(
             "hour hora fecha",
             about="The period that it is for. With this column, each period is an auction.",
         ),
-        *_TERM,
+        *TERM,
     ),
     aliases="pujas",
     unique=False,
@@ -92,7 +92,7 @@ RIGHTS = Schema(
             "lado operacion",
             about="buy (the default), or sell for a right that was sold, and so is owed.",
         ),
-        *_TERM,
+        *TERM,
         Field(
             "time", "time", "hour hora", about="The one period that it is for, if it has no term."
         ),
@@ -120,14 +120,11 @@ PATHS = Schema(
         ),
         SOURCE,
         SINK,
-        *_TERM,
+        *TERM,
     ),
     aliases="trayectorias rutas",
     unique=False,
     about="A row per path to value. A source or a sink may be a zone or hub.",
-)
-WINDOW = Schema(
-    "the hours asked for", "window", _TERM[:2], unique=False, about="A start and an end."
 )
 CONTROLS = Schema(
     "controls",

@@ -269,7 +269,10 @@ _WORDS = {
     "option_sell": ("Option, sold", "Opción, vendida"),
     "term": ("Term", "Vigencia"),
     "one_hour": ("One hour", "Una hora"),
-    "up_to": ("{0} up to {1}", "{0} hasta antes de {1}"),
+    "term_note": (
+        "A term runs from its start to the first moment after it.",
+        "La vigencia va de su inicio al primer instante que ya no cubre.",
+    ),
     "auction_map": (
         "Where capacity sold out, and which way",
         "Dónde se agotó la capacidad, y en qué sentido",

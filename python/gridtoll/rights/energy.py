@@ -9,7 +9,6 @@ import pyarrow as pa
 
 from gridtoll.case.hourly import periods_in
 from gridtoll.case.periods import hours_text
-from gridtoll.case.rights_schemas import WINDOW
 from gridtoll.errors import InputError, warn
 from gridtoll.market.dispatch import dispatch
 from gridtoll.market.result import Dispatch, injections_of, rationing_cost
@@ -17,7 +16,7 @@ from gridtoll.network.injections import InjectionKind
 from gridtoll.results import Result, records_inputs
 from gridtoll.rights.calendar import span_of
 from gridtoll.rights.result import Auction
-from gridtoll.rights.terms import END, START, Timeline
+from gridtoll.rights.terms import END, START, WINDOW, Timeline
 from gridtoll.support.arrays import nullable, numbers
 from gridtoll.tables.rows import read_rows
 

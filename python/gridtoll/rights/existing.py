@@ -68,17 +68,19 @@ def require_feasible(usage: Usage, when: str) -> None:
 
 
 def scaled_down(held: Book, segments: list[Segment]) -> Book:
-    """From the worst limit on, the rights that add to its flow give way by one common factor."""
+    """From the worst limit on, the rights that add to its flow give way by one common factor.
+    Each right takes the least of its segments' factors."""
     mw = held.most.copy()
     for segment in segments:
         mw[segment.held] *= ~held.select(segment.held).is_split(segment.capacity.reference)
     for _ in range(_MOST_PASSES):
-        before = mw.copy()
+        factor = np.ones(len(held))
         for segment in segments:
             own = replace(held, most=mw).select(segment.held)
-            mw[segment.held] *= _factors(held_on(segment.capacity, own))
-        if np.array_equal(mw, before):
+            np.minimum.at(factor, segment.held, _factors(held_on(segment.capacity, own)))
+        if (factor == 1).all():
             break
+        mw *= factor
     return replace(held, least=mw, most=mw)
 
 

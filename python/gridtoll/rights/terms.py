@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from gridtoll.case.case import Case
 from gridtoll.case.periods import Periods
-from gridtoll.case.rights_schemas import WINDOW
+from gridtoll.case.rights_schemas import TERM
 from gridtoll.case.time_of_use import TimeOfUse
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of, warn
 from gridtoll.support.arrays import Column, Flags, Integers, texts
@@ -20,10 +20,12 @@ from gridtoll.tables.clock import Clock
 from gridtoll.tables.dates import DAY, HOUR
 from gridtoll.tables.names import positions
 from gridtoll.tables.rows import Rows, read_rows
+from gridtoll.tables.schema import Schema
 
 # The columns of an array of terms. A term without a start or an end has -OPEN or OPEN.
 START, END, CLASS = range(3)
 OPEN = 2**52
+WINDOW = Schema("the hours asked for", "window", TERM[:2], unique=False, about="A span of time.")
 _TIMES = ("start", "end", "time")
 
 

@@ -36,13 +36,6 @@ def auction(contents: Contents, say: Words) -> Iterator[Part]:
         yield say("local")
     if (adjusted := contents.having("adjustments")) is not None:
         yield say(adjusted["action"][0].as_py())
-    # The largest are those of the most energy, since terms differ in length.
-    awards = awards.take(np.argsort(-mw * numbers(awards, "duration_h", 1), kind="stable"))
-    chart = bars(texts(awards, "bid")[:SHOWN], {"": numbers(awards, "mw")[:SHOWN]}, say("mw"))
-    chart["data"][0]["text"] = [
-        say.money(price, 2, "MWh") for price in numbers(awards, "clearing_price", 0)[:SHOWN]
-    ]
-    yield Section("awards", say("awards"), chart, _awards(awards, say))
     corridors = contents.having("auction_corridors")
     if (
         drawn := network_map(replace(contents, tables={"corridors": corridors}), say)
@@ -51,6 +44,14 @@ def auction(contents: Contents, say: Words) -> Iterator[Part]:
     ):
         yield replace(drawn, title=say("auction_map"))
     yield from _limits(contents, say)
+    # The largest are those of the most energy, since terms differ in length.
+    awards = awards.take(np.argsort(-mw * numbers(awards, "duration_h", 1), kind="stable"))
+    chart = bars(texts(awards, "bid")[:SHOWN], {"": numbers(awards, "mw")[:SHOWN]}, say("mw"))
+    chart["data"][0]["text"] = [
+        say.money(price, 2, "MWh") for price in numbers(awards, "clearing_price", 0)[:SHOWN]
+    ]
+    note = say("term_note") if "start" in awards.column_names else ""
+    yield Section("awards", say("awards"), chart, _awards(awards, say), note)
     kinds = ("capacity_payment", "admittance_payment")
     lines = _paid_lines(contents, say).group_by("line", use_threads=False)
     lines = lines.aggregate([(kind, "sum") for kind in kinds] + [("name", "first")])
@@ -67,11 +68,14 @@ def auction(contents: Contents, say: Words) -> Iterator[Part]:
 
 
 def _awards(awards: pa.Table, say: Words) -> Listing:
+    awards = awards.filter(numbers(awards, "mw") > 1e-6)
     rows = awards.slice(0, _MOST_AWARDS).to_pylist()
     kinds = [say(f"{row['kind']}_{row['side']}") for row in rows]
     columns = {"right_kind": kinds, "term": [_term(row, say) for row in rows]}
     for name, cells in columns.items():
-        awards = awards.append_column(name, [cells + [""] * (awards.num_rows - len(rows))])
+        awards = awards.append_column(
+            name, pa.array(cells + [""] * (awards.num_rows - len(rows)), pa.string())
+        )
     names = dict.fromkeys(("bid", "bidder", "source_bus", "sink_bus", *columns), "")
     amounts = {"mw": ",.1f", "clearing_price": "z,.2f", "payment": "z,.2f"}
     return Listing.of(awards, names | amounts, say, _MOST_AWARDS)
@@ -84,7 +88,7 @@ def _term(award: dict[str, Any], say: Words) -> str:
     if all(end.endswith(" 00:00") for end in ends):
         ends = [end.removesuffix(" 00:00") for end in ends]
     # A date is not broken at the end of a line.
-    span = say("up_to", *(end.replace("-", "\u2011") for end in ends))
+    span = "\u00a0→ ".join(end.replace("-", "\u2011") for end in ends)
     return f"{span}, {award['time_of_use']}" if award["time_of_use"] else span
 
 
