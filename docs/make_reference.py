@@ -217,6 +217,11 @@ def page() -> str:
         title: [block for name in group for block in public(name)]
         for title, group in groups.items()
     } | {"Input tables": list(input_tables()), "Commands": list(commands())}
+    parts["Results"][:0] = [
+        "Each has this method:",
+        signature("show", Result.show),
+        *described(Result.show),
+    ]
     blocks = [
         "# Reference",
         "`make reference` writes this page from the text of `help()` and `--help`, so change that "

@@ -45,7 +45,7 @@ def class_of(time):
 def year_case(seed, *, changing=True):
     """Nine buses and a hub. If `changing`, with an outage and a derating in most months."""
     case, rng = rationed_grid(seed), np.random.default_rng(seed)
-    time = pa.array(YEAR, pa.timestamp("s", ZONE.key))
+    time = pa.array([int(hour.timestamp()) for hour in YEAR], pa.timestamp("s", ZONE.key))
     ids, links = case.branches["branch"].to_pylist(), incidence(case)
     spare = [
         key for at, key in enumerate(ids) if np.linalg.matrix_rank(np.delete(links, at, 0)) == 8

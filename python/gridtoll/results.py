@@ -77,7 +77,12 @@ class Result:
         return table.to_arrow() if isinstance(table, Hourly) else table
 
     def show(self, name: str | None = None, *, rows: int = 10) -> None:
-        """Prints the first `rows` of the table with that `name`, or of its main one, as text."""
+        """Prints the first rows of a table as text.
+
+        Args:
+            name: One of `tables`; by default the main one.
+            rows: How many rows to print.
+        """
         table = self._preview() if name is None else self[name]
         print(as_text(table, rows))
 

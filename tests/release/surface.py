@@ -187,6 +187,8 @@ def sample_results(folder):
     yield "auction hourly", gt.auction(case, BIDS, hourly=True, contingencies="all")
     yield "settle_energy", gt.settle_energy(market, auction=cleared)
     yield "pay_rights", gt.pay_rights(RIGHTS, market)
+    if hasattr(gt, "value_paths"):
+        yield "value_paths", gt.value_paths(RIGHTS, market)
     line = {"branch": ["new"], "from_bus": ["A"], "to_bus": ["C"], "x": [0.1], "rating_mw": [50]}
     yield "assess_expansion", gt.assess_expansion(case, line, existing_rights=RIGHTS, bids=BIDS)
     yield "run_study", gt.run_study(case, folder / "study", lang=None)

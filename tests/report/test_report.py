@@ -85,7 +85,7 @@ def charts(page):
         ),
         (
             ("auction", "example:mexico", "--lang", "es"),
-            {"awards", "lines"},
+            {"map", "awards", "lines"},
             "Se adjudicaron 8 de 8",
         ),
         (("allocate", CASES / "bus5", "--losses"), {"loss_comparison"}, "Load 2 bears"),

@@ -219,3 +219,8 @@ def test_an_expansion_tests_each_term_on_its_own():
     proposal = gt.assess_expansion(triangle(), line, existing_rights=held)
     assert_allclose(column(proposal.counterflow, "mw"), [0, 30], atol=1e-9)
     assert by_key(proposal.loading, "branch", "loading")["new"] == pytest.approx(1.6)
+
+
+def test_rights_that_are_over_by_a_rounding_error_leave_an_auction_feasible():
+    cleared = gt.auction(triangle(), [BID], existing_rights=[RIGHT | {"mw": 120 + 1e-6}])
+    assert total(cleared.awards, "mw") == 0

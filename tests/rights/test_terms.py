@@ -1,6 +1,6 @@
 """Auctions of rights with terms and classes."""
 
-from datetime import datetime
+from datetime import date, datetime
 
 import numpy as np
 import pytest
@@ -12,6 +12,7 @@ from gridtoll.rights import sifting
 from linked_grids import two_islands
 from terms import (
     CLASSES,
+    MONTHS,
     PATH,
     feasibility,
     in_force,
@@ -249,3 +250,12 @@ def test_a_term_needs_the_hourly_ratings_of_all_its_hours():
     case = timed_triangle(rating_mw={"time": stamps("2023-07-03", 24), "AC": [80] * 24})
     with pytest.raises(gt.InputError, match=r"'b'.*no ratings for 2023-07-04 00:00"):
         gt.auction(case, [BID | WEEK])
+
+
+def test_pythons_times_keep_their_zone_and_their_hour(monkeypatch):
+    monkeypatch.setenv("PYARROW_IGNORE_TIMEZONE", "1")
+    awards = gt.auction(triangle(), [BID | {"start": MONTHS[3], "end": MONTHS[4]}]).awards
+    assert (awards["start"][0].as_py(), awards["duration_h"][0].as_py()) == (MONTHS[3], 721)
+    starts = date(2023, 7, 9), datetime(2023, 7, 9, 20)
+    bids = [BID | WEEK | {"bid": str(start), "start": start} for start in starts]
+    assert column(gt.auction(triangle(), bids).awards, "duration_h").tolist() == [24, 4]

@@ -103,7 +103,9 @@ class Usage:
     def offered(self, sides: list[Side], held_use: Floats) -> Floats:
         """The most that the awards and the existing rights may take up together."""
         rating, share = self.ratings(sides), self.offering.share
-        bound = np.maximum(rating, held_use) if self.offering.honours else rating
+        # Rights that pass as feasible may be over by a rounding error, which no bid has to undo.
+        is_allowed = self.offering.honours | (held_use <= rating + 2 * TOLERANCE_MW)
+        bound = np.where(is_allowed, np.maximum(rating, held_use), rating)
         return bound if share == 1 else np.minimum(bound, held_use + share * rating)
 
     def broken(self, flow: Floats, bids: Book, awards: Floats) -> dict[Side, float]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -110,7 +111,7 @@ def as_column(values: Any) -> Column:
         if isinstance(values, np.ndarray) and values.dtype.kind == "M":
             values = values.astype("datetime64[us]")
         try:
-            values = pa.array(values, from_pandas=True)
+            values = _with_whole_times(values, pa.array(values, from_pandas=True))
         except (pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):
             values = pa.array(
                 [None if item is None or item != item else as_id(item) for item in values]
@@ -124,6 +125,25 @@ def as_column(values: Any) -> Column:
     if pa.types.is_large_string(values.type) or pa.types.is_string_view(values.type):
         return pc.cast(values, pa.string())
     return values
+
+
+def _with_whole_times(values: Any, column: Column) -> Column:
+    """Arrow gives all of Python's times the kind of the first, and drops their offsets once pandera
+    has been imported, as pandapower does."""
+    if not pa.types.is_temporal(column.type) or getattr(values, "dtype", object) != np.dtype(
+        object
+    ):
+        return column
+    times = [item if isinstance(item, datetime) and item == item else None for item in values]
+    is_zoned = sum(time is not None and time.utcoffset() is not None for time in times)
+    if is_zoned == len(column) - column.null_count and getattr(column.type, "tz", None):
+        return pa.array(
+            [time and round(time.timestamp() * 1e6) for time in times],
+            pa.timestamp("us", column.type.tz),
+        )
+    if is_zoned or (pa.types.is_date(column.type) and any(times)):
+        raise pa.ArrowInvalid("times of several kinds")
+    return column
 
 
 def as_text(column: Column) -> Column:
