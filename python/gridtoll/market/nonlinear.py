@@ -12,6 +12,7 @@ from gridtoll.market.problem import Problem
 from gridtoll.market.shortage import Shortage
 from gridtoll.market.solve import Solution, Status
 from gridtoll.market.supply_program import OfferHour, Supply
+from gridtoll.market.ties import share_at_buses
 from gridtoll.network.controls import Controls
 from gridtoll.network.dc import BASE_MVA
 from gridtoll.network.equations import Equations
@@ -90,7 +91,7 @@ def solve_nonlinear(
             )
             bounds["reactive"] = least, most
         point = built.program.solve(parameters, bounds, after=last)
-        for name, values in _read(problem, built, point, offered.price, hours[hour]).items():
+        for name, values in _read(problem, built, point, offered, hours[hour]).items():
             rows.setdefault(name, np.full((problem.hours, len(values)), np.nan))[hour] = (
                 np.nan if point.failure else values
             )
@@ -116,6 +117,7 @@ def solve_nonlinear(
     return Solution(
         status,
         np.zeros(problem.hours, bool),
+        np.zeros(problem.hours, bool),
         cost,
         rent,
         rows.pop("lmp"),
@@ -139,10 +141,11 @@ def _failure(reason: str, lack: float) -> Shortage:
 
 
 def _read(
-    problem: Problem, built: _Model, point: Point, price: Floats, case_hour: int
+    problem: Problem, built: _Model, point: Point, offered: OfferHour, case_hour: int
 ) -> dict[str, Floats]:
     case, offers, values = problem.network.case, problem.offers, point.values
-    output, prices = built.supply.taken(point), built.equations.end_prices(point, case_hour)
+    output = share_at_buses(offers, offered, built.supply.taken(point))
+    prices = built.equations.end_prices(point, case_hour)
     count = case.buses.num_rows
     lmp = np.bincount(built.buses, -point.duals["balance"], count).astype(np.float64)
     ratings = np.nan_to_num(built.equations.ratings(case_hour), posinf=0)
@@ -151,7 +154,7 @@ def _read(
     direction = prices.at_from - prices.at_to
     direction[: case.branches.num_rows] = values["p_from"] - values["p_to"]
     result = {
-        "totals": np.array([output @ (price + offers.slope * output / 2), rent]),
+        "totals": np.array([output @ (offered.price + offers.slope * output / 2), rent]),
         "output": output,
         "lmp": lmp,
         "generation": offers.by_generator(output, case.generators.num_rows),

@@ -29,6 +29,8 @@ class Problem:
     available: Series
     # The network, with a row for each of the limits.
     grid: _core.Grid
+    # Whether tied offers share pro rata. If not, any optimum will do.
+    shares_ties: bool = True
 
     @classmethod
     def of(cls, network: DcNetwork, limits: Limits | None = None) -> Problem:

@@ -16,6 +16,7 @@ from gridtoll.market.offers import OfferKind
 from gridtoll.market.problem import Problem
 from gridtoll.market.shortage import Shortage
 from gridtoll.market.solve import Solution, Status
+from gridtoll.market.ties import open_tie_hours
 from gridtoll.market.transfers import two_way_hours
 from gridtoll.network.binding import Binding
 from gridtoll.network.dc import Topology, by_topology, topology_flows
@@ -105,9 +106,8 @@ class Dispatch(Result):
         self._periods, self._solved = periods_of(self._case), solution.status == Status.OPTIMAL
         self._injections = problem.injections(solution.generation, solution.taken)
         self._sent = problem.sent(solution.taken)
-        self._details = two_way_hours(problem, solution) | {
-            hour: failure.detail for hour, failure in failures.items()
-        }
+        self._details = open_tie_hours(solution) | two_way_hours(problem, solution)
+        self._details |= {hour: failure.detail for hour, failure in failures.items()}
         entries = solution.binding
         self._binding = Binding(
             self._case,

@@ -67,7 +67,7 @@ def _relax(problem: Problem) -> Problem:
         Offers.shedding(OfferKind.UNSERVED, demand.ever(-1), -1, -1),
         replace(links, price=np.zeros(len(links)), cost_column=np.full(len(links), -1)),
     )
-    return replace(problem, offers=relaxed)
+    return replace(problem, offers=relaxed, shares_ties=False)
 
 
 def _explain(relaxed: Problem, solution: Solution, hour: int, buses: list[str]) -> Shortage | None:

@@ -43,7 +43,6 @@ def solve_single_node(
     solution.cost -= last_resort * unserved
     solved = solution.status == Status.OPTIMAL
     solution.lmp[solved] = np.minimum(_next_price(problem, solution), ceiling)[solved, np.newaxis]
-    solution.taken = _pro_rata(problem, solution.taken)
     failed = np.flatnonzero(~solved)
     failures = {
         hour: found or Shortage("failed", "no optimum was found")
@@ -106,13 +105,3 @@ def _taken(problem: Problem, taken: Entries, offers: Integers) -> Floats:
     """By hour, the MW taken of some offers."""
     own = taken.where(np.isin(taken.item, offers))
     return np.bincount(own.hour, own.value, problem.hours).astype(np.float64)
-
-
-def _pro_rata(problem: Problem, taken: Entries) -> Entries:
-    """Nothing tells the buses apart, so each sheds the same share."""
-    parts = [Entries.of(np.empty((0, 0)))]
-    for step, room in _steps(problem) if len(taken.hour) else ():
-        whole = room.sum(axis=1)
-        share = _taken(problem, taken, step) / np.where(whole, whole, 1)
-        parts.append(Entries.of(room * share[:, np.newaxis], step))
-    return Entries.join(parts)

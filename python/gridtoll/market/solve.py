@@ -31,6 +31,8 @@ class Solution:
 
     status: Integers
     by_highs: Flags
+    # The hours in which tied offers at different buses could not be made to share.
+    open_ties: Flags
     cost: Floats
     rent: Floats
     lmp: Floats
@@ -78,6 +80,7 @@ def solve(problem: Problem, on_progress: OnProgress | None = None) -> Solution:
     solution = Solution(
         columns["status"],
         by_highs,
+        columns["open_ties"],
         columns["cost"],
         columns["rent"],
         lmp,
@@ -107,7 +110,7 @@ def hand_over(problem: Problem, solution: Solution, hours: Integers) -> None:
         columns = _core.verify_dispatch(
             problem, hour, candidate, solution.lmp[hour], solution.generation[hour]
         )
-        for name in ("status", "cost", "rent"):
+        for name in ("status", "open_ties", "cost", "rent"):
             getattr(solution, name)[hour] = columns[name][0]
         for parts, entries in zip((binding, taken), _entries(columns, hour), strict=True):
             parts.append(entries)

@@ -116,6 +116,7 @@ pub struct ProblemColumns<'py> {
     demand: DemandColumns<'py>,
     min_output: SeriesColumns<'py>,
     available: SeriesColumns<'py>,
+    shares_ties: bool,
 }
 
 impl ProblemColumns<'_> {
@@ -131,6 +132,7 @@ impl ProblemColumns<'_> {
                 demand,
                 min_output: self.min_output.to_series(&varying[0])?,
                 available: self.available.to_series(&varying[1])?,
+                shares_ties: self.shares_ties,
             };
             problem.validate().map_err(to_python)?;
             body(&problem)
@@ -185,7 +187,7 @@ pub fn verify_dispatch<'py>(
 ) -> PyResult<Bound<'py, PyDict>> {
     let (output, energy_price, shadow_price) = candidate;
     let (lmp, generation) = (lmp.as_slice_mut()?, generation.as_slice_mut()?);
-    let candidate = Candidate { output, energy_price, shadow_price };
+    let candidate = Candidate { output, energy_price, shadow_price, has_open_ties: false };
     let outcome = problem.with(|problem| {
         py.detach(|| dispatch::verify(problem, hour, candidate, lmp, generation)).map_err(to_python)
     })?;
@@ -212,6 +214,8 @@ fn to_columns<'py>(py: Python<'py>, outcomes: &[Outcome]) -> PyResult<Bound<'py,
         .set_item("cost", PyArray1::from_iter(py, outcomes.iter().map(|outcome| outcome.cost)))?;
     columns
         .set_item("rent", PyArray1::from_iter(py, outcomes.iter().map(|outcome| outcome.rent)))?;
+    let open_ties = outcomes.iter().map(|outcome| outcome.has_open_ties);
+    columns.set_item("open_ties", PyArray1::from_iter(py, open_ties))?;
     columns.set_item("binding_hour", to_numpy(py, binding().map(|(hour, _)| hour)))?;
     columns.set_item("binding_limit", to_numpy(py, binding().map(|(_, entry)| entry.0)))?;
     columns

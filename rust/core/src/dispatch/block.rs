@@ -1,6 +1,7 @@
 //! A block of hours on one thread: solve, look for overloads, watch those limits, repeat.
 
 use super::batch::{Batch, Lane};
+use super::check::Candidate;
 use super::problem::Problem;
 use super::simplex::Halt;
 use super::system::{System, Systems};
@@ -76,6 +77,31 @@ impl<'a> Block<'a> {
         Ok(outcomes)
     }
 
+    /// Shares the ties of an optimal `answer` to its first hour.
+    pub fn adopt(
+        &mut self,
+        answer: &Candidate,
+        lmp: &mut [f64],
+        generation: &mut [f64],
+    ) -> Outcome {
+        let (problem, progress) = (self.problem, Progress::default());
+        self.batch.read(self.first, 1);
+        self.watch(answer.shadow_price.iter().map(|entry| entry.0).collect(), self.first);
+        loop {
+            let Batch { lanes, load, .. } = &mut self.batch;
+            let Lane { hour, candidate, .. } = &mut lanes[0];
+            candidate.clone_from(answer);
+            let load_flow = |limit: usize| load.flow(limit, 0) + problem.network.idle_flow()[limit];
+            for system in &mut self.systems {
+                system.adopt(problem, hour, load_flow, answer, candidate, &progress);
+            }
+            self.batch.find_overloads();
+            if self.watch_overloads(self.first).is_empty() {
+                return self.batch.finish(lmp, generation).swap_remove(0);
+            }
+        }
+    }
+
     /// Solves some lanes until they overload nothing, or fail.
     fn settle(&mut self, mut pending: Vec<usize>, now: usize, progress: &Progress) -> Result<()> {
         while !pending.is_empty() {
@@ -94,6 +120,7 @@ impl<'a> Block<'a> {
         let Batch { lanes, load, .. } = &mut self.batch;
         let Lane { hour, candidate, failure, .. } = &mut lanes[lane];
         candidate.shadow_price.clear();
+        candidate.has_open_ties = false;
         let load_flow = |limit: usize| load.flow(limit, lane) + network.idle_flow()[limit];
         let solved = self
             .systems
@@ -107,7 +134,6 @@ impl<'a> Block<'a> {
 
     /// Watches the worst new overloads, and returns the lanes that have to be solved again.
     fn watch_overloads(&mut self, now: usize) -> Vec<usize> {
-        let network = self.problem.network;
         let (mut pending, mut new) = (Vec::new(), Vec::new());
         for (index, lane) in self.batch.lanes.iter_mut().enumerate() {
             let mut unwatched: Vec<_> =
@@ -125,6 +151,12 @@ impl<'a> Block<'a> {
                 lane.failure = Some(Status::Unverified);
             }
         }
+        self.watch(new, now);
+        pending
+    }
+
+    fn watch(&mut self, mut new: Vec<usize>, now: usize) {
+        let network = self.problem.network;
         new.sort_unstable();
         new.dedup();
         for limits in new.chunks(LANES) {
@@ -135,7 +167,6 @@ impl<'a> Block<'a> {
                 self.systems[self.system_of_island[island]].watch(limit, factors, now);
             }
         }
-        pending
     }
 }
 

@@ -22,6 +22,8 @@ pub struct Candidate {
     pub energy_price: Vec<f64>,
     /// `(limit, shadow price)` for those that are not zero.
     pub shadow_price: Vec<(usize, f64)>,
+    /// Whether tied offers at different buses could not be made to share.
+    pub has_open_ties: bool,
 }
 
 /// Checks a candidate whose flows are within their limits, given its prices and the flows of
@@ -36,7 +38,7 @@ pub(super) fn judge(
 ) -> Outcome {
     let network = problem.network;
     let mut outcome = Outcome::without_solution(Status::Optimal);
-    (outcome.cost, outcome.rent) = (0.0, 0.0);
+    (outcome.cost, outcome.rent, outcome.has_open_ties) = (0.0, 0.0, candidate.has_open_ties);
     let mut surplus: Vec<f64> = hour.island_demand.iter().map(|demand| -demand).collect();
     let mut optimal = true;
     let mut bounded = true;

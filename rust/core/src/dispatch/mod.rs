@@ -19,6 +19,7 @@
 //!
 //! Few limits bind in any hour, and mostly those of the hour before. So only limits that have
 //! been overloaded get a row of shift factors, and each hour starts from the last one's basis.
+//! Where several dispatches are optimal, tied offers then share pro rata.
 
 mod basis;
 mod batch;
@@ -34,6 +35,7 @@ mod supply;
 mod system;
 #[cfg(test)]
 mod tests;
+mod ties;
 mod tolerances;
 mod unit;
 
@@ -73,11 +75,20 @@ pub struct Outcome {
     pub binding: Vec<(usize, f64)>,
     /// `(offer, MW)` of the offers that were taken, other than generators'.
     pub taken: Vec<(usize, f64)>,
+    /// Whether tied offers at different buses could not be made to share. It is optimal even so.
+    pub has_open_ties: bool,
 }
 
 impl Outcome {
     fn without_solution(status: Status) -> Self {
-        Self { status, cost: f64::NAN, rent: f64::NAN, binding: Vec::new(), taken: Vec::new() }
+        Self {
+            status,
+            cost: f64::NAN,
+            rent: f64::NAN,
+            binding: Vec::new(),
+            taken: Vec::new(),
+            has_open_ties: false,
+        }
     }
 }
 
@@ -112,7 +123,8 @@ pub fn solve(
     Ok(outcomes?.into_iter().flatten().collect())
 }
 
-/// Puts another solver's answer for one hour to the same check, and fills that hour's rows.
+/// Puts another solver's answer for one hour to the same check, shares its ties in the same way,
+/// and fills that hour's rows.
 pub fn verify(
     problem: &Problem,
     hour: usize,
@@ -136,7 +148,16 @@ pub fn verify(
     )?;
     let mut batch = batch::Batch::<1>::new(problem);
     batch.read(hour, 1);
-    batch.lanes[0].candidate = candidate;
+    batch.lanes[0].candidate = candidate.clone();
     batch.find_overloads();
-    Ok(batch.finish(lmp, generation).swap_remove(0))
+    let outcome = batch.finish(lmp, generation).swap_remove(0);
+    if outcome.status != Status::Optimal || !problem.shares_ties {
+        return Ok(outcome);
+    }
+    let systems = system::Systems::new(problem);
+    let shared = block::Block::new(problem, &systems, hour, 0).adopt(&candidate, lmp, generation);
+    if shared.status == Status::Optimal {
+        return Ok(shared);
+    }
+    Ok(Outcome { has_open_ties: true, ..batch.finish(lmp, generation).swap_remove(0) })
 }

@@ -91,6 +91,8 @@ pub struct Problem<'a> {
     pub min_output: Series<'a>,
     /// The greatest output of each generator.
     pub available: Series<'a>,
+    /// Whether tied offers share pro rata. If not, any optimum will do.
+    pub shares_ties: bool,
 }
 
 /// One hour of a [`Problem`].

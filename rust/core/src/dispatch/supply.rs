@@ -42,6 +42,12 @@ impl Supply {
         Self { sites, units, shedding, typical_price, has_slopes, has_hourly_prices }
     }
 
+    /// The size of an offer's price, beside which its margin is large or small.
+    #[inline(always)]
+    pub fn scale(&self, unit: &Unit) -> f64 {
+        self.typical_price.max(unit.price.abs())
+    }
+
     /// Takes in the offers to shed at some sites, which are sorted.
     pub fn admit(&mut self, sites: &[usize], hour: &Hour) {
         self.units.extend(self.shedding.release(sites, self.sites.len()));
@@ -145,22 +151,9 @@ fn sites_and_units(
                     sites.len() - 1
                 }
             };
-            Unit {
-                offer: index,
-                site,
-                price: hour.price[index],
-                tie_break: if slope > 0.0 {
-                    0.0
-                } else {
-                    TIE_BREAK * typical_price * scatter(index)
-                },
-                slope,
-                lower: 0.0,
-                upper: 0.0,
-                output: 0.0,
-                leeway: 0.0,
-                state: if slope > 0.0 { State::Sloped(0.0) } else { State::AtLower },
-            }
+            let tie_break =
+                if slope > 0.0 { 0.0 } else { TIE_BREAK * typical_price * scatter(index) };
+            Unit { tie_break, ..Unit::new(index, site, hour.price[index], slope) }
         })
         .collect();
     (sites, units)

@@ -3,11 +3,12 @@
 //! A system is an island, or several that links or limits tie together.
 
 use super::check::Candidate;
-use super::constraint::{Constraint, Row};
+use super::constraint::{Constraint, Row, combine};
 use super::problem::{Hour, Problem};
 use super::simplex::{Halt, Simplex};
 use super::supply::Supply;
-use super::tolerances::NO_SHADOW_PRICE;
+use super::ties::{Face, Ties};
+use super::tolerances::{NO_SHADOW_PRICE, PRICE_TOLERANCE};
 use crate::Progress;
 use crate::linalg::vectorised;
 use crate::network::topology::components;
@@ -54,7 +55,8 @@ impl Systems {
                 Constraint::new(Row::Balance(island), &supply, inside, first)
             };
             let balances = islands.iter().map(balance).collect();
-            System { simplex: Simplex::new(supply, balances), steps_per_limit }
+            let simplex = Simplex::new(supply, balances);
+            System { simplex, steps_per_limit, ties: Ties::default(), price: Vec::new() }
         };
         self.members.iter().map(start).collect()
     }
@@ -63,6 +65,9 @@ impl Systems {
 pub(super) struct System {
     simplex: Simplex,
     steps_per_limit: usize,
+    ties: Ties,
+    /// By site, free of the tie-breaks.
+    price: Vec<f64>,
 }
 
 impl System {
@@ -105,6 +110,64 @@ impl System {
         candidate: &mut Candidate,
         progress: &Progress,
     ) -> Result<(), Halt> {
+        self.read(problem, hour, load_flow);
+        let mut outcome = self.optimise_with_shedding(hour, problem.shares_ties, progress);
+        if outcome == Err(Halt::Stalled) {
+            // The second try has every offer, in case it was for want of one that the first stalled.
+            self.admit_all(hour);
+            self.restart();
+            outcome = self.simplex.solve(self.steps_per_limit, progress);
+        }
+        outcome?;
+
+        let multipliers = self.simplex.multipliers(0.0);
+        let Simplex { supply, active, .. } = &mut self.simplex;
+        for unit in &supply.units {
+            candidate.output[unit.offer] = unit.output.max(unit.lower).min(unit.upper);
+        }
+        for (constraint, &multiplier) in active.iter_mut().zip(&multipliers) {
+            constraint.last_used = hour.index;
+            match constraint.row {
+                Row::Balance(island) => candidate.energy_price[island] = multiplier,
+                Row::Limit(limit) if multiplier.abs() > NO_SHADOW_PRICE * supply.typical_price => {
+                    candidate.shadow_price.push((limit, -multiplier))
+                }
+                Row::Limit(_) => {}
+            }
+        }
+        if problem.shares_ties {
+            self.share_ties(&multipliers, candidate, progress);
+        }
+        Ok(())
+    }
+
+    /// Shares the ties of another solver's `answer`, whose priced limits are all watched.
+    pub fn adopt(
+        &mut self,
+        problem: &Problem,
+        hour: &Hour,
+        load_flow: impl Fn(usize) -> f64,
+        answer: &Candidate,
+        candidate: &mut Candidate,
+        progress: &Progress,
+    ) {
+        self.admit_all(hour);
+        self.read(problem, hour, load_flow);
+        let Simplex { supply, active, watched, injection, .. } = &mut self.simplex;
+        supply.units.iter_mut().for_each(|unit| unit.output = answer.output[unit.offer]);
+        supply.injections(injection);
+        active.append(watched);
+        let multiplier = |constraint: &Constraint| match constraint.row {
+            Row::Balance(island) => answer.energy_price[island],
+            Row::Limit(limit) => {
+                answer.shadow_price.iter().find(|own| own.0 == limit).map_or(0.0, |own| -own.1)
+            }
+        };
+        let multipliers: Vec<f64> = active.iter().map(multiplier).collect();
+        self.share_ties(&multipliers, candidate, progress);
+    }
+
+    fn read(&mut self, problem: &Problem, hour: &Hour, load_flow: impl Fn(usize) -> f64) {
         let Simplex { supply, active, watched, .. } = &mut self.simplex;
         supply.read(hour);
         for constraint in active.iter_mut().chain(watched) {
@@ -116,40 +179,51 @@ impl System {
                 }
             };
         }
-        let mut outcome = self.optimise_with_shedding(hour, progress);
-        if outcome == Err(Halt::Stalled) {
-            // The second try has every offer, in case it was for want of one that the first stalled.
-            let everywhere = self.simplex.supply.shedding.units.iter().map(|unit| unit.site);
-            self.simplex.admit(everywhere.collect(), hour);
-            self.restart();
-            outcome = self.optimise(progress);
-        }
-        outcome?;
-
-        let multipliers = self.simplex.multipliers(0.0);
-        let Simplex { supply, active, .. } = &mut self.simplex;
-        for unit in &supply.units {
-            candidate.output[unit.offer] = unit.output.max(unit.lower).min(unit.upper);
-        }
-        for (constraint, multiplier) in active.iter_mut().zip(multipliers) {
-            constraint.last_used = hour.index;
-            match constraint.row {
-                Row::Balance(island) => candidate.energy_price[island] = multiplier,
-                Row::Limit(limit) if multiplier.abs() > NO_SHADOW_PRICE * supply.typical_price => {
-                    candidate.shadow_price.push((limit, -multiplier))
-                }
-                Row::Limit(_) => {}
-            }
-        }
-        Ok(())
     }
 
-    fn optimise_with_shedding(&mut self, hour: &Hour, progress: &Progress) -> Result<(), Halt> {
+    fn admit_all(&mut self, hour: &Hour) {
+        let everywhere = self.simplex.supply.shedding.units.iter().map(|unit| unit.site);
+        self.simplex.admit(everywhere.collect(), hour);
+    }
+
+    /// The simplex keeps its own optimum, from which the next hour starts.
+    fn share_ties(&mut self, multipliers: &[f64], candidate: &mut Candidate, progress: &Progress) {
+        let Self {
+            simplex: Simplex { supply, active, watched, injection, .. }, ties, price, ..
+        } = self;
+        price.resize(supply.sites.len(), 0.0);
+        vectorised(
+            #[inline(always)]
+            || combine(active, multipliers, price),
+        );
+        ties.find(supply, price);
+        let is_held = |row: &usize| {
+            matches!(active[*row].row, Row::Balance(_)) || multipliers[*row].abs() > PRICE_TOLERANCE
+        };
+        if !(ties.are_basic(supply) && (0..active.len()).all(|row| is_held(&row))) {
+            let rows = 0..active.len();
+            let unpriced = rows.clone().filter(|row| !is_held(row)).map(|row| &active[row]);
+            let face = Face {
+                held: rows.filter(is_held).map(|row| &active[row]).collect(),
+                limits: unpriced.chain(&*watched).collect(),
+                injection: injection.clone(),
+            };
+            candidate.has_open_ties |= ties.level(face, progress).is_err();
+        }
+        ties.write(supply, &mut candidate.output);
+    }
+
+    fn optimise_with_shedding(
+        &mut self,
+        hour: &Hour,
+        with_ties: bool,
+        progress: &Progress,
+    ) -> Result<(), Halt> {
         loop {
-            let outcome = self.optimise(progress);
+            let outcome = self.simplex.solve(self.steps_per_limit, progress);
             let wanted = match &outcome {
                 _ if self.simplex.supply.shedding.units.is_empty() => return outcome,
-                Ok(()) => self.simplex.profitable_sites(hour),
+                Ok(()) => self.simplex.profitable_sites(hour, with_ties),
                 Err(Halt::Infeasible(change)) => self.simplex.relieving_sites(hour, change),
                 Err(Halt::Stalled) => return outcome,
             };
@@ -158,51 +232,5 @@ impl System {
             }
             self.simplex.admit(wanted, hour);
         }
-    }
-
-    fn optimise(&mut self, progress: &Progress) -> Result<(), Halt> {
-        let simplex = &mut self.simplex;
-        let mut budget = self.steps_per_limit * (10 + simplex.active.len() + simplex.watched.len());
-        vectorised(
-            #[inline(always)]
-            || {
-                simplex.begin_hour();
-                // Watched limits by rising violation, when last measured.
-                let mut suspects: Vec<(f64, Row)> = Vec::new();
-                loop {
-                    // An hour with hundreds of binding limits can take seconds.
-                    progress.proceed().map_err(|_| Halt::Stalled)?;
-                    simplex.optimise(&mut budget, false)?;
-                    let violated = loop {
-                        let Some((_, row)) = suspects.pop() else { break None };
-                        let at =
-                            simplex.watched.iter().position(|constraint| constraint.row == row);
-                        if at
-                            .is_some_and(|at| simplex.watched[at].excess(&simplex.injection) != 0.0)
-                        {
-                            break at;
-                        }
-                    };
-                    if let Some(at) = violated {
-                        let constraint = simplex.watched.swap_remove(at);
-                        let at_upper = constraint.excess(&simplex.injection) > 0.0;
-                        simplex.enforce(constraint, at_upper);
-                        continue;
-                    }
-                    simplex.optimise(&mut budget, true)?;
-                    for constraint in &simplex.watched {
-                        let excess = constraint.excess(&simplex.injection);
-                        if excess != 0.0 {
-                            suspects.push((excess.abs(), constraint.row));
-                        }
-                    }
-                    if suspects.is_empty() {
-                        return Ok(());
-                    }
-                    budget = budget.checked_sub(1).ok_or(Halt::Stalled)?;
-                    suspects.sort_by(|left, right| left.0.total_cmp(&right.0));
-                }
-            },
-        )
     }
 }

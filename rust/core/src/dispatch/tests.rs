@@ -65,15 +65,17 @@ impl Market {
                 profile: &vec![1.0; hours],
                 shunt: &zeros,
             },
-            min_output: fixed(&zeros[..2]),
+            min_output: fixed(&vec![0.0; self.available.len()]),
             available: fixed(&self.available),
+            shares_ties: true,
         })
     }
 
     /// The outcomes, the prices and the generation.
-    fn solve(&self) -> (Vec<Outcome>, Vec<f64>, Vec<f64>) {
+    pub fn solve(&self) -> (Vec<Outcome>, Vec<f64>, Vec<f64>) {
         let hours = self.costs.len();
-        let (mut lmp, mut output) = (vec![0.0; hours * self.load.len()], vec![0.0; hours * 2]);
+        let (mut lmp, mut output) =
+            (vec![0.0; hours * self.load.len()], vec![0.0; hours * self.available.len()]);
         let outcomes =
             self.with(|problem| solve(problem, 100, &mut lmp, &mut output, &Progress::default()));
         (outcomes.unwrap(), lmp, output)
@@ -84,6 +86,7 @@ impl Market {
             output: output.to_vec(),
             energy_price: energy.to_vec(),
             shadow_price: shadow_price.to_vec(),
+            has_open_ties: false,
         };
         let (mut lmp, mut generation) = (vec![0.0; self.load.len()], [0.0; 2]);
         let status = self.with(|problem| verify(problem, 0, candidate, &mut lmp, &mut generation));

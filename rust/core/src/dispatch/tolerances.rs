@@ -21,3 +21,10 @@ pub const TIE_BREAK: f64 = 1e-9;
 pub const NO_SHADOW_PRICE: f64 = 1e-11;
 /// The share of the typical price that is taken for rounding error.
 pub const PRICE_NOISE: f64 = 1e-12;
+
+/// An offer whose margin is within this share of its price, or of the typical one, is tied.
+pub const TIED: f64 = 2.0 * TIE_BREAK;
+/// Shift factors that differ by less than this do not tell tied offers apart.
+pub const NEGLIGIBLE_FACTOR: f64 = 1e-10;
+/// A shift factor below this is rounding error.
+pub const FACTOR_NOISE: f64 = 1e-14;

@@ -29,6 +29,22 @@ pub(super) struct Unit {
 }
 
 impl Unit {
+    /// It has no range yet.
+    pub fn new(offer: usize, site: usize, price: f64, slope: f64) -> Self {
+        Self {
+            offer,
+            site,
+            price,
+            tie_break: 0.0,
+            slope,
+            lower: 0.0,
+            upper: 0.0,
+            output: 0.0,
+            leeway: 0.0,
+            state: if slope > 0.0 { State::Sloped(0.0) } else { State::AtLower },
+        }
+    }
+
     #[inline(always)]
     pub fn rest_at(&mut self, state: State) {
         self.state = state;

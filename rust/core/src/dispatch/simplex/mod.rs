@@ -19,6 +19,7 @@
 //! With flat offers a step is a simplex pivot. With sloped ones several columns stay loose, and
 //! a step is Newton's.
 
+mod enforce;
 mod reprice;
 #[cfg(test)]
 mod tests;
@@ -31,8 +32,8 @@ use super::constraint::{Constraint, Row, combine};
 use super::line_search::{Event, Ray};
 use super::problem::Hour;
 use super::supply::Supply;
-use super::tolerances::{FEASIBLE_MW, NEGLIGIBLE_RATE, PRICE_NOISE};
-use super::unit::State;
+use super::tolerances::{FEASIBLE_MW, NEGLIGIBLE_RATE, PRICE_NOISE, TIED};
+use super::unit::{State, Unit};
 use crate::linalg::{add_scaled, dot, max_abs, vectorised};
 
 #[derive(Clone, Copy, Debug)]
@@ -194,13 +195,18 @@ impl Simplex {
         self.active.push(constraint);
     }
 
-    /// The sites whose shedding would improve an optimum.
-    pub fn profitable_sites(&self, hour: &Hour) -> Vec<usize> {
+    /// The sites whose shedding would improve an optimum or, `with_ties`, be as good.
+    pub fn profitable_sites(&self, hour: &Hour, with_ties: bool) -> Vec<usize> {
+        let Supply { shedding, typical_price, .. } = &self.supply;
+        if with_ties {
+            let price = self.at_shedding_sites(&self.multipliers(0.0));
+            let margin = |unit: &Unit| (price[unit.site] - unit.price) / self.supply.scale(unit);
+            return shedding.most_profitable(hour, -TIED, margin);
+        }
         let price = self.at_shedding_sites(&self.multipliers(1.0));
-        let noise = PRICE_NOISE * self.supply.typical_price;
-        self.supply
-            .shedding
-            .most_profitable(hour, noise, |unit| price[unit.site] - unit.price - unit.tie_break)
+        shedding.most_profitable(hour, PRICE_NOISE * typical_price, |unit| {
+            price[unit.site] - unit.price - unit.tie_break
+        })
     }
 
     /// The sites whose shedding would relieve an infeasibility, given the change that proves it.
