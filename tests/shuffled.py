@@ -29,6 +29,8 @@ class Shuffled:
                 headers = [key.rpartition(" ") for key in table.ids]
                 renamed = [kind + space + self.new[key] for kind, space, key in headers]
                 changed[name] = gt.Hourly(np.asarray(table)[::-1], renamed)
+        if (profile := case.load_profile) is not None:
+            changed["load_profile"] = gt.Hourly(np.asarray(profile)[::-1], profile.ids)
         self.case = gt.Case(**changed)
 
     def _renamed(self, table):

@@ -89,11 +89,18 @@ class AcGrid:
         self,
         power: _Complex,
         start: tuple[_Complex, bool],
-        reactive_limits: _Floats | None,
+        controls: tuple[_Floats | None, object | None],
         voltage: _Complex,
         report: _Report,
     ) -> dict[str, Any]: ...
-    def solve(self, jacobian: bool, adjoint: bool, states: _Complex, values: _Complex) -> None: ...
+    def solve(
+        self,
+        jacobian: bool,
+        adjoint: bool,
+        states: _Complex,
+        roles: object | None,
+        values: _Complex,
+    ) -> None: ...
     def end_powers(self, voltage: _Complex, at_to: bool, out: _Complex) -> None: ...
 
 def trace(

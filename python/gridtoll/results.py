@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly
-from gridtoll.errors import InputError, gathering_warnings, some_of
+from gridtoll.errors import InputError, gathering_warnings, some_of, warn
 from gridtoll.support.docstrings import docstring_of, wrapped
 
 _ROWS_SHOWN = 6
@@ -136,6 +136,27 @@ def records_inputs(function: Callable[Arguments, Returned]) -> Callable[Argument
         return result
 
     return recording
+
+
+def inherits_susceptance(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Has a function take the `susceptance` of its `market`, unless it is given one."""
+
+    @wraps(function)
+    def inheriting(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+        market = kwargs.get("market")
+        if isinstance(market, Result) and "susceptance" in market.settings:
+            kwargs.setdefault("susceptance", market.settings["susceptance"])
+        return function(*args, **kwargs)
+
+    return inheriting
+
+
+def warn_of_other_susceptance(market: Result, susceptance: str) -> None:
+    if (own := market.settings.get("susceptance", susceptance)) != susceptance:
+        warn(
+            f"the market was dispatched with susceptance={own!r}, so the DC flows under "
+            f"{susceptance!r} are not its own, and may break its limits; leave susceptance out"
+        )
 
 
 def _settings(call: inspect.BoundArguments) -> dict[str, Any]:

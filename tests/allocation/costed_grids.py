@@ -10,7 +10,7 @@ def two_islands(**changes):
 
     A -AB- B =K= C -CD- D. B takes 50 MW, C 15 and D 30. The second island has no generator."""
     tables = {
-        "buses": {"bus": list("ABCD"), "load_mw": [0, 50, 15, 30]},
+        "buses": {"bus": list("ABCD"), "type": ["slack", None] * 2, "load_mw": [0, 50, 15, 30]},
         "branches": {
             "branch": ["AB", "CD"],
             "from_bus": ["A", "C"],
@@ -55,7 +55,12 @@ def linked_grid(seed, hours=5):
     units = ["a0", "a1", "b0", "b3", "c0", "c2"]
     names = [f"G{bus}" for bus in units]
     return gt.Case(
-        {"bus": ids, "lat": rng.uniform(0, 5, 12), "lon": rng.uniform(0, 5, 12)},
+        {
+            "bus": ids,
+            "type": ["slack", None, None, None] * 3,
+            "lat": rng.uniform(0, 5, 12),
+            "lon": rng.uniform(0, 5, 12),
+        },
         {
             "branch": [f"L{row}" for row in range(12)],
             "from_bus": [start for start, _ in ends],

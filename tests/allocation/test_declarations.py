@@ -68,6 +68,7 @@ def test_help_gives_every_argument_method_and_option(function, methods):
         assert all(f"`{option}=" in text for option in method.options)
 
 
+@pytest.mark.filterwarnings("ignore:.*generator that runs")
 def test_results_describe_every_column():
     case = linked_grid(0)
     deals = {"transaction": ["T"], "source_bus": ["a0"], "sink_bus": ["b0"], "mw": [1]}

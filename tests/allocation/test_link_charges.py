@@ -12,6 +12,8 @@ from gridtoll.allocation.blocks import STUDY_METHODS
 from gridtoll.allocation.methods import LOSS_METHODS
 from gridtoll.case.case import select_hours
 
+# In some hours of `linked_grid`, only links feed an island.
+pytestmark = pytest.mark.filterwarnings("ignore:.*generator that runs")
 BY_FLOWS = [name for name, method in STUDY_METHODS.items() if not method.pooled]
 ON_DC = ["tracing", "areas_of_influence", "equivalent_bilateral_exchanges"]
 
@@ -189,7 +191,7 @@ def test_power_that_only_circulates_finds_no_payer(method):
     case = triangle(
         branches={"cost": [1, 2, 3]},
         generators={"p_mw": [0, 0]},
-        buses={"load_mw": [0, 0, 0]},
+        buses={"load_mw": [0, 0, 0], "type": ["slack", None, None]},
         links={
             "link": ["K"],
             "from_bus": ["A"],
@@ -281,7 +283,7 @@ def test_the_losses_of_branches_and_links_are_all_shared(seed, method):
     case = linked_grid(seed)
     market = gt.dispatch(case)
     assert not np.any(market.shed)
-    flow = gt.power_flow(case, generation=market.generation, link_flow=market.link_flow)
+    flow = gt.power_flow(case, market=market)
     lost = np.sum(flow.loss_mw) + np.sum(market.link_loss_mw)
     losses = gt.allocate_losses(case, method, market=market)
     assert total(losses.totals, "loss_mwh") == pytest.approx(lost)
@@ -307,6 +309,6 @@ def test_a_fed_islands_own_losses_are_shared_with_a_warning(method):
     with pytest.warns(gt.GridtollWarning):
         lost = np.sum(gt.power_flow(case).loss_mw) + 5
     assert total(losses.by_agent, "loss_mw") == pytest.approx(lost)
-    elsewhere = case.replace(buses=with_column(case.buses, "type", [None, None, None, "slack"]))
+    elsewhere = case.replace(buses=with_column(case.buses, "type", ["slack", None, None, "slack"]))
     with pytest.raises(gt.InputError, match="id 'D': is a slack with no generator or link"):
         gt.allocate_losses(elsewhere, method)

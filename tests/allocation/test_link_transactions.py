@@ -155,6 +155,7 @@ def test_short_run_charges_see_an_interface_and_an_hourly_minimum():
         assert total(charges.by_transaction, "charge") == pytest.approx(10 * (30 - 10))
 
 
+@pytest.mark.filterwarnings("ignore:.*generator that runs")
 @pytest.mark.parametrize(("model", "in_base"), [("dc", False), ("ac", True)])
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", range(2))

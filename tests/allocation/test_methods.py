@@ -47,6 +47,7 @@ def assert_books_balance(charges):
 @pytest.mark.filterwarnings("ignore:without branch")
 @pytest.mark.parametrize("method", [*ON_DC, "benefit"])
 @pytest.mark.parametrize("seed", [1, 2, 4, 5, 9])
+@pytest.mark.filterwarnings("ignore:.*only because of its id")
 def test_the_books_balance_over_many_hours(seed, method):
     case = random_grid(seed)
     assert_books_balance(gt.allocate_costs(case, method, market=gt.dispatch(case), by_branch=True))
@@ -338,12 +339,14 @@ def test_generators_in_an_importing_area_are_not_relevant():
         ("tracing", {"by_month": True}, "labelled with times"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*only because of its id")
 def test_what_a_method_lacks_is_named(method, options, message):
     with pytest.raises(gt.InputError, match=message):
         gt.allocate_costs(ring(), method, **options)
 
 
 @pytest.mark.parametrize(("method", "runs_on_dc"), [("tracing", True), ("aumann_shapley", False)])
+@pytest.mark.filterwarnings("ignore:.*only because of its id")
 def test_the_dc_model_is_advised_only_for_a_method_that_runs_on_it(method, runs_on_dc):
     case = triangle(
         branches={"cost": [1, 1, 1], "b": [0.1] * 3},

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gridtoll as gt
-from grids import column, triangle, with_rows
+from grids import column, triangle, with_column, with_rows
 from release import surface
 from samples import RAW, script
 
@@ -29,7 +29,8 @@ def cases(request):
 
 
 def test_it_is_warned_of_once(cases, tmp_path):
-    gt.write_case(cases[0], tmp_path / "case")
+    buses = with_column(cases[0].buses, "type", ["slack", None, None])
+    gt.write_case(cases[0].replace(buses=buses), tmp_path / "case")
     with pytest.warns(gt.GridtollWarning) as heard:
         gt.run_study(gt.read_case(tmp_path / "case").replace(name="other"), tmp_path / "out")
     assert [str(warning.message) for warning in heard] == [WARNING + "CC"]

@@ -19,6 +19,7 @@ def units(*rows, branches=(), **tables):
     """The triangle, with generators G0, G1... given as (bus, cost, least MW, most MW)."""
     names = ("bus", "marginal_cost", "p_min_mw", "p_max_mw")
     generators = dict(zip(names, map(list, zip(*rows, strict=True)), strict=True))
+    generators |= {"q_min_mvar": [-99] * len(rows), "q_max_mvar": [99] * len(rows)}
     generators["generator"] = [f"G{row}" for row in range(len(rows))]
     return triangle(generators=generators, branches=dict(branches), **tables)
 

@@ -17,12 +17,13 @@ from gridtoll.case.market_schemas import FLOWS, PLANTS, TRANSACTIONS
 from gridtoll.errors import InputError, require_choice
 from gridtoll.market.result import Dispatch
 from gridtoll.network.dc import Susceptance
-from gridtoll.results import records_inputs
+from gridtoll.results import inherits_susceptance, records_inputs
 from gridtoll.support.arrays import TableLike
 from gridtoll.support.blas import one_blas_thread
 
 
 @one_blas_thread()
+@inherits_susceptance
 @records_inputs
 @lists_methods(COST_METHODS.values())
 @lists_columns(TRANSACTIONS, FLOWS, PLANTS)
@@ -65,7 +66,7 @@ def allocate_costs(
         by_branch: Whether to give the tables `by_branch` and `workings` too.
         by_month: Whether to give charges for each calendar month.
         susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for
-            1/x, or "series" for x/(r^2 + x^2).
+            1/x, or "series" for x/(r^2 + x^2). With a `market` it is the market's by default.
         **options: The method's own, as listed below.
 
     Returns:

@@ -15,6 +15,7 @@ from gridtoll.allocation.methods.manual import lists_methods
 from gridtoll.allocation.operating_hours import OperatingHours
 from gridtoll.case.case import Case, require_case
 from gridtoll.errors import InputError, require_choice
+from gridtoll.market.dispatch import settings_of
 from gridtoll.market.result import Dispatch
 from gridtoll.results import Result, records_inputs
 from gridtoll.support.arrays import Complexes, nullable
@@ -83,6 +84,9 @@ def allocate_losses(
     upstream of it and the loads downstream, by tracing. In the formulas, P and Q are an agent's MW
     and MVAr, V the bus voltages and I the currents injected.
 
+    Under a dispatch, the units that run cover each hour's losses in proportion to their output,
+    and an idle unit holds no voltage unless it is a `condenser`.
+
     Args:
         case: The grid, with resistances and reactances.
         method: One of the methods below.
@@ -101,12 +105,15 @@ def allocate_losses(
     require_case(case)
     require_choice("method", method, LOSS_METHODS)
     options = _options(LOSS_METHODS[method], generator_share, parts)
-    operation = OperatingHours(case, market, "ac", "reactance_tap")
+    susceptance = (
+        settings_of(market).susceptance if isinstance(market, Dispatch) else "reactance_tap"
+    )
+    operation = OperatingHours(case, market, "ac", susceptance)
     months, period = calendar(operation.clock, by_month)
     count, agents = period.max() + 1, operation.agents
     shares: LossShares = {}
     loss, hours = np.zeros(count, dtype=np.complex128), np.zeros(count)
-    for snapshots in operation.snapshots(period, depth=4):
+    for snapshots in operation.snapshots(period, model="ac", depth=4):
         at = snapshots.period
         for name, values in LOSS_METHODS[method].function(snapshots, **options).items():
             shares.setdefault(name, np.zeros((count, len(agents)), np.complex128))[at] += values

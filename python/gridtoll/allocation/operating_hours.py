@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,20 +12,27 @@ from gridtoll.allocation.agents import Agents
 from gridtoll.allocation.assets import Assets
 from gridtoll.allocation.snapshots import IDLE_MW, Snapshots
 from gridtoll.case.case import Case, periods_of
-from gridtoll.case.demand import Demand, complex_load, cost_columns, generator_buses
+from gridtoll.case.demand import Demand, cost_columns, generator_buses, live_generators
 from gridtoll.case.outages import outage_sets
-from gridtoll.errors import InputError, warn
+from gridtoll.errors import InputError, some_of, warn
 from gridtoll.market.dispatch import dispatch, settings_of
 from gridtoll.market.result import Dispatch, injections_of
-from gridtoll.network.ac import AcNetwork
-from gridtoll.network.ac_flow import AcFlow
+from gridtoll.network.ac import SLACK, AcNetwork
+from gridtoll.network.ac_flow import AcFlow, fixed_load, warn_of_weak_support
+from gridtoll.network.balancing import Roles, as_dispatched, voltages_of
 from gridtoll.network.dc import DcNetwork, Susceptance
 from gridtoll.network.injections import InjectionKind, Injections
 from gridtoll.network.links import Links
-from gridtoll.network.schedule import Schedule
+from gridtoll.network.schedule import NO_LINK_FLOWS, Schedule
+from gridtoll.results import warn_of_other_susceptance
 from gridtoll.support.arrays import Floats, Integers, texts
 
 _CELLS_PER_CHUNK = 2 << 20
+_TRY_DC = "; the model 'dc' needs no convergence"
+_NO_AC = (
+    "; this method needs an AC power flow, so check that r, x and b are per unit on 100 MVA, and "
+    "that running units or condensers hold the voltage near that bus"
+)
 
 
 class OperatingHours:
@@ -46,11 +53,14 @@ class OperatingHours:
         self.model = model or ("ac" if "v_set" in columns and not self.is_dispatched else "dc")
         # The hours left out of the last pass, by reason.
         self.failed: dict[str, list[int]] = {}
+        self._guessed_slacks: set[int] = set()
         if market is not None and not self._is_own(market):
             raise InputError(
                 "market must be a dispatch of this case, with the same buses, generators and hours"
                 + ", and the same links" * bool(case.links.num_rows)
             )
+        if market is not None:
+            warn_of_other_susceptance(market, susceptance)
 
     def _is_own(self, market: object) -> bool:
         if not isinstance(market, Dispatch):
@@ -99,10 +109,26 @@ class OperatingHours:
 
     def require_link_flows(self) -> None:
         if self.assets.links.live.any() and self.dispatch_model == "single_node":
-            raise InputError(
-                "a dispatch by the model 'single_node' does not say what the links carry; "
-                "give a market of another model"
+            raise InputError(NO_LINK_FLOWS)
+
+    def warn_of_unmarked_slacks(self, slacks: Integers, island: Integers, effect: str) -> None:
+        """For a result that moves with the slack, since the ids then decide it."""
+        is_guess = np.array(texts(self.case.buses, "type"))[slacks] != "slack"
+        guessed = slacks[is_guess & (np.bincount(island)[island[slacks]] > 1)]
+        if new := sorted(set(guessed.tolist()) - self._guessed_slacks):
+            self._guessed_slacks.update(new)
+            warn(
+                f"bus {some_of(self.case.buses['bus'].take(new).to_pylist())} is taken as its "
+                f"island's slack only because of its id, and {effect}; give the bus of your "
+                "choice the type 'slack'"
             )
+
+    def warn_of_balancing_slacks(self, slacks: Integers, island: Integers) -> None:
+        """Without a market the slack balances its island. That is a choice if other buses could."""
+        able = np.unique(generator_buses(self.case)[live_generators(self.case)])
+        has_rival = np.bincount(island[able], minlength=len(island))[island[slacks]] > 1
+        effect = "its generators are billed for what p_mw leaves unbalanced"
+        self.warn_of_unmarked_slacks(slacks[has_rival], island, effect)
 
     def snapshots(
         self, period: Integers, *, model: str | None = None, depth: int = 1
@@ -113,52 +139,58 @@ class OperatingHours:
         is_ac = (model or self.model) == "ac"
         solved = np.asarray(~np.isnan(self.injections[InjectionKind.GENERATOR].mw).any(axis=1))
         self.failed = {} if solved.all() else {"no dispatch": np.flatnonzero(~solved).tolist()}
-        unfed = np.zeros(2 * len(self.assets.links))
+        unfed, out_of_range = np.zeros(2 * len(self.assets.links)), 0
         for hours, out in outage_sets(self.case, self.clock):
             network = self.ac.without(out) if is_ac else self.dc.without(out) if len(out) else None
             for number in np.unique(period[hours]).tolist():
                 own = hours[(period[hours] == number) & solved[hours]]
                 for first in range(0, len(own), step):
-                    some = self._solve(number, own[first : first + step], out, network)
-                    if len(some.hours):
+                    for some in self._solve(number, own[first : first + step], out, network):
                         if is_ac and len(unfed):
                             unfed = np.maximum(unfed, np.abs(some.link_slack.real).max(axis=0))
+                        out_of_range += int(some.ac.is_out_of_range.sum()) if is_ac else 0
                         yield some
         self._warn_of_unfed_islands(unfed)
         if sum(map(len, self.failed.values())) == len(self.clock):
-            could_be_dc = model is None and "no dispatch" not in self.failed
-            advice = "; the model 'dc' needs no convergence" if could_be_dc else ""
+            advice = "" if "no dispatch" in self.failed else _NO_AC if model else _TRY_DC
             raise InputError(f"no hour has flows: {next(iter(self.failed))}{advice}")
+        if is_ac and self.is_dispatched:
+            failed = sum(map(len, self.failed.values())) - int((~solved).sum())
+            warn_of_weak_support(failed, out_of_range)
 
     def _warn_of_unfed_islands(self, mw_by_end: Floats) -> None:
         for end in np.flatnonzero(mw_by_end > IDLE_MW).tolist():
             warn(
-                f"link {self.assets.links.ids[end // 2]!r} ends in an island without a generator, "
-                f"and misses its load and losses by up to {mw_by_end[end]:,.6g} MW; that is "
-                "counted as the link's, but not as flow or loss elsewhere"
+                f"link {self.assets.links.ids[end // 2]!r} ends in an island without a generator"
+                f"{' that runs' * self.is_dispatched}, and misses its load and losses by up to "
+                f"{mw_by_end[end]:,.6g} MW; that is counted as the link's, but not as flow or "
+                "loss elsewhere"
             )
 
     def _solve(
         self, period: int, hours: Integers, out: Integers, network: AcNetwork | DcNetwork | None
-    ) -> Snapshots:
+    ) -> Iterator[Snapshots]:
         if not isinstance(network, AcNetwork):
-            return Snapshots(self, period, hours, out, network)
+            yield Snapshots(self, period, hours, out, network)
+            return
+        self.require_link_flows()
         injections = self.injections.select(hours)
-        load = complex_load(self.case, injections.demand, hours)
-        if len(injections[InjectionKind.SHED].bus):
-            whole = injections.demand.matrix()
-            load *= 1 - injections.by_bus(InjectionKind.SHED) / np.where(whole > 0, whole, np.inf)
-        if len(self.assets.links):
-            self.require_link_flows()
-            load -= injections.by_bus(InjectionKind.LINK_END)
-        flow = AcFlow.solve(network, injections[InjectionKind.GENERATOR].mw, load)
-        for row in np.flatnonzero(~flow.converged).tolist():
-            reason = next(
-                (known for known in self.failed if known != "no dispatch"), flow.failure(row)
-            )
-            self.failed.setdefault(reason, []).append(int(hours[row]))
-        kept = flow.converged
-        return Snapshots(self, period, hours[kept], out, None, flow.select(kept))
+        output, load = injections[InjectionKind.GENERATOR].mw, fixed_load(injections, hours)
+        groups: Iterable[tuple[Integers | slice, AcNetwork, Roles | None]]
+        if self.is_dispatched:
+            groups = as_dispatched(network, injections, voltages_of(self.market, hours))
+        else:
+            self.warn_of_balancing_slacks(np.flatnonzero(network.kind == SLACK), network.island)
+            groups = [(slice(None), network, None)]
+        for rows, own, roles in groups:
+            flow = AcFlow.solve(own, output[rows], load[rows], roles)
+            for row in np.flatnonzero(~flow.converged).tolist():
+                reason = next(
+                    (known for known in self.failed if known != "no dispatch"), flow.failure(row)
+                )
+                self.failed.setdefault(reason, []).append(int(hours[rows][row]))
+            if (kept := flow.converged).any():
+                yield Snapshots(self, period, hours[rows][kept], out, None, flow.select(kept))
 
 
 def _has_offers(case: Case) -> bool:

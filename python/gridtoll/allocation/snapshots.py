@@ -104,6 +104,8 @@ class Snapshots:
                 f"and load exceeds generation in its island by {mw:,.6g} MW; balance p_mw{whose}, "
                 "or give a market"
             )
+        unbalanced = slacks[(np.abs(lack) > IDLE_MW).any(axis=0)]
+        self.operation.warn_of_balancing_slacks(unbalanced, island)
         power = self.scheduled_power.copy()
         power[:, : len(bus)] += (
             lack[:, island[bus]] * bus_shares(np.abs(power[:, : len(bus)]), bus, live) * takes_up
@@ -118,16 +120,19 @@ class Snapshots:
 
     @cached_property
     def link_slack(self) -> Complexes:
-        """MVA that each link end takes up, as the AC slack of an island without a generator."""
+        """MVA that each link end takes up, as the AC slack of an island that no unit supplies."""
         case, links, network = self.operation.case, self.operation.assets.links, self.ac.network
         bus, live = links.bus.ravel(), np.repeat(links.live, 2)
-        island, generators = network.island, generator_buses(case)[live_generators(case)]
+        island, generators = network.island, generator_buses(case)[network.suppliers]
         is_slack = (network.kind == SLACK) & np.isin(
             island, np.setdiff1d(island[bus[live]], island[generators])
         )
+        if network.converters is not None:
+            is_slack |= network.converters
         if not is_slack.any():
             return np.zeros((len(self.hours), len(bus)), dtype=np.complex128)
-        rest = (network.injections(self.ac.voltage) + self.ac.load) * is_slack
+        rest = network.injections(self.ac.voltage) + self.ac.load
+        rest = (rest - sum_by(self.ac.generation, generator_buses(case), len(island))) * is_slack
         unowned = (np.abs(rest) > IDLE_MW).any(axis=0)
         unowned[bus[live]] = False
         message = "is a slack with no generator or link; make a link's end this island's slack"

@@ -87,7 +87,7 @@ class Transactions:
         if flow is None:
             factors = (snapshots.dc.flows(unit) - snapshots.dc.factorise().idle_flow())[np.newaxis]
         else:
-            factors = flow.network.flow_sensitivities(flow.voltage, unit)
+            factors = flow.flow_sensitivities(unit)
         if routes.size == 0:
             return factors
         return np.dstack([factors, np.broadcast_to(routes, (len(factors), *routes.shape))])
@@ -116,7 +116,8 @@ class Transactions:
         flows = np.empty((len(snapshots.hours), len(added), len(operation.assets)))
         flows[..., branches:] = snapshots.sent[:, np.newaxis, branches:] + added[:, buses:]
         for at, name in enumerate(self.ids):
-            flow = AcFlow.solve(base.network, base.scheduled, base.load - added[at, :buses])
+            load = base.load - added[at, :buses]
+            flow = AcFlow.solve(base.network, base.scheduled, load, base.roles)
             for row in np.flatnonzero(~flow.converged)[:1].tolist():
                 when = operation.clock.describe(int(snapshots.hours[row]))
                 raise InputError(f"with transaction {name!r}, at {when}: {flow.failure(row)}")

@@ -152,6 +152,18 @@ def live_generators(case: Case) -> Flags:
     return rows_of(case, "generators").in_service() & live_buses(case)[generator_buses(case)]
 
 
+@once_per_case
+def condensers(case: Case) -> Flags:
+    """The generators in service that hold their voltage when a dispatch leaves them idle."""
+    table = case.generators
+    lacks_capacity = (numbers(table, "p_max_mw") == 0) & (numbers(table, "p_min_mw", 0) == 0)
+    if case.available_mw is not None:
+        lacks_capacity[positions(case.available_mw.ids, texts(table, "generator"))] = False
+    marked = numbers(table, "condenser")
+    is_condenser = np.where(np.isnan(marked), lacks_capacity, marked != 0)
+    return np.asarray(is_condenser & live_generators(case))
+
+
 def running(case: Case, hours: Integers | slice) -> Flags:
     """Hours by generators: in service, and within their on/off hours of the day."""
     clock, table = periods_of(case)[hours].local(), case.on_off_hours

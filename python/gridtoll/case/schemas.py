@@ -82,8 +82,8 @@ GENERATORS = Schema(
             "condenser",
             "flag",
             "synchronous_condenser condensador condensador_sincrono compensador_sincrono",
-            about="Whether it holds its voltage in an hour in which it produces nothing. By "
-            "default only a unit with no capacity does.",
+            about="Whether it holds its voltage in an hour in which a dispatch leaves it "
+            "idle. By default only a unit whose `p_max_mw` is 0 does.",
         ),
         IN_SERVICE,
         Field(

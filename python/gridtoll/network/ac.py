@@ -11,7 +11,7 @@ import numpy as np
 from gridtoll import _core
 from gridtoll.case.case import Case, branch_ends, require_case, rows_of
 from gridtoll.case.demand import generator_buses, live_branches, live_buses, live_generators
-from gridtoll.errors import raise_if_any
+from gridtoll.errors import raise_if_any, some_of, warn
 from gridtoll.network.dc import BASE_MVA, slack_preference
 from gridtoll.network.links import Links
 from gridtoll.support.arrays import Complexes, Flags, Floats, Integers, numbers, texts
@@ -34,6 +34,10 @@ class AcNetwork:
     charging: Complexes
     ratio: Complexes
     shunt: Complexes
+    # Only under a market's dispatch, by bus: whether no unit in its island produces, and whether
+    # it is one of the link ends that stand in for them.
+    stopped: Flags | None = None
+    converters: Flags | None = None
 
     @classmethod
     def of(cls, case: Case) -> AcNetwork:
@@ -78,21 +82,37 @@ class AcNetwork:
         return components(len(self.shunt), self.from_bus[live], self.to_bus[live])
 
     @cached_property
+    def suppliers(self) -> Flags:
+        """The generators that can supply their island."""
+        live = live_generators(self.case)
+        return live if self.stopped is None else live & ~self.stopped[generator_buses(self.case)]
+
+    @cached_property
     def kind(self) -> Integers:
         """An island whose marked slack has no generator takes its first bus that has one, or
         else the end of a link."""
         case, count = self.case, len(self.shunt)
         marked = np.array(texts(case.buses, "type"))
-        generates = np.bincount(generator_buses(case), live_generators(case), count) > 0
+        generates = np.bincount(generator_buses(case), self.suppliers, count) > 0
         kind = np.where(generates & (marked != "pq"), REGULATED, LOAD)
-        kind[generates & (marked == "slack")] = SLACK
+        if self.stopped is None:
+            kind[generates & (marked == "slack")] = SLACK
+        else:
+            # Under a dispatch it is only the reference: one to an island, with a unit or without.
+            fed = self.island[generates if self.converters is None else generates | self.converters]
+            order = slack_preference(case)
+            order = order[((marked == "slack") & np.isin(self.island, fed))[order]]
+            kind[order[np.unique(self.island[order], return_index=True)[1]]] = SLACK
         lacking = ~np.isin(self.island, self.island[kind == SLACK])
         if lacking.any():
             order = slack_preference(case)
             order = order[np.argsort(-(kind + generates)[order], kind="stable")]
             links = Links.of(case)
             converts = np.isin(np.arange(count), links.bus[links.live])
-            order = order[lacking[order] & (generates | converts | (marked == "slack"))[order]]
+            able = generates | converts | (marked == "slack")
+            if self.stopped is not None and self.converters is not None:
+                able = able & ~self.stopped | self.converters
+            order = order[(lacking & able)[order]]
             kind[order[np.unique(self.island[order], return_index=True)[1]]] = SLACK
         return kind.astype(np.int64)
 
@@ -108,15 +128,24 @@ class AcNetwork:
             (self.from_bus, self.to_bus), self.two_ports, np.angle(self.ratio), self.shunt, kind
         )
 
+    @property
+    def bus_voltage(self) -> Floats:
+        """What a bus holds if its generators have no `v_set`."""
+        size = numbers(self.case.buses, "v_pu", 1)
+        return np.where(size == 0, 1, size)
+
     def start(self) -> tuple[Complexes, bool]:
         """The voltages that buses hold, or start from, and whether they have angles."""
-        case = self.case
-        size = numbers(case.buses, "v_pu", 1)
+        case, size = self.case, self.bus_voltage
         setting = numbers(case.generators, "v_set")
-        size[size == 0] = 1
         bus = generator_buses(case)
-        holds = live_generators(case) & (setting > 0) & (self.kind[bus] != LOAD)
+        holds = self.suppliers & (setting > 0) & (self.kind[bus] != LOAD)
         size[bus[holds]] = setting[holds]
+        if self.stopped is None and (differs := holds & (np.abs(size[bus] - setting) > 1e-6)).any():
+            warn(
+                "the generators at each of these buses differ in v_set, and the last row's is "
+                f"held: {some_of(case.buses['bus'].take(np.unique(bus[differs])).to_pylist())}"
+            )
         angle = np.radians(numbers(case.buses, "angle_deg", 0))
         return np.where(self.dead, 0, size * np.exp(1j * angle)), bool(
             angle[self.kind != SLACK].any()
@@ -156,33 +185,9 @@ class AcNetwork:
     ) -> Complexes:
         """`sides` is hours by right-hand sides by buses; `extra` joins each hour's diagonal."""
         values = np.array(sides.conj() if transposed else sides, dtype=np.complex128, order="C")
-        self.grid.solve(
-            False, transposed, np.ascontiguousarray(extra + self.dead, dtype=np.complex128), values
-        )
+        diagonal = np.ascontiguousarray(extra + self.dead, dtype=np.complex128)
+        self.grid.solve(False, transposed, diagonal, None, values)
         return values.conj() if transposed else values
-
-    def flow_sensitivities(self, voltage: Complexes, injections: Floats) -> Floats:
-        """MW at each from end per unit of each row of `injections`: hours, rows, branches."""
-        change = np.array(
-            np.broadcast_to(injections, (len(voltage), *injections.shape)),
-            dtype=np.complex128,
-            order="C",
-        )
-        self.grid.solve(True, False, np.ascontiguousarray(voltage), change)
-        now = voltage[:, np.newaxis]
-        moved = now * (change.imag + 1j * change.real)
-        by_voltage = moved[..., self.from_bus] * self.end_currents(now).conj()
-        return np.asarray(
-            (by_voltage + now[..., self.from_bus] * self.end_currents(moved).conj()).real
-        )
-
-    def loss_sensitivities(self, voltage: Complexes) -> Floats:
-        """MW of branch losses per MW injected at each bus and withdrawn at the slack."""
-        matrix = self.branch_admittances
-        pull = voltage * ((matrix + matrix.conj().T) @ voltage.T).T.conj()
-        gradient = np.ascontiguousarray(-pull.imag + 1j * pull.real)
-        self.grid.solve(True, True, np.ascontiguousarray(voltage), gradient)
-        return np.asarray(gradient.real)
 
 
 def components(count: int, first: Integers, second: Integers) -> Integers:

@@ -11,20 +11,22 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from gridtoll.case.case import Case, require_case
-from gridtoll.case.demand import complex_load, generator_buses, live_generators
+from gridtoll.case.demand import generator_buses, live_generators
 from gridtoll.case.hourly import Hourly
 from gridtoll.case.outages import outage_sets
 from gridtoll.errors import InputError, require_choice, warn
 from gridtoll.network.ac import AcNetwork
-from gridtoll.network.ac_flow import AcFlow
+from gridtoll.network.ac_flow import AcFlow, fixed_load, warn_of_weak_support
+from gridtoll.network.balancing import as_dispatched, voltages_of
 from gridtoll.network.dc import DcNetwork, Susceptance, topology_flows
 from gridtoll.network.injections import InjectionKind
 from gridtoll.network.interfaces import interface_table, transfer_tables
 from gridtoll.network.links import Links
 from gridtoll.network.schedule import Schedule
-from gridtoll.results import Result, records_inputs
+from gridtoll.results import Result, inherits_susceptance, records_inputs, warn_of_other_susceptance
 from gridtoll.support.arrays import (
     Complexes,
+    Flags,
     Floats,
     Integers,
     OnProgress,
@@ -45,11 +47,13 @@ _AC_TABLES = (
 _NOTHING_MW = 1e-3
 
 
+@inherits_susceptance
 @records_inputs
 def power_flow(
     case: Case,
     *,
     model: Literal["ac", "dc"] = "ac",
+    market: Result | None = None,
     generation: TableLike = None,
     link_flow: TableLike = None,
     reactive_limits: bool = False,
@@ -64,7 +68,10 @@ def power_flow(
         case: The grid, with its load. A case of one hour serves any number of hours of generation.
         model: "ac" solves S = V conj(Y V) by Newton's method. "dc" is lossless and linear: f = PTDF
             (p - d), plus the flows that phase shifters drive.
-        generation: An hourly table of MW with a column per generator, such as a dispatch's. One
+        market: A dispatch of the case, which gives generation, shed load, link flows and the
+            default `susceptance`. In "ac" the units that run then cover the losses in proportion
+            to their output, and an idle one holds no voltage unless it is a `condenser`.
+        generation: In place of a market, an hourly table of MW with a column per generator. One
             without a column keeps its `p_mw`, as far as that is available.
         link_flow: The same for links: MW sent, negative from the to bus.
         reactive_limits: Whether, in "ac", a bus whose generators reach a reactive limit gives up
@@ -82,50 +89,61 @@ def power_flow(
     """
     require_choice("model", model, ("ac", "dc"))
     require_case(case)
-    schedule = Schedule.of(case, generation, link_flow)
+    if market is None:
+        schedule = Schedule.of(case, generation, link_flow)
+    elif generation is None and link_flow is None:
+        schedule = Schedule.of_market(case, market)
+        warn_of_other_susceptance(market, susceptance)
+    else:
+        raise InputError("a market gives generation and link_flow; pass either it or them")
     injections, clock = schedule.injections, schedule.periods
     if model == "dc":
         topologies = DcNetwork.of(case, susceptance).topologies(clock)
         net = injections.net()
         for topology in topologies if case.links.num_rows else ():
-            _warn_of_unfed_links(case, topology.network.factorise().island(), topology.rows_of(net))
+            island = topology.network.factorise().island()
+            _warn_of_unfed_links(case, island, live_generators(case), topology.rows_of(net))
         return PowerFlow(case, schedule, topology_flows(topologies, net))
-    network, load = AcNetwork.of(case), complex_load(case, injections.demand, schedule.case_hours)
+    network, load = AcNetwork.of(case), fixed_load(injections, schedule.case_hours)
     output = injections[InjectionKind.GENERATOR].mw
-    if case.links.num_rows:
-        load -= injections.by_bus(InjectionKind.LINK_END)
     parts: list[tuple[Integers, AcFlow]] = []
     for rows, out in outage_sets(case, clock):
-        report = after(on_progress, sum(len(done) for done, _ in parts))
-        given = (output, load) if len(rows) == len(clock) else (output[rows], load[rows])
-        parts.append(
-            (
-                rows,
-                AcFlow.solve(
-                    network.without(out),
-                    *given,
-                    reactive_limits=reactive_limits,
-                    on_progress=report,
-                ),
-            )
+        standing = network.without(out)
+        groups = (
+            [(np.arange(len(rows)), standing, None)]
+            if market is None
+            else as_dispatched(standing, injections.select(rows), voltages_of(market, rows))
         )
+        for some, own, roles in groups:
+            report, hours = after(on_progress, sum(len(done) for done, _ in parts)), rows[some]
+            given = (output, load) if len(hours) == len(clock) else (output[hours], load[hours])
+            flow = AcFlow.solve(
+                own, *given, roles, reactive_limits=reactive_limits, on_progress=report
+            )
+            parts.append((hours, flow))
     for _, part in parts if case.links.num_rows else ():
         taken_up = part.network.injections(part.voltage).real + part.load.real
-        _warn_of_unfed_links(case, part.network.island, taken_up)
+        _warn_of_unfed_links(case, part.network.island, part.network.suppliers, taken_up)
+    if market is not None:
+        failed = sum(int((~part.converged).sum()) for _, part in parts)
+        warn_of_weak_support(
+            failed - int(np.isnan(output).any(axis=1).sum()),
+            sum(int(part.is_out_of_range.sum()) for _, part in parts),
+        )
     return PowerFlow(case, schedule, parts)
 
 
-def _warn_of_unfed_links(case: Case, island: Integers, imbalance: Floats) -> None:
+def _warn_of_unfed_links(case: Case, island: Integers, suppliers: Flags, imbalance: Floats) -> None:
     """Links are held at their schedule, so without a generator nothing real takes up the rest."""
     links = Links.of(case)
-    fed = island[generator_buses(case)[live_generators(case)]]
+    fed = island[generator_buses(case)[suppliers]]
     for number in np.setdiff1d(island[links.bus[links.live]], fed).tolist():
         mw = np.fmax.reduce(np.abs(imbalance[:, island == number].sum(axis=1)))
         if mw > _NOTHING_MW:
             bus = case.buses["bus"][int(np.argmax(island == number))].as_py()
             warn(
-                f"the island of bus {bus} has no generator, and its links miss its load and losses "
-                f"by up to {mw:,.6g} MW, which its slack takes up"
+                f"the island of bus {bus} has no generator that runs, and its links miss its load "
+                f"and losses by up to {mw:,.6g} MW, which its slack takes up"
             )
 
 

@@ -1,8 +1,8 @@
-"""What generators and links are set to, when no market dispatches them."""
+"""What generators and links are set to in a power flow."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,10 +12,16 @@ from gridtoll.case.hourly import as_hourly, periods_in
 from gridtoll.case.periods import Periods
 from gridtoll.case.transfers import link_bounds
 from gridtoll.errors import InputError, raise_if_any, some_of, warn
-from gridtoll.network.injections import Injections
+from gridtoll.network.injections import InjectionKind, Injections
 from gridtoll.network.links import by_direction, live_links
+from gridtoll.results import Result
 from gridtoll.support.arrays import Flags, Floats, Integers, TableLike, numbers, texts
 from gridtoll.tables.names import positions
+
+NO_LINK_FLOWS = (
+    "a dispatch by the model 'single_node' does not say what the links carry; "
+    "give a market of another model"
+)
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,30 @@ class Schedule:
         hours = slice(None) if len(periods) == len(own) else np.zeros(len(periods), dtype=np.int64)
         demand = Demand.of(case).select(hours)
         return cls(periods, hours, flow, Injections.of(case, demand, output, by_direction(flow)))
+
+    @classmethod
+    def of_market(cls, case: Case, market: Result) -> Schedule:
+        """A dispatch's generation, link flows and shed load."""
+        tables = market.tables if isinstance(market, Result) else []
+        if not {"generation", "shed"} <= set(tables):
+            raise InputError("market must be the result of dispatch")
+        generation, shed = (as_hourly(market[name], name)[0] for name in ("generation", "shed"))
+        if (shed.ids, generation.ids) != (
+            texts(case.buses, "bus"),
+            texts(case.generators, "generator"),
+        ):
+            raise InputError(
+                "market must be a dispatch of this case, with its buses and generators"
+            )
+        if live_links(case).any() and market.settings.get("model") == "single_node":
+            raise InputError(NO_LINK_FLOWS)
+        own = cls.of(case, generation, market["link_flow"] if "link_flow" in tables else None)
+        buses = np.flatnonzero(np.nan_to_num(shed).any(axis=0))
+        sent, unserved = by_direction(own.link_flow), (buses, np.asarray(shed)[:, buses])
+        output = own.injections[InjectionKind.GENERATOR].mw
+        return replace(
+            own, injections=Injections.of(case, own.injections.demand, output, sent, unserved)
+        )
 
 
 def _overlay(

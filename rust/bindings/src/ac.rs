@@ -1,6 +1,6 @@
 //! The AC network.
 
-use gridtoll_core::ac::{AcNetwork, Kind, Schedule, System, TwoPort};
+use gridtoll_core::ac::{AcNetwork, Kind, Roles, Schedule, System, TwoPort};
 use numpy::{
     Complex64, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2, PyReadwriteArrayDyn,
 };
@@ -10,6 +10,22 @@ use pyo3::types::PyDict;
 
 use crate::network::to_numpy;
 use crate::runner::{indices, rows, run, to_python};
+
+/// The fields of `gridtoll.network.balancing.Roles` that are by bus.
+#[derive(FromPyObject)]
+struct RoleColumns<'py> {
+    held: PyReadonlyArray2<'py, f64>,
+    share: PyReadonlyArray2<'py, f64>,
+    slack: PyReadonlyArray1<'py, i64>,
+}
+
+fn with_roles<T>(
+    columns: Option<RoleColumns>,
+    body: impl FnOnce(Option<Roles>) -> PyResult<T>,
+) -> PyResult<T> {
+    let Some(RoleColumns { held, share, slack }) = &columns else { return body(None) };
+    body(Some(Roles { held: rows(held)?, share: rows(share)?, slack: &indices(slack) }))
+}
 
 #[pyclass(frozen, module = "gridtoll._core")]
 pub struct AcGrid(AcNetwork);
@@ -49,15 +65,17 @@ impl AcGrid {
         py.detach(|| AcNetwork::new(branches, shunts, kinds)).map(Self).map_err(to_python)
     }
 
+    /// `controls` are the reactive limits and the roles.
     fn power_flow<'py>(
         &self,
         py: Python<'py>,
         power: PyReadonlyArray2<Complex64>,
         start: (PyReadonlyArray1<Complex64>, bool),
-        reactive_limits: Option<PyReadonlyArray2<f64>>,
+        controls: (Option<PyReadonlyArray2<f64>>, Option<RoleColumns>),
         mut voltage: PyReadwriteArray2<Complex64>,
         report: Option<Py<PyAny>>,
     ) -> PyResult<Bound<'py, PyDict>> {
+        let (reactive_limits, roles) = controls;
         let reactive_limits =
             reactive_limits.as_ref().map(rows).transpose()?.map(|limits| limits.as_chunks().0);
         let schedule = Schedule {
@@ -65,9 +83,14 @@ impl AcGrid {
             start: start.0.as_slice()?,
             has_angles: start.1,
             reactive_limits,
+            roles: None,
         };
         let voltage = voltage.as_slice_mut()?;
-        let hours = run(py, report, |progress| self.0.power_flow(schedule, voltage, progress))?;
+        let hours = with_roles(roles, |roles| {
+            run(py, report, |progress| {
+                self.0.power_flow(Schedule { roles, ..schedule }, voltage, progress)
+            })
+        })?;
         let columns = PyDict::new(py);
         columns.set_item(
             "converged",
@@ -88,11 +111,14 @@ impl AcGrid {
         jacobian: bool,
         adjoint: bool,
         states: PyReadonlyArray2<Complex64>,
+        roles: Option<RoleColumns>,
         mut values: PyReadwriteArrayDyn<Complex64>,
     ) -> PyResult<()> {
         let (states, values) = (rows(&states)?, values.as_slice_mut()?);
         let system = if jacobian { System::Jacobian } else { System::Admittance };
-        run(py, None, |progress| self.0.solve(system, adjoint, states, values, progress))
+        with_roles(roles, |roles| {
+            run(py, None, |progress| self.0.solve(system, adjoint, states, roles, values, progress))
+        })
     }
 
     fn end_powers(

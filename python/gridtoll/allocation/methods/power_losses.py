@@ -13,6 +13,7 @@ from gridtoll.allocation.link_users import LinkUsers
 from gridtoll.allocation.methods.declaration import GENERATOR_SHARE, LossShares, loss_method
 from gridtoll.allocation.methods.sources import CASTILLO, CONEJO_COMPARISON
 from gridtoll.allocation.snapshots import Snapshots
+from gridtoll.network.ac import SLACK
 from gridtoll.support.arrays import sum_by
 
 _NOTHING_MVA = 1e-6
@@ -60,7 +61,12 @@ def incremental(snapshots: Snapshots) -> LossShares:
     P_i dL/dP_i, against its slack. Link ends are injections too, and their shares go to the link's
     users, who bear its own loss half upstream and half downstream."""
     network, bus = snapshots.ac.network, snapshots.operation.participant_bus
-    factors = network.loss_sensitivities(snapshots.ac.voltage)[:, bus]
+    snapshots.operation.warn_of_unmarked_slacks(
+        np.flatnonzero(network.kind == SLACK),
+        network.island,
+        "marginal losses are measured from it",
+    )
+    factors = snapshots.ac.loss_sensitivities()[:, bus]
     marginal, island = snapshots.participant_power * factors, network.island
     loss, total = (
         sum_by(values, island[at], island.max() + 1)

@@ -57,6 +57,9 @@ def areas_of_influence(billing: Billing, *, reference: Any = None) -> Iterator[B
     billing.why_unpaid = "it is idle, or no one adds to its flow"
     agents, buses = billing.payers, billing.operation.case.buses.num_rows
     for snapshots in billing.snapshots():
+        if reference is None:
+            grid, why = snapshots.dc.factorise(), "these charges move with that reference"
+            billing.operation.warn_of_unmarked_slacks(grid.slacks(), grid.island(), why)
         links, signed = LinkCharges(billing, snapshots), snapshots.participant_power
         power = np.hstack([np.maximum(signed, 0), np.maximum(-signed, 0)])
         by_participant, count = np.ascontiguousarray(power.T), signed.shape[1]

@@ -122,6 +122,8 @@ class Injections:
             "q_max_mvar": reactive[1],
         }
         row |= {"v_set": _number(element, "vm_pu", np.nan), "in_service": bool(element.in_service)}
+        # An external grid is a source of voltage whatever it exchanges.
+        row |= {"condenser": True} if kind == "ext_grid" else {}
         self.generators.append(row | self._cost(kind, element.Index, sign, row))
 
     def _cost(self, kind: str, index: int, sign: int, row: Row) -> Row:

@@ -40,7 +40,7 @@ def to_sheets(file: File, fields: Fields) -> dict[str, Sheet]:
     sheets = {
         "buses": _buses(bus, _labels(fields, "bus_name", bus), no_load_mw),
         "branches": _branches(branch, _BASE_MVA / base.item()),
-        "generators": _generators(gen, _labels(fields, "genfuel", gen), costs),
+        "generators": _generators(gen, fields, costs),
     }
     transfers = {"interfaces": read_interfaces(file, fields), "links": links}
     sheets |= {name: sheet for name, sheet in transfers.items() if sheet is not None}
@@ -111,11 +111,12 @@ def _branches(branch: Matrix, rebase: float) -> Sheet:
     )
 
 
-def _generators(gen: Matrix, fuels: list[str] | None, costs: list[Cost] | None) -> Sheet:
+def _generators(gen: Matrix, fields: Fields, costs: list[Cost] | None) -> Sheet:
+    is_condenser = [kind == "SC" or None for kind in _labels(fields, "gentype", gen) or ()]
     return gen.sheet(
         generator=gen.row_numbers(),
         bus=ids(gen["GEN_BUS"]),
-        technology=fuels,
+        technology=_labels(fields, "genfuel", gen),
         p_mw=gen["PG"],
         q_mvar=gen["QG"],
         p_min_mw=gen["PMIN"],
@@ -123,6 +124,7 @@ def _generators(gen: Matrix, fuels: list[str] | None, costs: list[Cost] | None) 
         q_min_mvar=gen["QMIN"],
         q_max_mvar=gen["QMAX"],
         v_set=gen["VG"],
+        condenser=is_condenser if any(is_condenser) else None,
         in_service=gen["GEN_STATUS"] > 0,
         marginal_cost=costs and np.array([cost.marginal for cost in costs]),
         quadratic_cost=costs and np.array([cost.quadratic for cost in costs]),

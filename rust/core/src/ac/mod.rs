@@ -1,15 +1,18 @@
 //! The AC model of a grid: power flow, and solves with its Jacobian and its admittances.
 
+mod balancing;
 mod newton;
 
 use faer::c64;
 use rayon::prelude::*;
 
+pub use balancing::Roles;
 pub use newton::{Convergence, Schedule};
 
 use crate::error::require;
 use crate::linalg::blocks::{Block, Factors, Pair, Pattern};
 use crate::{Progress, Result};
+use balancing::Balancing;
 
 /// What a bus holds fixed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,6 +23,8 @@ pub enum Kind {
     Regulated,
     /// Its voltage.
     Slack,
+    /// Its angle and its reactive power: a slack bus in an hour in which it holds no voltage.
+    Reference,
 }
 
 /// A branch in per unit.
@@ -132,8 +137,12 @@ impl AcNetwork {
                 power += term;
             }
             let own = &mut factors.entries[self.row(bus)[0].place as usize];
-            let more: Block =
-                [1.0 - p - p * power.im, q * power.re, q * power.re, 1.0 - q + q * power.im];
+            let more: Block = [
+                1.0 - p - p * power.im,
+                p * q * power.re,
+                p * q * power.re,
+                1.0 - q + q * power.im,
+            ];
             own.iter_mut().zip(more).for_each(|(own, more)| *own += more);
         }
         factors.factorise();
@@ -153,11 +162,13 @@ impl AcNetwork {
 
     /// Solves in place. `states` is hours by buses, and `values` hours by sides by buses. With
     /// `adjoint`, the matrix is transposed as a real one, which for admittances also conjugates.
+    /// With `roles` the Jacobian has each hour's own kinds and, unless `adjoint`, its shared slack.
     pub fn solve(
         &self,
         system: System,
         adjoint: bool,
         states: &[c64],
+        roles: Option<Roles>,
         values: &mut [c64],
         progress: &Progress,
     ) -> Result<()> {
@@ -166,35 +177,55 @@ impl AcNetwork {
             states.len().is_multiple_of(buses) && values.len().is_multiple_of(states.len()),
             "the shape of the right-hand sides",
         )?;
+        roles.map_or(Ok(()), |roles| roles.validate(self, states.len()))?;
         if values.is_empty() {
             return Ok(());
         }
         let per_hour = values.len() / (states.len() / buses);
-        (states.par_chunks(buses).zip(values.par_chunks_mut(per_hour))).try_for_each_init(
-            || (Factors::new(&self.pattern), vec![[0.0; 2]; buses]),
-            |(factors, pairs), (state, values)| {
-                match system {
-                    System::Jacobian => self.factorise_jacobian(state, &self.kinds, factors),
-                    System::Admittance => self.factorise_admittance(state, factors),
-                }
-                for side in values.chunks_mut(buses) {
-                    for ((pair, value), kind) in pairs.iter_mut().zip(&*side).zip(&self.kinds) {
-                        let [p, q] = if matches!(system, System::Jacobian) {
-                            kind.unknowns()
-                        } else {
-                            [1.0; 2]
-                        };
-                        *pair = [p * value.re, q * value.im];
+        (states.par_chunks(buses).zip(values.par_chunks_mut(per_hour)).enumerate())
+            .try_for_each_init(
+                || {
+                    let balancing = roles.map(|roles| Balancing::new(self, roles));
+                    (
+                        Factors::new(&self.pattern),
+                        vec![[0.0; 2]; buses],
+                        self.kinds.clone(),
+                        balancing,
+                    )
+                },
+                |(factors, pairs, kinds, balancing), (hour, (state, values))| {
+                    if let Some(balancing) = balancing {
+                        balancing.read(hour, kinds);
                     }
-                    factors.solve(pairs, adjoint);
-                    side.iter_mut()
-                        .zip(&*pairs)
-                        .for_each(|(value, &[re, im])| *value = c64::new(re, im));
-                    progress.proceed()?;
-                }
-                Ok(())
-            },
-        )
+                    match system {
+                        System::Jacobian => self.factorise_jacobian(state, kinds, factors),
+                        System::Admittance => self.factorise_admittance(state, factors),
+                    }
+                    let mut balancing = balancing.as_mut().filter(|_| !adjoint);
+                    if let Some(balancing) = &mut balancing {
+                        balancing.respond(kinds, factors);
+                    }
+                    for side in values.chunks_mut(buses) {
+                        for ((pair, value), kind) in pairs.iter_mut().zip(&*side).zip(&*kinds) {
+                            let [p, q] = if matches!(system, System::Jacobian) {
+                                kind.unknowns()
+                            } else {
+                                [1.0; 2]
+                            };
+                            *pair = [p * value.re, q * value.im];
+                        }
+                        factors.solve(pairs, adjoint);
+                        if let Some(balancing) = &mut balancing {
+                            balancing.complete(state, |slack| side[slack].re, pairs);
+                        }
+                        side.iter_mut()
+                            .zip(&*pairs)
+                            .for_each(|(value, &[re, im])| *value = c64::new(re, im));
+                        progress.proceed()?;
+                    }
+                    Ok(())
+                },
+            )
     }
 
     /// Fills `out`, hours by branches, with the power that enters each branch at one end.
@@ -226,6 +257,9 @@ impl Kind {
     /// 1 if its angle is unknown, and 1 if its magnitude is.
     #[inline(always)]
     fn unknowns(self) -> Pair {
-        [f64::from(self != Self::Slack), f64::from(self == Self::Load)]
+        [
+            f64::from(matches!(self, Self::Load | Self::Regulated)),
+            f64::from(matches!(self, Self::Load | Self::Reference)),
+        ]
     }
 }

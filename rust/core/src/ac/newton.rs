@@ -3,6 +3,7 @@
 use faer::c64;
 use rayon::prelude::*;
 
+use super::balancing::{Balancing, Roles};
 use super::{AcNetwork, Kind};
 use crate::error::require;
 use crate::linalg::blocks::{Factors, Pair};
@@ -26,8 +27,11 @@ pub struct Schedule<'a> {
     pub start: &'a [c64],
     /// Whether the guess has angles of its own.
     pub has_angles: bool,
-    /// By bus, the least and the most reactive power of its generators, if that is enforced.
+    /// By bus, the least and the most reactive power of its generators, if that is enforced:
+    /// once for all hours, or for each.
     pub reactive_limits: Option<&'a [[f64; 2]]>,
+    /// Which buses hold a voltage and cover the losses, if that changes by the hour.
+    pub roles: Option<Roles<'a>>,
 }
 
 /// How an hour's power flow ended.
@@ -59,19 +63,25 @@ impl AcNetwork {
             "the shape of the schedule",
         )?;
         require(
-            schedule.reactive_limits.is_none_or(|limits| limits.len() == buses),
+            schedule
+                .reactive_limits
+                .is_none_or(|limits| [buses, voltage.len()].contains(&limits.len())),
             "the shape of the reactive limits",
         )?;
+        schedule.roles.map_or(Ok(()), |roles| roles.validate(self, voltage.len()))?;
         let blocks: Result<Vec<Vec<_>>> = (schedule
             .power
             .par_chunks(BLOCK_HOURS * buses)
             .zip(voltage.par_chunks_mut(BLOCK_HOURS * buses)))
         .with_max_len(1)
-        .map(|(power, voltage)| {
+        .enumerate()
+        .map(|(block, (power, voltage))| {
             let mut newton = Newton::new(self, schedule);
             let hours = power.chunks(buses).zip(voltage.chunks_mut(buses));
-            hours
-                .map(|(power, voltage)| progress.advance(1).map(|()| newton.hour(power, voltage)))
+            (hours.zip(block * BLOCK_HOURS..))
+                .map(|((power, voltage), hour)| {
+                    progress.advance(1).map(|()| newton.hour(hour, power, voltage))
+                })
                 .collect()
         })
         .collect();
@@ -84,6 +94,7 @@ struct Newton<'a> {
     schedule: Schedule<'a>,
     factors: Factors<'a>,
     kinds: Vec<Kind>,
+    balancing: Option<Balancing<'a>>,
     target: Vec<c64>,
     /// The last solution without limits.
     previous: Option<Vec<c64>>,
@@ -102,6 +113,7 @@ impl<'a> Newton<'a> {
             schedule,
             factors: Factors::new(&network.pattern),
             kinds: network.kinds.clone(),
+            balancing: schedule.roles.map(|roles| Balancing::new(network, roles)),
             target: vec![c64::ZERO; buses],
             previous: None,
             step: vec![[0.0; 2]; buses],
@@ -111,15 +123,17 @@ impl<'a> Newton<'a> {
         }
     }
 
-    fn hour(&mut self, power: &[c64], voltage: &mut [c64]) -> Convergence {
+    fn hour(&mut self, hour: usize, power: &[c64], voltage: &mut [c64]) -> Convergence {
         self.kinds.copy_from_slice(&self.network.kinds);
-        self.target.copy_from_slice(power);
-        let mut result = self.solve_from_any_start(voltage);
+        if let Some(balancing) = &mut self.balancing {
+            balancing.read(hour, &mut self.kinds);
+        }
+        let mut result = self.solve_from_any_start(power, voltage);
         if result.converged {
             self.previous = Some(voltage.to_vec());
         }
         for _ in 0..MOST_LIMIT_ROUNDS {
-            if !result.converged || !self.hold_limits(power, voltage) {
+            if !result.converged || !self.hold_limits(hour, power, voltage) {
                 break;
             }
             let iterations = result.iterations;
@@ -132,20 +146,35 @@ impl<'a> Newton<'a> {
         result
     }
 
-    fn solve_from_any_start(&mut self, voltage: &mut [c64]) -> Convergence {
+    fn solve_from_any_start(&mut self, power: &[c64], voltage: &mut [c64]) -> Convergence {
         let (previous, mut best) = (self.previous.clone(), None::<Convergence>);
         let given = Some(self.schedule.start).filter(|_| self.schedule.has_angles);
         for start in previous.as_deref().into_iter().chain(given) {
+            self.target.copy_from_slice(power);
             voltage.copy_from_slice(start);
+            self.hold_voltages(voltage);
             let result = self.iterate(voltage);
             if result.converged {
                 return result;
             }
             best = best.filter(|best| best.mismatch <= result.mismatch).or(Some(result));
         }
+        self.target.copy_from_slice(power);
         self.guess(voltage);
+        self.hold_voltages(voltage);
         let result = self.iterate(voltage);
         best.filter(|best| !result.converged && best.mismatch <= result.mismatch).unwrap_or(result)
+    }
+
+    fn is_balanced(&self, bus: usize) -> bool {
+        self.balancing.as_ref().is_some_and(|balancing| balancing.is_balanced(bus))
+    }
+
+    fn hold_voltages(&self, voltage: &mut [c64]) {
+        let held = self.balancing.as_ref().map_or(&[][..], |balancing| balancing.held);
+        for (voltage, held) in voltage.iter_mut().zip(held).filter(|(_, held)| **held > 0.0) {
+            *voltage *= held / voltage.norm();
+        }
     }
 
     /// The angles of a DC power flow.
@@ -192,9 +221,17 @@ impl<'a> Newton<'a> {
             }
             if now.mismatch > NEARLY_THERE.0 || now.mismatch > NEARLY_THERE.1 * before {
                 self.network.factorise_jacobian(voltage, &self.kinds, &mut self.factors);
+                if let Some(balancing) = &mut self.balancing {
+                    balancing.respond(&self.kinds, &mut self.factors);
+                }
             }
             before = now.mismatch;
             self.factors.solve(&mut self.step, false);
+            if let Some(balancing) = &mut self.balancing {
+                let lack = |bus: usize| (self.target[bus] - self.network.power(bus, voltage)).re;
+                balancing.complete(voltage, lack, &mut self.step);
+                balancing.take_up(&mut self.target);
+            }
             for (voltage, &[angle, growth]) in voltage.iter_mut().zip(&self.step) {
                 // A rotation by 2 atan(angle / 2): as good a step, and no sine is needed.
                 let quarter = 0.25 * angle * angle;
@@ -208,11 +245,13 @@ impl<'a> Newton<'a> {
     fn mismatch(&mut self, voltage: &[c64]) -> Convergence {
         let mut result =
             Convergence { converged: true, iterations: 0, worst_bus: 0, mismatch: 0.0 };
-        for (bus, step) in self.step.iter_mut().enumerate() {
+        for bus in 0..self.step.len() {
             let (lack, [p, q]) =
                 (self.target[bus] - self.network.power(bus, voltage), self.kinds[bus].unknowns());
-            *step = [p * lack.re, q * lack.im];
-            let size = if lack.is_nan() { f64::INFINITY } else { step[0].abs().max(step[1].abs()) };
+            let step = [p * lack.re, q * lack.im];
+            self.step[bus] = step;
+            let active = if p == 0.0 && self.is_balanced(bus) { lack.re } else { step[0] };
+            let size = if lack.is_nan() { f64::INFINITY } else { active.abs().max(step[1].abs()) };
             result.converged &= size <= self.tolerance[bus];
             if size > result.mismatch {
                 (result.worst_bus, result.mismatch) = (bus, size);
@@ -222,16 +261,21 @@ impl<'a> Newton<'a> {
     }
 
     /// Fixes the reactive power of the buses that are past a limit, and says if there were any.
-    fn hold_limits(&mut self, power: &[c64], voltage: &[c64]) -> bool {
+    fn hold_limits(&mut self, hour: usize, power: &[c64], voltage: &[c64]) -> bool {
         let mut changed = false;
-        for (bus, &[least, most]) in
-            self.schedule.reactive_limits.unwrap_or_default().iter().enumerate()
-        {
+        let Some(limits) = self.schedule.reactive_limits else { return false };
+        let own = &limits[hour * power.len() % limits.len()..][..power.len()];
+        for (bus, &[least, most]) in own.iter().enumerate() {
             let generated = self.network.power(bus, voltage).im - power[bus].im;
             let allowed = generated.max(least).min(most);
-            if self.kinds[bus] == Kind::Regulated && (generated - allowed).abs() > 1e-8 {
+            let released = match self.kinds[bus] {
+                Kind::Regulated => Kind::Load,
+                Kind::Slack if self.is_balanced(bus) => Kind::Reference,
+                _ => continue,
+            };
+            if (generated - allowed).abs() > 1e-8 {
                 (self.kinds[bus], self.target[bus].im, changed) =
-                    (Kind::Load, power[bus].im + allowed, true);
+                    (released, power[bus].im + allowed, true);
             }
         }
         changed
