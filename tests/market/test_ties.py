@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gridtoll as gt
-from grids import column, nasty_grid, pglib, random_grid, triangle, with_column
+from grids import column, data, nasty_grid, pglib, random_grid, triangle, with_column
+from gridtoll.case.case import select_hours
 from linked_grids import link_columns, linked_grid, solve_network, two_islands
 from oracles import at_buses, hour_data
 from shuffled import Shuffled
@@ -70,6 +71,48 @@ def test_units_at_two_buses_share_as_far_as_a_rating_lets_them():
     assert_allclose(market.generation, [[90, 60]])
     assert_allclose(market.lmp, 10)
     assert market.binding.num_rows == 0
+
+
+@pytest.mark.parametrize("model", ["dc_losses", "ac"])
+def test_units_at_two_buses_share_where_no_resistance_parts_them(model):
+    case = units(("A", 10, 0, 400), ("B", 10, 0, 100), ("C", 11, 0, 50), branches=UNRATED)
+    market = gt.dispatch(case, model=model)
+    assert_allclose(market.generation, [[120, 30, 0]], atol=1e-4)
+    assert_allclose(market.lmp, 10, atol=1e-6)
+    assert np.sum(np.asarray(market.flow)[0, 1:]) == pytest.approx(150)
+
+
+@pytest.mark.parametrize("model", ["dc_losses", "ac"])
+def test_losses_decide_between_buses_unless_the_price_is_zero(model):
+    """A and B are equally far from the load, so equal outputs lose least."""
+    lossy = UNRATED | {"r": [0.001] * 3}
+    paid, free = (
+        output(units(("A", price, 0, 400), ("B", price, 0, 100), branches=lossy), model=model)[0]
+        for price in (10, 0)
+    )
+    assert paid[0] == pytest.approx(paid[1], abs=1e-3)
+    # Pro rata but for the marginal losses, which differ by under a thousandth.
+    assert free[0] / free[1] == pytest.approx(4, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*both ways at once")
+@pytest.mark.parametrize("grid", [random_grid, linked_grid])
+@pytest.mark.parametrize("seed", range(8))
+def test_ipopt_without_resistance_shares_as_the_core_does(grid, seed):
+    case = grid(seed, tied=True)
+    case = case.replace(branches=with_column(case.branches, "r", [0] * case.branches.num_rows))
+    ours, theirs = gt.dispatch(case), gt.dispatch(case, model="dc_losses")
+    assert_allclose(theirs.generation, ours.generation, atol=1e-3)
+    assert_allclose(theirs.shed, ours.shed, atol=1e-3)
+
+
+def test_ties_that_could_not_be_shared_are_warned_of(monkeypatch):
+    monkeypatch.setattr("gridtoll.market.ties._SAME_COST", -1)
+    case = units(("A", 10, 0, 400), ("B", 10, 0, 100), branches=UNRATED)
+    with pytest.warns(gt.GridtollWarning, match="in 1 hours, tied offers at different buses"):
+        market = gt.dispatch(case, model="dc_losses")
+    assert "do not share" in market.hours["detail"][0].as_py()
+    assert column(market.hours, "cost")[0] == pytest.approx(1500)
 
 
 def test_no_unit_produces_only_for_a_tied_one_to_consume():
@@ -164,6 +207,30 @@ def test_a_large_grid_with_few_distinct_prices(step):
         ),
     )
     assert_same_dispatch(case, 0, atol=1e-4)
+
+
+@pytest.mark.parametrize("settings", [{}, {"contingencies": "all"}, {"model": "single_node"}])
+@pytest.mark.parametrize("name", ["mexico", "rts_gmlc"])
+def test_rows_and_ids_change_no_hour_of_a_real_year(name, settings):
+    case = gt.example(name) if name == "mexico" else gt.read_case(data("rts_gmlc/case"))
+    assert_same_dispatch(case, 1, **settings)
+
+
+def test_rows_and_ids_change_no_lossy_hour_of_curtailment_in_rts_gmlc():
+    case = gt.read_case(data("rts_gmlc/case"))
+    curtailed = np.flatnonzero((np.abs(gt.dispatch(case).lmp) < 1e-9).sum(axis=1) > 1)
+    assert_same_dispatch(select_hours(case, curtailed[::7]), 1, atol=0.01, model="dc_losses")
+
+
+def test_threads_change_no_share():
+    case = gt.example("mexico")
+    try:
+        gt.set_threads(1)
+        alone = output(case)
+        gt.set_threads(3)
+        assert np.array_equal(output(case), alone)
+    finally:
+        gt.set_threads(None)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -72,9 +72,8 @@ def dispatch(
     and H the PTDF. Links and shed load are injections too, each with its own cost and bounds. The
     limits are those of branches, interfaces (flowgates) and links.
 
-    Tied offers share pro rata to their ranges, as far as the limits allow, so that generation and
-    flows depend neither on the order of the rows nor on ids. In "dc_losses" and "ac" this holds
-    among the offers at one bus.
+    Tied offers share pro rata to their ranges, as far as the limits and the losses allow, so that
+    generation and flows depend neither on the order of the rows nor on ids.
 
     Args:
         case: The grid, with its generators' costs or offers, and its hours.

@@ -12,7 +12,7 @@ from gridtoll.market.problem import Problem
 from gridtoll.market.shortage import Shortage
 from gridtoll.market.solve import Solution, Status
 from gridtoll.market.supply_program import OfferHour, Supply
-from gridtoll.market.ties import share_at_buses
+from gridtoll.market.ties import Sharing, share_at_buses
 from gridtoll.network.controls import Controls
 from gridtoll.network.dc import BASE_MVA
 from gridtoll.network.equations import Equations
@@ -59,7 +59,12 @@ class _Model:
                 0,
                 0,
             )
-        program.minimise(supply.cost)
+        self.sharing = Sharing(program, supply)
+        program.minimise(supply.cost + self.sharing.penalty)
+
+    def prices(self, point: Point, balance: str = "balance") -> Floats:
+        by_bus = np.bincount(self.buses, -point.duals[balance], self.equations.buses)
+        return by_bus.astype(np.float64)
 
 
 def solve_nonlinear(
@@ -71,6 +76,7 @@ def solve_nonlinear(
         problem = replace(problem, demand=replace(problem.demand, shunt=problem.demand.shunt * 0))
     built, failures, last = _Model(problem, model), {}, None
     rows: dict[str, Floats] = {}
+    open_ties = np.zeros(problem.hours, bool)
     for hour in range(problem.hours):
         offered = OfferHour.of(problem, hour)
         demand = offered.demand
@@ -91,6 +97,9 @@ def solve_nonlinear(
             )
             bounds["reactive"] = least, most
         point = built.program.solve(parameters, bounds, after=last)
+        if not point.failure:
+            shared = built.sharing.level(offered, point, built.prices(point), parameters, bounds)
+            point, open_ties[hour] = shared or point, shared is None
         for name, values in _read(problem, built, point, offered, hours[hour]).items():
             rows.setdefault(name, np.full((problem.hours, len(values)), np.nan))[hour] = (
                 np.nan if point.failure else values
@@ -117,7 +126,7 @@ def solve_nonlinear(
     return Solution(
         status,
         np.zeros(problem.hours, bool),
-        np.zeros(problem.hours, bool),
+        open_ties,
         cost,
         rent,
         rows.pop("lmp"),
@@ -146,8 +155,7 @@ def _read(
     case, offers, values = problem.network.case, problem.offers, point.values
     output = share_at_buses(offers, offered, built.supply.taken(point))
     prices = built.equations.end_prices(point, case_hour)
-    count = case.buses.num_rows
-    lmp = np.bincount(built.buses, -point.duals["balance"], count).astype(np.float64)
+    lmp = built.prices(point)
     ratings = np.nan_to_num(built.equations.ratings(case_hour), posinf=0)
     rent = (ratings * [prices.at_from, prices.at_to]).sum()
     # With losses, power may enter a branch at both ends, but an interface has one direction.
@@ -165,13 +173,10 @@ def _read(
     energy = lmp[problem.grid.slacks()[problem.grid.island()]]
     result["loss"] = lmp if point.failure else -energy * _marginal_losses(problem, built, point)
     if built.equations.model == "ac":
-        reactive_price = np.bincount(built.buses, -point.duals["reactive_balance"], count).astype(
-            np.float64
-        )
         result |= {
             "voltage": values["voltage"],
             "generation_mvar": values["reactive"] * BASE_MVA,
-            "reactive_price": reactive_price,
+            "reactive_price": built.prices(point, "reactive_balance"),
         }
     return result
 
