@@ -121,6 +121,13 @@ def test_pandapower_prices(name):
     assert_allclose(market.lmp, [net.res_bus["lam_p"]], atol=1e-4)
 
 
+def test_pandapowers_external_grid_holds_its_voltage_while_idle():
+    import pandapower.networks
+
+    units = gt.from_pandapower(pandapower.networks.example_simple()).generators.to_pylist()
+    assert [unit["generator"] for unit in units if unit["condenser"]] == ["ext_grid 0"]
+
+
 def test_pandapower_time_series():
     import pandapower as pp
     import pandapower.networks

@@ -39,6 +39,11 @@ def test_costs(tmp_path, costs, total):
     ] == pytest.approx(total)
 
 
+def test_a_synchronous_condenser_is_marked(tmp_path):
+    case = gt.read_case(script(tmp_path, after="mpc.gentype = {'ST'; 'SC'};"))
+    assert case.generators["condenser"].to_pylist() == [None, True]
+
+
 def test_arithmetic_and_unit_conversions_are_applied(tmp_path):
     path = script(
         tmp_path,

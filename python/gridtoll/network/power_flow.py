@@ -75,7 +75,7 @@ def power_flow(
             without a column keeps its `p_mw`, as far as that is available.
         link_flow: The same for links: MW sent, negative from the to bus.
         reactive_limits: Whether, in "ac", a bus whose generators reach a reactive limit gives up
-            its voltage. A slack never does.
+            its voltage. Without a market, a slack never does.
         susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for 1/x,
             or "series" for x/(r^2 + x^2).
         on_progress: Called now and then with the number of hours finished.

@@ -1,6 +1,7 @@
 //! Ties on the triangle, where C takes 150 MW.
 
 use crate::dispatch::tests::{Market, generator};
+use crate::dispatch::tolerances::FEASIBLE_MW;
 use crate::dispatch::{Candidate, Offer, Price, Site, Source, Status, verify};
 use crate::network::tests::{UNBOUNDED, triangle};
 use crate::testing::assert_close;
@@ -14,6 +15,14 @@ fn market(generators: &[(usize, f64, f64)], rating: f64) -> Market {
         available: generators.iter().map(|generator| generator.2).collect(),
         ..Market::triangle()
     }
+}
+
+/// A-C is full with 90 MW from A. Newton's step is damped, so it meets a limit only to the
+/// solver's tolerance.
+#[track_caller]
+fn assert_at_the_rating(output: &[f64]) {
+    let misses = [output[0] - 90.0, output[1] - 60.0];
+    assert!(misses.iter().all(|miss| miss.abs() < FEASIBLE_MW), "found {output:?}");
 }
 
 #[test]
@@ -30,7 +39,7 @@ fn offers_at_two_buses_share_by_size_until_a_limit_stops_them() {
     let generators = [(0, 10.0, 400.0), (1, 10.0, 100.0)];
     assert_close(&market(&generators, 500.0).solve().2, &[120.0, 30.0]);
     let (outcomes, lmp, output) = market(&generators, 80.0).solve();
-    assert_close(&output, &[90.0, 60.0]);
+    assert_at_the_rating(&output);
     assert_close(&lmp, &[10.0; 3]);
     assert!(outcomes[0].binding.is_empty() && !outcomes[0].has_open_ties);
 }
@@ -89,5 +98,5 @@ fn the_answer_of_another_solver_is_shared_in_the_same_way() {
     let (mut lmp, mut output) = ([0.0; 3], [0.0; 2]);
     let outcome = market.with(|problem| verify(problem, 0, candidate, &mut lmp, &mut output));
     assert_eq!(outcome.unwrap().status, Status::Optimal);
-    assert_close(&output, &[90.0, 60.0]);
+    assert_at_the_rating(&output);
 }
