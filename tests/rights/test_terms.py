@@ -105,6 +105,12 @@ def test_clock_changes_fall_off_peak(zone, start, end, hours):
     )
 
 
+def test_a_case_without_a_zone_lends_its_span_to_an_auction_with_one():
+    case, bid = timed_triangle("2023-03-12"), BID | {"time_of_use": "off"}
+    cleared = gt.auction(case, [bid], time_of_use=CLASSES, timezone="America/New_York")
+    assert column(cleared.awards, "duration_h").tolist() == [23]
+
+
 def test_a_holiday_is_off_peak():
     case = triangle(time_of_use=CLASSES, holidays=["2023-07-04"])
     assert column(gt.auction(case, WEEK_BIDS).awards, "duration_h").tolist() == [64, 104, 168]

@@ -149,7 +149,7 @@ def _segments(
         security = None if outages is None else Security.of(network, outages)
         rows = np.arange(len(held))
         return [Segment(Capacity(network, security, 0), 0, 1.0, rows, rows, np.arange(1))]
-    held = closed(held, timeline, held)
+    held = closed(held, timeline, held, network.case)
     calendar = Calendar.around(timeline, held.terms, held.terms)
     can_adjust = network.case.links.num_rows > 0
     return term_segments(network, outages, calendar, (held, held), can_adjust=can_adjust)

@@ -65,7 +65,7 @@ def clear_round(
 def _together(
     clearing: Clearing, bids: Book, held: Book, timeline: Timeline
 ) -> tuple[Tables, Book]:
-    bids = closed(bids, timeline, held)
+    bids = closed(bids, timeline, held, clearing.network.case)
     calendar = Calendar.around(timeline, bids.terms, np.vstack([bids.terms, held.terms]))
     hours = calendar.hours(bids.terms)
     bids.refuse(hours == 0, "time_of_use", "has no hour in this term")

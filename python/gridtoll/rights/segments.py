@@ -17,6 +17,7 @@ from gridtoll.rights.calendar import Calendar, span_of
 from gridtoll.rights.capacity import Capacity
 from gridtoll.rights.terms import CLASS, END, OPEN, START, Timeline, stamps_in
 from gridtoll.support.arrays import Column, Flags, Integers, numbers, texts
+from gridtoll.tables.clock import Clock
 from gridtoll.tables.dates import DAY
 from gridtoll.tables.rows import Rows
 
@@ -54,10 +55,13 @@ def term_timeline(case: Case, tables: list[Rows], timezone: str | None) -> Timel
     return Timeline.of(own if is_usable else None, tables, case, timezone)
 
 
-def closed(book: Book, timeline: Timeline, held: Book) -> Book:
+def closed(book: Book, timeline: Timeline, held: Book, case: Case) -> Book:
     """A term that lacks a start or an end takes the case's, or else the furthest of any row."""
     first, last = span_of(timeline)
-    if timeline.periods is None:
+    if timeline.periods is None and periods_of(case).is_dated:
+        on_wall = np.array(span_of(replace(timeline, zone=None, periods=periods_of(case))))
+        first, last = timeline.seconds(Clock.from_seconds(on_wall))
+    elif timeline.periods is None:
         start, end = np.vstack([book.terms, held.terms]).T[:CLASS]
         first, last = start[start > -OPEN].min(initial=OPEN), end[end < OPEN].max(initial=-OPEN)
     terms = book.terms.copy()
