@@ -48,6 +48,19 @@ class Agents:
         return {"agent": pa.array(self.ids, pa.string()), "side": pa.array(self.kind, pa.string())}
 
 
+def owners_of(case: Case, agents: list[tuple[str, str]]) -> Column:
+    """For some ids, each with its side, the owner of the generator or of the load's bus."""
+    stated = {
+        (key, kind.value): owner
+        for kind, table, column in (
+            (InjectionKind.GENERATOR, case.generators, "generator"),
+            (InjectionKind.LOAD, case.buses, "bus"),
+        )
+        for key, owner in zip(texts(table, column), texts(table, "owner"), strict=True)
+    }
+    return pa.array([stated[agent] or None for agent in agents], pa.string())
+
+
 def sides(generator_share: float) -> tuple[tuple[InjectionKind, float], ...]:
     """The part that each kind of agent bears."""
     return (InjectionKind.GENERATOR, generator_share), (InjectionKind.LOAD, 1 - generator_share)

@@ -47,6 +47,11 @@ class Assets:
         return ["branch"] * self.branch_count + ["link"] * len(self.links)
 
     @cached_property
+    def owners(self) -> list[str | None]:
+        tables = self.case.branches, self.case.links
+        return [owner or None for table in tables for owner in texts(table, "owner")]
+
+    @cached_property
     def ends(self) -> Integers:
         """The from buses, and the to buses."""
         return np.hstack([branch_ends(self.case), self.links.bus.T])
@@ -74,7 +79,8 @@ class Assets:
         least, most = link_bounds(self.case.links).T
         return np.array([np.maximum(most, 0), np.maximum(-least, 0)])
 
-    def ratings(self, needed: Flags) -> Floats:
+    @cached_property
+    def highest_rating(self) -> Floats:
         """The most that each is ever rated for, in its own table or in the hourly `rating_mw`."""
         case, count = self.case, self.branch_count
         rating = np.append(numbers(case.branches, "rating_mw"), self.link_capacity.max(axis=0))
@@ -84,7 +90,12 @@ class Assets:
             hourly = np.asarray(case.rating_mw).max(axis=0)[column[column >= 0]]
             stated = rating[column >= 0]
             rating[column >= 0] = np.fmax(np.where(np.isinf(stated), np.nan, stated), hourly)
-        branches, links = rows_of(case, "branches"), rows_of(case, "links")
+        return rating
+
+    def ratings(self, needed: Flags) -> Floats:
+        """The highest ratings of those that are `needed`, which must have one."""
+        rating, count = self.highest_rating, self.branch_count
+        branches, links = rows_of(self.case, "branches"), rows_of(self.case, "links")
         lacking, unusable = needed & np.isnan(rating), needed & np.isin(rating, (0, np.inf))
         message = "must be positive and finite for this method"
         raise_if_any(

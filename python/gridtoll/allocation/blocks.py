@@ -2,46 +2,71 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.allocation.assets import Assets
+from gridtoll.allocation.agents import owners_of
 from gridtoll.allocation.billing import Billing, calendar
-from gridtoll.allocation.costs import allocate_costs
+from gridtoll.allocation.choices import choices_table
 from gridtoll.allocation.methods import COST_METHODS
 from gridtoll.allocation.operating_hours import OperatingHours
-from gridtoll.case.case import Case
+from gridtoll.allocation.revenue import Revenue
 from gridtoll.market.dispatch import settings_of
 from gridtoll.market.result import Dispatch
-from gridtoll.support.arrays import numbers, texts
+from gridtoll.support.arrays import Floats, numbers, texts
 
 # The others look at all hours at once, or bill transactions.
 STUDY_METHODS = {name: method for name, method in COST_METHODS.items() if method.adds_up}
 STUDY_DEFAULTS = tuple(name for name, method in STUDY_METHODS.items() if method.is_study_default)
+# The tables that each block has for each method.
+BLOCK_TABLES = ("agents", "assets", "choices")
 
 
-def default_methods(case: Case) -> tuple[str, ...]:
-    return STUDY_DEFAULTS if Assets(case).has_costs else ()
+def default_methods(revenue: Revenue) -> tuple[str, ...]:
+    if revenue.is_common:
+        return tuple(name for name in STUDY_DEFAULTS if STUDY_METHODS[name].needs_only_total)
+    return STUDY_DEFAULTS if revenue.assets.has_costs else ()
 
 
-def block_part(case: Case, market: Dispatch, method: str, share: float) -> pa.Table:
-    """By agent, what adds up over the blocks. This one is `share` of the study's hours."""
-    susceptance, pooled = settings_of(market).susceptance, STUDY_METHODS[method].pooled
-    operation = OperatingHours(case, market, "dc", susceptance)
-    if np.isnan(market.lmp).all():
-        values = np.zeros(len(operation.agents))
-    elif pooled:
-        values = pooled.energy(Billing(operation, None, False, calendar(operation.clock, False)[1]))
-    else:
-        charges = allocate_costs(case, method, market=market, susceptance=susceptance)
-        values = share * numbers(charges.by_agent, "charge")
-    return pa.table(operation.agents.columns() | {"mwh" if pooled else "charge": values})
+def block_parts(
+    market: Dispatch, method: str, revenue: Revenue, share: float
+) -> dict[str, pa.Table]:
+    """What adds up over the blocks. This one is `share` of the study's hours."""
+    chosen = STUDY_METHODS[method]
+    operation = OperatingHours(market.case, market, "dc", settings_of(market).susceptance)
+    billing = Billing(operation, None, False, calendar(operation.clock, False)[1], revenue)
+    by_agent, by_asset = np.zeros(billing.payers), np.zeros(len(billing.assets))
+    is_solved = not np.isnan(market.lmp).all()
+    if is_solved and chosen.pooled:
+        billing.choices |= chosen.defaults
+        by_agent = chosen.pooled.energy(billing)
+    elif is_solved:
+        for bill in chosen.run(billing, {}):
+            by_agent += share * bill.by_payer
+            by_asset += share * bill.by_asset
+    return {
+        "agents": pa.table(
+            operation.agents.columns() | {"mwh" if chosen.pooled else "charge": by_agent}
+        ),
+        "assets": pa.table({"asset": np.arange(len(by_asset)), "charged": by_asset}),
+        "choices": choices_table(billing),
+    }
 
 
-def study_charges(case: Case, method: str, total: pa.Table) -> pa.Table:
-    """agent, side, charge: from the sum of every block's part."""
-    pooled = STUDY_METHODS[method].pooled
-    if pooled is None:
-        return total
-    shares = pooled.shares(numbers(total, "mwh"), np.array(texts(total, "side")))
-    return total.drop_columns("mwh").append_column("charge", [Assets(case).cost.sum() * shares])
+def study_charges(
+    method: str, revenue: Revenue, totals: Mapping[str, pa.Table]
+) -> tuple[pa.Table, pa.Table]:
+    """The tables by agent and by asset, from the sums of every block's parts."""
+    by_agent, pooled = totals["agents"], STUDY_METHODS[method].pooled
+    sides = texts(by_agent, "side")
+    charged: Floats = np.append(numbers(totals["assets"], "charged"), 0.0)
+    if pooled:
+        shares = pooled.shares(numbers(by_agent, "mwh"), np.array(sides))
+        charge = revenue.to_allocate.sum() * shares
+        by_agent = by_agent.drop_columns("mwh").append_column("charge", [charge])
+        charged = revenue.to_allocate * shares.sum()
+    agents = list(zip(texts(by_agent, "agent"), sides, strict=True))
+    owners = owners_of(revenue.assets.case, agents)
+    return by_agent.append_column("owner", owners), revenue.accounts(charged)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.allocation.billing import Bill, Billing
+from gridtoll.allocation.billing import Bill, Billing, Part
+from gridtoll.allocation.choices import choices_table
+from gridtoll.allocation.parties import Parties
+from gridtoll.allocation.tariffs import TariffDesign
 from gridtoll.results import Result
 from gridtoll.support.arrays import Floats, Integers, numbers
 
@@ -18,18 +21,19 @@ _ROUNDING_ERROR = 1e-10
 
 @dataclass(frozen=True, repr=False)
 class Charges(Result):
-    """The result of `allocate_costs`. The charges and the unallocated rest add up to `cost`.
+    """The result of `allocate_costs`: charges + unallocated + credited = cost.
 
-    Money is in the unit of the case's `cost`. With `by_month`, every table but `workings` starts
-    with a column `month` (as 2025-01).
+    Money is in the unit of the case's `cost`. With `by_month`, every table but `workings`,
+    `tariffs` and `choices` starts with a column `month` (as 2025-01).
 
     Attributes:
         method: The method's name.
-        cost: The cost of all branches and links (money).
+        cost: The cost of all branches and links, or the required revenue (money).
         by_agent: A row per payer: `agent` (a generator, a load's bus, a seller or a buyer), `side`
-            (generator or load), `charge` (money; negative for a credit).
+            (generator or load), `charge` (money; negative for a credit), `owner` (empty if the
+            agent stands for itself).
         unallocated: A row per asset and reason: `branch` (a branch's or link's id; empty for
-            short-run charges), `amount` (money), `reason`, `kind` (branch or link).
+            money that belongs to none), `amount` (money), `reason`, `kind` (branch or link).
         by_transaction: If transactions pay, a row for each: `transaction`, `charge` (money).
         by_branch: With `by_branch=True`, a row per asset and payer: `branch` (a branch's or link's
             id), `agent`, `side`, `charge` (money), `transaction` (if they pay), `kind` (branch or
@@ -38,6 +42,20 @@ class Charges(Result):
             and `payer` (empty if it is not by these), `value` (MW for flows and uses, km or per
             unit for distances, money for costs and benefits), `kind` (branch or link).
         failed_hours: How many hours had no dispatch or no power flow.
+        credited: The part of the cost that nodal prices have paid, with `credit_rent` (money).
+        surplus: What they have paid to assets beyond their cost, with `credit_rent` (money).
+        by_asset: A row per asset that has any money: `branch` (a branch's or link's id; empty for
+            money that belongs to none), `cost`, `charged`, `unallocated`, `credited`, `surplus`,
+            `income` (what nodal prices paid it, if the rent is credited), `owner`, `kind` (branch
+            or link). A month has its own income, and its share by time of the cost, the credit and
+            the surplus.
+        by_part: For "composite", a row per transaction, in money: `transaction`, `operation`,
+            `opportunity`, `reinforcement`, `existing_system`, `charge` (their sum).
+        tariffs: With `tariff`, a row per group of payers, over all hours: `side`, `base_kv` and
+            `area` (if the tariff goes by them), `charge` (money), `quantity`, `unit` (MWh, kWh or
+            kW-month), `tariff` (money per unit; empty where there is a charge but no quantity).
+        choices: A row per choice that moves the result, with defaults as they were settled:
+            `choice` (an argument's name; market is the model of the dispatch), `value` (text).
     """
 
     method: str
@@ -48,54 +66,22 @@ class Charges(Result):
     by_branch: pa.Table | None
     workings: pa.Table | None
     failed_hours: int
+    credited: float = 0.0
+    surplus: float = 0.0
+    by_asset: pa.Table | None = None
+    by_part: pa.Table | None = None
+    tariffs: pa.Table | None = None
+    choices: pa.Table | None = None
 
     def _preview(self) -> pa.Table:
         return self.by_agent.sort_by([("charge", "descending")])
 
     def _summary(self) -> str:
         charged = numbers(self.by_agent, "charge").sum()
-        return f"Charges by {self.method}: {charged:,.2f} of a cost of {self.cost:,.2f}"
-
-
-class _Parties:
-    """Each payer's charge goes to one agent, or is split between a seller and a buyer."""
-
-    def __init__(self, billing: Billing, seller_share: float) -> None:
-        agents, deals = billing.operation.agents, billing.given
-        self.payer_ids = deals.ids if deals else agents.ids
-        roles = [(agents.ids, agents.kind.tolist(), 1.0)]
-        if deals:
-            roles = [
-                (deals.party(role), [side] * billing.payers, share)
-                for role, side, share in (
-                    ("seller", "generator", seller_share),
-                    ("buyer", "load", 1 - seller_share),
-                )
-            ]
-        number: dict[tuple[str, str], int] = {}
-        self.splits = [
-            (
-                np.array(
-                    [number.setdefault(key, len(number)) for key in zip(ids, sides, strict=True)],
-                    dtype=np.int64,
-                ),
-                share,
-            )
-            for ids, sides, share in roles
-        ]
-        self.columns = pa.table(
-            {
-                "agent": pa.array([key[0] for key in number], pa.string()),
-                "side": pa.array([key[1] for key in number], pa.string()),
-            }
+        return (
+            f"Charges by {self.method}: {charged:,.2f} of a cost of {self.cost:,.2f}"
+            + f", with {self.credited:,.2f} credited" * bool(self.credited)
         )
-
-    def totals(self, by_payer: Floats) -> pa.Table:
-        charge = sum(
-            np.bincount(agent, by_payer * share, self.columns.num_rows)
-            for agent, share in self.splits
-        )
-        return self.columns.append_column("charge", pa.array(charge, pa.float64()))
 
 
 def add_up(
@@ -104,31 +90,38 @@ def add_up(
     method: str,
     months: list[str] | None,
     seller_share: float,
+    tariff: TariffDesign | None = None,
 ) -> Charges:
-    operation = billing.operation
-    cost = billing.cost
+    operation, revenue = billing.operation, billing.revenue
     weight = operation.durations / operation.durations.sum()
     period_weight = np.bincount(billing.period, weight)
-    by_payer = np.zeros((len(period_weight), billing.payers))
-    by_asset = np.zeros((len(period_weight), len(cost)))
+    by_part = {part: np.zeros((len(period_weight), billing.payers)) for part in Part}
+    # The last column is for what belongs to no asset.
+    by_asset = np.zeros((len(period_weight), len(revenue.cost)))
     details: list[Any] = [None] * len(period_weight)
     is_hourly = False
     for bill in bills:
         is_hourly |= bill.period is not None
         shares = enumerate(period_weight) if bill.period is None else [(bill.period, 1.0)]
         for period, share in shares:
-            by_payer[period] += share * bill.by_payer
-            by_asset[period] += share * bill.by_asset
+            by_part[bill.part][period] += share * bill.by_payer
+            by_asset[period, :-1] += share * bill.by_asset
+            if bill.part != Part.EXISTING_SYSTEM or revenue.is_common:
+                by_asset[period, -1] += share * bill.by_payer.sum()
             if bill.detail is not None:
                 from scipy.sparse import csr_array
 
                 detail = csr_array(bill.detail) * share
                 details[period] = detail if details[period] is None else details[period] + detail
 
-    parties = _Parties(billing, seller_share)
+    parties, by_payer = Parties(billing, seller_share), np.sum(list(by_part.values()), axis=0)
     failed = operation.failed if is_hourly and billing.is_tied_to_cost else {}
-    is_short_run = not (billing.is_tied_to_cost or by_asset.any())
-    why_unpaid = "short-run charges do not recover it" if is_short_run else billing.why_unpaid
+    failed_hours = len(set().union(*operation.failed.values()))
+    if not (billing.is_tied_to_cost or by_part[Part.EXISTING_SYSTEM].any()):
+        billing.why_unpaid = f"{billing.unplaced_name} do not recover it"
+
+    def each_period(table: Callable[[int], pa.Table]) -> pa.Table:
+        return by_months(months, [table(period) for period in range(len(period_weight))])
 
     def rest(period: int) -> pa.Table:
         lost = {
@@ -137,46 +130,62 @@ def add_up(
             ].sum()
             for why, hours in failed.items()
         }
-        amounts = {reason: cost * share for reason, share in lost.items()}
-        owed = cost * (period_weight[period] - sum(lost.values()))
-        unpaid = owed - by_asset[period]
-        apart = billing.assets.is_link & (billing.why_link_unpaid is not None)
-        amounts[why_unpaid] = unpaid * ~apart
-        if billing.why_link_unpaid:
-            amounts[billing.why_link_unpaid] = unpaid * apart
-        return _rest_table(billing, cost, amounts, by_asset[period].sum() - by_payer[period].sum())
+        unplaced = by_payer[period].sum() - by_part[Part.EXISTING_SYSTEM][period].sum()
+        return _rest_table(billing, period_weight[period], lost, by_asset[period], unplaced)
 
-    by_transaction = by_detail = workings = None
-    if billing.given:
-        tables = [pa.table({"transaction": parties.payer_ids, "charge": own}) for own in by_payer]
-        by_transaction = by_months(months, tables)
-    if billing.with_detail:
-        by_detail = by_months(months, [_detail_table(billing, parties, own) for own in details])
-        workings = _workings(billing, parties)
+    def by_deal(**charges: Floats) -> pa.Table:
+        return each_period(
+            lambda period: pa.table(
+                {"transaction": parties.payer_ids}
+                | {name: values[period] for name, values in charges.items()}
+            )
+        )
+
+    parts = {part.value: values for part, values in by_part.items()}
     return Charges(
         method,
-        float(cost.sum()),
-        by_months(months, [parties.totals(charges) for charges in by_payer]),
-        by_months(months, [rest(period) for period in range(len(period_weight))]),
-        by_transaction,
-        by_detail,
-        workings,
-        sum(map(len, operation.failed.values())),
+        float(revenue.cost.sum()),
+        each_period(lambda period: parties.totals(by_payer[period])),
+        each_period(rest),
+        by_deal(charge=by_payer) if billing.given else None,
+        each_period(lambda period: _detail_table(billing, parties, details[period]))
+        if billing.with_detail
+        else None,
+        _workings(billing, parties) if billing.with_detail else None,
+        failed_hours,
+        credited=float(revenue.credited.sum()),
+        surplus=float(revenue.surplus.sum()),
+        by_asset=each_period(
+            lambda period: revenue.accounts(by_asset[period], period, period_weight[period])
+        ),
+        by_part=by_deal(**parts, charge=by_payer) if billing.shows_parts else None,
+        choices=choices_table(billing, seller_share),
+        # Last, since its pass over the hours starts the list of those that failed anew.
+        tariffs=tariff.table(billing, parties, by_payer.sum(axis=0)) if tariff else None,
     )
 
 
 def _rest_table(
-    billing: Billing, cost: Floats, amounts: dict[str, Floats], unplaced: float
+    billing: Billing, share: float, lost: dict[str, float], charged: Floats, unplaced: float
 ) -> pa.Table:
-    """`amounts` are by reason and asset."""
-    ids, kinds = billing.assets.ids, billing.assets.kinds
+    """For a period that is `share` of the time, of which some is `lost`, by reason."""
+    cost, assets = billing.revenue.to_allocate, billing.assets
+    amounts = {reason: cost * part for reason, part in lost.items()}
+    unpaid = cost * (share - sum(lost.values())) - charged
+    unpaid[-1] = unpaid[-1] + unplaced if billing.revenue.is_common else 0
+    apart = np.append(assets.is_link & (billing.why_link_unpaid is not None), False)
+    amounts[billing.why_unpaid] = unpaid * ~apart
+    if billing.why_link_unpaid:
+        amounts[billing.why_link_unpaid] = unpaid * apart
+    ids, kinds = [*assets.ids, None], [*assets.kinds, None]
     rows: list[dict[str, object]] = [
         {"branch": ids[row], "amount": amount[row], "reason": reason, "kind": kinds[row]}
         for reason, amount in amounts.items()
         for row in np.flatnonzero(np.abs(amount) > _ROUNDING_ERROR * cost).tolist()
     ]
     if not billing.is_tied_to_cost:
-        rows.append({"amount": unplaced, "reason": "short-run charges, which belong to no branch"})
+        reason = f"{billing.unplaced_name}, which belong to no branch"
+        rows.append({"amount": 0.0 - unplaced, "reason": reason})
     text = pa.string()
     return pa.Table.from_pylist(
         rows, pa.schema({"branch": text, "amount": pa.float64(), "reason": text, "kind": text})
@@ -192,7 +201,7 @@ def by_months(months: list[str] | None, tables: list[pa.Table]) -> pa.Table:
     )
 
 
-def _detail_table(billing: Billing, parties: _Parties, detail: Any) -> pa.Table:
+def _detail_table(billing: Billing, parties: Parties, detail: Any) -> pa.Table:
     entries = None if detail is None else detail.tocoo()
     asset, payer, charge = (
         (np.arange(0), np.arange(0), np.zeros(0))
@@ -200,11 +209,11 @@ def _detail_table(billing: Billing, parties: _Parties, detail: Any) -> pa.Table:
         else (entries.row, entries.col, entries.data)
     )
     parts = []
-    for agent, share in parties.splits:
-        kept = charge * share != 0
+    for role in parties.roles:
+        kept = charge * role.share != 0
         ids, kinds = billing.assets.labels(asset[kept])
-        table = parties.columns.take(agent[payer[kept]]).add_column(0, "branch", ids)
-        table = table.append_column("charge", pa.array(charge[kept] * share))
+        table = parties.columns.take(role.party[payer[kept]]).add_column(0, "branch", ids)
+        table = table.append_column("charge", pa.array(charge[kept] * role.share))
         if billing.given:
             table = table.append_column("transaction", _labels(parties.payer_ids, payer[kept]))
         parts.append(table.append_column("kind", kinds))
@@ -215,7 +224,7 @@ def _labels(ids: list[str], rows: Integers) -> Any:
     return pa.array(ids, pa.string()).take(pa.array(rows, mask=rows < 0))
 
 
-def _workings(billing: Billing, parties: _Parties) -> pa.Table:
+def _workings(billing: Billing, parties: Parties) -> pa.Table:
     nothing, parts = np.arange(0), []
     for quantity, asset, payer, value in billing.workings or [("", nothing, nothing, np.zeros(0))]:
         ids, kinds = billing.assets.labels(asset)

@@ -3,30 +3,32 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from decimal import ROUND_HALF_UP, Decimal
 
 import numpy as np
 import pyarrow as pa
 
 from gridtoll.allocation.billing import fraction, ratio
+from gridtoll.allocation.invoices import account_names, as_money, to_cents, total_by
+from gridtoll.allocation.receipts import AssetAccounts
+from gridtoll.allocation.update_factors import months_of, update_factors
 from gridtoll.case.manual import lists_columns
-from gridtoll.case.market_schemas import INDEX, MONTHS, USAGE
+from gridtoll.case.market_schemas import ASSETS, INDEX, MONTHS, USAGE
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of
 from gridtoll.results import Result, records_inputs
 from gridtoll.support.arrays import Floats, Integers, TableLike, nullable, numbers, texts
 from gridtoll.support.blas import one_blas_thread
-from gridtoll.tables.names import fold
-from gridtoll.tables.numerals import read_numbers
 from gridtoll.tables.rows import Rows, read_rows
-from gridtoll.tables.sheet import Sheet
 
 _MONTHS_PER_YEAR = 12
-_MONEY = pa.decimal128(20, 2)
 
 
 @dataclass(frozen=True, repr=False)
 class Settlement(Result):
     """The result of `settle`. Invoices are decimals in cents, and a negative one is a refund.
+
+    An agent or an asset without an owner stands for itself. Where another has the same name, it is
+    written with its side or kind, as in "load 7". The last two tables need the assets, and in each
+    of their rows cost + adjustment = payment + credited + unallocated.
 
     Attributes:
         payments: A row per month and agent: `month` (as 2025-01), `agent`, `side` (if the usage
@@ -37,11 +39,20 @@ class Settlement(Result):
         months: A row per month: `month`, `update_factor` (a ratio), `amount` (money to collect),
             `invoiced` (money, in cents).
         by_owner: A row per owner: `owner`, `invoiced` (money, in cents, over all months).
+        receipts: A row per month and owner of branches or links, in money: `month`, `owner` (empty
+            for money that belongs to no asset), `cost`, `adjustment` (what the update factor or a
+            base charge adds), `payment` (its part of the month's amount), `credited` (paid by nodal
+            prices), `unallocated` (paid by no one), `surplus` (paid by nodal prices beyond the
+            cost), `received` (the payment in cents; these add up to the month's invoices).
+        by_line_owner: The same over all months: `owner`, `cost`, `adjustment`, `payment`,
+            `credited`, `unallocated`, `surplus`, `received`.
     """
 
     payments: pa.Table
     months: pa.Table
     by_owner: pa.Table
+    receipts: pa.Table | None = None
+    by_line_owner: pa.Table | None = None
 
     def _summary(self) -> str:
         return (
@@ -52,10 +63,11 @@ class Settlement(Result):
 
 @one_blas_thread()
 @records_inputs
-@lists_columns(USAGE, MONTHS, INDEX)
+@lists_columns(USAGE, ASSETS, MONTHS, INDEX)
 def settle(
     usage: TableLike,
     *,
+    assets: TableLike = None,
     base_charge: float | None = None,
     months: TableLike = None,
     index: TableLike = None,
@@ -65,11 +77,14 @@ def settle(
 
     A month's amount is split by energy over distance, or by charge. At the true-up, earlier
     payments earn interest, and the pot is split by the year's energy over the mean distance.
-    Invoices add up to each month's amount; spare cents go to the largest remainders.
+    Invoices add up to each month's amount; spare cents go to the largest remainders. The owners of
+    branches and links receive that amount, in proportion to what was charged for their assets.
 
     Args:
-        usage: A table of month, agent, and energy with an optional distance, or else charge, as
-            in the `by_agent` of `allocate_costs(by_month=True)`. It may have side and owner.
+        usage: The result of `allocate_costs(by_month=True)`, or of `open_study` on the folder of
+            such an allocation. Or a table of month, agent, and energy with an optional distance,
+            or else charge, as in that result's `by_agent`. It may have side and owner.
+        assets: With a table of usage, that result's `by_asset`, for the tables of who receives.
         base_charge: The amount of a month before its update. By default, the sum of its charges.
         months: A table of month, and update_factor or a column of readings for each row of
             `index`. By default every factor is 1.
@@ -78,15 +93,18 @@ def settle(
         annual_rate: The interest that earlier payments earn until the true-up, as a fraction.
 
     Returns:
-        The payments and invoices, by month, agent and owner.
+        The payments and invoices, by month, agent and owner, and what line owners receive.
 
     Raises:
-        InputError: A row is bad, a month is missing, or a month's amount has no payer.
+        InputError: A row is bad, a month is missing, a month's amount has no payer, or the usage
+            and the assets disagree.
     """
     monthly_rate = (1 + fraction("annual_rate", annual_rate)) ** (1 / _MONTHS_PER_YEAR) - 1
+    if isinstance(usage, Result):
+        usage, assets = _tables_of(usage, assets)
     rows = read_rows(usage, USAGE, _check_usage)
     table = rows.table
-    labels, month = np.unique(_months_of(rows), return_inverse=True)
+    labels, month = np.unique(months_of(rows), return_inverse=True)
     raise_if_any(
         [
             rows.origin.problem(f"has no rows for {gap}", column="month")
@@ -98,8 +116,7 @@ def settle(
     number = {key: at for at, key in enumerate(agents)}
     agent = np.array([number[key] for key in keys])
     shape = (len(labels), len(agents))
-    owners = {key: owner for key, owner in zip(keys, texts(table, "owner"), strict=True) if owner}
-    owner = [owners.get(key, key[0]) for key in agents]
+    owner = _owners(table, agents, month, agent)
 
     use, distance = np.zeros(shape), np.full(shape, np.nan)
     by_charge = "energy" not in table.column_names
@@ -107,18 +124,20 @@ def settle(
     distance[month, agent] = numbers(table, "distance", 1)
     if not (by_charge if base_charge is None else 0 <= base_charge < np.inf):
         raise InputError("usage by energy needs a base_charge, which is zero or more")
-    factor = _update_factors(labels, months, index)
+    factor = update_factors(labels, months, index)
     amount = factor * (use.sum(axis=1) if base_charge is None else base_charge)
     weight = use / np.nan_to_num(distance, nan=1)
-    unused = (weight.sum(axis=1) == 0) & (amount != 0)
+    share = ratio(weight, weight.sum(axis=1, keepdims=True))
+    # Charges are then money as they stand, though credits may cancel their sum.
+    as_charged = base_charge is None and "distance" not in table.column_names
+    unused = (weight.sum(axis=1) <= 0) & (amount != 0) & (not as_charged)
     raise_if_any(
         [
-            rows.origin.problem(f"no one has any use in {label}, so its amount has no payer")
+            rows.origin.problem(f"no one has any net use in {label}, so its amount has no payer")
             for label in labels[unused]
         ]
     )
-    share = ratio(weight, weight.sum(axis=1, keepdims=True))
-    plain = share * amount[:, np.newaxis]
+    plain = use * factor[:, np.newaxis] if as_charged else share * amount[:, np.newaxis]
 
     payment, carried = plain.copy(), plain.copy()
     for first in range(0, len(labels), _MONTHS_PER_YEAR):
@@ -130,7 +149,9 @@ def settle(
         )
         weight[last] = ratio(use[year].sum(axis=0), mean_distance)
         share[last] = ratio(weight[last], weight[last].sum())
-        payment[last] = carried[last] = share[last] * (paid.sum() + amount[last]) - paid
+        pot = paid.sum() + amount[last]
+        due = _due(use[year], carried[year]) if as_charged else share[last] * pot
+        payment[last] = carried[last] = due - paid
 
     cents = np.array([to_cents(row, total) for row, total in zip(payment, amount, strict=True)])
     names, of_owner = np.unique(owner, return_inverse=True)
@@ -142,16 +163,22 @@ def settle(
         {"side": [key[1] for key in agents] * len(labels)} if "side" in table.column_names else {}
     )
     columns |= {
-        "owner": owner * len(labels),
+        "owner": owner,
         "weight": weight.ravel(),
         "share": share.ravel(),
         "payment": payment.ravel(),
     }
     columns |= {
-        "invoice": _money(cents.ravel()),
+        "invoice": as_money(cents.ravel()),
         "true_up": (payment - plain).ravel(),
         "carried": nullable(carried.ravel()),
     }
+    received: tuple[pa.Table, ...] = ()
+    if assets is not None:
+        accounts = AssetAccounts.of(assets, labels)
+        if by_charge:
+            accounts.require_same_charges(use)
+        received = accounts.pay(amount, factor if base_charge is None else None)
     return Settlement(
         pa.table(columns),
         pa.table(
@@ -159,93 +186,56 @@ def settle(
                 "month": labels.astype(str),
                 "update_factor": factor,
                 "amount": amount,
-                "invoiced": _money(cents.sum(axis=1)),
+                "invoiced": as_money(cents.sum(axis=1)),
             }
         ),
-        pa.table(
-            {
-                "owner": names,
-                "invoiced": _money(
-                    np.array([cents[:, of_owner == at].sum() for at in range(len(names))])
-                ),
-            }
-        ),
+        pa.table({"owner": names, "invoiced": total_by(of_owner, cents.ravel(), len(names))}),
+        *received,
     )
 
 
-def to_cents(amounts: Floats, total: float) -> Integers:
-    """Whole cents that add up to the total. Those rounded down the most get the spare ones."""
-    exact = np.round(amounts * 100, 6)
-    cents = np.floor(exact).astype(np.int64)
-    spare = int(Decimal(f"{total * 100:.6f}").to_integral_value(ROUND_HALF_UP)) - int(cents.sum())
-    cents[np.argsort(cents - exact, kind="stable")[:spare]] += 1
-    return cents
+def _tables_of(result: Result, assets: TableLike) -> tuple[pa.Table, TableLike]:
+    """An allocation's charges by agent, and by asset unless those are given."""
+    columns = result["by_agent"].column_names if "by_agent" in result.tables else []
+    if not {"month", "charge"} <= set(columns):
+        raise InputError("settle needs monthly charges; give by_month=True to allocate_costs")
+    has_own = assets is None and "by_asset" in result.tables
+    return result["by_agent"], result["by_asset"] if has_own else assets
 
 
-def _money(cents: Integers) -> pa.Array:
-    return pa.array([Decimal(cent).scaleb(-2) for cent in cents.tolist()], _MONEY)
+def _owners(
+    table: pa.Table, agents: list[tuple[str, str]], month: Integers, agent: Integers
+) -> list[str]:
+    """By month and agent. A month that names no owner has the last one named, or the first."""
+    stated = np.full((month.max() + 1, len(agents)), "", dtype=object)
+    stated[month, agent] = texts(table, "owner")
+    owner = stated[(stated != "").argmax(axis=0), np.arange(len(agents))]
+    owners = []
+    for named in stated:
+        owner = np.where(named != "", named, owner)
+        owners += owner.tolist()
+    ids, sides = (list(column) * len(stated) for column in zip(*agents, strict=True))
+    return account_names(owners, ids, sides)
 
 
-def _months_of(rows: Rows) -> np.typing.NDArray[np.datetime64]:
-    return np.asarray(rows.table["month"].to_numpy(), dtype="datetime64[M]")
+def _due(charges: Floats, carried: Floats) -> Floats:
+    """By agent, its part of a year's pot, from the months' charges before and after updates and
+    interest. With charges of one sign that is its share of them all. With both signs their sum may
+    be next to nothing, so each grows by the mean, and the rest is split by size."""
+    year, size = charges.sum(axis=0), np.abs(charges).sum(axis=0)
+    due = year * ratio(np.abs(carried).sum(), size.sum())
+    return np.asarray(due + (carried.sum() - due.sum()) * ratio(size, size.sum()))
 
 
 def _check_usage(rows: Rows) -> list[Problem]:
     table = rows.table
     if table.num_rows == 0 or {"energy", "charge"}.isdisjoint(table.column_names):
         return [rows.origin.problem("needs rows of month, agent, and energy or charge")]
+    if len(methods := dict.fromkeys(texts(table, "method"))) > 1:
+        message = f"has the charges of several methods ({some_of(methods)}); keep the rows of one"
+        return [rows.origin.problem(message, column="method")]
     everyone = np.full(table.num_rows, "distance" in table.column_names)
     problems = rows.lacking("distance", everyone, "other rows have a distance") + rows.repeated(
         "month", "agent", "side"
     )
     return problems + rows.problems(numbers(table, "distance") == 0, "distance", "must be positive")
-
-
-def _update_factors(
-    labels: np.typing.NDArray[np.datetime64], months: TableLike, index: TableLike
-) -> Floats:
-    if months is None:
-        if index is not None:
-            raise InputError("an index needs its monthly readings, in months")
-        return np.ones(len(labels))
-    rows = read_rows(months, MONTHS, lambda rows: rows.repeated("month"))
-    own, factor = _months_of(rows), numbers(rows.table, "update_factor")
-    if not np.isin(labels, own).all():
-        raise InputError(
-            rows.origin.problem(f"has no row for {some_of(labels[~np.isin(labels, own)])}")
-        )
-    if index is not None and np.isnan(factor).any():
-        factor = np.where(np.isnan(factor), _indexed(rows, read_rows(index, INDEX)), factor)
-    raise_if_any(
-        rows.problems(
-            np.isnan(factor) & np.isin(own, labels),
-            "update_factor",
-            "is empty, and no index has all its readings",
-        )
-    )
-    return np.asarray(factor[np.argsort(own)][np.searchsorted(np.sort(own), labels)])
-
-
-def _indexed(months: Rows, index: Rows) -> Floats:
-    weight = numbers(index.table, "weight")
-    base = numbers(index.table, "base_value")
-    header = [fold(name) for name in months.table.column_names]
-    names = [fold(name) for name in texts(index.table, "index")]
-    problems = index.problems(
-        ~np.isin(names, header), "index", f"{months.origin.source} has no column of its readings"
-    )
-    problems += index.problems(base == 0, "base_value", "must be positive")
-    problems += (
-        [index.origin.problem(f"the weights add up to {weight.sum():g}, not 1", column="weight")]
-        if abs(weight.sum() - 1) > 1e-6
-        else []
-    )
-    raise_if_any(problems)
-    sheet = Sheet(
-        months.origin,
-        months.table.column_names,
-        [column.combine_chunks() for column in months.table.columns],
-    )
-    readings = read_numbers(sheet, [header.index(name) for name in names], problems)
-    raise_if_any(problems)
-    return np.asarray(np.column_stack(readings) @ (weight / base))

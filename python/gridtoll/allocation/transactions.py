@@ -9,6 +9,7 @@ import numpy as np
 from gridtoll.allocation.link_routes import link_routes
 from gridtoll.allocation.snapshots import Snapshots
 from gridtoll.case.case import Case, rows_of
+from gridtoll.case.examples import example_table
 from gridtoll.case.market_schemas import TRANSACTIONS
 from gridtoll.errors import InputError, raise_if_any
 from gridtoll.network.ac_flow import AcFlow
@@ -30,7 +31,7 @@ class Transactions:
     def of(cls, case: Case, table: TableLike, in_base: bool) -> Transactions:
         buses = rows_of(case, "buses")
         rows = read_rows(
-            table,
+            example_table(table, TRANSACTIONS.name),
             TRANSACTIONS,
             lambda rows: rows.unknown("source_bus", buses) + rows.unknown("sink_bus", buses),
         )

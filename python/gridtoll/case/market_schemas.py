@@ -54,6 +54,13 @@ TRANSACTIONS = Schema(
             "ruta trayectoria",
             about="The branches and links of its contract path, as L1;L2.",
         ),
+        Field(
+            "opportunity_cost",
+            aliases="opportunity costo_de_oportunidad coste_de_oportunidad costo_oportunidad",
+            least=0,
+            about="Money that the network forgoes by carrying it, for all the case's hours "
+            "together. It is a part of a composite charge; 0 by default.",
+        ),
     ),
     about="A row per wheeling transaction between two buses, for `allocate_costs`.",
 )
@@ -152,6 +159,46 @@ USAGE = Schema(
     aliases="generation generacion uso",
     unique=False,
     about="A row per month and agent, with energy or a charge, for `settle`.",
+)
+ASSETS = Schema(
+    "assets",
+    "branch",
+    (
+        _MONTH,
+        Field("branch", "text", _BRANCH, about="Its id; empty for money that belongs to none."),
+        Field("kind", "text", "tipo", about="branch or link, to tell apart assets with one id."),
+        Field(
+            "owner",
+            "text",
+            "company empresa propietario",
+            about="Who is paid; the asset by default.",
+        ),
+        Field("cost", aliases="costo coste", required=True, about="The month's cost, in money."),
+        Field(
+            "charged",
+            aliases="cobrado asignado",
+            required=True,
+            about="The part of it that the month's charges pay.",
+        ),
+        Field(
+            "unallocated",
+            aliases="sin_asignar no_asignado",
+            about="The part that found no payer; 0 by default.",
+        ),
+        Field(
+            "credited",
+            aliases="acreditado",
+            about="The part that nodal prices paid; 0 by default.",
+        ),
+        Field(
+            "surplus",
+            aliases="excedente",
+            about="What they paid beyond the cost; 0 by default.",
+        ),
+    ),
+    aliases="by_asset activos",
+    unique=False,
+    about="A row per month and branch or link, for `settle`: the `by_asset` of `allocate_costs`.",
 )
 MONTHS = Schema(
     "months",

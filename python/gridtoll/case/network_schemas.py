@@ -48,6 +48,9 @@ BUSES = Schema(
             about="The column of `load_profile` that its load follows, and "
             "its row of a recovery's `areas`.",
         ),
+        replace(
+            OWNER, about="The company that pays for its load; by default it stands for itself."
+        ),
         Field(
             "base_kv",
             aliases="kv tension tension_kv voltaje voltaje_kv",
@@ -238,6 +241,14 @@ BRANCHES = Schema(
         ),
         IN_SERVICE,
         _COST,
+        limit_column(
+            "reinforcement_cost",
+            "costo_de_refuerzo coste_de_refuerzo costo_refuerzo",
+            "",
+            0,
+            about="Money per MW added to its rating, for all the case's hours together; `cost` / "
+            "`rating_mw` by default, and inf if it cannot be reinforced.",
+        ),
         _LENGTH,
         OWNER,
     ),

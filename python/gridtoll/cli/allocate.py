@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -12,19 +11,26 @@ import pyarrow as pa
 import typer
 
 from gridtoll.allocation.charges import Charges
-from gridtoll.allocation.comparison import compare, stack
+from gridtoll.allocation.comparison import books, compare, stack
 from gridtoll.allocation.costs import allocate_costs
 from gridtoll.allocation.losses import Losses, allocate_losses
 from gridtoll.allocation.methods import COST_METHODS, LOSS_METHODS
 from gridtoll.allocation.methods.declaration import Method, Payers
 from gridtoll.allocation.methods.manual import command_lists_methods
 from gridtoll.allocation.operating_hours import OperatingHours
-from gridtoll.cli import options
+from gridtoll.allocation.tariffs import Unit
+from gridtoll.case.market_schemas import TRANSACTIONS
+from gridtoll.cli import allocation_flags, options
+from gridtoll.cli.allocation_flags import given, parse_options
+from gridtoll.cli.bills import show_bills, show_books
 from gridtoll.cli.terminal import FAILED_HOURS, say, show
 from gridtoll.errors import InputError, warn
-from gridtoll.report.contents import Contents
+from gridtoll.io.cases import tables_in
+from gridtoll.market.dispatch import dispatch
+from gridtoll.report.contents import of_allocations
 from gridtoll.report.document import REPORT, write_report
-from gridtoll.report.translations import Words
+from gridtoll.report.section import Format, rate
+from gridtoll.report.translations import Words, require_currency
 from gridtoll.results import declared_tables
 from gridtoll.support.arrays import numbers, texts
 from gridtoll.support.provenance import current_record
@@ -46,7 +52,12 @@ def allocate(
         bool, typer.Option("--losses", help="Allocate the losses, not the cost.")
     ] = False,
     transactions: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Charge these, not generators and loads.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Charge these, not generators and loads. A method that bills only transactions "
+            "takes the case's own by default, and example:ieee30 names that example's.",
+        ),
     ] = None,
     in_base: Annotated[
         bool,
@@ -76,12 +87,27 @@ def allocate(
         bool, typer.Option("--by-branch", help="Also give charges by branch and agent.")
     ] = False,
     by_month: Annotated[bool, typer.Option("--by-month", help="Give charges by month.")] = False,
+    credit_rent: allocation_flags.CreditRent = False,
+    required_revenue: allocation_flags.RequiredRevenue = None,
+    tariff: Annotated[
+        Unit | None,
+        typer.Option(help="Also give tariffs: per MWh, per kWh, or per kW of peak and month."),
+    ] = None,
+    tariff_by: Annotated[
+        str,
+        typer.Option(
+            metavar="GROUPS",
+            help="voltage, area or both, with a comma between. Each side has its own tariff.",
+        ),
+    ] = "side",
+    market: allocation_flags.MarketModel = None,
     out: options.Out = None,
     format: options.OutFormat = "parquet",
     seed: options.Seed = None,
     lang: options.Lang = "en",
     susceptance: options.SusceptanceModel = "reactance_tap",
     scheduler: options.SchedulerAddress = None,
+    currency: options.Currency = None,
 ) -> None:
     """Share out the cost of the branches and links, or their losses.
 
@@ -89,40 +115,42 @@ def allocate(
     cost, flow and rating, P the MW of an agent or of a transaction t, and d_lt the flow that t
     adds. help(gridtoll.allocate_costs) and help(gridtoll.allocate_losses) give the rules in full.
     """
+    require_currency(currency)
     case = options.open_case(path, seed)
-    own = parse_options(option) | _given(generator_share=generator_share)
-    common = _given(
-        transactions=transactions,
+    own = parse_options(option) | given(generator_share=generator_share)
+    deals = _transactions(transactions, path, None if losses else COST_METHODS.get(method))
+    common = given(
+        transactions=deals,
         seller_share=seller_share,
         model=model,
         in_base=in_base or None,
         by_branch=by_branch or None,
+        credit_rent=credit_rent or None,
+        required_revenue=required_revenue,
+        tariff=tariff,
+        tariff_by=None if tariff_by == "side" else tariff_by.replace(",", " ").split(),
     )
     if losses and (common or own.keys() - _options_of(LOSS_METHODS)):
-        raise InputError("losses take only --generator-share, --by-month and --option parts=true")
-    payers = Payers.of(transactions is not None)
+        raise InputError(
+            "losses take only --generator-share, --by-month, --market and --option parts=true"
+        )
+    payers = Payers.of(deals is not None)
     methods: Mapping[str, Method[Any]] = LOSS_METHODS if losses else _cost_methods(payers)
     if method == "all" and (strays := own.keys() - _options_of(methods)):
         raise InputError(f"no method has the option {min(strays)!r}")
     with options.results(out, format, path, (*_TABLES, "comparison", "skipped"), REPORT) as output:
-        operation = OperatingHours(case, None, model, susceptance)
-        market = operation.market if operation.is_dispatched else None
+        chosen = dispatch(case, model=market, susceptance=susceptance) if market else None
+        operation = OperatingHours(case, chosen, model, susceptance)
+        dispatched = operation.market if operation.is_dispatched else None
         size = len(operation.clock) * case.branches.num_rows * len(operation.agents)
 
         def run(name: str, own: dict[str, Any]) -> Charges | Losses:
             if losses:
-                return allocate_losses(case, name, market=market, by_month=by_month, **own)
+                return allocate_losses(case, name, market=dispatched, by_month=by_month, **own)
             if name in COST_METHODS and COST_METHODS[name].takes_scheduler:
-                own = own | _given(scheduler=scheduler)
-            return allocate_costs(
-                case,
-                name,
-                market=market,
-                by_month=by_month,
-                susceptance=susceptance,
-                **common,
-                **own,
-            )
+                own = own | given(scheduler=scheduler)
+            shared = given(market=dispatched, by_month=by_month, susceptance=susceptance)
+            return allocate_costs(case, name, **shared | common | own)
 
         results, skipped = ({}, {}) if method == "all" else ({method: run(method, own)}, {})
         for name in methods if method == "all" else ():
@@ -142,7 +170,7 @@ def allocate(
         if method == "all" and not losses:
             others = [name for name in COST_METHODS if name not in methods]
             say(
-                f"{'Without' if transactions else 'With'} --transactions there are also: "
+                f"{'With' if deals is None else 'Without'} --transactions there are also: "
                 f"{', '.join(others)}"
             )
         comparison = compare(
@@ -152,11 +180,9 @@ def allocate(
         _summarise(results, comparison)
         if output:
             output.table("comparison", comparison)
-            write_report(
-                output,
-                Contents(case, {"loss_comparison" if losses else "comparison": comparison}),
-                Words(lang),
-            )
+            write_report(output, of_allocations(case, results), Words(lang, currency))
+            heard = (line for result in results.values() for line in result.warnings)
+            output.manifest["warnings"] = list(dict.fromkeys(heard))
             output.table(
                 "skipped",
                 pa.table(
@@ -173,38 +199,26 @@ def allocate(
     raise typer.Exit(FAILED_HOURS if any(result.failed_hours for result in results.values()) else 0)
 
 
-def _given(**values: Any) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
+def _transactions(file: Path | None, case_path: str, method: Method[Any] | None) -> Any:
+    """Those that are given, or the case's own for a method that needs some."""
+    if file is None and method is not None and Payers.AGENTS not in method.bills:
+        return tables_in(case_path, [TRANSACTIONS]).get(TRANSACTIONS.name)
+    return file
 
 
 def _options_of(methods: Mapping[str, Method[Any]]) -> set[str]:
     return {option for method in methods.values() for option in method.options}
 
 
-def parse_options(pairs: list[str] | None) -> dict[str, Any]:
-    """A value is a number, true, false or a list where it can be, and otherwise text."""
-    parsed = {}
-    for pair in pairs or []:
-        name, sign, text = pair.partition("=")
-        if not sign:
-            raise InputError(f"an option is written NAME=VALUE; got {pair!r}")
-        try:
-            parsed[name.replace("-", "_")] = json.loads(
-                text.lower() if text.lower() in ("true", "false") else text
-            )
-        except ValueError:
-            parsed[name.replace("-", "_")] = text
-    return parsed
-
-
 def _summarise(results: dict[str, Charges | Losses], comparison: pa.Table) -> None:
-    is_cost = isinstance(next(iter(results.values())), Charges)
-    say("Charges:" if is_cost else "Losses in MWh:")
-    show(
-        comparison,
-        {"agent": "", "side": ""} | dict.fromkeys(results, "z,.2f" if is_cost else "z,.4f"),
-        most=15,
-    )
+    costs = {name: result for name, result in results.items() if isinstance(result, Charges)}
+    if costs:
+        show_bills(comparison, "Charges", "z,.2f", 15)
+        show_books(
+            books(comparison, {name: one["by_asset"] for name, one in costs.items()}), "z,.2f"
+        )
+    else:
+        show_bills(comparison, "Losses in MWh", "z,.4f", 15)
     for name, result in results.items():
         if isinstance(result, Charges):
             rest = numbers(result.unallocated, "amount")
@@ -224,3 +238,15 @@ def _summarise(results: dict[str, Charges | Losses], comparison: pa.Table) -> No
             )
         if result.failed_hours:
             warn(f"{name}: {result.failed_hours:,} hours failed")
+    for name, result in costs.items():
+        if result.by_part is not None:
+            say(f"The parts of {name}:")
+            _show_all(result.by_part)
+        if result.tariffs is not None:
+            say(f"Tariffs by {name}:")
+            _show_all(result.tariffs, base_kv="g", tariff=rate)
+
+
+def _show_all(table: pa.Table, **formats: Format) -> None:
+    usual = {one.name: "z,.2f" if pa.types.is_floating(one.type) else "" for one in table.schema}
+    show(table, {name: formats.get(name, form) for name, form in usual.items()}, most=30)

@@ -3,26 +3,33 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import pyarrow as pa
 import typer
 
+from gridtoll.allocation.comparison import unstack
 from gridtoll.allocation.costs import allocate_costs
 from gridtoll.allocation.methods import COST_METHODS
 from gridtoll.allocation.methods.declaration import Payers
 from gridtoll.allocation.methods.manual import command_lists_methods
 from gridtoll.allocation.settlement import Settlement
 from gridtoll.allocation.settlement import settle as make_settlement
-from gridtoll.case.market_schemas import INDEX, MONTHS, PARAMETERS, USAGE
-from gridtoll.cli import options
-from gridtoll.cli.allocate import parse_options
+from gridtoll.case.market_schemas import ASSETS, INDEX, MONTHS, PARAMETERS, USAGE
+from gridtoll.cli import allocation_flags, options
+from gridtoll.cli.allocation_flags import given, parse_options
 from gridtoll.cli.terminal import FAILED_HOURS, say, show
+from gridtoll.errors import InputError, Problem, some_of, warn
 from gridtoll.io.cases import tables_in
+from gridtoll.market.dispatch import dispatch
 from gridtoll.results import declared_tables
+from gridtoll.study.stored import Study, open_study
 from gridtoll.support.arrays import numbers, texts
+from gridtoll.tables.format_version import read_manifest
 from gridtoll.tables.names import fold
 from gridtoll.tables.rows import read_rows
+
+_USUAL_METHOD = "tracing"
 
 
 @command_lists_methods(
@@ -34,16 +41,20 @@ def settle(
         str,
         typer.Argument(
             metavar="CASE",
-            help="A case, or a folder with usage (or generation), months, index and parameters.",
+            help="A case; the results of allocate --by-month; or a folder with usage (or "
+            "generation), assets, months, index and parameters.",
         ),
     ],
     method: Annotated[
-        str, typer.Option(help="For a case: how to allocate each month.")
-    ] = "tracing",
+        str, typer.Option(help="How to allocate each month of a case, or whose results to take.")
+    ] = _USUAL_METHOD,
     option: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="An option of that method; may be repeated."),
     ] = None,
+    credit_rent: allocation_flags.CreditRent = False,
+    required_revenue: allocation_flags.RequiredRevenue = None,
+    market: allocation_flags.MarketModel = None,
     base_charge: Annotated[
         float | None, typer.Option(help="The amount of a month before updates.")
     ] = None,
@@ -60,8 +71,9 @@ def settle(
     format: options.OutFormat = "parquet",
     seed: options.Seed = None,
 ) -> None:
-    """Work out monthly payments, the year-end true-up, and invoices in cents."""
-    found, failed_hours = tables_in(path, (USAGE, MONTHS, INDEX, PARAMETERS)), 0
+    """Work out monthly payments, the year-end true-up, invoices in cents, and who receives them."""
+    stored = _stored_allocation(path)
+    found = {} if stored else tables_in(path, (USAGE, ASSETS, MONTHS, INDEX, PARAMETERS))
     parameters = (
         read_rows(found["parameters"], PARAMETERS).table if "parameters" in found else pa.table({})
     )
@@ -70,43 +82,84 @@ def settle(
             map(fold, texts(parameters, "name")), numbers(parameters, "value").tolist(), strict=True
         )
     )
+    revenue = given(credit_rent=credit_rent or None, required_revenue=required_revenue)
     with options.results(out, format, path, declared_tables(Settlement)) as output:
-        usage = found.get("usage")
-        if usage is None:
-            case = options.open_case(path, seed)
-            charges = allocate_costs(case, method, by_month=True, **parse_options(option))
-            owners = dict(
-                zip(
-                    texts(case.generators, "generator"),
-                    texts(case.generators, "owner"),
-                    strict=True,
+        usage: Any = found.get("usage")
+        assets: Any = None if usage is None else found.get("assets")
+        failed_hours = 0
+        if stored or usage is not None:
+            if revenue or market:
+                raise InputError(
+                    "--credit-rent, --required-revenue and --market are for a case, and this "
+                    "folder's usage is settled as it is"
                 )
-            )
-            rows = zip(
-                texts(charges.by_agent, "agent"), texts(charges.by_agent, "side"), strict=True
-            )
-            usage = charges.by_agent.append_column(
-                "owner",
-                [[owners.get(agent, "") if side == "generator" else "" for agent, side in rows]],
-            )
-            failed_hours = charges.failed_hours
+            if option or seed is not None:
+                warn("--option and --synthetic-year are for a case, and are not used")
+            if stored:
+                usage, assets = _results_of(stored, method)
+        else:
+            case, own = options.open_case(path, seed), parse_options(option) | revenue
+            if market:
+                network = given(susceptance=own.get("susceptance"))
+                own["market"] = dispatch(case, model=market, **network)
+            own["by_month"] = True
+            usage = allocate_costs(case, method, **own)
+            failed_hours = usage.failed_hours
             say(
-                f"{numbers(charges.unallocated, 'amount').sum():z,.2f} of the cost is "
+                f"{numbers(usage.unallocated, 'amount').sum():z,.2f} of the cost is "
                 f"unallocated, and {failed_hours:,} hours failed"
             )
         settlement = make_settlement(
             usage,
+            assets=assets,
             base_charge=stated.get("base_monthly_charge") if base_charge is None else base_charge,
             months=months or found.get("months"),
             index=index or found.get("index"),
             annual_rate=stated.get("annual_rate", 0.12) if annual_rate is None else annual_rate,
         )
-        show(settlement.months, {"month": "", "update_factor": ".4f", "invoiced": ",.2f"}, most=24)
-        show(
-            settlement.by_owner.sort_by([("invoiced", "descending")]),
-            {"owner": "", "invoiced": ",.2f"},
-        )
+        _summarise(settlement)
         if output:
             for name in settlement.tables:
                 output.table(name, getattr(settlement, name))
     raise typer.Exit(FAILED_HOURS if failed_hours else 0)
+
+
+def _stored_allocation(path: str) -> Study | None:
+    folder = Path(path).expanduser()
+    written = read_manifest(folder).get("written", ()) if folder.is_dir() else ()
+    return open_study(folder) if any(Path(name).stem == "by_agent" for name in written) else None
+
+
+def _results_of(stored: Study, method: str) -> tuple[pa.Table, pa.Table | None]:
+    """One method's tables by agent and by asset."""
+    where = str(stored.path)
+    if not {"month", "charge"} <= set(stored["by_agent"].column_names):
+        raise InputError(Problem("has no monthly charges; allocate costs with --by-month", where))
+    by_agent = unstack(stored["by_agent"])
+    if len(by_agent) == 1 and method == _USUAL_METHOD:
+        (method,) = by_agent
+    if method not in by_agent:
+        raise InputError(Problem(f"has no charges by {method}, only by {some_of(by_agent)}", where))
+    say(f"Settling the charges by {method} in {where}")
+    for warning in stored.warnings:
+        warn(warning)
+    by_asset = unstack(stored["by_asset"]) if "by_asset" in stored.tables else {}
+    return by_agent[method], by_asset.get(method)
+
+
+def _summarise(settlement: Settlement) -> None:
+    show(settlement.months, {"month": "", "update_factor": ".4f", "invoiced": ",.2f"}, most=24)
+    say("Who pays:")
+    show(
+        settlement.by_owner.sort_by([("invoiced", "descending")]), {"owner": "", "invoiced": ",.2f"}
+    )
+    if (owners := settlement.by_line_owner) is None:
+        return
+    say("Who receives:")
+    amounts = ("cost", "adjustment", "received", "credited", "unallocated", "surplus")
+    show(
+        owners.sort_by([("received", "descending")]),
+        {"owner": ""} | dict.fromkeys(amounts, "z,.2f"),
+    )
+    cost, adjustment, *rest = (f"{sum(owners[name].to_pylist()):z,.2f} {name}" for name in amounts)
+    say(f"In all: {cost} + {adjustment} = {' + '.join(rest[:-1])}; {rest[-1]}")

@@ -6,28 +6,27 @@ from contextlib import nullcontext
 from tempfile import TemporaryDirectory
 from typing import Annotated
 
-import numpy as np
 import pyarrow as pa
 import typer
 
 from gridtoll.allocation.blocks import STUDY_DEFAULTS, STUDY_METHODS
-from gridtoll.allocation.comparison import compare
+from gridtoll.allocation.comparison import books, compare, unstack
 from gridtoll.allocation.methods.manual import command_lists_methods
 from gridtoll.case.case import periods_of
-from gridtoll.cli import options
+from gridtoll.cli import allocation_flags, options
+from gridtoll.cli.bills import show_bills, show_books
 from gridtoll.cli.summaries import (
     show_corridors,
     summarise_dispatch,
     summarise_recovery,
     summarise_score,
 )
-from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say, show
+from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say
 from gridtoll.congestion.score import Score
 from gridtoll.report.document import REPORT
 from gridtoll.study.assemble import study_summary
 from gridtoll.study.plan import MATRICES, USUAL_MATRICES
 from gridtoll.study.run import run_study
-from gridtoll.support.arrays import texts
 
 
 @command_lists_methods(
@@ -58,6 +57,8 @@ def study(
             f"the case has costs: {', '.join(STUDY_DEFAULTS)}.",
         ),
     ] = None,
+    credit_rent: allocation_flags.CreditRent = False,
+    required_revenue: allocation_flags.RequiredRevenue = None,
     lang: options.Lang = "en",
     scheduler: options.SchedulerAddress = None,
     susceptance: options.SusceptanceModel = "reactance_tap",
@@ -88,6 +89,8 @@ def study(
             model=model,
             contingencies=options.outage_list(contingencies),
             allocate=None if allocate is None else _names(allocate),
+            credit_rent=credit_rent,
+            required_revenue=required_revenue,
             lang=lang if out else None,
             currency=currency,
             scheduler=scheduler,
@@ -96,7 +99,7 @@ def study(
         )
         stored: dict[str, pa.Table] = {
             name: finished[name]
-            for name in ("hours", "corridors", "months", "score", "charges")
+            for name in ("hours", "corridors", "months", "score", "charges", "by_asset")
             if name in finished.tables
         }
     is_whole = summarise_dispatch(stored["hours"], currency)
@@ -105,16 +108,10 @@ def study(
     show_corridors(stored["corridors"])
     summarise_score(Score(**stored["score"].to_pylist()[0]))
     if "charges" in stored:
-        method_of = np.array(texts(stored["charges"], "method"))
-        by_method = {
-            name: stored["charges"].filter(method_of == name)
-            for name in dict.fromkeys(method_of.tolist())
-        }
-        show(
-            compare(by_method, "charge"),
-            {"agent": "", "side": ""} | dict.fromkeys(by_method, "z,.0f"),
-            most=5,
-        )
+        comparison = compare(unstack(stored["charges"]), "charge")
+        show_bills(comparison, "Charges", "z,.0f", 5)
+        if by_asset := unstack(stored["by_asset"]):
+            show_books(books(comparison, by_asset), "z,.0f")
     if out:
         say(f"Wrote the tables to {out}")
         say(f"Report: {out / REPORT}")

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gridtoll.case.case import Case
+from gridtoll.case.examples import EXAMPLE_SEEDS, EXAMPLES
 from gridtoll.case.network_schemas import BRANCHES
 from gridtoll.case.schemas import HOURLY_TABLES, PERIOD_HOURS, TABLES, ZONES, HourlySchema
 from gridtoll.case.synthetic import synthetic_year
@@ -29,8 +30,6 @@ from gridtoll.tables.schema import Schema
 from gridtoll.tables.sheet import Sheet
 from gridtoll.tables.workbook import workbook_rows
 
-_EXAMPLES = Path(__file__).parent.parent / "examples"
-_EXAMPLE_SEEDS = {"mexico": 0}
 _SCHEMAS: dict[str, Schema | HourlySchema] = {
     alias: schema
     for schema in (*TABLES, ZONES, *HOURLY_TABLES, PERIOD_HOURS)
@@ -74,7 +73,9 @@ def example(name: str) -> Case:
     """Gives a case that ships with gridtoll.
 
     Args:
-        name: `mexico`, a model of Mexico's grid with 45 regions.
+        name: `mexico`, a model of Mexico's grid with 45 regions; or `ieee30`, the IEEE 30-bus
+            system with branch costs, on which the AC methods run too. The second has transactions,
+            which `allocate_costs` takes as `transactions="example:ieee30"`.
 
     Returns:
         The `Case`, with a synthetic year of hours that is the same at every call.
@@ -82,8 +83,8 @@ def example(name: str) -> Case:
     Raises:
         InputError: If there is no example of this name.
     """
-    require_choice("the example", name, _EXAMPLE_SEEDS)
-    return synthetic_year(read_case(_EXAMPLES / name), _EXAMPLE_SEEDS[name])
+    require_choice("the example", name, EXAMPLE_SEEDS)
+    return synthetic_year(read_case(EXAMPLES / name), EXAMPLE_SEEDS[name])
 
 
 def load_case(location: str | os.PathLike[str], reading: Reading) -> Case:
@@ -129,8 +130,8 @@ def tables_in(location: str, schemas: Iterable[Schema]) -> dict[str, Sheet]:
     sources: dict[str, Callable[[HeaderTest], Sheet]] = {}
     name = location.removeprefix("example:")
     path = (
-        _EXAMPLES / name
-        if name != location and name in _EXAMPLE_SEEDS
+        EXAMPLES / name
+        if name != location and name in EXAMPLE_SEEDS
         else Path(location).expanduser()
     )
     if path.is_dir():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,8 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.allocation.charges import Charges
-from gridtoll.allocation.comparison import compare
+from gridtoll.allocation.choices import as_choices
+from gridtoll.allocation.comparison import compare, stack
 from gridtoll.allocation.losses import Losses
+from gridtoll.allocation.methods import LOSS_METHODS
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly
 from gridtoll.congestion.result import RECOVERY_TABLES, Recovery, priced_nodes, recovered_binding
@@ -90,6 +93,24 @@ def of_recovery(found: Recovery, prices: Hourly | None = None) -> Contents:
     return Contents(case, tables, summary=Summary.of(found), warnings=found.warnings)
 
 
+def of_allocations(case: Case | None, results: Mapping[str, Charges | Losses]) -> Contents:
+    """Of costs, or of losses, by each method."""
+    by_agent = {name: result.by_agent for name, result in results.items()}
+    if all(isinstance(result, Losses) for result in results.values()):
+        choices = {}
+        for name, result in results.items():
+            made = LOSS_METHODS[name].defaults | result.settings
+            choices[name] = as_choices({key: made[key] for key in LOSS_METHODS[name].options})
+        return Contents(
+            case, {"loss_comparison": compare(by_agent, "loss_mwh"), "choices": stack(choices)}
+        )
+    tables = {"comparison": compare(by_agent, "charge")}
+    for key in ("by_asset", "unallocated", "by_part", "tariffs", "choices"):
+        if having := {name: one[key] for name, one in results.items() if key in one.tables}:
+            tables[key] = stack(having)
+    return Contents(case, tables)
+
+
 def contents_of(result: object) -> Contents:
     if isinstance(result, Recovery):
         return of_recovery(result)
@@ -103,12 +124,8 @@ def contents_of(result: object) -> Contents:
                 "buses": buses,
             },
         )
-    if isinstance(result, Charges):
-        return Contents(None, {"comparison": compare({result.method: result.by_agent}, "charge")})
-    if isinstance(result, Losses):
-        return Contents(
-            None, {"loss_comparison": compare({result.method: result.by_agent}, "loss_mwh")}
-        )
+    if isinstance(result, Charges | Losses):
+        return of_allocations(None, {result.method: result})
     if isinstance(result, Auction):
         tables = {name: result[name] for name in ("awards", "links", "hours")}
         return Contents(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -27,6 +28,12 @@ def holds_numbers(table: pa.Table, name: str, form: Format) -> bool:
     return bool(form) if isinstance(form, str) else pa.types.is_floating(table[name].type)
 
 
+def rate(value: float) -> str:
+    """Six significant digits or more, without an exponent: a tariff per kWh is a small number."""
+    decimals = 5 - math.floor(math.log10(abs(value))) if value else 0
+    return f"{value:z,.{min(max(decimals, 2), 12)}f}"
+
+
 def stamp(start: datetime | int) -> str:
     """The start of a period, in local time."""
     return f"{start:%Y-%m-%d %H:%M}" if isinstance(start, datetime) else str(start)
@@ -38,6 +45,8 @@ class Listing:
     rows: list[list[str]]
     is_number: list[bool]
     rest: str
+    # How many of the last rows are totals.
+    totals: int = 0
 
     @classmethod
     def of(

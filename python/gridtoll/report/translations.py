@@ -97,13 +97,98 @@ _WORDS = {
     ),
     "failed_count": ("{0} hours failed and are left out.", "{0} horas fallaron y quedan fuera."),
     "pays": (
-        "{0} pays the most on average: from {1} to {2}, depending on the method.",
-        "{0} es quien más paga en promedio: de {1} a {2}, según el método.",
+        "Of the methods that bill {3}, {0} pays the most on average: from {1} to {2}.",
+        "Entre los métodos que cobran {3}, {0} es quien más paga en promedio: de {1} a {2}.",
+    ),
+    "pays_by_one": (
+        "Under {2}, which bills {3}, {0} pays the most: {1}.",
+        "Con {2}, que cobra {3}, {0} es quien más paga: {1}.",
     ),
     "loses": (
-        "{0} bears the most losses on average: from {1} to {2} MWh, depending on the method.",
-        "{0} carga con más pérdidas en promedio: de {1} a {2} MWh, según el método.",
+        "Of the methods that bill {3}, {0} bears the most losses on average: from {1} to {2} MWh.",
+        "Entre los métodos que cobran {3}, {0} carga con más pérdidas en promedio: de {1} a {2} "
+        "MWh.",
     ),
+    "loses_by_one": (
+        "Under {2}, which bills {3}, {0} bears the most losses: {1} MWh.",
+        "Con {2}, que cobra {3}, {0} carga con más pérdidas: {1} MWh.",
+    ),
+    "bills_generator_load": ("generators and loads", "a generadores y cargas"),
+    "bills_generator": ("generators alone", "solo a generadores"),
+    "bills_load": ("loads alone", "solo a cargas"),
+    "to_recover": ("The cost to recover is {0}.", "El costo por recuperar es de {0}."),
+    "to_recover_net": (
+        "The cost to recover is {0}. Nodal prices have paid {1} of it, which leaves {2} to "
+        "allocate.",
+        "El costo por recuperar es de {0}. Los precios nodales ya pagaron {1}, y quedan {2} por "
+        "asignar.",
+    ),
+    "has_surplus": (
+        "They have also paid {0} to assets beyond their cost. That surplus lowers no one's charge.",
+        "Además pagaron {0} a instalaciones por encima de su costo. Ese excedente no reduce ningún "
+        "cargo.",
+    ),
+    "books": ("Where the cost goes", "Cómo se reparte el costo"),
+    "books_note": (
+        "Generators + loads + unallocated + credited = cost. Credited is what nodal prices have "
+        "already paid; unallocated is what no one pays, and is negative if more is collected.",
+        "Generadores + cargas + sin asignar + acreditado = costo. Lo acreditado es lo que ya "
+        "pagaron los precios nodales; lo que queda sin asignar no lo paga nadie, y es negativo si "
+        "se cobra de más.",
+    ),
+    "unpaid": ("Why some of it is unallocated", "Por qué queda una parte sin asignar"),
+    "tariffs": ("Tariffs per {0}", "Tarifas por {0}"),
+    "tariffs_note": (
+        "Tariff x quantity = charge. A gap is a charge on a group without any quantity.",
+        "Tarifa x cantidad = cargo. Un hueco es un cargo a un grupo sin cantidad alguna.",
+    ),
+    "kW-month": ("kW-month", "kW-mes"),
+    "by_part": (
+        "The parts of each transaction's charge",
+        "Las partes del cargo de cada transacción",
+    ),
+    "choices": (
+        "The choices that move these results",
+        "Las decisiones que mueven estos resultados",
+    ),
+    "every_method": ("Every method", "Todos los métodos"),
+    "choices_made": ("Choices", "Decisiones"),
+    "choice_generator_share": ("generators' share", "parte de los generadores"),
+    "choice_seller_share": ("sellers' share", "parte de los vendedores"),
+    "choice_reference": ("reference bus", "nodo de referencia"),
+    "choice_model": ("power flow", "flujo de potencia"),
+    "choice_market": ("dispatch", "despacho"),
+    "choice_contingencies": ("contingencies", "contingencias"),
+    "choice_susceptance": ("susceptance", "susceptancia"),
+    "choice_credit_rent": ("rent credited", "renta acreditada"),
+    "choice_required_revenue": ("required revenue", "ingreso requerido"),
+    "choice_in_base": ("transactions in the base case", "transacciones en el caso base"),
+    "choice_by_voltage": ("by voltage level", "por nivel de tensión"),
+    "choice_true": ("yes", "sí"),
+    "choice_false": ("no", "no"),
+    "generators": ("Generators", "Generadores"),
+    "loads": ("Loads", "Cargas"),
+    "all_generators": ("All generators", "Todos los generadores"),
+    "all_loads": ("All loads", "Todas las cargas"),
+    "other_agents": ("{0:,} more", "{0:,} más"),
+    "total": ("Total", "Total"),
+    "generators_part": (
+        "Generators' part of the charges",
+        "Parte de los generadores en los cargos",
+    ),
+    "unallocated": ("Unallocated", "Sin asignar"),
+    "credited": ("Credited", "Acreditado"),
+    "surplus": ("Surplus", "Excedente"),
+    "cost": ("Cost", "Costo"),
+    "reason": ("Reason", "Motivo"),
+    "payers": ("Payers", "Quiénes pagan"),
+    "quantity": ("Quantity ({0})", "Cantidad ({0})"),
+    "tariff": ("Tariff", "Tarifa"),
+    "transaction": ("Transaction", "Transacción"),
+    "operation": ("Operation", "Operación"),
+    "opportunity": ("Opportunity", "Oportunidad"),
+    "reinforcement": ("Reinforcement", "Refuerzo"),
+    "existing_system": ("Existing system", "Sistema existente"),
     "cleared": (
         "{0:,} of {1:,} bids were awarded, {2:,.0f} MW in all, for a net income of {3}.",
         "Se adjudicaron {0:,} de {1:,} ofertas, {2:,.0f} MW en total, con un ingreso neto de {3}.",
@@ -209,10 +294,13 @@ _WORDS = {
         "El {0:.0%} de las horas congestionadas se explica al 90% o más",
     ),
     "groups": ("Limits that the prices cannot tell apart", "Límites que los precios no distinguen"),
-    "comparison": ("Who pays the most under each method", "Quién paga más con cada método"),
+    "comparison": (
+        "Who pays the most, by methods that bill {0}",
+        "Quién paga más, con los métodos que cobran {0}",
+    ),
     "loss_comparison": (
-        "Who bears the most losses under each method",
-        "Quién carga con más pérdidas con cada método",
+        "Who bears the most losses, by methods that bill {0}",
+        "Quién carga con más pérdidas, con los métodos que cobran {0}",
     ),
     "awards": (
         "The largest awards, with their clearing prices",

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import asdict
 
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.allocation.assets import Assets
 from gridtoll.allocation.blocks import study_charges
-from gridtoll.allocation.comparison import compare, stack
+from gridtoll.allocation.comparison import compare, stack, unstack
+from gridtoll.allocation.revenue import Revenue
 from gridtoll.case.case import Case, periods_of, select_hours
 from gridtoll.case.hourly import Hourly
 from gridtoll.congestion.breakdowns import by_area, by_month, largest_rent_first
@@ -43,6 +43,8 @@ TABLES = (
     "score",
     "charges",
     "unallocated",
+    "by_asset",
+    "choices",
 )
 _COLUMNS = {
     "generation": ("generators", "generator"),
@@ -58,6 +60,7 @@ _TRIAL_CELLS = 4000
 def assemble(
     case: Case,
     options: Options,
+    revenue: Revenue,
     checkpoints: Checkpoints,
     output: Output,
     say: Words | None,
@@ -90,14 +93,8 @@ def assemble(
         "buses": add_up(parts("buses")),
         "score": score_table(parts("score")),
     }
-    charges = {name: study_charges(case, name, add_up(parts(name))) for name in options.allocate}
-    if charges:
-        cost = Assets(case).cost.sum()
-        rest = [cost - numbers(table, "charge").sum() for table in charges.values()]
-        tables |= {
-            "charges": stack(charges),
-            "unallocated": pa.table({"method": list(charges), "amount": np.round(rest, 6) + 0.0}),
-        }
+    if options.allocate:
+        tables |= _allocations(options.allocate, revenue, parts)
     for name, table in tables.items():
         output.table(name, table)
     output.table("binding", groups.renumber(parts("binding")))
@@ -105,9 +102,9 @@ def assemble(
     for name in kept_matrices(case, options):
         output.table(name, matrix_parts(name))
     if say:
-        tables |= _trial(case, options) | (
-            {"comparison": compare(charges, "charge")} if charges else {}
-        )
+        tables |= _trial(case, options)
+        if options.allocate:
+            tables["comparison"] = compare(unstack(tables["charges"]), "charge")
         settings = {
             name: value for name, value in asdict(options).items() if name != "dispatch"
         } | asdict(options.dispatch)
@@ -116,6 +113,29 @@ def assemble(
             case, tables, options.dispatch.model, options.dispatch.contingencies
         )
         write_report(output, Contents(case, tables, settings, summary, tuple(warnings)), say)
+
+
+def _allocations(
+    methods: tuple[str, ...], revenue: Revenue, parts: Callable[[str], Iterator[pa.Table]]
+) -> dict[str, pa.Table]:
+    by_agent, by_asset = {}, {}
+    for name in methods:
+        totals = {kind: add_up(parts(f"{name}_{kind}")) for kind in ("agents", "assets")}
+        by_agent[name], by_asset[name] = study_charges(name, revenue, totals)
+    rest = [numbers(table, "unallocated").sum() for table in by_asset.values()]
+    return {
+        "charges": stack(by_agent),
+        "unallocated": pa.table(
+            {
+                "method": list(methods),
+                "amount": np.round(rest, 6) + 0.0,
+                "credited": np.full(len(methods), revenue.credited.sum()),
+                "surplus": np.full(len(methods), revenue.surplus.sum()),
+            }
+        ),
+        "by_asset": stack(by_asset),
+        "choices": stack({name: add_up(parts(f"{name}_choices")) for name in methods}),
+    }
 
 
 def study_summary(

@@ -7,7 +7,9 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.allocation.blocks import block_part
+from gridtoll.allocation.assets import Assets
+from gridtoll.allocation.blocks import block_parts
+from gridtoll.allocation.revenue import Revenue, marginal_income
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly, periods_in
 from gridtoll.congestion.prices import Prices
@@ -29,7 +31,17 @@ class Block:
 
 
 @one_blas_thread()
-def run_block(case: Case, options: Options, share: float, on_progress: OnProgress | None) -> Block:
+def earn_block(case: Case, options: Options) -> Block:
+    """What nodal prices pay each asset in the block's hours."""
+    market = dispatch(case, **vars(options.dispatch))
+    period = np.zeros(len(market.lmp), dtype=np.int64)
+    return Block({}, {"income": marginal_income(Assets(case), market, period)})
+
+
+@one_blas_thread()
+def run_block(
+    case: Case, options: Options, revenue: Revenue, share: float, on_progress: OnProgress | None
+) -> Block:
     """`case` has the block's hours only, which are this `share` of the study's."""
     report = on_progress or (lambda done: None)
     market = dispatch(case, **vars(options.dispatch), on_progress=lambda done: report(done // 2))
@@ -47,7 +59,9 @@ def run_block(case: Case, options: Options, share: float, on_progress: OnProgres
         "true_binding": market.binding,
         "score": pa.Table.from_pylist([asdict(tally(found, market))]),
     }
-    tables |= {method: block_part(case, market, method, share) for method in options.allocate}
+    for method in options.allocate:
+        parts = block_parts(market, method, revenue, share)
+        tables |= {f"{method}_{name}": table for name, table in parts.items()}
     return Block(
         tables, {name: np.asarray(getattr(market, name)) for name in kept_matrices(case, options)}
     )

@@ -20,7 +20,7 @@ class Checkpoints:
     """A block's folder gets its name, and a list of its files' sizes, once it is whole."""
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
-        self._folder = folder
+        self._folder, self._fingerprint = folder, fingerprint
         stamp = json.dumps({FORMAT_KEY: FORMAT_VERSION, "inputs": fingerprint})
         plan = folder / "plan.json"
         if folder.exists() and not (plan.exists() and plan.read_text(errors="replace") == stamp):
@@ -32,6 +32,10 @@ class Checkpoints:
         if not folder.exists():
             folder.mkdir()
             plan.write_text(stamp)
+
+    def stage(self, name: str) -> Checkpoints:
+        """For another pass over the same blocks."""
+        return Checkpoints(self._folder / name, self._fingerprint)
 
     def has(self, index: int) -> bool:
         block = self._folder / str(index)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gridtoll._core import __version__
+from gridtoll.allocation.blocks import BLOCK_TABLES
 from gridtoll.case.case import Case, hourly_of, periods_of, rows_of
 from gridtoll.case.hourly import in_pieces
 from gridtoll.case.schemas import HOURLY_TABLES, SCHEMAS
@@ -41,6 +42,8 @@ class Options:
     decimals: int | None
     allocate: tuple[str, ...]
     keep: tuple[str, ...]
+    credit_rent: bool = False
+    required_revenue: float | None = None
 
 
 def kept_matrices(case: Case, options: Options) -> list[str]:
@@ -62,7 +65,7 @@ def fingerprint(case: Case, options: Options) -> str:
         repr([__version__, *(getattr(options, field.name) for field in fields(options))]).encode()
     )
     # Blocks that were stored without these columns cannot be added to new ones.
-    digest.update(repr(RENT_PARTS).encode())
+    digest.update(repr((RENT_PARTS, BLOCK_TABLES)).encode())
     for name in SCHEMAS:
         digest.update(repr(rows_of(case, name).table.to_pydict()).encode())
     periods = periods_of(case)

@@ -6,11 +6,17 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from gridtoll.allocation.assets import Assets
+from gridtoll.allocation.billing import flag
 from gridtoll.allocation.blocks import STUDY_DEFAULTS, STUDY_METHODS, default_methods
+from gridtoll.allocation.revenue import Revenue, as_revenue
 from gridtoll.case.case import (
     Case,
     Hours,
@@ -31,7 +37,7 @@ from gridtoll.report.document import REPORT
 from gridtoll.report.translations import LANGUAGES, Language, Words, require_currency
 from gridtoll.results import records_inputs
 from gridtoll.study.assemble import TABLES, assemble
-from gridtoll.study.block import Block, run_block
+from gridtoll.study.block import Block, earn_block, run_block
 from gridtoll.study.checkpoints import Checkpoints
 from gridtoll.study.plan import (
     MATRICES,
@@ -57,6 +63,8 @@ def run_study(
     tolerance: float | None = None,
     decimals: int | None = None,
     allocate: Iterable[str] | None = None,
+    credit_rent: bool = False,
+    required_revenue: float | None = None,
     susceptance: Susceptance = "reactance_tap",
     keep: Iterable[str] = USUAL_MATRICES,
     scenarios: Mapping[str, Mapping[str, Any]] | None = None,
@@ -83,6 +91,9 @@ def run_study(
             {methods}.
             By default, if branches or links have a `cost`, it is
             {defaults}.
+        credit_rent: Whether to allocate only what nodal prices have not paid, as in
+            `allocate_costs`. Every hour is then dispatched twice, first to find the rent.
+        required_revenue: The money to recover, to which all costs are scaled.
         susceptance: A branch's in the DC model: "reactance_tap", "reactance" or "series".
         keep: The hourly matrices to store, of lmp, congestion, generation, shed, flow,
             shadow_price, interface_flow and link_flow. The last two come with any other.
@@ -105,7 +116,7 @@ def run_study(
     require_choice("lang", lang or "en", LANGUAGES)
     require_currency(currency)
     if allocate is None:
-        allocate = default_methods(case)
+        allocate = default_methods(Revenue.of(Assets(case), required_revenue))
     settings = Settings.of(model, contingencies, susceptance)
     options = Options(
         settings,
@@ -114,11 +125,21 @@ def run_study(
         decimals,
         _chosen("a study's allocation", allocate, STUDY_METHODS),
         _chosen("a table to keep", keep, MATRICES),
+        flag("credit_rent", credit_rent),
+        None if required_revenue is None else as_revenue(required_revenue),
     )
+    if (credit_rent or required_revenue is not None) and not options.allocate:
+        raise InputError(
+            "credit_rent and required_revenue are for allocating costs, and this study allocates "
+            "none; give the branches a cost, or name a method"
+        )
     cases = [
         case,
         *(_scenario(case, name, dict(changes)) for name, changes in (scenarios or {}).items()),
     ]
+    revenues = [Revenue.of(Assets(one), required_revenue) for one in cases]
+    for revenue, name in product(revenues, options.allocate):
+        STUDY_METHODS[name].require_costs(revenue)
     say = Words(lang, currency) if lang else None
     with ExitStack() as stack:
         warnings = stack.enter_context(gathering_warnings())
@@ -132,10 +153,17 @@ def run_study(
             Checkpoints(output.work / "blocks", fingerprint(one, options))
             for one, output in zip(cases, outputs, strict=True)
         ]
-        _run_blocks(cases, checkpoints, options, scheduler, on_progress)
-        for one, finished, output in zip(cases, checkpoints, outputs, strict=True):
+        if options.credit_rent:
+            revenues = [
+                _less_rent(revenue, options, finished.stage("income"), scheduler)
+                for revenue, finished in zip(revenues, checkpoints, strict=True)
+            ]
+        _run_blocks(revenues, checkpoints, options, scheduler, on_progress)
+        for one, revenue, finished, output in zip(
+            cases, revenues, checkpoints, outputs, strict=True
+        ):
             output.manifest |= {"kind": "study", "case": one.name, "options": asdict(options)}
-            assemble(one, options, finished, output, say, warnings)
+            assemble(one, options, revenue, finished, output, say, warnings)
             output.manifest["warnings"] = list(warnings)
     return open_study(out)
 
@@ -163,13 +191,36 @@ def _scenario(case: Case, name: str, changes: dict[str, Any]) -> Case:
     return case.replace(**{"name": f"{case.name}: {name}"} | changes)
 
 
+def _less_rent(
+    revenue: Revenue, options: Options, checkpoints: Checkpoints, scheduler: Scheduler
+) -> Revenue:
+    """A pass of its own: no hour can be billed before the income of all hours is known."""
+    case = revenue.assets.case
+    blocks = blocks_of(case)
+    tasks = (
+        (index, take_hours(case, hours))
+        for index, hours in enumerate(blocks)
+        if not checkpoints.has(index)
+    )
+    network = select_hours(case, slice(0))
+    for index, block in run_all(_earn_one, (network, options), tasks, scheduler):
+        checkpoints.save(index, block)
+    incomes = [checkpoints.matrix("income", index) for index in range(len(blocks))]
+    return revenue.crediting(np.sum(incomes, axis=0))
+
+
+def _earn_one(shared: tuple[Case, Options], hours: Hours) -> Block:
+    return earn_block(with_hours(shared[0], hours), shared[1])
+
+
 def _run_blocks(
-    cases: list[Case],
+    revenues: list[Revenue],
     checkpoints: list[Checkpoints],
     options: Options,
     scheduler: Scheduler,
     on_progress: OnProgress | None,
 ) -> None:
+    cases = [revenue.assets.case for revenue in revenues]
     blocks = [
         (study, index, hours)
         for study, case in enumerate(cases)
@@ -197,7 +248,11 @@ def _run_blocks(
                 ),
             )
 
-    networks = [select_hours(case, slice(0)) for case in cases]
+    # The workers get each case without its hours.
+    networks = [
+        replace(revenue, assets=Assets(select_hours(case, slice(0))))
+        for revenue, case in zip(revenues, cases, strict=True)
+    ]
     for key, block in run_all(_run_one, (networks, options), tasks(), scheduler):
         study, index, hours = blocks[key]
         checkpoints[study].save(index, block)
@@ -208,7 +263,8 @@ def _run_blocks(
 
 
 def _run_one(
-    shared: tuple[list[Case], Options], task: tuple[int, Hours, float, OnProgress | None]
+    shared: tuple[list[Revenue], Options], task: tuple[int, Hours, float, OnProgress | None]
 ) -> Block:
     study, hours, share, on_progress = task
-    return run_block(with_hours(shared[0][study], hours), shared[1], share, on_progress)
+    revenue, options = shared[0][study], shared[1]
+    return run_block(with_hours(revenue.assets.case, hours), options, revenue, share, on_progress)

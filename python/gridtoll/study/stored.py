@@ -76,9 +76,14 @@ class Study(Result):
         buses: A row per bus: `bus`, `hours` (h solved), `mean_lmp` (money/MWh).
         score: {Score.score}
         charges: If costs are allocated, a row per method and payer: `method`, `agent` (a generator,
-            or a load's bus), `side` (generator or load), `charge` (money).
+            or a load's bus), `side` (generator or load), `charge` (money), `owner`.
         unallocated: If costs are allocated, a row per method: `method`, `amount` (money that found
-            no payer).
+            no payer), `credited` (money that nodal prices paid towards the cost), `surplus` (and
+            beyond it).
+        by_asset: If costs are allocated, that table of `Charges` for each `method`: `branch`,
+            `cost`, `charged`, `unallocated`, `credited`, `surplus`, `income`, `owner`, `kind`.
+        choices: If costs are allocated, a row per `method` and `choice` that moves its result, with
+            the `value` (text).
         lmp: Money/MWh by bus.
         congestion: Money/MWh by bus.
         generation: MW by generator.

@@ -7,6 +7,7 @@ from gridtoll.allocation.methods import (
     composite,
     contract_path,
     energy_distance,
+    long_run,
     mw_mile,
     postage_stamp,
     power_losses,
@@ -36,6 +37,8 @@ _SIMPLE = (
     wheeling.line_sensitivity,
     short_run.incremental,
     short_run.marginal,
+    long_run.long_run_incremental,
+    long_run.long_run_marginal,
 )
 COST_METHODS: dict[str, CostMethod] = {
     method.name: method for method in (*_SIMPLE, composite.composite_of(_SIMPLE))

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridtoll.allocation.billing import Bill, Billing
+from gridtoll.allocation.revenue import Revenue
 from gridtoll.errors import InputError
 from gridtoll.support.arrays import Complexes, Floats
 
@@ -79,7 +80,9 @@ class CostMethod(Method[Iterator[Bill]]):
     pooled: Pooled | None = None
     is_study_default: bool = False
     # Whether it prices the dispatch, and so needs no `cost`.
-    is_short_run: bool = False
+    prices_dispatch: bool = False
+    # Whether the sum of the costs is enough, so that a required revenue can stand for them.
+    needs_only_total: bool = False
     # Whether it hands other options on, to methods that check them.
     passes_options: bool = False
 
@@ -94,7 +97,15 @@ class CostMethod(Method[Iterator[Bill]]):
                 f"{self.name} has no option {unknown[0]!r}; "
                 f"it has {', '.join(self.options) or 'none of its own'}"
             )
+        self.require_costs(billing.revenue)
+        billing.choices |= self.defaults | dict(options)
         return self.function(billing, **options)
+
+    def require_costs(self, revenue: Revenue) -> None:
+        if not (self.prices_dispatch or revenue.required is not None):
+            revenue.assets.require_costs()
+        if not (self.prices_dispatch or self.needs_only_total):
+            revenue.require_by_asset(self.name)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,10 @@ _EARTH_RADIUS_KM = 6371.0
 
 
 @cost_method(
-    bills=Payers.TRANSACTIONS, needs="distance_km, or the buses' lat and lon", source=GERVACIO
+    bills=Payers.TRANSACTIONS,
+    needs="distance_km, or the buses' lat and lon",
+    source=GERVACIO,
+    needs_only_total=True,
 )
 def mw_mile_distance(billing: Billing) -> Iterator[Bill]:
     """MW-mile by distance: the whole cost in proportion to P_t D_t. D_t is `distance_km`, or else
@@ -33,7 +36,7 @@ def mw_mile_distance(billing: Billing) -> Iterator[Bill]:
     yield _by_distance(billing, km)
 
 
-@cost_method(bills=Payers.TRANSACTIONS, needs="impedances", source=BEJAR)
+@cost_method(bills=Payers.TRANSACTIONS, needs="impedances", source=BEJAR, needs_only_total=True)
 def mw_mile_electrical(billing: Billing) -> Iterator[Bill]:
     """MW-mile by electrical distance: the whole cost in proportion to P_t |z_t|. Between source i
     and sink j, z_t = Z_ii + Z_jj - 2 Z_ij. Links are part of the cost but have no impedance, so a

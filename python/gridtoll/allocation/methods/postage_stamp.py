@@ -22,12 +22,8 @@ _HALF = 0.5
 def _use(billing: Billing, basis: str = "sum") -> Floats:
     """By agent, MWh over the study, or MW in the hour of the highest demand."""
     is_load = billing.operation.agents.are(InjectionKind.LOAD)
-    branches = billing.operation.case.branches
-    can_balance = "x" in branches.column_names or branches.num_rows == 0
     energy, at_peak, peak = np.zeros(billing.payers), np.zeros(billing.payers), -np.inf
-    for snapshots in billing.snapshots(model="dc"):
-        power = snapshots.power if can_balance else snapshots.scheduled_power
-        use = np.maximum(power * np.where(is_load, -1, 1), 0)
+    for snapshots, use in billing.metered(billing.period):
         energy += (snapshots.durations[:, np.newaxis] * use).sum(axis=0)
         demand = use[:, is_load].sum(axis=1)
         if demand.max() > peak:
@@ -59,6 +55,7 @@ def _shares(use: Floats, kind: NDArray[np.str_], generator_share: float = _HALF)
     adds_up=True,
     pooled=Pooled(_use, _shares),
     is_study_default=True,
+    needs_only_total=True,
 )
 def postage_stamp(
     billing: Billing,
@@ -79,6 +76,11 @@ def postage_stamp(
             "peak_mw must be positive, and is for transactions on the basis 'peak' without "
             "by_voltage"
         )
+    if by_voltage:
+        billing.revenue.require_by_asset("by_voltage")
+    billing.choices["basis"] = basis
+    if deals:
+        billing.choices.pop("generator_share", None)
     agents, case = billing.operation.agents, billing.operation.case
     level = _voltage_levels(billing) if by_voltage else np.zeros(case.buses.num_rows)
     asset_level = level[billing.assets.ends].min(axis=0)
@@ -88,7 +90,7 @@ def postage_stamp(
         if deals and basis == "peak"
         else "no one is there to pay"
     )
-    for kv in np.unique(asset_level).tolist():
+    for kv in np.unique(asset_level).tolist() or [0.0]:
         if deals:
             own = use * (np.minimum(level[deals.source], level[deals.sink]) <= kv)
             total = own.sum() if basis == "sum" else peak_mw or _peak_demand(billing, level <= kv)

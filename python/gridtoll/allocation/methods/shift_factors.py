@@ -56,6 +56,9 @@ def areas_of_influence(billing: Billing, *, reference: Any = None) -> Iterator[B
     link's users, who bear its own cost half upstream and half downstream."""
     billing.why_unpaid = "it is idle, or no one adds to its flow"
     agents, buses = billing.payers, billing.operation.case.buses.num_rows
+    if reference is None:
+        slacks = billing.operation.dc.factorise().slacks()
+        billing.choices["reference"] = billing.operation.case.buses["bus"].take(slacks).to_pylist()
     for snapshots in billing.snapshots():
         links, signed = LinkCharges(billing, snapshots), snapshots.participant_power
         power = np.hstack([np.maximum(signed, 0), np.maximum(-signed, 0)])

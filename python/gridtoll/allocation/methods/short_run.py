@@ -7,16 +7,19 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.allocation.billing import Bill, Billing
+from gridtoll.allocation.billing import Bill, Billing, Part
 from gridtoll.allocation.methods.declaration import Payers, cost_method
 from gridtoll.allocation.methods.sources import GERVACIO
+from gridtoll.case.case import Case
 from gridtoll.errors import InputError, require_choice, warn
-from gridtoll.market.dispatch import redispatch
+from gridtoll.market.dispatch import redispatch, settings_of
 from gridtoll.market.result import Dispatch
 from gridtoll.support.arrays import Floats, Integers, numbers
 
+PRICES = {"prices": "Those 'before' or 'after' all the transactions are added."}
 
-@cost_method(bills=Payers.TRANSACTIONS, needs="offers", source=GERVACIO, is_short_run=True)
+
+@cost_method(bills=Payers.TRANSACTIONS, needs="offers", source=GERVACIO, prices_dispatch=True)
 def incremental(billing: Billing) -> Iterator[Bill]:
     """Short-run incremental cost: t pays the least cost of dispatch with it, less that without
     it. The dispatch chooses the links' flows, so their losses and marginal costs count."""
@@ -24,15 +27,15 @@ def incremental(billing: Billing) -> Iterator[Bill]:
     others = np.column_stack(
         [numbers(_toggled(billing, np.array([row])).hours, "cost") for row in range(len(deals.mw))]
     )
-    yield from _bills(billing, (others - base[:, np.newaxis]) * (-1 if deals.in_base else 1))
+    yield from hourly_bills(billing, (others - base[:, np.newaxis]) * (-1 if deals.in_base else 1))
 
 
 @cost_method(
     bills=Payers.TRANSACTIONS,
     needs="offers",
     source=GERVACIO,
-    is_short_run=True,
-    options={"prices": "Those 'before' or 'after' all the transactions are added."},
+    prices_dispatch=True,
+    options=PRICES,
 )
 def marginal(billing: Billing, *, prices: str = "after") -> Iterator[Bill]:
     """Short-run marginal cost: t pays P_t (LMP at its sink - LMP at its source). This holds
@@ -45,7 +48,7 @@ def marginal(billing: Billing, *, prices: str = "after") -> Iterator[Bill]:
         else _toggled(billing, np.arange(len(deals.mw)))
     )
     lmp = np.asarray(market.lmp)
-    yield from _bills(
+    yield from hourly_bills(
         billing,
         (lmp[:, deals.sink] - lmp[:, deals.source])
         * deals.mw
@@ -54,7 +57,11 @@ def marginal(billing: Billing, *, prices: str = "after") -> Iterator[Bill]:
 
 
 def _toggled(billing: Billing, rows: Integers) -> Dispatch:
-    """The dispatch with some transactions added, or taken out if they are in the base."""
+    return redispatch(billing.operation.market, toggled_case(billing, rows))
+
+
+def toggled_case(billing: Billing, rows: Integers) -> Case:
+    """The case with some transactions added, or taken out if they are in the base."""
     deals, case = billing.transactions, billing.operation.case
     mw = np.concatenate([deals.mw[rows], -deals.mw[rows]]) * (-1 if deals.in_base else 1)
     fixed = pa.table(
@@ -66,23 +73,19 @@ def _toggled(billing: Billing, rows: Integers) -> Dispatch:
             "marginal_cost": np.zeros(len(mw)),
         }
     )
-    return redispatch(
-        billing.operation.market,
-        case.replace(
-            generators=pa.concat_tables([case.generators, fixed], promote_options="default")
-        ),
+    return case.replace(
+        generators=pa.concat_tables([case.generators, fixed], promote_options="default")
     )
 
 
-def _bills(billing: Billing, charges: Floats) -> Iterator[Bill]:
-    """From charges by hour and transaction."""
+def hourly_bills(billing: Billing, charges: Floats, part: Part = Part.OPERATION) -> Iterator[Bill]:
+    """From charges by hour and transaction, which are NaN where there is no dispatch."""
     deals, island = billing.transactions, billing.operation.dc.factorise().island()
     joined = billing.assets.links.references(island)[island]
     deals.refuse_across_islands(
         joined[deals.source] != joined[deals.sink],
         ", and no links join the two" * bool(len(billing.assets.links)),
     )
-    billing.is_tied_to_cost = False
     failed = np.isnan(charges)
     for name, hours in zip(deals.ids, failed.T, strict=True):
         if hours.all():
@@ -94,12 +97,11 @@ def _bills(billing: Billing, charges: Floats) -> Iterator[Bill]:
                 f"transaction {name!r} is not charged for {hours.sum():,} hours that cannot be "
                 "dispatched"
             )
-    billing.operation.failed = (
-        {"no dispatch": np.flatnonzero(failed.any(axis=1)).tolist()} if failed.any() else {}
-    )
+    if failed.any():
+        known = billing.operation.failed.get("no dispatch", [])
+        hours = {*known, *np.flatnonzero(failed.any(axis=1)).tolist()}
+        billing.operation.failed["no dispatch"] = sorted(hours)
+    billing.choices["market"] = settings_of(billing.operation.market).model
     for period in np.unique(billing.period).tolist():
-        yield Bill(
-            period,
-            np.nansum(charges[billing.period == period], axis=0),
-            np.zeros(len(billing.assets)),
-        )
+        own = np.nansum(charges[billing.period == period], axis=0)
+        yield billing.unplaced_bill(period, own, part)

@@ -1,0 +1,49 @@
+"""The flags that the commands which allocate costs share."""
+
+from __future__ import annotations
+
+import json
+from typing import Annotated, Any, Literal
+
+from typer import Option
+
+from gridtoll.errors import InputError
+
+CreditRent = Annotated[
+    bool,
+    Option(
+        "--credit-rent",
+        help="Allocate only what nodal prices have not already paid each branch and link.",
+    ),
+]
+RequiredRevenue = Annotated[
+    float | None,
+    Option(metavar="MONEY", help="The money to recover, to which all costs are scaled."),
+]
+MarketModel = Annotated[
+    Literal["dc", "dc_losses", "ac"] | None,
+    Option(
+        help="Dispatch the case by this model, for its generation and prices. By default dc, if "
+        "the case has offers, and several hours or no p_mw."
+    ),
+]
+
+
+def given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def parse_options(pairs: list[str] | None) -> dict[str, Any]:
+    """A value is a number, true, false or a list where it can be, and otherwise text."""
+    parsed = {}
+    for pair in pairs or []:
+        name, sign, text = pair.partition("=")
+        if not sign:
+            raise InputError(f"an option is written NAME=VALUE; got {pair!r}")
+        try:
+            parsed[name.replace("-", "_")] = json.loads(
+                text.lower() if text.lower() in ("true", "false") else text
+            )
+        except ValueError:
+            parsed[name.replace("-", "_")] = text
+    return parsed
