@@ -71,6 +71,7 @@ def test_help_gives_every_argument_method_and_option(function, methods):
 def test_results_describe_every_column():
     case = linked_grid(0)
     deals = {"transaction": ["T"], "source_bus": ["a0"], "sink_bus": ["b0"], "mw": [1]}
+    deals["seller"] = ["S"]
     usage = {"month": ["2025-01"], "agent": ["a"], "side": ["load"], "charge": [1]}
     for result in (
         gt.allocate_costs(case, "modulus", transactions=deals, by_branch=True),

@@ -48,7 +48,7 @@ class Agents:
         return {"agent": pa.array(self.ids, pa.string()), "side": pa.array(self.kind, pa.string())}
 
 
-def owners_of(case: Case, agents: list[tuple[str, str]]) -> Column:
+def owners_of(case: Case, agents: list[tuple[str, str]]) -> list[str | None]:
     """For some ids, each with its side, the owner of the generator or of the load's bus."""
     stated = {
         (key, kind.value): owner
@@ -58,7 +58,12 @@ def owners_of(case: Case, agents: list[tuple[str, str]]) -> Column:
         )
         for key, owner in zip(texts(table, column), texts(table, "owner"), strict=True)
     }
-    return pa.array([stated[agent] or None for agent in agents], pa.string())
+    return [stated[agent] or None for agent in agents]
+
+
+def with_owners(table: pa.Table, owners: list[str | None]) -> pa.Table:
+    """With a column `owner`, if any row has one."""
+    return table.append_column("owner", pa.array(owners, pa.string())) if any(owners) else table
 
 
 def sides(generator_share: float) -> tuple[tuple[InjectionKind, float], ...]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.allocation.agents import owners_of
+from gridtoll.allocation.agents import owners_of, with_owners
 from gridtoll.allocation.billing import Billing, calendar
 from gridtoll.allocation.choices import choices_table
 from gridtoll.allocation.methods import COST_METHODS
@@ -69,4 +69,4 @@ def study_charges(
         charged = revenue.to_allocate * shares.sum()
     agents = list(zip(texts(by_agent, "agent"), sides, strict=True))
     owners = owners_of(revenue.assets.case, agents)
-    return by_agent.append_column("owner", owners), revenue.accounts(charged)
+    return with_owners(by_agent, owners), revenue.accounts(charged)

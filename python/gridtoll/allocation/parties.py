@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.allocation.agents import owners_of
+from gridtoll.allocation.agents import owners_of, with_owners
 from gridtoll.allocation.billing import Billing
 from gridtoll.support.arrays import Floats, Integers, texts
 
@@ -43,9 +43,7 @@ class Parties:
             ]
             # One that has a name is a company, and the same one on either side.
             named = {(key, end[1]) for end in ends for key in texts(deals.rows.table, end[0])}
-            self._owners = pa.array(
-                [key[0] if key in named else None for key in number], pa.string()
-            )
+            self._owners = [key[0] if key in named else None for key in number]
         else:
             self.roles = [role(agents.ids, agents.kind.tolist(), agents.bus, 1.0)]
             self._owners = owners_of(billing.operation.case, list(number))
@@ -62,4 +60,4 @@ class Parties:
             for role in self.roles
         )
         table = self.columns.append_column("charge", pa.array(charge, pa.float64()))
-        return table.append_column("owner", self._owners)
+        return with_owners(table, self._owners)

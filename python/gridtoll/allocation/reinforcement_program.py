@@ -13,7 +13,7 @@ from gridtoll.errors import GridtollError, InputError
 from gridtoll.market.problem import Problem
 from gridtoll.market.solve import Solution
 from gridtoll.network.dc import DcNetwork
-from gridtoll.network.limits import Bounds, LimitKind
+from gridtoll.network.limits import Bounds, LimitKind, Limits
 from gridtoll.network.security import Security
 from gridtoll.solvers.highs import LinearProgram
 from gridtoll.support.arrays import Flags, Floats, Integers, numbers, sum_by
@@ -26,13 +26,14 @@ _OPTIONS: dict[str, Any] = {
     "dual_feasibility_tolerance": 1e-8,
 }
 _LIMITS_PER_ROUND = 10
-# HiGHS needs some 100 bytes for each.
+# HiGHS needs some 100 bytes for an entry, and as much for a row or a column as for this many.
+_ENTRIES_PER_ROW, _ENTRIES_PER_COLUMN = 15, 5
 _MOST_ENTRIES = 40_000_000
 
 
 @dataclass(frozen=True)
 class Dispatched:
-    """The hours of one topology, on the network as it is."""
+    """The hours of one topology, with the branches reinforced as far as some floor."""
 
     hours: Integers
     problem: Problem
@@ -44,7 +45,7 @@ class Program:
 
     def __init__(self, cost: Floats, lower: Floats, upper: Floats) -> None:
         self._columns, self._entries, self.rows = len(cost), 0, 0
-        self.reserve(len(cost))
+        self.reserve(_ENTRIES_PER_COLUMN * len(cost))
         self._highs = LinearProgram(cost, lower, upper, **_OPTIONS)
 
     def reserve(self, entries: int) -> None:
@@ -104,10 +105,11 @@ class HourBlock:
         self._mw, self._curve = np.hsplit(columns, [len(self._offers)])
         binding = part.solution.binding.where(np.isin(part.solution.binding.hour, rows))
         self._bound_before = replace(binding, hour=np.searchsorted(rows, binding.hour))
+        self._output_before = part.solution.generation[rows][:, self._offers.item[self._curved]]
         self._limit_rows, self._balance_rows = _LimitRows(), list[Integers]()
 
     def start(self, program: Program) -> None:
-        """Each island's balance, and the limits that bind on the network as it is."""
+        """Each island's balance, and the limits and tangents that held the dispatch."""
         for number in range(self._island.max() + 1):
             inside = self._island == number
             load, weights = self._demand[:, inside].sum(axis=1), self._offers.weigh(inside)
@@ -115,6 +117,10 @@ class HourBlock:
             self._balance_rows.append(program.add(self._mw, weights, load, load))
         before = self._bound_before
         self._add_limits(program, before.hour, before.item, before.value > 0, is_angle=False)
+        # Two tangents that meet under the dispatch keep an hour there unless y moves it.
+        reach = np.sqrt(_TANGENT_GAP / self._offers.slope[self._curved])
+        for side in (-reach, reach):
+            self._add_tangents(program, self._output_before + side, ~np.isnan(self._output_before))
 
     def add_broken_limits(self, program: Program, values: Floats, outages: Integers | None) -> None:
         net, mw = -self._demand, values[self._mw]
@@ -141,7 +147,7 @@ class HourBlock:
         """Gives the problem the limits after outages that these injections break."""
         network, limits = self._problem.network, self._problem.limits
         broken = Security.of(network, outages).overloads(
-            network.limit_flows(net).T, _raised(limits.emergency, added)
+            network.limit_flows(net).T, raised_limits(self._problem, added).emergency
         )
         known = {limit[:2] for limit in limits.post_outage}
         if new := {limit[:2]: limit for limit, _ in broken if limit[:2] not in known}:
@@ -175,7 +181,7 @@ class HourBlock:
             return
         self._limit_rows.known.update(keys)
         hour, limit, is_upper = hour[is_new], limit[is_new], is_upper[is_new]
-        program.reserve(len(hour) * len(self._offers))
+        program.reserve(len(hour) * (len(self._offers) + _ENTRIES_PER_ROW))
         distinct, which = np.unique(limit, return_inverse=True)
         weights = self._offers.weigh(self._factors(distinct))[which]
         room = self._bounds(hour, limit, is_angle=is_angle)
@@ -190,18 +196,20 @@ class HourBlock:
         )
         self._limit_rows.parts.append((numbers, hour, limit, eased))
 
-    def add_tangents(self, program: Program, values: Floats) -> None:
+    def add_missing_tangents(self, program: Program, values: Floats) -> None:
+        mw = values[self._mw[:, self._curved]]
+        cost = self._offers.slope[self._curved] * mw**2 / 2
+        self._add_tangents(program, mw, cost - values[self._curve] > _TANGENT_GAP + 1e-11 * cost)
+
+    def _add_tangents(self, program: Program, mw: Floats, where: Flags) -> None:
         """At p0, the part slope p^2 / 2 of a cost is at least slope (p0 p - p0^2 / 2)."""
-        column = self._mw[:, self._curved]
-        mw = values[column]
-        rate = self._offers.slope[self._curved] * mw
-        short = rate * mw / 2 - values[self._curve] > _TANGENT_GAP * (1 + 1e-4 * rate * mw)
-        if count := int(short.sum()):
-            program.reserve(2 * count)
+        if count := int(where.sum()):
+            rate = (self._offers.slope[self._curved] * mw)[where]
+            program.reserve(_ENTRIES_PER_ROW * count)
             program.add(
-                np.column_stack([self._curve[short], column[short]]),
-                np.column_stack([np.ones(count), -rate[short]]),
-                -(rate * mw / 2)[short],
+                np.column_stack([self._curve[where], self._mw[:, self._curved][where]]),
+                np.column_stack([np.ones(count), -rate]),
+                -rate * mw[where] / 2,
                 np.full(count, np.inf),
             )
 
@@ -236,13 +244,19 @@ def angle_bounds(network: DcNetwork) -> Floats:
     return np.where(angled[:, np.newaxis], flow, [-np.inf, np.inf])
 
 
-def _raised(bounds: Bounds, added: Floats) -> Bounds:
-    """Wider on both sides, by some MW for each limit."""
-    hourly = np.flatnonzero(bounds.column.max(axis=1) >= 0)
-    rating = bounds.rating[:, bounds.column.max(axis=1)[hourly]] + added[hourly]
-    own = np.searchsorted(hourly, np.arange(len(added)))[:, np.newaxis]
-    return Bounds(
-        bounds.fixed + np.outer(added, [-1, 1]),
-        np.where(bounds.column >= 0, own, -1),
-        np.ascontiguousarray(rating),
-    )
+def raised_limits(problem: Problem, added: Floats) -> Limits:
+    """With some MW added to the first limits' ratings, within the angle limits."""
+    limits, own = problem.limits, len(problem.limits.kind)
+    added = np.pad(added, (0, own - len(added)))
+    column = limits.bounds.column[:own].max(axis=1)
+    hourly = np.flatnonzero(column >= 0)
+    rating = np.ascontiguousarray(limits.bounds.rating[:, column[hourly]] + added[hourly])
+
+    def raised(bounds: Bounds, monitored: Integers) -> Bounds:
+        new_column = np.searchsorted(hourly, monitored)[:, np.newaxis]
+        fixed = bounds.fixed + np.outer(added[monitored], [-1, 1])
+        return Bounds(fixed, np.where(bounds.column >= 0, new_column, -1), rating)
+
+    bounds, angles = raised(limits.bounds, limits.monitored), angle_bounds(problem.network)
+    bounds.fixed[: len(angles)] = bounds.fixed[: len(angles)].clip(angles[:, :1], angles[:, 1:])
+    return replace(limits, bounds=bounds, emergency=raised(limits.emergency, np.arange(own)))

@@ -76,7 +76,8 @@ class Study(Result):
         buses: A row per bus: `bus`, `hours` (h solved), `mean_lmp` (money/MWh).
         score: {Score.score}
         charges: If costs are allocated, a row per method and payer: `method`, `agent` (a generator,
-            or a load's bus), `side` (generator or load), `charge` (money), `owner`.
+            or a load's bus), `side` (generator or load), `charge` (money), `owner` (if any has
+            one).
         unallocated: If costs are allocated, a row per method: `method`, `amount` (money that found
             no payer), `credited` (money that nodal prices paid towards the cost), `surplus` (and
             beyond it).
