@@ -184,7 +184,7 @@ def test_stored_charges_settle_as_they_did_in_memory(run, tmp_path, format):
         )
     choices = by_key(gt.open_study(out).choices, "choice", "value")
     assert (choices["credit_rent"], choices["reference"]) == ("true", "a1, b1, c1")
-    with pytest.raises(gt.InputError, match="column 'method'.*several methods"):
+    with pytest.raises(gt.InputError, match=r"column 'method'.*several methods"):
         gt.settle(gt.open_study(tmp_path / "all"))
     assert "has no charges by benefit" in run("settle", out, "--method", "benefit")[1]
     assert "are for a case" in run("settle", out, "--credit-rent")[1]

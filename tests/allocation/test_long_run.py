@@ -79,7 +79,7 @@ def test_a_branch_without_a_cost_is_not_reinforced_for_nothing():
     with pytest.warns(gt.GridtollWarning, match="never reinforced.*: L"):
         assert charge(two_buses(branch={"cost": [None]}), "long_run_marginal") == pytest.approx(400)
     deal = DEAL | {"source_bus": ["A"], "sink_bus": ["C"]}
-    with pytest.raises(gt.InputError, match="column 'cost'.*reinforcement_cost"):
+    with pytest.raises(gt.InputError, match=r"column 'cost'.*reinforcement_cost"):
         charge(triangle(), "long_run_marginal", deal)
     case = two_buses()
     with pytest.raises(gt.InputError, match="model 'dc', not 'single_node'"):

@@ -151,7 +151,7 @@ def test_a_required_revenue_stands_in_for_costs_where_only_their_sum_counts():
     assert total(part.by_part, "existing_system") == pytest.approx(600 * 5 / 150)
     assert_balanced(part)
     for method, options in (("tracing", {}), ("postage_stamp", {"by_voltage": True})):
-        with pytest.raises(gt.InputError, match="column 'cost'.*needs each branch's cost"):
+        with pytest.raises(gt.InputError, match=r"column 'cost'.*needs each branch's cost"):
             gt.allocate_costs(triangle(), method, required_revenue=6000, **options)
 
 
@@ -195,7 +195,13 @@ def test_tariffs_times_metered_quantities_are_the_charges(unit, by):
         assert (billed["used"] * billed["tariff"]).sum() == pytest.approx(
             total(found.by_agent, "charge", side=side)
         )
-    assert_allclose(tariffs["tariff"] * tariffs["quantity"], tariffs["charge"], atol=1e-6)
+        used = billed.groupby(["side", *keys])[["used", "quantity"]].agg(
+            {"used": "sum", "quantity": "first"}
+        )
+        assert_allclose(used["quantity"], used["used"], atol=1e-6)
+    assert list(tariffs["tariff"].isna()) == list(tariffs["quantity"] == 0)
+    collected = tariffs["tariff"].fillna(0) * tariffs["quantity"]
+    assert_allclose(collected, tariffs["charge"], atol=1e-6)
 
 
 def test_a_part_of_a_month_counts_as_that_part_and_a_clock_change_does_not():
@@ -209,6 +215,15 @@ def test_a_part_of_a_month_counts_as_that_part_and_a_clock_change_does_not():
     )
     march = pd.date_range("2025-03-01", periods=743, freq="h", tz="Europe/Madrid")
     assert kw_months(march) == pytest.approx(1e5)
+
+
+def test_an_hour_without_a_dispatch_is_said_to_be_missing_from_the_quantities():
+    case = triangle(load_mw={"hour": [0, 1], "C": [150, 900]})
+    with pytest.warns(gt.GridtollWarning, match="1 hours have no dispatch, so the quantities"):
+        found = gt.allocate_costs(case, "postage_stamp", required_revenue=300, tariff="mwh")
+    assert by_key(found.tariffs, "side", "quantity") == pytest.approx(
+        {"generator": 150, "load": 150}
+    )
 
 
 def test_transactions_have_tariffs_too():
@@ -228,5 +243,5 @@ def test_a_charge_on_a_group_without_energy_is_named():
     with warnings.catch_warnings(record=True):
         warnings.simplefilter("always")
         found = gt.allocate_costs(case, "aumann_shapley", tariff="mwh", tariff_by="voltage")
-    assert "groups without any MWh: generator 11" in found.warnings[-1]
+    assert "groups without any MWh: generators at 11 kV" in found.warnings[-1]
     assert found.tariffs["tariff"].null_count == 1

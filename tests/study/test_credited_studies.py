@@ -41,6 +41,42 @@ def test_blocks_give_the_charges_of_all_hours_at_once(tmp_path):
         )
 
 
+@pytest.mark.parametrize("unit", ["mwh", "kw_month"])
+@pytest.mark.parametrize("is_dated", [True, False])
+def test_blocks_give_the_tariffs_of_all_hours_at_once(tmp_path, unit, is_dated):
+    """A month has hours in both blocks, one hour fails, and bus 30 has no load in the first."""
+    year = select_hours(gt.example("ieee30"), slice(0, 3000))
+    buses = year.buses.to_pylist()
+    load = np.column_stack([year.load_profile[bus["area"]] * bus["load_mw"] for bus in buses])
+    load[7], load[:2400, -1] = 900, 0
+    time = year.load_profile.time if is_dated else None
+    hourly = gt.Hourly(load, [bus["bus"] for bus in buses], time)
+    case = year.replace(load_profile=None, load_mw=hourly, rationing=None)
+    assert [block.start for block in blocks_of(case)] == [0, 2400]
+    terms = {"credit_rent": True, "tariff": unit, "tariff_by": ["area", "voltage"]}
+    study = gt.run_study(case, tmp_path, keep=(), lang=None, **terms)
+    assert any("1 hours have no dispatch, so the quantities" in line for line in study.warnings)
+    for name, tariffs in unstack(study.tariffs).items():
+        whole = gt.allocate_costs(case, name, **terms).tariffs
+        assert tariffs.to_pylist() == [pytest.approx(row, abs=1e-5) for row in whole.to_pylist()]
+    assert "tariffs" in gt.run_study(case, tmp_path, lang=None, **study.settings).tables
+
+
+def test_tariffs_are_checked_before_any_hour_is_dispatched(tmp_path):
+    case = triangle(buses={"area": ["N", "N", None]}, branches={"cost": [1] * 3})
+    with pytest.raises(gt.InputError, match="row 3, column 'area', id 'C'"):
+        gt.run_study(case, tmp_path / "out", tariff="mwh", tariff_by="area")
+    with pytest.raises(gt.InputError, match="allocates none"):
+        gt.run_study(case, tmp_path / "out", tariff="mwh", allocate=())
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_study_in_which_every_hour_fails_has_no_tariff(tmp_path):
+    case = triangle(branches={"cost": [1] * 3}, buses={"load_mw": [0, 0, 900]})
+    study = gt.run_study(case, tmp_path, tariff="kw_month", credit_rent=True)
+    assert study.tariffs["tariff"].null_count == study.tariffs.num_rows > 0
+
+
 def test_a_stopped_study_resumes_and_each_scenario_has_its_own_rent(tmp_path):
     def stop(done):
         raise KeyboardInterrupt

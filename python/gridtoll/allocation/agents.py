@@ -61,6 +61,14 @@ def owners_of(case: Case, agents: list[tuple[str, str]]) -> list[str | None]:
     return [stated[agent] or None for agent in agents]
 
 
+def buses_of(case: Case, agents: list[tuple[str, str]]) -> Integers:
+    """For some ids, each with its side, the row of the generator's or the load's bus."""
+    bus = {(key, InjectionKind.LOAD.value): at for at, key in enumerate(texts(case.buses, "bus"))}
+    for key, at in zip(texts(case.generators, "generator"), generator_buses(case), strict=True):
+        bus[key, InjectionKind.GENERATOR.value] = at
+    return np.array([bus[agent] for agent in agents], dtype=np.int64)
+
+
 def with_owners(table: pa.Table, owners: list[str | None]) -> pa.Table:
     """With a column `owner`, if any row has one."""
     return table.append_column("owner", pa.array(owners, pa.string())) if any(owners) else table

@@ -7,12 +7,15 @@ from collections.abc import Mapping
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.allocation.agents import owners_of, with_owners
+from gridtoll.allocation.agents import buses_of, owners_of, with_owners
 from gridtoll.allocation.billing import Billing, calendar
 from gridtoll.allocation.choices import choices_table
+from gridtoll.allocation.meters import Months, Readings
 from gridtoll.allocation.methods import COST_METHODS
 from gridtoll.allocation.operating_hours import OperatingHours
 from gridtoll.allocation.revenue import Revenue
+from gridtoll.allocation.tariffs import TariffDesign
+from gridtoll.case.case import periods_of
 from gridtoll.market.dispatch import settings_of
 from gridtoll.market.result import Dispatch
 from gridtoll.support.arrays import Floats, numbers, texts
@@ -34,9 +37,7 @@ def block_parts(
     market: Dispatch, method: str, revenue: Revenue, share: float
 ) -> dict[str, pa.Table]:
     """What adds up over the blocks. This one is `share` of the study's hours."""
-    chosen = STUDY_METHODS[method]
-    operation = OperatingHours(market.case, market, "dc", settings_of(market).susceptance)
-    billing = Billing(operation, None, False, calendar(operation.clock, False)[1], revenue)
+    chosen, billing = STUDY_METHODS[method], _billing(market, revenue)
     by_agent, by_asset = np.zeros(billing.payers), np.zeros(len(billing.assets))
     is_solved = not np.isnan(market.lmp).all()
     if is_solved and chosen.pooled:
@@ -48,10 +49,40 @@ def block_parts(
             by_asset += share * bill.by_asset
     return {
         "agents": pa.table(
-            operation.agents.columns() | {"mwh" if chosen.pooled else "charge": by_agent}
+            billing.operation.agents.columns() | {"mwh" if chosen.pooled else "charge": by_agent}
         ),
         "assets": pa.table({"asset": np.arange(len(by_asset)), "charged": by_asset}),
         "choices": choices_table(billing),
+    }
+
+
+def block_readings(market: Dispatch, revenue: Revenue) -> pa.Table:
+    billing = _billing(market, revenue)
+    if np.isnan(market.lmp).all():
+        nothing = np.zeros((0, billing.payers))
+        readings = Readings(Months.of(billing.operation.clock), nothing, nothing)
+    else:
+        readings = Readings.of(billing)
+    return readings.as_table(pa.table(billing.operation.agents.columns()))
+
+
+def _billing(market: Dispatch, revenue: Revenue) -> Billing:
+    operation = OperatingHours(market.case, market, "dc", settings_of(market).susceptance)
+    return Billing(operation, None, False, calendar(operation.clock, False)[1], revenue)
+
+
+def study_tariffs(
+    design: TariffDesign, by_agent: Mapping[str, pa.Table], metered: pa.Table, missing_hours: int
+) -> dict[str, pa.Table]:
+    """By method, from its charges and every block's readings. All methods have the same agents."""
+    first = next(iter(by_agent.values()))
+    sides = texts(first, "side")
+    agents = list(zip(texts(first, "agent"), sides, strict=True))
+    readings = Readings.of_table(metered, periods_of(design.case), agents, missing_hours)
+    bus, quantity = buses_of(design.case, agents), design.quantities(readings)
+    return {
+        method: design.table(method, sides, bus, numbers(table, "charge"), quantity)
+        for method, table in by_agent.items()
     }
 
 

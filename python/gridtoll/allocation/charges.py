@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from gridtoll.allocation.billing import Bill, Billing, Part
 from gridtoll.allocation.choices import choices_table
+from gridtoll.allocation.meters import Readings
 from gridtoll.allocation.parties import Parties
 from gridtoll.allocation.tariffs import TariffDesign
 from gridtoll.results import Result
@@ -53,7 +54,7 @@ class Charges(Result):
             `opportunity`, `reinforcement`, `existing_system`, `charge` (their sum).
         tariffs: With `tariff`, a row per group of payers, over all hours: `side`, `base_kv` and
             `area` (if the tariff goes by them), `charge` (money), `quantity`, `unit` (MWh, kWh or
-            kW-month), `tariff` (money per unit; empty where there is a charge but no quantity).
+            kW-month), `tariff` (money per unit; empty where there is no quantity).
         choices: A row per choice that moves the result, with defaults as they were settled:
             `choice` (an argument's name; market is the model of the dispatch), `value` (text).
     """
@@ -161,7 +162,22 @@ def add_up(
         by_part=by_deal(**parts, charge=by_payer) if billing.shows_parts else None,
         choices=choices_table(billing, seller_share),
         # Last, since its pass over the hours starts the list of those that failed anew.
-        tariffs=tariff.table(billing, parties, by_payer.sum(axis=0)) if tariff else None,
+        tariffs=_tariffs(tariff, method, billing, parties, by_payer.sum(axis=0))
+        if tariff
+        else None,
+    )
+
+
+def _tariffs(
+    design: TariffDesign, method: str, billing: Billing, parties: Parties, by_payer: Floats
+) -> pa.Table:
+    roles = parties.roles
+    return design.table(
+        method,
+        [side for role in roles for side in role.sides],
+        np.concatenate([role.bus for role in roles]),
+        np.concatenate([by_payer * role.share for role in roles]),
+        np.tile(design.quantities(Readings.of(billing)), len(roles)),
     )
 
 

@@ -110,6 +110,10 @@ def allocate_costs(
     months, period = calendar(operation.clock, by_month)
     design = TariffDesign.of(case, tariff, tariff_by)
     deals = None if transactions is None else Transactions.of(case, transactions, in_base)
+    if design:
+        design.require_groups(
+            np.append(deals.source, deals.sink) if deals else operation.agents.bus
+        )
     revenue = Revenue.of(operation.assets, required_revenue)
     chosen.require_costs(revenue)
     if flag("credit_rent", credit_rent):

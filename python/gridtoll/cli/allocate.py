@@ -18,18 +18,16 @@ from gridtoll.allocation.methods import COST_METHODS, LOSS_METHODS
 from gridtoll.allocation.methods.declaration import Method, Payers
 from gridtoll.allocation.methods.manual import command_lists_methods
 from gridtoll.allocation.operating_hours import OperatingHours
-from gridtoll.allocation.tariffs import Unit
 from gridtoll.case.market_schemas import TRANSACTIONS
 from gridtoll.cli import allocation_flags, options
-from gridtoll.cli.allocation_flags import given, parse_options
-from gridtoll.cli.bills import show_bills, show_books
-from gridtoll.cli.terminal import FAILED_HOURS, say, show
+from gridtoll.cli.allocation_flags import given, parse_options, tariff_groups
+from gridtoll.cli.bills import show_bills, show_books, show_parts, show_tariffs
+from gridtoll.cli.terminal import FAILED_HOURS, say
 from gridtoll.errors import InputError, warn
 from gridtoll.io.cases import tables_in
 from gridtoll.market.dispatch import dispatch
 from gridtoll.report.contents import of_allocations
 from gridtoll.report.document import REPORT, write_report
-from gridtoll.report.section import Format, rate
 from gridtoll.report.translations import Words, require_currency
 from gridtoll.results import declared_tables
 from gridtoll.support.arrays import numbers, texts
@@ -89,17 +87,8 @@ def allocate(
     by_month: Annotated[bool, typer.Option("--by-month", help="Give charges by month.")] = False,
     credit_rent: allocation_flags.CreditRent = False,
     required_revenue: allocation_flags.RequiredRevenue = None,
-    tariff: Annotated[
-        Unit | None,
-        typer.Option(help="Also give tariffs: per MWh, per kWh, or per kW of peak and month."),
-    ] = None,
-    tariff_by: Annotated[
-        str,
-        typer.Option(
-            metavar="GROUPS",
-            help="voltage, area or both, with a comma between. Each side has its own tariff.",
-        ),
-    ] = "side",
+    tariff: allocation_flags.Tariff = None,
+    tariff_by: allocation_flags.TariffBy = "side",
     market: allocation_flags.MarketModel = None,
     out: options.Out = None,
     format: options.OutFormat = "parquet",
@@ -128,7 +117,7 @@ def allocate(
         credit_rent=credit_rent or None,
         required_revenue=required_revenue,
         tariff=tariff,
-        tariff_by=None if tariff_by == "side" else tariff_by.replace(",", " ").split(),
+        tariff_by=None if tariff_by == "side" else tariff_groups(tariff_by),
     )
     if losses and (common or own.keys() - _options_of(LOSS_METHODS)):
         raise InputError(
@@ -240,13 +229,5 @@ def _summarise(results: dict[str, Charges | Losses], comparison: pa.Table) -> No
             warn(f"{name}: {result.failed_hours:,} hours failed")
     for name, result in costs.items():
         if result.by_part is not None:
-            say(f"The parts of {name}:")
-            _show_all(result.by_part)
-        if result.tariffs is not None:
-            say(f"Tariffs by {name}:")
-            _show_all(result.tariffs, base_kv="g", tariff=rate)
-
-
-def _show_all(table: pa.Table, **formats: Format) -> None:
-    usual = {one.name: "z,.2f" if pa.types.is_floating(one.type) else "" for one in table.schema}
-    show(table, {name: formats.get(name, form) for name, form in usual.items()}, most=30)
+            show_parts(result.by_part, name)
+    show_tariffs({name: one.tariffs for name, one in costs.items() if one.tariffs is not None})

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Option
 
+from gridtoll.allocation.tariffs import Unit
 from gridtoll.errors import InputError
 
 CreditRent = Annotated[
@@ -20,6 +21,16 @@ RequiredRevenue = Annotated[
     float | None,
     Option(metavar="MONEY", help="The money to recover, to which all costs are scaled."),
 ]
+Tariff = Annotated[
+    Unit | None, Option(help="Also give tariffs: per MWh, per kWh, or per kW of peak and month.")
+]
+TariffBy = Annotated[
+    str,
+    Option(
+        metavar="GROUPS",
+        help="voltage, area or both, with a comma between. Each side has its own tariff.",
+    ),
+]
 MarketModel = Annotated[
     Literal["dc", "dc_losses", "ac"] | None,
     Option(
@@ -31,6 +42,10 @@ MarketModel = Annotated[
 
 def given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
+
+
+def tariff_groups(text: str) -> list[str]:
+    return text.replace(",", " ").split()
 
 
 def parse_options(pairs: list[str] | None) -> dict[str, Any]:

@@ -25,7 +25,8 @@ from gridtoll.report.translations import Language
 CasePath = Annotated[
     str,
     Argument(
-        metavar="CASE", help="A case folder, workbook, .m, .mat or .raw file, or example:mexico."
+        metavar="CASE",
+        help="A case folder, workbook, .m, .mat or .raw file, example:mexico or example:ieee30.",
     ),
 ]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write each result table to this folder.")]

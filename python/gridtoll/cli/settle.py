@@ -37,6 +37,7 @@ _USUAL_METHOD = "tracing"
     [one for one in COST_METHODS.values() if Payers.AGENTS in one.bills],
 )
 def settle(
+    context: typer.Context,
     path: Annotated[
         str,
         typer.Argument(
@@ -72,6 +73,8 @@ def settle(
     seed: options.Seed = None,
 ) -> None:
     """Work out monthly payments, the year-end true-up, invoices in cents, and who receives them."""
+    source = context.get_parameter_source("method")
+    named = None if source is None or source.name == "DEFAULT" else method
     stored = _stored_allocation(path)
     found = {} if stored else tables_in(path, (USAGE, ASSETS, MONTHS, INDEX, PARAMETERS))
     parameters = (
@@ -93,10 +96,13 @@ def settle(
                     "--credit-rent, --required-revenue and --market are for a case, and this "
                     "folder's usage is settled as it is"
                 )
-            if option or seed is not None:
-                warn("--option and --synthetic-year are for a case, and are not used")
+            unused = given(
+                method=None if stored else named, option=option or None, synthetic_year=seed
+            )
+            for flag in unused:
+                warn(f"--{flag.replace('_', '-')} is for a case, and is not used")
             if stored:
-                usage, assets = _results_of(stored, method)
+                usage, assets = _results_of(stored, named)
         else:
             case, own = options.open_case(path, seed), parse_options(option) | revenue
             if market:
@@ -130,14 +136,13 @@ def _stored_allocation(path: str) -> Study | None:
     return open_study(folder) if any(Path(name).stem == "by_agent" for name in written) else None
 
 
-def _results_of(stored: Study, method: str) -> tuple[pa.Table, pa.Table | None]:
+def _results_of(stored: Study, method: str | None) -> tuple[pa.Table, pa.Table | None]:
     """One method's tables by agent and by asset."""
     where = str(stored.path)
     if not {"month", "charge"} <= set(stored["by_agent"].column_names):
         raise InputError(Problem("has no monthly charges; allocate costs with --by-month", where))
     by_agent = unstack(stored["by_agent"])
-    if len(by_agent) == 1 and method == _USUAL_METHOD:
-        (method,) = by_agent
+    method = method or (next(iter(by_agent)) if len(by_agent) == 1 else _USUAL_METHOD)
     if method not in by_agent:
         raise InputError(Problem(f"has no charges by {method}, only by {some_of(by_agent)}", where))
     say(f"Settling the charges by {method} in {where}")

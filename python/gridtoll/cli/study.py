@@ -14,7 +14,7 @@ from gridtoll.allocation.comparison import books, compare, unstack
 from gridtoll.allocation.methods.manual import command_lists_methods
 from gridtoll.case.case import periods_of
 from gridtoll.cli import allocation_flags, options
-from gridtoll.cli.bills import show_bills, show_books
+from gridtoll.cli.bills import show_bills, show_books, show_tariffs
 from gridtoll.cli.summaries import (
     show_corridors,
     summarise_dispatch,
@@ -59,6 +59,8 @@ def study(
     ] = None,
     credit_rent: allocation_flags.CreditRent = False,
     required_revenue: allocation_flags.RequiredRevenue = None,
+    tariff: allocation_flags.Tariff = None,
+    tariff_by: allocation_flags.TariffBy = "side",
     lang: options.Lang = "en",
     scheduler: options.SchedulerAddress = None,
     susceptance: options.SusceptanceModel = "reactance_tap",
@@ -91,6 +93,8 @@ def study(
             allocate=None if allocate is None else _names(allocate),
             credit_rent=credit_rent,
             required_revenue=required_revenue,
+            tariff=tariff,
+            tariff_by=allocation_flags.tariff_groups(tariff_by),
             lang=lang if out else None,
             currency=currency,
             scheduler=scheduler,
@@ -99,7 +103,7 @@ def study(
         )
         stored: dict[str, pa.Table] = {
             name: finished[name]
-            for name in ("hours", "corridors", "months", "score", "charges", "by_asset")
+            for name in ("hours", "corridors", "months", "score", "charges", "by_asset", "tariffs")
             if name in finished.tables
         }
     is_whole = summarise_dispatch(stored["hours"], currency)
@@ -112,6 +116,8 @@ def study(
         show_bills(comparison, "Charges", "z,.0f", 5)
         if by_asset := unstack(stored["by_asset"]):
             show_books(books(comparison, by_asset), "z,.0f")
+    if "tariffs" in stored:
+        show_tariffs(unstack(stored["tariffs"]))
     if out:
         say(f"Wrote the tables to {out}")
         say(f"Report: {out / REPORT}")

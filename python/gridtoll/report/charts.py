@@ -67,7 +67,7 @@ def bars(
 ) -> Figure:
     """Horizontal, with the first on top. Series stand side by side, or `stacked` in colours."""
     places = list(range(len(names)))
-    traces = [
+    traces: list[dict[str, Any]] = [
         {
             "type": "bar",
             "orientation": "h",
@@ -78,6 +78,9 @@ def bars(
         }
         for name, values in series.items()
     ]
+    # The colours repeat from here on.
+    for trace in traces[len(COLOURS) :]:
+        trace["marker"] = {"pattern": {"shape": "/", "size": 4, "solidity": 0.5}}
     ticks = {
         "tickvals": places,
         "ticktext": [label(name) for name in names],

@@ -139,8 +139,8 @@ _WORDS = {
     "unpaid": ("Why some of it is unallocated", "Por qué queda una parte sin asignar"),
     "tariffs": ("Tariffs per {0}", "Tarifas por {0}"),
     "tariffs_note": (
-        "Tariff x quantity = charge. A gap is a charge on a group without any quantity.",
-        "Tarifa x cantidad = cargo. Un hueco es un cargo a un grupo sin cantidad alguna.",
+        "Tariff x quantity = charge. A group without any quantity has no tariff.",
+        "Tarifa x cantidad = cargo. Un grupo sin cantidad alguna no tiene tarifa.",
     ),
     "kW-month": ("kW-month", "kW-mes"),
     "by_part": (

@@ -8,9 +8,10 @@ from dataclasses import asdict
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.allocation.blocks import study_charges
+from gridtoll.allocation.blocks import study_charges, study_tariffs
 from gridtoll.allocation.comparison import compare, stack, unstack
 from gridtoll.allocation.revenue import Revenue
+from gridtoll.allocation.tariffs import TariffDesign
 from gridtoll.case.case import Case, periods_of, select_hours
 from gridtoll.case.hourly import Hourly
 from gridtoll.congestion.breakdowns import by_area, by_month, largest_rent_first
@@ -44,6 +45,7 @@ TABLES = (
     "charges",
     "unallocated",
     "by_asset",
+    "tariffs",
     "choices",
 )
 _COLUMNS = {
@@ -95,6 +97,11 @@ def assemble(
     }
     if options.allocate:
         tables |= _allocations(options.allocate, revenue, parts)
+    if design := TariffDesign.of(case, options.tariff, options.tariff_by):
+        metered, missing = pa.concat_tables(parts("readings")), tables["hours"]["cost"].null_count
+        tables["tariffs"] = stack(
+            study_tariffs(design, unstack(tables["charges"]), metered, missing)
+        )
     for name, table in tables.items():
         output.table(name, table)
     output.table("binding", groups.renumber(parts("binding")))

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.allocation.assets import Assets
-from gridtoll.allocation.blocks import block_parts
+from gridtoll.allocation.blocks import block_parts, block_readings
 from gridtoll.allocation.revenue import Revenue, marginal_income
 from gridtoll.case.case import Case
 from gridtoll.case.hourly import Hourly, periods_in
@@ -62,6 +62,8 @@ def run_block(
     for method in options.allocate:
         parts = block_parts(market, method, revenue, share)
         tables |= {f"{method}_{name}": table for name, table in parts.items()}
+    if options.tariff:
+        tables["readings"] = block_readings(market, revenue)
     return Block(
         tables, {name: np.asarray(getattr(market, name)) for name in kept_matrices(case, options)}
     )

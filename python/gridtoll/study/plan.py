@@ -9,6 +9,7 @@ import numpy as np
 
 from gridtoll._core import __version__
 from gridtoll.allocation.blocks import BLOCK_TABLES
+from gridtoll.allocation.tariffs import Unit
 from gridtoll.case.case import Case, hourly_of, periods_of, rows_of
 from gridtoll.case.hourly import in_pieces
 from gridtoll.case.schemas import HOURLY_TABLES, SCHEMAS
@@ -44,6 +45,8 @@ class Options:
     keep: tuple[str, ...]
     credit_rent: bool = False
     required_revenue: float | None = None
+    tariff: Unit | None = None
+    tariff_by: tuple[str, ...] = ()
 
 
 def kept_matrices(case: Case, options: Options) -> list[str]:

@@ -13,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from gridtoll.allocation.agents import Agents
 from gridtoll.allocation.assets import Assets
 from gridtoll.allocation.billing import flag
 from gridtoll.allocation.blocks import STUDY_DEFAULTS, STUDY_METHODS, default_methods
 from gridtoll.allocation.revenue import Revenue, as_revenue
+from gridtoll.allocation.tariffs import TariffDesign, Unit
 from gridtoll.case.case import (
     Case,
     Hours,
@@ -26,6 +28,7 @@ from gridtoll.case.case import (
     take_hours,
     with_hours,
 )
+from gridtoll.case.demand import Demand
 from gridtoll.case.synthetic import synthetic_year
 from gridtoll.congestion.recover import Method
 from gridtoll.errors import InputError, gathering_warnings, require_choice
@@ -65,6 +68,8 @@ def run_study(
     allocate: Iterable[str] | None = None,
     credit_rent: bool = False,
     required_revenue: float | None = None,
+    tariff: Unit | None = None,
+    tariff_by: str | Iterable[str] = "side",
     susceptance: Susceptance = "reactance_tap",
     keep: Iterable[str] = USUAL_MATRICES,
     scenarios: Mapping[str, Mapping[str, Any]] | None = None,
@@ -94,6 +99,8 @@ def run_study(
         credit_rent: Whether to allocate only what nodal prices have not paid, as in
             `allocate_costs`. Every hour is then dispatched twice, first to find the rent.
         required_revenue: The money to recover, to which all costs are scaled.
+        tariff: Stores the table `tariffs` too, per "mwh", "kwh" or "kw_month".
+        tariff_by: "voltage", "area" or both, as in `allocate_costs`. Each "side" has its own.
         susceptance: A branch's in the DC model: "reactance_tap", "reactance" or "series".
         keep: The hourly matrices to store, of lmp, congestion, generation, shed, flow,
             shadow_price, interface_flow and link_flow. The last two come with any other.
@@ -118,6 +125,7 @@ def run_study(
     if allocate is None:
         allocate = default_methods(Revenue.of(Assets(case), required_revenue))
     settings = Settings.of(model, contingencies, susceptance)
+    design = TariffDesign.of(case, tariff, tariff_by)
     options = Options(
         settings,
         method,
@@ -127,11 +135,13 @@ def run_study(
         _chosen("a table to keep", keep, MATRICES),
         flag("credit_rent", credit_rent),
         None if required_revenue is None else as_revenue(required_revenue),
+        tariff,
+        design.by if design else (),
     )
-    if (credit_rent or required_revenue is not None) and not options.allocate:
+    if (credit_rent or tariff or required_revenue is not None) and not options.allocate:
         raise InputError(
-            "credit_rent and required_revenue are for allocating costs, and this study allocates "
-            "none; give the branches a cost, or name a method"
+            "credit_rent, required_revenue and tariff are for allocating costs, and this study "
+            "allocates none; give the branches a cost, or name a method"
         )
     cases = [
         case,
@@ -140,6 +150,9 @@ def run_study(
     revenues = [Revenue.of(Assets(one), required_revenue) for one in cases]
     for revenue, name in product(revenues, options.allocate):
         STUDY_METHODS[name].require_costs(revenue)
+    if design and design.by:
+        for one in cases:
+            replace(design, case=one).require_groups(Agents.of(one, Demand.of(one)).bus)
     say = Words(lang, currency) if lang else None
     with ExitStack() as stack:
         warnings = stack.enter_context(gathering_warnings())

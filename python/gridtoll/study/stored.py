@@ -83,6 +83,8 @@ class Study(Result):
             beyond it).
         by_asset: If costs are allocated, that table of `Charges` for each `method`: `branch`,
             `cost`, `charged`, `unallocated`, `credited`, `surplus`, `income`, `owner`, `kind`.
+        tariffs: With `tariff`, that table of `Charges` for each `method`: `side`, `base_kv`,
+            `area`, `charge`, `quantity`, `unit`, `tariff`.
         choices: If costs are allocated, a row per `method` and `choice` that moves its result, with
             the `value` (text).
         lmp: Money/MWh by bus.

@@ -186,13 +186,15 @@ def _choices(table: pa.Table | None, say: Words) -> Section | None:
         translated = say(f"choice_{text}")
         return text if translated == f"choice_{text}" else translated
 
+    def line(choice: str, value: str) -> str:
+        if choice == "required_revenue":
+            value = say.money(float(value), 2)
+        elif value in ("true", "false"):
+            value = word(value)
+        return f"{word(choice)}: {value}"
+
     made = {
-        method: [
-            f"{word(row['choice'])}: "
-            + (word(row["value"]) if row["value"] in ("true", "false") else row["value"])
-            for row in own.to_pylist()
-        ]
-        for method, own in unstack(table).items()
+        method: [line(**row) for row in own.to_pylist()] for method, own in unstack(table).items()
     }
     common = [
         line for line in next(iter(made.values())) if all(line in own for own in made.values())
