@@ -134,10 +134,23 @@ def least_cost(case, wheeled, lengths, states):
     return result.fun
 
 
+def without_rationing(case):
+    """With enough generation, so that only the ratings make some hours infeasible."""
+    count = case.generators.num_rows
+    generators = with_column(case.generators, "p_max_mw", [500] * count)
+    generators = with_column(generators, "bus", np.resize(["1", "4", "6"], count))
+    branches = with_column(case.branches, "rating_mw", values(case.branches, "rating_mw") / 3)
+    case = case.replace(generators=generators, branches=branches, rationing=None)
+    assert gt.dispatch(case).hours["cost"].null_count
+    return case
+
+
+@pytest.mark.parametrize("can_shed", [True, False])
 @pytest.mark.parametrize("kind", ["plain", "outage", "secure"])
 @pytest.mark.parametrize("seed", [1, 2, 4, 5, 7, 8])
-def test_charges_agree_with_an_independent_program(seed, kind):
+def test_charges_agree_with_an_independent_program(seed, kind, can_shed):
     rng, case = np.random.default_rng(seed), random_grid(seed, size=8)
+    case = case if can_shed else without_rationing(case)
     lengths, last = rng.choice([0.5, 1, 3], 6), case.branches.num_rows - 1
     highest = values(case.branches, "rating_mw")[0]
     derated = gt.Hourly(highest * np.array([[1], [0.5], [0.7], [1], [0.4], [0.9]]), ["L0"])
@@ -171,28 +184,37 @@ def test_charges_agree_with_an_independent_program(seed, kind):
         assert below - 1e-3 <= found <= above + 1e-3
 
 
-@pytest.mark.parametrize("seed", [1, 2, 4])
-def test_many_hours_agree_with_an_independent_program(seed):
-    """So many that a sample of them sets a floor under the reinforcement."""
-    case, hours = random_grid(seed, size=8, hours=500), 500
+@pytest.mark.parametrize(("seed", "can_shed"), [(1, True), (2, True), (4, False), (5, False)])
+def test_many_hours_agree_with_an_independent_program(seed, can_shed):
+    """So many that they share the master's rows."""
+    case, hours = random_grid(seed, size=8, hours=400), 400
     highest = values(case.branches, "rating_mw")[0]
-    case = case.replace(
+    case = (case if can_shed else without_rationing(case)).replace(
         branches=with_column(case.branches, "cost", 150 * values(case.branches, "cost")),
         rating_mw=gt.Hourly(highest * np.resize([1, 0.5, 0.7], (hours, 1)), ["L0"]),
     )
-    assert len(set(gt.dispatch(case).binding["hour"].to_pylist())) > 300
-    before, after = (
+    market = gt.dispatch(case)
+    assert len(set(market.binding["hour"].to_pylist())) + market.hours["cost"].null_count > 256
+    before, below, after, above = (
         least_cost(case, mw * (np.eye(8)[0] - np.eye(8)[1]), np.ones(hours), [[[]]] * hours)
-        for mw in (0, 20)
+        for mw in (0, 19.99, 20, 20.01)
     )
     assert charge(case, "long_run_incremental") == pytest.approx(after - before, rel=1e-7)
+    slopes = 2000 * (after - below), 2000 * (above - after)
+    assert slopes[0] - 0.01 <= charge(case, "long_run_marginal") <= slopes[1] + 0.01
 
 
-def test_a_floor_that_the_sample_sets_too_high_is_lowered(monkeypatch):
+@pytest.mark.parametrize("seed", [1, 5, 13])
+def test_with_quadratic_costs_the_marginal_charge_is_the_slope_of_the_incremental(seed):
+    case = random_grid(seed, size=8, quadratic=True)
+    below, above = (
+        charge(case, "long_run_incremental", DEAL | {"mw": [mw]}) for mw in (19.9, 20.1)
+    )
+    assert charge(case, "long_run_marginal") == pytest.approx(100 * (above - below), rel=1e-3)
+
+
+def test_a_branch_is_reinforced_as_far_as_enough_hours_need_it():
     """A MW saves 20 in each hour that needs it, so a cost of 50 pays where three hours do."""
-    from gridtoll.allocation import reinforcement
-
-    monkeypatch.setattr(reinforcement, "_SAMPLED_HOURS", 1)
     load = {"hour": range(4), "2": [400, 130, 120, 110]}
     case = two_buses(branch={"reinforcement_cost": [50]}, load_mw=load)
     found = gt.allocate_costs(
@@ -200,6 +222,12 @@ def test_a_floor_that_the_sample_sets_too_high_is_lowered(monkeypatch):
     )
     assert by_key(found.workings, "branch", "value") == pytest.approx({"L": 20})
     assert total(found.by_agent, "charge") == pytest.approx(20 * 50)
+
+
+def test_reinforcement_that_is_free_removes_all_congestion():
+    case = two_buses(branch={"reinforcement_cost": [0]}, load_mw={"hour": [0], "2": [400]})
+    for method in ("long_run_incremental", "long_run_marginal"):
+        assert charge(case, method) == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("method", ["incremental", "marginal"])

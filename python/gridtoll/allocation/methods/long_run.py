@@ -16,6 +16,8 @@ from gridtoll.errors import InputError, require_choice, some_of, warn
 from gridtoll.market.dispatch import Settings, settings_of
 from gridtoll.support.arrays import Flags, Floats, numbers
 
+# By less than this, two plans differ only in their rounding.
+_NOISE_MW = 1e-9
 _DECLARED = {
     "bills": Payers.TRANSACTIONS,
     "needs": "offers, and the branches' cost and rating or their reinforcement_cost",
@@ -30,7 +32,7 @@ def long_run_incremental(billing: Billing) -> Iterator[Bill]:
     """Long-run incremental cost: t pays the least cost of dispatch and reinforcement with it, less
     that without it. A branch's rating may be raised at its `reinforcement_cost` per MW, or else at
     its stated cost over its rating. Links and interfaces keep their bounds."""
-    from gridtoll.allocation.reinforcement import Plan, Planner
+    from gridtoll.allocation.reinforcement.planner import Plan, Planner
 
     deals, (settings, per_mw) = billing.transactions, _terms(billing)
     base, sign = Planner(billing.operation.case, settings, per_mw), -1 if deals.in_base else 1
@@ -42,9 +44,10 @@ def long_run_incremental(billing: Billing) -> Iterator[Bill]:
         hours = base.feasible & other.feasible
         if hours.tobytes() not in plans:
             plans[hours.tobytes()] = base.plan(hours)
-        before, after = plans[hours.tobytes()], other.plan(hours)
+        before = plans[hours.tobytes()]
+        after = other.plan(hours, near=before)
         added = sign * (after.added_mw - before.added_mw)
-        changed = np.flatnonzero(added)
+        changed = np.flatnonzero(np.abs(added) > _NOISE_MW)
         billing.note("reinforcement_mw", added[changed], changed, row)
         operation.append(sign * (after.cost - before.cost))
         reinforcement.append(per_mw[changed] @ added[changed])
@@ -57,7 +60,7 @@ def long_run_marginal(billing: Billing, *, prices: str = "after") -> Iterator[Bi
     """Long-run marginal cost: t pays P_t (price at its sink - price at its source), at the prices
     of the least cost of dispatch and reinforcement. Those are as for the long-run incremental
     cost, in which links and interfaces keep their bounds."""
-    from gridtoll.allocation.reinforcement import Planner
+    from gridtoll.allocation.reinforcement.planner import Planner
 
     require_choice("prices", prices, ("before", "after"))
     deals, (settings, per_mw) = billing.transactions, _terms(billing)

@@ -1,0 +1,1 @@
+"""The least cost of dispatch and of reinforcing the branches, for long-run charges."""
