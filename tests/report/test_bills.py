@@ -57,7 +57,7 @@ def test_the_books_tariffs_and_choices_are_shown(report, command):
     page = report(case, command, *methods, "--credit-rent", "--tariff", "mwh", "--currency", "PEN")
     findings = page.inner_text("#findings")
     assert "Nodal prices have paid 4,600.00 PEN of it, which leaves 1,400.00 PEN" in findings
-    assert "also paid 200.00 PEN" in findings
+    assert "paid 200.00 PEN to some assets beyond their cost" in findings
     books = cells(page, "books")
     assert [text for (method, _), text in books.items() if method == "postage_stamp"] == (
         ["700.00", "700.00", "0.00", "4,600.00", "6,000.00", "200.00", "50.0%"]
@@ -68,6 +68,13 @@ def test_the_books_tariffs_and_choices_are_shown(report, command):
     assert "reference bus: C" in choices["areas_of_influence", "Choices"]
     assert "generators' share: 0.5" in choices["postage_stamp", "Choices"]
     assert "rent credited: yes" in choices["Every method", "Choices"]
+
+
+def test_a_negative_credit_is_not_called_a_payment(report):
+    """With AC rated 60, AB loses 600, while BC earns 1,800 and AC 2,400."""
+    case = triangle(branches={"rating_mw": [None, None, 60], "cost": [100] * 3})
+    findings = report(case, "allocate", "--credit-rent").inner_text("#findings")
+    assert "make the credit negative, -400.00, so there is 700.00 to allocate" in findings
 
 
 def test_methods_that_bill_different_sides_are_not_averaged(report):

@@ -123,10 +123,17 @@ _WORDS = {
         "El costo por recuperar es de {0}. Los precios nodales ya pagaron {1}, y quedan {2} por "
         "asignar.",
     ),
+    "to_recover_more": (
+        "The cost to recover is {0}. Assets that lose money at nodal prices make the credit "
+        "negative, {1}, so there is {2} to allocate.",
+        "El costo por recuperar es de {0}. Las instalaciones que pierden dinero a precios nodales "
+        "hacen negativo lo acreditado, {1}, y hay {2} por asignar.",
+    ),
     "has_surplus": (
-        "They have also paid {0} to assets beyond their cost. That surplus lowers no one's charge.",
-        "Además pagaron {0} a instalaciones por encima de su costo. Ese excedente no reduce ningún "
-        "cargo.",
+        "Nodal prices have paid {0} to some assets beyond their cost. That surplus lowers no one's "
+        "charge.",
+        "Los precios nodales pagaron {0} a algunas instalaciones por encima de su costo. Ese "
+        "excedente no reduce ningún cargo.",
     ),
     "books": ("Where the cost goes", "Cómo se reparte el costo"),
     "books_note": (

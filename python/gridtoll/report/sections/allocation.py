@@ -46,7 +46,8 @@ def _money(amount: float, form: str, say: Words) -> str:
 def _books(table: pa.Table, money: str, say: Words) -> Iterator[Part]:
     cost, credited, surplus = (numbers(table, name)[0] for name in ("cost", "credited", "surplus"))
     amounts = (_money(amount, money, say) for amount in (cost, credited, cost - credited))
-    yield say("to_recover_net" if credited else "to_recover", *amounts)
+    finding = "to_recover_net" if credited > 0 else "to_recover_more" if credited else "to_recover"
+    yield say(finding, *amounts)
     if surplus:
         yield say("has_surplus", _money(surplus, money, say))
     sides = zip(numbers(table, "generators"), numbers(table, "loads"), strict=True)
