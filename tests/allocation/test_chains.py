@@ -210,6 +210,12 @@ def test_an_agent_that_is_sold_is_invoiced_to_each_months_owner():
     assert by_key(gt.settle(usage).by_owner, "owner", "invoiced") == {"Old": 3, "New": 12}
 
 
+def test_an_owner_whose_name_is_typed_in_ways_that_look_alike_gets_one_invoice():
+    usage = {"month": ["2025-01"] * 3, "agent": list("abc"), "charge": [1, 2, 4]}
+    usage["owner"] = ["Peña Red", "Peña\u00a0Red", "Pen\u0303a  Red"]
+    assert by_key(gt.settle(usage).by_owner, "owner", "invoiced") == {"Peña Red": 7}
+
+
 def test_credits_keep_their_sign_where_they_cancel_the_charges():
     usage = {"month": ["2025-01"] * 2 + ["2025-02"] * 2, "agent": list("abab")}
     settled = gt.settle(usage | {"charge": [100, -100, 50, -50]})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter
 from decimal import ROUND_HALF_UP, Decimal
 
@@ -16,7 +17,9 @@ _MONEY = pa.decimal128(20, 2)
 def account_names(owners: list[str], ids: list[str], kinds: list[str]) -> list[str]:
     """Each row's owner, or else its own id. Where that id is also an owner's, or that of another
     kind of thing, its kind goes in front, as in `load 7`, so that no two share an account."""
-    taken = set(owners)
+    # Names that look the same are the same owner's.
+    plain = {name: " ".join(unicodedata.normalize("NFC", name).split()) for name in set(owners)}
+    owners, taken = [plain[name] for name in owners], set(plain.values())
     rows = list(zip(owners, ids, kinds, strict=True))
     alone = sorted({(key, kind) for owner, key, kind in rows if not owner and key})
     count = Counter(key for key, _ in alone)
