@@ -38,6 +38,8 @@ _core
 """.strip().splitlines()
 
 
+# The tour explains this one.
+@pytest.mark.filterwarnings("ignore:nodal prices pay .* the cost of 1-2;")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
