@@ -39,7 +39,7 @@ _core
 
 
 # The tour explains this one.
-@pytest.mark.filterwarnings("ignore:nodal prices pay .* the cost of 1-2;")
+@pytest.mark.filterwarnings("ignore:nodal prices pay .* the cost of 1-2, 1-3, 3-4;")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
