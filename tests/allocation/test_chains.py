@@ -9,7 +9,7 @@ from costed_grids import linked_grid
 from numpy.testing import assert_allclose
 
 import gridtoll as gt
-from grids import by_key, column, random_grid, total, triangle
+from grids import by_key, column, random_grid, total, triangle, with_column
 
 pytestmark = pytest.mark.filterwarnings("ignore:nodal prices pay")
 MONTHS = np.array(["2025-01-10", "2025-01-20", "2025-02-10", "2025-03-05", "2025-03-25"], "M8[s]")
@@ -25,15 +25,8 @@ def dated(seed):
         if (table := getattr(case, name)).num_rows:
             owners = rng.choice(["Acme", "=Bolt", "007", ""], table.num_rows)
             changes[name] = table.append_column("owner", [owners])
-    changes["buses"] = changes["buses"].append_column(
-        "type",
-        [
-            [
-                "slack" if key[-1] == "1" and key != "11" else "pq"
-                for key in case.buses["bus"].to_pylist()
-            ]
-        ],
-    )
+    slacks = np.isin(case.buses["bus"].to_pylist(), ["1", "a1", "b1", "c1"])
+    changes["buses"] = with_column(changes["buses"], "type", np.where(slacks, "slack", "pq"))
     for name in ("load_mw", "available_mw", "min_mw", "marginal_cost", "rating_mw"):
         if (hourly := getattr(case, name)) is not None:
             changes[name] = gt.Hourly(np.asarray(hourly), hourly.ids, MONTHS)

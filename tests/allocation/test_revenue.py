@@ -9,7 +9,7 @@ from costed_grids import linked_grid
 from numpy.testing import assert_allclose
 
 import gridtoll as gt
-from grids import by_key, column, total, triangle
+from grids import by_key, column, total, triangle, with_column
 from gridtoll.allocation.methods import COST_METHODS
 from gridtoll.allocation.methods.declaration import Payers
 from release.surface import TRANSACTIONS, sample_case
@@ -62,7 +62,8 @@ def test_every_method_allocates_the_cost_less_the_rent(name, revenue):
 
     def costing(values):
         columns = case.branches.to_pydict() | {"cost": values, "reinforcement_cost": [9] * 3}
-        return case.replace(branches=columns)
+        buses = with_column(case.buses, "type", ["slack", "pv", "pq"])
+        return case.replace(buses=buses, branches=columns)
 
     found = gt.allocate_costs(
         costing(cost), name, credit_rent=True, required_revenue=revenue, **options

@@ -81,9 +81,10 @@ def test_a_stopped_study_resumes_and_each_scenario_has_its_own_rent(tmp_path):
     def stop(done):
         raise KeyboardInterrupt
 
-    case = triangle(branches={"cost": [9000] * 3})
+    buses = {"bus": list("ABC"), "type": ["slack", "pv", "pq"]}
+    case = triangle(buses=buses, branches={"cost": [9000] * 3})
     terms = {"credit_rent": True, "lang": None}
-    terms["scenarios"] = {"light": {"buses": {"bus": list("ABC"), "load_mw": [0, 0, 50]}}}
+    terms["scenarios"] = {"light": {"buses": buses | {"load_mw": [0, 0, 50]}}}
     with pytest.raises(KeyboardInterrupt):
         gt.run_study(case, tmp_path, on_progress=stop, **terms)
     study = gt.run_study(case, tmp_path, **terms)
