@@ -145,17 +145,24 @@ def records_inputs(function: Callable[Arguments, Returned]) -> Callable[Argument
     return recording
 
 
-def inherits_susceptance(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Has a function take the `susceptance` of its `market`, unless it is given one."""
+def inherits(
+    argument: str, *names: str
+) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
+    """Has a function take some keywords, unless it is given them, from the result that is its
+    keyword `argument` or else its first one."""
 
-    @wraps(function)
-    def inheriting(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-        market = kwargs.get("market")
-        if isinstance(market, Result) and "susceptance" in market.settings:
-            kwargs.setdefault("susceptance", market.settings["susceptance"])
-        return function(*args, **kwargs)
+    def decorate(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+        @wraps(function)
+        def inheriting(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+            if isinstance(earlier := kwargs.get(argument, args[0] if args else None), Result):
+                for name, value in earlier.settings.items():
+                    if name in names and value is not None:
+                        kwargs.setdefault(name, list(value) if isinstance(value, tuple) else value)
+            return function(*args, **kwargs)
 
-    return inheriting
+        return inheriting
+
+    return decorate
 
 
 def warn_of_other_susceptance(market: Result, susceptance: str) -> None:

@@ -22,13 +22,13 @@ from gridtoll.case.market_schemas import FLOWS, PLANTS, TRANSACTIONS
 from gridtoll.errors import InputError, require_choice, warn
 from gridtoll.market.result import Dispatch
 from gridtoll.network.dc import Susceptance
-from gridtoll.results import inherits_susceptance, records_inputs
+from gridtoll.results import inherits, records_inputs
 from gridtoll.support.arrays import Integers, TableLike
 from gridtoll.support.blas import one_blas_thread
 
 
 @one_blas_thread()
-@inherits_susceptance
+@inherits("market", "susceptance")
 @records_inputs
 @lists_methods(COST_METHODS.values())
 @lists_columns(TRANSACTIONS, FLOWS, PLANTS)

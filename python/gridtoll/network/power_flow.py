@@ -23,7 +23,7 @@ from gridtoll.network.injections import InjectionKind
 from gridtoll.network.interfaces import interface_table, transfer_tables
 from gridtoll.network.links import Links
 from gridtoll.network.schedule import Schedule
-from gridtoll.results import Result, inherits_susceptance, records_inputs, warn_of_other_susceptance
+from gridtoll.results import Result, inherits, records_inputs, warn_of_other_susceptance
 from gridtoll.support.arrays import (
     Complexes,
     Flags,
@@ -47,7 +47,7 @@ _AC_TABLES = (
 _NOTHING_MW = 1e-3
 
 
-@inherits_susceptance
+@inherits("market", "susceptance")
 @records_inputs
 def power_flow(
     case: Case,

@@ -13,13 +13,13 @@ from gridtoll.errors import InputError, require_choice
 from gridtoll.network.controls import Controls
 from gridtoll.network.dc import DcNetwork, Susceptance
 from gridtoll.network.security import Contingencies, outage_rows
-from gridtoll.results import records_inputs
+from gridtoll.results import inherits, records_inputs
 from gridtoll.rights.accounts import parties
 from gridtoll.rights.awards import rights_after
 from gridtoll.rights.book import read_bids, read_rights
 from gridtoll.rights.capacity import for_sale
 from gridtoll.rights.clearing import Clearing
-from gridtoll.rights.result import DEFINITIONS, Auction, defined, held_after, inherits
+from gridtoll.rights.result import DEFINITIONS, Auction, defined, held_after
 from gridtoll.rights.rounds import clear_round
 from gridtoll.support.arrays import OnProgress, TableLike, numbers
 from gridtoll.support.blas import one_blas_thread

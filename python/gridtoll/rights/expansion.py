@@ -13,13 +13,13 @@ from gridtoll.case.network_schemas import BRANCHES
 from gridtoll.network.controls import Controls
 from gridtoll.network.dc import DcNetwork, Susceptance
 from gridtoll.network.security import Contingencies, Security, outage_rows
-from gridtoll.results import Result, records_inputs
+from gridtoll.results import Result, inherits, records_inputs
 from gridtoll.rights.auction import auction
 from gridtoll.rights.book import Book, Places, read_rights
 from gridtoll.rights.calendar import Calendar
 from gridtoll.rights.capacity import Capacity, for_sale
 from gridtoll.rights.existing import held_on
-from gridtoll.rights.result import DEFINITIONS, Auction, defined, held_after, inherits
+from gridtoll.rights.result import DEFINITIONS, Auction, defined, held_after
 from gridtoll.rights.segments import Segment, closed, term_segments, term_timeline
 from gridtoll.rights.terms import Timeline, has_term
 from gridtoll.rights.usage import Usage

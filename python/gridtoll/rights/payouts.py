@@ -13,9 +13,9 @@ from gridtoll.case.manual import lists_columns
 from gridtoll.case.rights_schemas import RIGHTS
 from gridtoll.errors import InputError
 from gridtoll.market.result import Dispatch
-from gridtoll.results import Result, records_inputs
+from gridtoll.results import Result, inherits, records_inputs
 from gridtoll.rights.book import read_rights
-from gridtoll.rights.result import DEFINITIONS, Auction, held_after, inherits
+from gridtoll.rights.result import DEFINITIONS, Auction, held_after
 from gridtoll.rights.spreads import PriceSource, Spreads
 from gridtoll.rights.statements import Ledger
 from gridtoll.support.arrays import Floats, TableLike, numbers

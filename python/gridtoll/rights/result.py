@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import wraps
 
 import pyarrow as pa
 
 from gridtoll.case.case import Case
 from gridtoll.errors import warn
-from gridtoll.results import Arguments, Result, Returned
+from gridtoll.results import Result
 from gridtoll.support.arrays import TableLike, numbers
 
 # What gives the names and the times in a table of rights their meaning.
@@ -94,26 +92,6 @@ class Auction(Result):
             f"Auction: {numbers(self.awards, 'mw').sum():,.1f} MW awarded, objective "
             f"{self.objective:,.2f}"
         )
-
-
-def inherits(
-    rights: str, *names: str
-) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
-    """Has a function take some keywords from the auction that is its argument `rights`, or its
-    first one, unless it is given them."""
-
-    def decorate(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-        @wraps(function)
-        def inheriting(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-            if isinstance(earlier := kwargs.get(rights, args[0] if args else None), Auction):
-                for name, value in earlier.settings.items():
-                    if name in names and value is not None:
-                        kwargs.setdefault(name, list(value) if isinstance(value, tuple) else value)
-            return function(*args, **kwargs)
-
-        return inheriting
-
-    return decorate
 
 
 def defined(case: Case, rights: object, **given: TableLike) -> Case:
