@@ -54,7 +54,7 @@ def test_an_interface_pays_the_owners_of_its_members():
     assert_allclose(column(cleared.awards, "mw"), [90])
     assert cleared.binding.to_pylist() == [
         {"branch": None, "outage": None, "limit_mw": 90, "shadow_price": pytest.approx(5)}
-        | {"limit": "I", "kind": "interface"}
+        | {"limit": "I", "kind": "interface", "duration_h": 1}
     ]
     assert_allclose(column(cleared.branches, "capacity_payment"), [150, 0, 300], atol=1e-9)
     owed = by_key(cleared.parties, "party", "net_balance")
