@@ -94,13 +94,19 @@ def _term(award: dict[str, Any], say: Words) -> str:
 
 def _limits(contents: Contents, say: Words) -> Iterator[Part]:
     amounts = {"limit_mw": ",.1f", "shadow_price": "z,.2f", "hours": hours_text, "rent": ",.2f"}
+    branches = _branch_names(contents)
+
+    def label(limit: str, kind: str) -> str:
+        known = branches.get(limit) if kind == "branch" else None
+        return limit_name(limit, kind, say) + (f" ({known})" if known else "")
+
     for key, name, formats in (
         ("limits", "auction_binding", amounts),
         ("adjustments", "adjustments", {"right_id": "", "before_mw": ",.1f", "after_mw": ",.1f"}),
     ):
         if (table := contents.having(name)) is not None:
             limits = zip(texts(table, "limit"), texts(table, "kind"), strict=True)
-            names = [limit_name(own, kind, say) if own else None for own, kind in limits]
+            names = [label(own, kind) if own else None for own, kind in limits]
             table = table.drop_columns("limit").append_column("limit", pa.array(names, pa.string()))
             table = table.rename_columns(
                 [own + "_id" * (own == "right") for own in table.column_names]
@@ -112,16 +118,17 @@ def _limits(contents: Contents, say: Words) -> Iterator[Part]:
             yield Section(key, say(key), listing=Listing.of(table, filled, say, _MOST_AWARDS))
 
 
+def _branch_names(contents: Contents) -> dict[str, str]:
+    if (case := contents.case) is None:
+        return {}
+    return dict(zip(texts(case.branches, "branch"), texts(case.branches, "name"), strict=True))
+
+
 def _paid_lines(contents: Contents, say: Words) -> pa.Table:
     """The branches and the links of an auction. What a link earns beyond its capacity is for
     its losses and its cost."""
     branches, links = contents.tables["lines"], contents.tables["links"]
-    case, ids = contents.case, texts(branches, "branch")
-    names = (
-        dict(zip(texts(case.branches, "branch"), texts(case.branches, "name"), strict=True))
-        if case
-        else {}
-    )
+    ids, names = texts(branches, "branch"), _branch_names(contents)
     link_names = [limit_name(key, "link", say) for key in texts(links, "link")]
     capacity, whole = (
         np.append(numbers(branches, name), numbers(links, name))
