@@ -21,7 +21,7 @@ from gridtoll.report.translations import Words, require_currency
 from gridtoll.results import declared_tables
 from gridtoll.rights.auction import auction as clear
 from gridtoll.rights.result import Auction
-from gridtoll.support.arrays import numbers, texts
+from gridtoll.support.arrays import numbers, summed, texts
 
 
 def auction(
@@ -141,7 +141,5 @@ def auction(
 
 def _totals(table: pa.Table, key: str, *names: str) -> pa.Table:
     """Over all periods, the best paid first."""
-    names = (*names, "line_payment")
-    sums = table.group_by(key, use_threads=False).aggregate([(name, "sum") for name in names])
-    sums = sums.rename_columns({f"{name}_sum": name for name in names})
+    sums = summed(table, [key], [*names, "line_payment"])
     return sums.sort_by([("line_payment", "descending")])

@@ -23,7 +23,7 @@ from gridtoll.case.demand import live_branches, live_buses
 from gridtoll.case.outages import outage_sets
 from gridtoll.errors import InputError, raise_if_any, require_choice
 from gridtoll.network.limits import Limits
-from gridtoll.network.ratings import case_limits
+from gridtoll.network.ratings import case_limits, flows_at_angle_limits
 from gridtoll.support.arrays import Flags, Floats, Integers, allocate, numbers, texts
 from gridtoll.tables.clock import Clock
 
@@ -124,6 +124,10 @@ class DcNetwork:
     def limits(self) -> Limits:
         """The case's own limits, in the case's hours."""
         return case_limits(self.case, self.susceptance, self.shift)
+
+    @cached_property
+    def angle_bounds(self) -> Floats:
+        return flows_at_angle_limits(self.case, self.susceptance, self.shift)
 
     def monitoring(self, limits: Limits | None = None) -> _core.Grid:
         """The grid whose flows and shift factors have a row for each limit."""

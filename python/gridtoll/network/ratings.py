@@ -102,18 +102,22 @@ def _branch_bounds(
         np.where(np.isnan(emergency), columns, -1),
         rating,
     )
-    angled = np.isfinite(susceptance) & (susceptance != 0)
-    at_limits = [
-        susceptance[angled] * (np.radians(numbers(case.branches, name, default)) - shift)[angled]
-        for name, default in (("angle_min_deg", -np.inf), ("angle_max_deg", np.inf))
-    ]
-    rated[angled, 0] = np.maximum(rated[angled, 0], np.minimum(*at_limits))
-    rated[angled, 1] = np.minimum(rated[angled, 1], np.maximum(*at_limits))
+    least, most = flows_at_angle_limits(case, susceptance, shift).T
+    rated = np.column_stack([np.maximum(rated[:, 0], least), np.minimum(rated[:, 1], most)])
     message = "no flow within the rating keeps the angle within its limits"
     raise_if_any(
         rows_of(case, "branches").problems(rated[:, 0] > rated[:, 1], "angle_min_deg", message)
     )
     return Bounds(rated, columns, rating).lift(susceptance == 0), after.lift(susceptance == 0)
+
+
+def flows_at_angle_limits(case: Case, susceptance: Floats, shift: Floats) -> Floats:
+    """By branch, the least and the most flow that keep its angle within its limits."""
+    table, angled = case.branches, np.isfinite(susceptance) & (susceptance != 0)
+    degrees = [numbers(table, "angle_min_deg", -np.inf), numbers(table, "angle_max_deg", np.inf)]
+    across = (np.radians(degrees) - shift).T
+    flow = np.sort(across * np.where(angled, susceptance, 1)[:, np.newaxis], axis=1)
+    return np.where(angled[:, np.newaxis], flow, _UNBOUNDED)
 
 
 def _transfer_bounds(stated: Floats, column: Integers, rating: Floats) -> Bounds:

@@ -6,6 +6,7 @@ import re
 
 import pyarrow as pa
 
+from gridtoll.case.case import Case
 from gridtoll.report.translations import Words
 from gridtoll.support.arrays import numbers, texts
 
@@ -23,6 +24,18 @@ def branch_ids(ids: str) -> str:
 def limit_name(name: str, kind: str, say: Words) -> str:
     """Anything but a branch, or a corridor of them, says what it is."""
     return branch_ids(name) if kind == "branch" else f"{say(kind)} {name}"
+
+
+def branch_names(case: Case | None) -> dict[str, str]:
+    if case is None:
+        return {}
+    return dict(zip(texts(case.branches, "branch"), texts(case.branches, "name"), strict=True))
+
+
+def limit_label(limit: str, kind: str, names: dict[str, str], say: Words) -> str:
+    """With a branch's own name, if `names` has one, as in `#44 (Querétaro - Central)`."""
+    name = names.get(limit) if kind == "branch" else None
+    return limit_name(limit, kind, say) + (f" ({name})" if name else "")
 
 
 def suggested_sums(interfaces: pa.Table) -> dict[str, str]:

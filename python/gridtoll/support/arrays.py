@@ -96,6 +96,12 @@ def sum_by(values: NDArray[Any], group: Integers, count: int) -> NDArray[Any]:
     return total
 
 
+def summed(table: pa.Table, keys: list[str], amounts: list[str]) -> pa.Table:
+    """A row for each value of the keys, in the order met, with the amounts added up."""
+    sums = table.group_by(keys, use_threads=False).aggregate([(name, "sum") for name in amounts])
+    return sums.rename_columns({f"{name}_sum": name for name in amounts})
+
+
 @dataclass(frozen=True)
 class Entries:
     """The entries of an hours by items matrix that are not zero, ordered by hour."""

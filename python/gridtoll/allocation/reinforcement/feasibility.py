@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from gridtoll import _core
-from gridtoll.allocation.reinforcement.hours import Duals, RaisedHours, angle_bounds
+from gridtoll.allocation.reinforcement.hours import Duals, RaisedHours
 from gridtoll.allocation.reinforcement.program import Program
 from gridtoll.network.limits import LimitKind
 from gridtoll.support.arrays import Entries, Floats, Integers, sum_by
@@ -46,7 +46,7 @@ class FeasibleHour:
         added = np.where(is_raisable, values[np.where(is_raisable, limits.monitored, 0)], 0)
         for is_angle, bounds, more in (
             (False, rated.at(every, self._hour), added),
-            (True, angle_bounds(problem.network), 0),
+            (True, problem.network.angle_bounds, 0),
         ):
             own = flow[: len(bounds)]
             excess = np.maximum(own - bounds[:, 1], bounds[:, 0] - own) - more

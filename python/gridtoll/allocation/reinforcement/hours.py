@@ -10,9 +10,8 @@ from scipy.sparse import coo_array
 from gridtoll.market.linear import solve_linear
 from gridtoll.market.problem import Problem
 from gridtoll.market.solve import Solution, Status
-from gridtoll.network.dc import DcNetwork
 from gridtoll.network.limits import Bounds, LimitKind, Limits
-from gridtoll.support.arrays import Entries, Flags, Floats, Integers, numbers
+from gridtoll.support.arrays import Entries, Flags, Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class RaisedHours:
         shadow = shadow.where(limits.kind[limits.monitored[shadow.item]] != LimitKind.LINK)
         side = (shadow.value > 0).astype(np.int64)
         angles = np.full((len(limits), 2), np.nan)
-        angles[: limits.branches] = angle_bounds(self.problem.network)
+        angles[: limits.branches] = self.problem.network.angle_bounds
         is_angle = limits.bound(shadow.item, shadow.hour, shadow.value) == angles[shadow.item, side]
         energy = solution.lmp[:, self.problem.grid.slacks()]
         duals = Duals(energy, shadow, self.is_raisable(shadow.item) & ~is_angle)
@@ -72,7 +71,7 @@ class RaisedHours:
         limits, branches = self.problem.limits, np.flatnonzero(self.can_raise)
         lifted = self.is_raisable(np.arange(len(limits)))
         bounds, emergency = limits.bounds.lift(lifted), limits.emergency
-        bounds.fixed[branches] = angle_bounds(self.problem.network)[branches]
+        bounds.fixed[branches] = self.problem.network.angle_bounds[branches]
         limits = replace(
             limits, bounds=bounds, emergency=emergency.lift(lifted[: len(limits.kind)])
         )
@@ -110,16 +109,6 @@ class RaisedHours:
         return energy[:, self.problem.grid.island()] + whole, reinforced
 
 
-def angle_bounds(network: DcNetwork) -> Floats:
-    """By branch, the flows at which its angle limits are reached."""
-    table, angled = network.case.branches, np.isfinite(network.susceptance)
-    angled &= network.susceptance != 0
-    degrees = [numbers(table, "angle_min_deg", -np.inf), numbers(table, "angle_max_deg", np.inf)]
-    across = (np.radians(degrees) - network.shift).T
-    flow = np.sort(across * np.where(angled, network.susceptance, 1)[:, np.newaxis], axis=1)
-    return np.where(angled[:, np.newaxis], flow, [-np.inf, np.inf])
-
-
 def _raised_limits(problem: Problem, added: Floats) -> Limits:
     """With some MW added to the first limits' ratings, within the angle limits."""
     limits, own = problem.limits, len(problem.limits.kind)
@@ -133,6 +122,6 @@ def _raised_limits(problem: Problem, added: Floats) -> Limits:
         fixed = bounds.fixed + np.outer(added[monitored], [-1, 1])
         return Bounds(fixed, np.where(bounds.column >= 0, new_column, -1), rating)
 
-    bounds, angles = raised(limits.bounds, limits.monitored), angle_bounds(problem.network)
+    bounds, angles = raised(limits.bounds, limits.monitored), problem.network.angle_bounds
     bounds.fixed[: len(angles)] = bounds.fixed[: len(angles)].clip(angles[:, :1], angles[:, 1:])
     return replace(limits, bounds=bounds, emergency=raised(limits.emergency, np.arange(own)))

@@ -81,7 +81,7 @@ class Master:
             )
         if not self._cuts:
             self._origin = cost.copy()
-            self._program.lower[self._theta], self._program.upper[self._theta] = -np.inf, np.inf
+            self._program.set_bounds(self._theta, np.full(count, -np.inf), np.full(count, np.inf))
         gap, foreseen = _GAP + _RELATIVE_GAP * np.abs(cost), np.full(count, -np.inf)
         cost -= self._origin
         for cuts in self._cuts:
@@ -124,8 +124,8 @@ class Master:
         more would have been of use."""
         program = self._program
         while reach < _WIDEST_MW:
-            lower = program.lower[self._y] = np.maximum(centre - reach, 0)
-            program.upper[self._y] = np.where(self._can_raise, centre + reach, 0)
+            lower = np.maximum(centre - reach, 0)
+            program.set_bounds(self._y, lower, np.where(self._can_raise, centre + reach, 0))
             if (solution := program.solve()) is None:
                 reach *= 4
                 continue

@@ -1,4 +1,4 @@
-"""A linear program that grows by columns as well as by rows."""
+"""The linear program that the master and its feasible hours build together."""
 
 from __future__ import annotations
 
@@ -18,42 +18,34 @@ _OPTIONS: dict[str, Any] = {
 
 
 class Program:
-    """New columns start HiGHS afresh; new rows and bounds start from the last solution."""
+    """Gives each column and row that is added its number."""
 
     def __init__(self) -> None:
-        self._cost, self.lower, self.upper = np.zeros((3, 0))
-        self._rows: list[tuple[Any, Floats, Floats]] = []
-        self._highs: LinearProgram | None = None
-        self._count, self._given = 0, 0
+        self._highs = LinearProgram(*np.empty((3, 0)), **_OPTIONS)
+        self._rows, self._columns = 0, 0
 
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats) -> Integers:
-        """Returns their numbers."""
-        self._cost = np.append(self._cost, cost)
-        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
-        self._highs = None
-        return np.arange(len(self._cost) - len(cost), len(self._cost))
+        """With no entry in the rows that there are."""
+        self._highs.add_columns(cost, lower, upper, csr_array((self._rows, len(cost))))
+        self._columns += len(cost)
+        return np.arange(self._columns - len(cost), self._columns)
 
     def add_rows(
         self, row: Integers, column: Integers, value: Floats, lower: Floats, upper: Floats
     ) -> Integers:
-        """From their entries, with the rows counted from zero. Returns their numbers."""
-        matrix = csr_array((value, (row, column)), (len(lower), len(self._cost)))
+        """From their entries, with the rows counted from zero."""
+        matrix = csr_array((value, (row, column)), (len(lower), self._columns))
         matrix.eliminate_zeros()
-        self._rows.append((matrix, lower, upper))
-        self._count += len(lower)
-        return np.arange(self._count - len(lower), self._count)
+        if not self._highs.add_rows(matrix, lower, upper):
+            raise InputError("a load, a cost or a limit is too large to solve for")
+        self._rows += len(lower)
+        return np.arange(self._rows - len(lower), self._rows)
+
+    def set_bounds(self, columns: Integers, lower: Floats, upper: Floats) -> None:
+        self._highs.set_column_bounds(columns, lower, upper)
 
     def solve(self) -> tuple[Floats, Floats, Floats] | None:
         """The values, reduced costs and row duals; or `None` if it is infeasible."""
-        if self._highs is None:
-            self._highs, self._given = (
-                LinearProgram(self._cost, self.lower, self.upper, **_OPTIONS),
-                0,
-            )
-        self._highs.set_column_bounds(np.arange(len(self._cost)), self.lower, self.upper)
-        if not all(self._highs.add_rows(*rows) for rows in self._rows[self._given :]):
-            raise InputError("a load, a cost or a limit is too large to solve for")
-        self._given = len(self._rows)
         failure = self._highs.solve()
         if failure == "infeasible":
             return None

@@ -14,7 +14,7 @@ from gridtoll.report.charts import bars, in_money
 from gridtoll.report.contents import Contents
 from gridtoll.report.section import SHOWN, Format, Listing, Part, Section, rate
 from gridtoll.report.translations import Words
-from gridtoll.support.arrays import numbers, texts
+from gridtoll.support.arrays import numbers, summed, texts
 
 _MOST_ROWS = 120
 # The most bars of one chart. The table below it has more agents.
@@ -154,26 +154,19 @@ def _tariffs(table: pa.Table | None, money: str, say: Words) -> Section | None:
     return Section("tariffs", say("tariffs", unit), listing=listing, note=say("tariffs_note"))
 
 
-def _summed(table: pa.Table, keys: list[str], amounts: list[str]) -> pa.Table:
-    sums = table.group_by(keys, use_threads=False).aggregate([(name, "sum") for name in amounts])
-    return sums.rename_columns({f"{name}_sum": name for name in amounts})
-
-
 def _parts(table: pa.Table | None, money: str, say: Words) -> Section | None:
     if table is None:
         return None
     amounts = [*(part.value for part in ChargePart), "charge"]
     formats = {"transaction": ""} | dict.fromkeys(amounts, money)
-    listing = Listing.of(_summed(table, ["transaction"], amounts), formats, say, _MOST_ROWS)
+    listing = Listing.of(summed(table, ["transaction"], amounts), formats, say, _MOST_ROWS)
     return Section("by_part", say("by_part"), listing=listing)
 
 
 def _unpaid(table: pa.Table | None, money: str, say: Words) -> Section | None:
     if table is None:
         return None
-    sums = _summed(table, ["method", "reason"], ["amount"]).rename_columns(
-        {"amount": "unallocated"}
-    )
+    sums = summed(table, ["method", "reason"], ["amount"]).rename_columns({"amount": "unallocated"})
     listing = Listing.of(sums, {"method": "", "unallocated": money, "reason": ""}, say, _MOST_ROWS)
     return Section("unpaid", say("unpaid"), listing=listing, note=say("warnings_note"))
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from gridtoll.case.periods import hours_text
 from gridtoll.report.charts import bars, in_money
 from gridtoll.report.contents import Contents
-from gridtoll.report.names import branch_ids, limit_name
+from gridtoll.report.names import branch_ids, branch_names, limit_label, limit_name
 from gridtoll.report.network_map import network_map
 from gridtoll.report.section import SHOWN, Listing, Part, Section, stamp
 from gridtoll.report.translations import Words
@@ -94,19 +94,14 @@ def _term(award: dict[str, Any], say: Words) -> str:
 
 def _limits(contents: Contents, say: Words) -> Iterator[Part]:
     amounts = {"limit_mw": ",.1f", "shadow_price": "z,.2f", "hours": hours_text, "rent": ",.2f"}
-    branches = _branch_names(contents)
-
-    def label(limit: str, kind: str) -> str:
-        known = branches.get(limit) if kind == "branch" else None
-        return limit_name(limit, kind, say) + (f" ({known})" if known else "")
-
+    branches = branch_names(contents.case)
     for key, name, formats in (
         ("limits", "auction_binding", amounts),
         ("adjustments", "adjustments", {"right_id": "", "before_mw": ",.1f", "after_mw": ",.1f"}),
     ):
         if (table := contents.having(name)) is not None:
             limits = zip(texts(table, "limit"), texts(table, "kind"), strict=True)
-            names = [label(own, kind) if own else None for own, kind in limits]
+            names = [limit_label(own, kind, branches, say) if own else None for own, kind in limits]
             table = table.drop_columns("limit").append_column("limit", pa.array(names, pa.string()))
             table = table.rename_columns(
                 [own + "_id" * (own == "right") for own in table.column_names]
@@ -118,17 +113,11 @@ def _limits(contents: Contents, say: Words) -> Iterator[Part]:
             yield Section(key, say(key), listing=Listing.of(table, filled, say, _MOST_AWARDS))
 
 
-def _branch_names(contents: Contents) -> dict[str, str]:
-    if (case := contents.case) is None:
-        return {}
-    return dict(zip(texts(case.branches, "branch"), texts(case.branches, "name"), strict=True))
-
-
 def _paid_lines(contents: Contents, say: Words) -> pa.Table:
     """The branches and the links of an auction. What a link earns beyond its capacity is for
     its losses and its cost."""
     branches, links = contents.tables["lines"], contents.tables["links"]
-    ids, names = texts(branches, "branch"), _branch_names(contents)
+    ids, names = texts(branches, "branch"), branch_names(contents.case)
     link_names = [limit_name(key, "link", say) for key in texts(links, "link")]
     capacity, whole = (
         np.append(numbers(branches, name), numbers(links, name))

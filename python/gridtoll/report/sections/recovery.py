@@ -12,10 +12,10 @@ from gridtoll.congestion.breakdowns import is_congested, largest_rent_first
 from gridtoll.congestion.certainty import period_of_rows, recovery_status
 from gridtoll.report.charts import COLOURS, brief, figure
 from gridtoll.report.contents import Contents
-from gridtoll.report.names import branch_ids, limit_name, suggested_sums
+from gridtoll.report.names import branch_ids, branch_names, limit_label, limit_name, suggested_sums
 from gridtoll.report.section import Format, Listing, Part, Section, stamp, table_section
 from gridtoll.report.translations import Words
-from gridtoll.support.arrays import numbers, texts
+from gridtoll.support.arrays import numbers, summed, texts
 
 
 def recovery(contents: Contents, say: Words) -> Iterator[Part]:
@@ -79,10 +79,7 @@ def _after_outages(contents: Contents, say: Words) -> Section | None:
         return None
     length = contents.summary.periods.length_h[period_of_rows(contents.tables["hours"])]
     rows = binding.append_column("hours", [length]).filter(binding["outage"].is_valid())
-    totals = rows.group_by(["limit", "kind", "outage"], use_threads=False).aggregate(
-        [("hours", "sum"), ("rent", "sum")]
-    )
-    totals = largest_rent_first(totals.rename_columns({"hours_sum": "hours", "rent_sum": "rent"}))
+    totals = largest_rent_first(summed(rows, ["limit", "kind", "outage"], ["hours", "rent"]))
     limits = zip(texts(totals, "limit"), texts(totals, "kind"), strict=True)
     names = pa.array([limit_name(key, kind, say) for key, kind in limits], pa.string())
     formats: dict[str, Format] = {
@@ -147,16 +144,10 @@ def _fit(contents: Contents, say: Words) -> Iterator[Part]:
 
 def _groups(contents: Contents, say: Words) -> Iterator[Part]:
     if (groups := contents.having("groups")) is not None and contents.case is not None:
-        names = dict(
-            zip(
-                texts(contents.case.branches, "branch"),
-                texts(contents.case.branches, "name"),
-                strict=True,
-            )
-        )
+        names = branch_names(contents.case)
         members: dict[int, list[str]] = {}
         for row in groups.to_pylist():
-            key, name = limit_name(row["limit"], row["kind"], say), names.get(row["branch"], "")
-            members.setdefault(row["group"], []).append(f"{key} ({name})" if name else key)
+            label = limit_label(row["limit"], row["kind"], names, say)
+            members.setdefault(row["group"], []).append(label)
         listed = pa.table({"members": [", ".join(group[:12]) for group in members.values()]})
         yield table_section("groups", listed, {"members": ""}, say)
