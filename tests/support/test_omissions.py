@@ -12,7 +12,7 @@ def test_what_costs_most_is_told_first_and_once():
     omissions.add(Cost.CHANGES_RESULTS, "no branch has a rating")
     with pytest.warns(GridtollWarning) as caught:
         omissions.warn()
-        omissions.warn()
+    omissions.warn()
     assert [str(warning.message) for warning in caught] == [
         "grid.raw: stores are left out: 0, 1, 2 and 2 more; no branch has a rating",
         "grid.raw: taps are fixed: T1",

@@ -26,10 +26,10 @@ class Periods(Clock):
 
     @classmethod
     def of(cls, starts: Clock, period_hours: Any = None) -> Periods:
-        """Without `period_hours`, periods keep their lengths and bare stamps take their step."""
+        """Without `period_hours`, periods keep their lengths and bare stamps go by their steps."""
         if period_hours is None and isinstance(starts, Periods):
             return starts
-        given = starts.usual_step_h() if period_hours is None else period_hours
+        given = starts.lengths_h() if period_hours is None else period_hours
         try:
             length_h = np.broadcast_to(np.asarray(given, dtype=np.float64), len(starts)).copy()
         except (TypeError, ValueError):

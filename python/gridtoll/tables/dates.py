@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
@@ -45,6 +45,10 @@ class DateError(ValueError):
         self.faults = faults
 
 
+class AmbiguousDates(DateError):
+    """Dates that are all valid with the day first, and with the month first."""
+
+
 @dataclass(frozen=True)
 class Stamps:
     """Seconds since 1970 on the writer's clock, and that clock's offset from UTC if stated."""
@@ -52,6 +56,8 @@ class Stamps:
     seconds: Integers
     offsets: Integers | None = None
     order: DateOrder | None = None
+    # A time of 24:00 can only end a period.
+    has_24_00: bool = False
 
 
 def from_serials(days: np.typing.ArrayLike) -> Integers:
@@ -66,8 +72,19 @@ def time_of_day(text: str) -> int | None:
     return None if clock is None else _seconds(clock)
 
 
-def first_of_month(text: str) -> str:
-    """A month and a year as a date. Anything else stays as it is."""
+def firsts_of_months(cells: Sequence[str | None]) -> list[str | None]:
+    """Months as dates. Dates that are all firsts under one order of day and month have that one."""
+    texts = [cell and _first_of_month(cell) for cell in cells]
+    readings = [_readings(_split(text)[0]) if text else (0, 0) for text in texts]
+    for days in zip(*readings, strict=True):
+        if all(day is not None and date.fromordinal(day + _EPOCH).day == 1 for day in days):
+            return [
+                text and str(np.datetime64(day, "D")) for text, day in zip(texts, days, strict=True)
+            ]
+    return texts
+
+
+def _first_of_month(text: str) -> str:
     words = _words(text)
     if len(words) != 2:
         return text
@@ -82,15 +99,19 @@ def _words(text: str) -> list[str]:
 def parse_stamps(cells: Sequence[str], order: DateOrder | None = None) -> Stamps:
     """Reads distinct dates, with or without times.
 
-    Whether 01/02 is in January or February is settled by a day past the 12th, or else by the
-    reading under which the days follow each other, or else by `order`.
+    Whether 01/02 is in January or February is settled by a day past the 12th, or else by `order`.
+    Spacing settles nothing: days in a row under one reading are months in a row under the other.
     """
     parts = [_split(cell) for cell in cells]
-    days = {day: (_day(day, "dmy"), _day(day, "mdy")) for day in {part[0] for part in parts}}
+    days = {day: _readings(day) for day in {part[0] for part in parts}}
     valid = [sum(pair[which] is not None for pair in days.values()) for which in (0, 1)]
     which = int(valid[1] > valid[0])
     faults = {
-        index: "is not a date or time that can be read; write it as 2024-03-31 17:00"
+        index: (
+            "is not a date or time that can be read; write it as 2024-03-31 17:00"
+            if seconds is None or days[day][1 - which] is None
+            else f"has the {('month', 'day')[which]} first, unlike other dates here"
+        )
         for index, (day, seconds, _) in enumerate(parts)
         if days[day][which] is None or seconds is None
     }
@@ -102,19 +123,51 @@ def parse_stamps(cells: Sequence[str], order: DateOrder | None = None) -> Stamps
 
     differing = [index for index, (day, _, _) in enumerate(parts) if len(set(days[day])) > 1]
     if differing and valid[0] == valid[1]:
-        runs = [_is_run([pair[which] or 0 for pair in days.values()]) for which in (0, 1)]
-        if order is None and runs[0] == runs[1]:
-            message = "is ambiguous: the day or the month could come first. Write it as 2024-03-31"
-            raise DateError({differing[0]: message})
-        which = int(runs[1]) if runs[0] != runs[1] else int(order == "mdy")
+        if order is None:
+            message = (
+                "is ambiguous: the day or the month could come first. Add (dd/mm/yyyy) or "
+                "(mm/dd/yyyy) to the header, or write dates as 2024-03-31"
+            )
+            raise AmbiguousDates({differing[0]: message})
+        which = int(order == "mdy")
     seconds = [(days[day][which] or 0) * DAY + (clock or 0) for day, clock, _ in parts]
     offsets = np.array([part[2] for part in parts], dtype=np.int64) if any(stated) else None
     found: DateOrder = "mdy" if which else "dmy"
-    return Stamps(np.array(seconds, dtype=np.int64), offsets, found if differing else None)
+    return Stamps(
+        np.array(seconds, dtype=np.int64),
+        offsets,
+        found if differing else None,
+        any(clock == DAY for _, clock, _ in parts),
+    )
 
 
-def _is_run(days: list[int]) -> bool:
-    return len(days) > 1 and max(days) - min(days) == len(days) - 1
+def is_date(cell: str) -> bool:
+    return _readings(_split(cell)[0]) != (None, None)
+
+
+def orders_shown(cells: Iterable[str]) -> set[DateOrder]:
+    """The orders that some of these dates can only be read in."""
+    readings = {_readings(day) for day in {_split(cell)[0] for cell in cells}} - {(None, None)}
+    return {"mdy" if dmy is None else "dmy" for dmy, mdy in readings if None in (dmy, mdy)}
+
+
+def may_be_swapped(cells: Iterable[str]) -> str | None:
+    """A date that a spreadsheet set to another country's order may have turned round.
+
+    It converts the dates that it can, which are those up to the 12th, and leaves the rest as text.
+    """
+    days = sorted({_split(cell)[0] for cell in cells})
+    converted = {day: iso for day in days if (iso := re.fullmatch(r"\d{4}-(\d\d)-(\d\d)", day))}
+    left = [_readings(day) for day in days if day not in converted]
+    if not left or any(None not in pair for pair in left):
+        return None
+    if any(int(iso[2]) > 12 for iso in converted.values()):
+        return None
+    return next((day for day, iso in converted.items() if iso[1] != iso[2]), None)
+
+
+def _readings(day: str) -> tuple[int | None, int | None]:
+    return _day(day, "dmy"), _day(day, "mdy")
 
 
 def _split(cell: str) -> tuple[str, int | None, int | None]:
