@@ -30,6 +30,10 @@ class _Inputs:
     warnings: tuple[str, ...] = ()
 
 
+class NotInModel(InputError, AttributeError):
+    """A table that this result's model does not give, so that `hasattr` says no."""
+
+
 class Result:
     """The base of every result.
 

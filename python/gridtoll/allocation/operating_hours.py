@@ -66,10 +66,15 @@ class OperatingHours:
         if not isinstance(market, Dispatch):
             return False
         case, ours, theirs = self.case, self.assets.links, Links.of(market.case)
+        hours = periods_of(market.case)
         return (
             market.lmp.ids == texts(case.buses, "bus")
             and market.generation.ids == texts(case.generators, "generator")
-            and len(market.lmp) == len(self.clock)
+            and len(hours) == len(self.clock)
+            and (
+                not (hours.is_dated and self.clock.is_dated)
+                or np.array_equal(hours.find(self.clock), np.arange(len(hours)))
+            )
             and (ours.ids, ours.bus.tolist()) == (theirs.ids, theirs.bus.tolist())
         )
 

@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 
 from gridtoll.case.hourly import Hourly, as_hourly, period_lengths, periods_in, rows_of_hourly
 from gridtoll.case.manual import describes_case_tables
+from gridtoll.case.matching import in_order_of
 from gridtoll.case.periods import Periods
 from gridtoll.case.schemas import HOURLY_TABLES, RATING_MW, TABLES, ZONES, HourlySchema
+from gridtoll.case.spans import warn_of_idle_outages
 from gridtoll.case.time_of_use import as_holidays
 from gridtoll.case.validate import (
     check_hourly,
-    check_same_hours,
     check_tables,
     column_ids,
     standard_bus_types,
@@ -53,7 +54,7 @@ class Case:
     and money is in any one currency. Each table is also an attribute.
 
     The tables from `load_mw` to `rating_mw` are hourly: an `Hourly`, or a column `time` or `hour`
-    and then a column per id. All have the same hours. A case with none is one hour.
+    and then a column per id. All have the same hours, in any order. A case with none is one hour.
 
     Args:
         {tables}
@@ -131,6 +132,9 @@ class Case:
         )
         self._period_hours = period_lengths(period_hours, starts)
         self._periods = Periods.of(starts, self._period_hours)
+        # Without hours of its own, a case's outages are for those of prices or of an auction.
+        if self._hourly and not isinstance(outages, Rows):
+            warn_of_idle_outages(self._rows["outages"], self._periods)
 
     def _read_tables(self, problems: list[Problem], **given: TableLike) -> None:
         for schema in TABLES:
@@ -199,11 +203,23 @@ class Case:
                     continue
                 hourly = by_bus
             hourly = check_hourly(hourly, schema, origin, self._rows, problems)
-            for earlier in self._hourly.values():
-                if mismatch := check_same_hours(earlier, (hourly, origin)):
-                    problems += mismatch
-                    break
-            self._hourly[schema.name] = hourly, origin
+            try:
+                self._hourly[schema.name] = self._in_order(hourly, origin)
+            except InputError as error:
+                problems += error.problems
+
+    def _in_order(self, hourly: Hourly, origin: Origin) -> tuple[Hourly, Origin]:
+        """An hourly table in the order of an earlier one, if it can be with labels of its kind."""
+        if not self._hourly:
+            return hourly, origin
+        own = periods_in(hourly)
+
+        def likeness(table: tuple[Hourly, Origin]) -> tuple[bool, bool]:
+            other = periods_in(table[0])
+            return other.is_dated == own.is_dated, bool(other.timezone) == bool(own.timezone)
+
+        earlier, whose = max(self._hourly.values(), key=likeness)
+        return in_order_of(periods_in(earlier), whose.source, hourly, origin, may_lack_labels=False)
 
     @property
     def buses(self) -> pa.Table:
@@ -295,7 +311,11 @@ class Case:
         """
         kept: dict[str, Any] = {name: hourly for name, (hourly, _) in self._hourly.items()}
         kept |= self._rows | {"period_hours": self._period_hours, "name": self.name}
-        return Case(**(kept | changes))
+        case = Case(**(kept | changes))
+        has_new_hours = not np.array_equal(case._periods.ticks, self._periods.ticks)
+        if case._hourly and has_new_hours and "outages" not in changes:
+            warn_of_idle_outages(case._rows["outages"], case._periods)
+        return case
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: {describe_size(self)}>"

@@ -6,8 +6,9 @@ import copy as copying
 import mmap
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,12 +19,19 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from gridtoll.case.periods import Periods
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of
 from gridtoll.support.arrays import Floats, TableLike, nullable
-from gridtoll.tables.clock import Clock, on_the_wall, read_clock, read_date_and_hour
+from gridtoll.tables.clock import (
+    Clock,
+    in_stated_zone,
+    on_the_wall,
+    read_clock,
+    read_date_and_hour,
+    read_starts,
+)
 from gridtoll.tables.names import as_id, fold
 from gridtoll.tables.numerals import read_numbers
 from gridtoll.tables.reader import read_sheet
-from gridtoll.tables.schema import time_columns
 from gridtoll.tables.sheet import Origin, Sheet, as_sheet
+from gridtoll.tables.time_headers import stated_zone, time_columns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,6 +39,19 @@ if TYPE_CHECKING:
 REMARK_HEADERS = frozenset(
     {"remarks", "notes", "comment", "comments", "observaciones", "notas", "comentarios"}
 )
+
+
+class _UnknownId(KeyError):
+    def __init__(self, id: object, ids: Sequence[str] = ()) -> None:
+        super().__init__(id)
+        self._ids = ids
+
+    def __str__(self) -> str:
+        """The search is left until here, since a caller may catch many of these."""
+        folded = {fold(key): key for key in self._ids}
+        near = get_close_matches(fold(as_id(self.args[0])), folded, n=1)
+        hint = f"did you mean {folded[near[0]]!r}?" if near else f"there are {some_of(self._ids)}"
+        return f"no column has the id {self.args[0]!r}; {hint}"
 
 
 class Hourly:
@@ -101,11 +122,11 @@ class Hourly:
         return len(self._periods)
 
     def __getitem__(self, id: str | int) -> Floats:
-        """The column of one id."""
+        """The column of one id. A `KeyError` names the nearest."""
         try:
             return self._values[:, self._ids.index(as_id(id))]
         except ValueError:
-            raise KeyError(id) from None
+            raise _UnknownId(id, self._ids) from None
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self._values, dtype=dtype, copy=copy)
@@ -248,6 +269,7 @@ def read_values(sheet: Sheet, problems: list[Problem]) -> tuple[Sheet, list[str]
 
 def _wide_clock(times: Sheet, hours: int) -> Clock:
     if len(times.columns) < 2:
-        return read_clock(times, 0) if times.columns else Clock.counting(hours)
+        return read_starts(times, 0) if times.columns else Clock.counting(hours)
     dates, seconds = read_date_and_hour(times, 0, 1)
-    return Clock.from_seconds(on_the_wall(dates.ticks, seconds)[0])
+    wall = Clock.from_seconds(on_the_wall(dates.local().ticks, seconds)[0])
+    return in_stated_zone(wall, times, 0 if stated_zone(times.header[0]) else 1)

@@ -50,9 +50,10 @@ class Periods(Clock):
 
     def lend_lengths(self, other: Periods) -> Periods:
         """Another table's periods, with these lengths if it has just these starts."""
-        return (
-            Periods.of(other, self.length_h) if np.array_equal(self.ticks, other.ticks) else other
-        )
+        is_like = len(self) == len(other) and self.is_dated == other.is_dated
+        if not is_like or (rows := self.find(other)).min(initial=0) < 0:
+            return other
+        return Periods.of(other, self.length_h[rows])
 
     def find(self, starts: Clock) -> Integers:
         """The period that has each of some starts, or -1. A zone on one side only is ignored."""
@@ -61,5 +62,13 @@ class Periods(Clock):
             ours, starts = self.local(), starts.local()
         if np.array_equal(ours.ticks, starts.ticks):
             return np.arange(len(self))
-        row = {tick: index for index, tick in enumerate(ours.ticks.tolist())}
-        return np.array([row.get(tick, -1) for tick in starts.ticks.tolist()], dtype=np.int64)
+        row = {key: index for index, key in enumerate(_keys(ours))}
+        return np.array([row.get(key, -1) for key in _keys(starts)], dtype=np.int64)
+
+
+def _keys(clock: Clock) -> list[int]:
+    """The hour that clocks repeat is told from the first by its place."""
+    again = np.ones(len(clock), dtype=bool)
+    again[np.unique(clock.ticks, return_index=True)[1]] = False
+    keys: list[int] = (2 * clock.ticks + again).tolist()
+    return keys

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import codecs
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from io import IOBase
 from itertools import chain
 from pathlib import Path
+from traceback import walk_tb
 from typing import Any
+from zipfile import ZipFile
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,8 +19,9 @@ import pyarrow.csv as arrow_csv
 from gridtoll.errors import InputError
 from gridtoll.support.arrays import Column
 from gridtoll.tables.format_version import FORMAT_KEY, FORMAT_VERSION
+from gridtoll.tables.noted_zones import ZONES_KEY
 
-_SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
+_SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_576, 16_384, 32_767
 # What a spreadsheet takes for a formula, also after the apostrophes that would hide it.
 _FORMULA = r"^('*[=+\-@\t\r])"
 # Past this many columns a table is a matrix of floats, which no encoding shrinks cheaply.
@@ -57,33 +62,75 @@ def write_csv(path: Path, parts: Iterable[pa.Table]) -> None:
 
 
 def write_workbook(path: Path, sheets: Mapping[str, Iterable[pa.Table]]) -> None:
+    """A file that cannot be written raises `OSError`, as in the other formats."""
     import xlsxwriter
+    from xlsxwriter.exceptions import FileCreateError
 
     options = {
+        "use_zip64": True,
         "constant_memory": True,
         "strings_to_formulas": False,
         "strings_to_urls": False,
         "default_date_format": "yyyy-mm-dd hh:mm",
         "tmpdir": str(path.parent),
     }
-    with xlsxwriter.Workbook(str(path), options) as book:
-        book.set_custom_property(FORMAT_KEY, FORMAT_VERSION)
+    book = xlsxwriter.Workbook(str(path), options)
+    book.set_custom_property(FORMAT_KEY, FORMAT_VERSION)
+    zones = ""
+    try:
         for name, parts in sheets.items():
-            _fill_sheet(book.add_worksheet(name), name, parts)
+            first, rest = peek(parts)
+            zones = with_zones_of(first, zones)
+            _fill_sheet(book.add_worksheet(name), name, rest)
+        if zones:
+            book.set_custom_property(ZONES_KEY, zones)
+        book.close()
+    except FileCreateError as error:
+        _close_archives(error.args[0])
+        raise error.args[0] from None
+    finally:
+        for sheet in book.worksheets():
+            with suppress(OSError):
+                sheet.row_data_fh.close()
+
+
+def _close_archives(error: OSError) -> None:
+    """XlsxWriter leaves its files open when it fails, and they would complain when collected."""
+    for frame, _ in walk_tb(error.__traceback__):
+        for value in frame.f_locals.values():
+            for file in (value, getattr(value, "fh", None)):
+                if isinstance(file, ZipFile | IOBase):
+                    with suppress(OSError, ValueError):
+                        file.close()
+
+
+class _Exact(float):
+    """XlsxWriter prints 16 digits, and a float can need 17."""
+
+    def __format__(self, _: str) -> str:
+        return float.__repr__(self).upper()
+
+
+def _write_number(sheet: Any, row: int, column: int, number: float, *_: Any) -> Any:
+    if number - number:
+        return sheet.write_string(row, column, str(number))
+    return sheet.write_number(row, column, _Exact(number))
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str, *_: Any) -> Any:
+    """Even with formulas off, `write` takes {=...} for an array formula."""
+    if len(text) > _CELL_CHARACTERS:
+        raise InputError(
+            f"{sheet.name}, row {row + 1}: a text does not fit a cell of {_CELL_CHARACTERS:,} "
+            "characters; write it as Parquet or CSV"
+        )
+    return sheet.write_string(row, column, text)
 
 
 def _fill_sheet(sheet: Any, name: str, parts: Iterable[pa.Table]) -> None:
     first, rest = peek(parts)
-    # Even with formulas off, `write` takes {=...} for an array formula.
-    sheet.add_write_handler(
-        str, lambda sheet, row, column, text, *_: sheet.write_string(row, column, text)
-    )
-    sheet.add_write_handler(
-        float,
-        lambda sheet, row, column, number, *_: (
-            sheet.write_string(row, column, str(number)) if number - number else None
-        ),
-    )
+    sheet.add_write_handler(str, _write_text)
+    sheet.add_write_handler(float, _write_number)
     sheet.freeze_panes(1, 0)
     sheet.set_column(0, 0, 18)
     sheet.write_row(0, 0, first.column_names)
@@ -100,6 +147,12 @@ def _fill_sheet(sheet: Any, name: str, parts: Iterable[pa.Table]) -> None:
             ):
                 sheet.write_row(row, 0, cells)
                 row += 1
+
+
+def with_zones_of(table: pa.Table, zones: str) -> str:
+    """Time zones separated by spaces, with the table's added."""
+    own = (getattr(field.type, "tz", None) for field in table.schema)
+    return " ".join(dict.fromkeys([*zones.split(), *filter(None, own)]))
 
 
 def peek(parts: Iterable[pa.Table]) -> tuple[pa.Table, Iterator[pa.Table]]:

@@ -6,10 +6,12 @@ import re
 
 from gridtoll.tables.dates import DateOrder
 from gridtoll.tables.names import fold
+from gridtoll.tables.schema import DATE_HEADERS, HOUR_HEADERS, TIME_HEADERS
 from gridtoll.tables.timezones import is_zone
 
 _ENDS = frozenset({"he", "end", "ending", "ended", "ends", "fin", "final", "termino"})
 _STARTS = frozenset({"hb", "start", "starting", "begin", "beginning", "inicio", "inicial"})
+_QUALIFIERS = (_ENDS | _STARTS | {"utc", "gmt", "local", "de"}) - {"he"}
 _ORDERS: dict[DateOrder, str] = {
     "dmy": r"(^|_)(dd?_?m{1,2}_?(y+|a+)|dia_mes_ano|day_month_year)(_|$)",
     "mdy": r"(^|_)(m{1,2}_?dd?_?(y+|a+)|mes_dia_ano|month_day_year)(_|$)",
@@ -43,3 +45,30 @@ def stated_zone(header: str) -> str | None:
         zone = f"{offset[1]}{int(offset[2]):02}:{offset[3] or '00'}"
         return zone if is_zone(zone) else None
     return "UTC" if {"utc", "gmt"} & set(header_words(header)) else None
+
+
+def time_columns(header: list[str]) -> list[int]:
+    """Where a table keeps its time: in one column, in a date and an hour, or nowhere."""
+    kinds = [_kind_of(name) for name in header]
+    # Of a start and an end, the start is the label.
+    time, date, hour = (
+        min(
+            (at for at, found in enumerate(kinds) if found == kind),
+            key=lambda at: bool(states_end(header[at])),
+            default=None,
+        )
+        for kind in ("time", "date", "hour")
+    )
+    if date is not None and (hour is not None or time is not None):
+        return [at for at in (date, time if hour is None else hour) if at is not None]
+    return [at for at in (time, date, hour) if at is not None][:1]
+
+
+def _kind_of(header: str) -> str | None:
+    if header[:1].isdigit():
+        return None
+    words = header_words(re.sub(r"[(\[].*?[)\]]", "", header))
+    name = "_".join(word for word in words if word not in _QUALIFIERS) or "_".join(words)
+    if name in TIME_HEADERS or (name == "interval" and states_end(header) is not None):
+        return "time"
+    return "date" if name in DATE_HEADERS else "hour" if name in HOUR_HEADERS else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zoneinfo
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -56,13 +56,14 @@ def from_the_wall(wall: Integers, again: Flags | bool, zone: str) -> tuple[Integ
     return instants, instants + utc_offsets(instants, zone) != wall
 
 
-def zone_with(instants: Integers, offsets: Integers, noted: str | None = None) -> str:
+def zone_with(instants: Integers, offsets: Integers, noted: Sequence[str]) -> str:
     """A zone whose clocks show these instants as they were written, or else UTC.
 
-    `noted` is the zone that the file's writer named, which holds if the offsets agree with it.
+    Those that the file's writer `noted` are tried first.
     """
-    if noted and is_zone(noted) and np.array_equal(utc_offsets(instants, noted), offsets):
-        return noted
+    for zone in filter(is_zone, noted):
+        if np.array_equal(utc_offsets(instants, zone), offsets):
+            return zone
     if (offsets == offsets[0]).all():
         hours, minutes = divmod(abs(int(offsets[0])) // 60, 60)
         return f"{'-' if offsets[0] < 0 else '+'}{hours:02}:{minutes:02}" if offsets[0] else "UTC"

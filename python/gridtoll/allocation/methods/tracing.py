@@ -12,10 +12,12 @@ from gridtoll.allocation.flow_tracing import Flows
 from gridtoll.allocation.methods.declaration import GENERATOR_SHARE, cost_method
 from gridtoll.allocation.methods.sources import BEJAR
 from gridtoll.allocation.snapshots import Snapshots
-from gridtoll.case.case import rows_of
+from gridtoll.case.case import periods_of, rows_of
 from gridtoll.case.demand import live_branches
 from gridtoll.case.hourly import Hourly, as_hourly
 from gridtoll.case.market_schemas import FLOWS
+from gridtoll.case.matching import in_order_of
+from gridtoll.case.periods import Periods
 from gridtoll.errors import InputError, raise_if_any, some_of
 from gridtoll.support.arrays import Floats, TableLike, numbers, sum_by, texts
 from gridtoll.tables.reader import read_sheet
@@ -46,7 +48,9 @@ def tracing(
     the loads whose power it carries. What leaves a bus has the mix of what enters it, without
     netting. A link is one more lossy branch."""
     share = fraction("generator_share", generator_share)
-    measured = None if flows is None else _measured(billing.assets, flows, len(billing.period))
+    measured = (
+        None if flows is None else _measured(billing.assets, flows, periods_of(billing.assets.case))
+    )
     for snapshots in billing.snapshots(model=None if measured is None else "dc"):
         if measured is None:
             traced = Flows.of(snapshots)
@@ -71,7 +75,7 @@ def tracing(
                 )
 
 
-def _measured(assets: Assets, table: TableLike, hours: int) -> tuple[Floats, Floats]:
+def _measured(assets: Assets, table: TableLike, periods: Periods) -> tuple[Floats, Floats]:
     """From a table of branch, flow_mw and loss_mw, or an hourly one with a column per branch.
 
     A link that is not measured is NaN.
@@ -103,12 +107,8 @@ def _measured(assets: Assets, table: TableLike, hours: int) -> tuple[Floats, Flo
         if len(missing)
         else []
     )
-    problems += (
-        [origin.problem(f"has {len(hourly)} hours, but the case has {hours}")]
-        if len(hourly) != hours
-        else []
-    )
     raise_if_any(problems)
+    hourly, hours = in_order_of(periods, "the case", hourly, origin)[0], len(periods)
     sent, received = np.tile(np.where(assets.is_link, np.nan, 0.0), (2, hours, 1))
     sent[:, column], received[:, column] = hourly, np.asarray(hourly) - loss
     return sent, received
