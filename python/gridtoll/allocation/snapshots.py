@@ -16,6 +16,7 @@ from gridtoll.network.ac import SLACK
 from gridtoll.network.ac_flow import AcFlow, bus_shares
 from gridtoll.network.dc import DcNetwork
 from gridtoll.network.injections import InjectionKind, Injections
+from gridtoll.network.slacks import Slacks
 from gridtoll.support.arrays import Complexes, Floats, Integers, sum_by
 
 if TYPE_CHECKING:
@@ -89,14 +90,11 @@ class Snapshots:
             return np.ascontiguousarray(self.complex_power.real)
         if self.operation.is_dispatched:
             return self.scheduled_power
-        case, grid = self.operation.case, self.dc.factorise()
-        island, slacks = grid.island(), grid.slacks()
-        lack = -sum_by(self.injections.net(), island, len(slacks))
+        case, balancing = self.operation.case, Slacks.of(self.dc)
+        slacks, lack = balancing.buses, balancing.taken_up(self.injections.net())
         bus, live = generator_buses(case), live_generators(case)
-        takes_up = live & (slacks[island[bus]] == bus)
-        for number in np.setdiff1d(
-            np.flatnonzero((np.abs(lack) > IDLE_MW).any(axis=0)), island[bus[takes_up]]
-        ).tolist():
+        is_unbalanced = (np.abs(lack) > IDLE_MW).any(axis=0)
+        for number in np.flatnonzero(is_unbalanced & ~np.isin(slacks, bus[live])).tolist():
             mw = lack[np.abs(lack[:, number]).argmax(), number]
             whose = " of generators and links" if case.links.num_rows else ""
             raise InputError(
@@ -104,12 +102,12 @@ class Snapshots:
                 f"and load exceeds generation in its island by {mw:,.6g} MW; balance p_mw{whose}, "
                 "or give a market"
             )
-        unbalanced = slacks[(np.abs(lack) > IDLE_MW).any(axis=0)]
-        self.operation.warn_of_balancing_slacks(unbalanced, island)
+        self.operation.warn_of_balancing_slacks(slacks[is_unbalanced], self.dc.factorise().island())
+        column = np.full(case.buses.num_rows, -1)
+        column[slacks] = np.arange(len(slacks))
         power = self.scheduled_power.copy()
-        power[:, : len(bus)] += (
-            lack[:, island[bus]] * bus_shares(np.abs(power[:, : len(bus)]), bus, live) * takes_up
-        )
+        share = bus_shares(np.abs(power[:, : len(bus)]), bus, live) * (live & (column[bus] >= 0))
+        power[:, : len(bus)] += lack[:, column[bus]] * share
         return power
 
     @cached_property
@@ -180,8 +178,10 @@ class Snapshots:
             flow = np.ascontiguousarray(self.flow.network.end_powers(self.flow.voltage).real)
         elif self._is_lossy:
             flow = np.asarray(self.operation.market.flow)[self.hours]
-        else:
+        elif self.operation.is_dispatched:
             flow = self.dc.flows(self.injections.net())
+        else:
+            flow = Slacks.of(self.dc).flows(self.injections.net())
         return _followed_by(flow, -self.link_power[:, ::2])
 
     @cached_property

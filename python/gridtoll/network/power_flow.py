@@ -18,11 +18,12 @@ from gridtoll.errors import InputError, require_choice, warn
 from gridtoll.network.ac import AcNetwork
 from gridtoll.network.ac_flow import AcFlow, fixed_load, warn_of_weak_support
 from gridtoll.network.balancing import as_dispatched, voltages_of
-from gridtoll.network.dc import DcNetwork, Susceptance, topology_flows
+from gridtoll.network.dc import DcNetwork, Susceptance, by_topology, topology_flows
 from gridtoll.network.injections import InjectionKind
 from gridtoll.network.interfaces import interface_table, transfer_tables
 from gridtoll.network.links import Links
 from gridtoll.network.schedule import Schedule
+from gridtoll.network.slacks import Slacks
 from gridtoll.results import Result, inherits, records_inputs, warn_of_other_susceptance
 from gridtoll.support.arrays import (
     Complexes,
@@ -62,7 +63,9 @@ def power_flow(
 ) -> PowerFlow:
     """Solves the power flow of every hour, with each island's slack taking up its imbalance.
 
-    Links are held at their given flows, and no rating is enforced.
+    Without a market, several slacks in an island each hold their `angle_deg`, and a slack with no
+    generator in service leaves the job to a bus that has one. Links are held at their given flows,
+    and no rating is enforced.
 
     Args:
         case: The grid, with its load. A case of one hour serves any number of hours of generation.
@@ -103,7 +106,10 @@ def power_flow(
         for topology in topologies if case.links.num_rows else ():
             island = topology.network.factorise().island()
             _warn_of_unfed_links(case, island, live_generators(case), topology.rows_of(net))
-        return PowerFlow(case, schedule, topology_flows(topologies, net))
+        if market is not None:
+            return PowerFlow(case, schedule, topology_flows(topologies, net))
+        flows = by_topology(topologies, lambda one: Slacks.of(one.network).flows(one.rows_of(net)))
+        return PowerFlow(case, schedule, flows)
     network, load = AcNetwork.of(case), fixed_load(injections, schedule.case_hours)
     output = injections[InjectionKind.GENERATOR].mw
     parts: list[tuple[Integers, AcFlow]] = []
