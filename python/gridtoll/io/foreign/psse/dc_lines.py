@@ -6,13 +6,14 @@ VSCHD - RCOMP I kV, and the rectifier RDC I above that.
 
 from __future__ import annotations
 
-from math import isfinite, sqrt
+from math import isfinite, isnan, sqrt
 
 import numpy as np
 
-from gridtoll.errors import Problem, raise_if_any, some_of, warn
-from gridtoll.io.foreign.psse_text import Line, cells
-from gridtoll.tables.files import File
+from gridtoll.errors import Problem, raise_if_any
+from gridtoll.io.foreign.psse.records import as_number
+from gridtoll.io.foreign.psse.text import RawText, cells, unquoted
+from gridtoll.support.omissions import Cost, Omissions
 from gridtoll.tables.sheet import Origin, Sheet, as_sheet
 
 _CONTROL = ("NAME", "MDC", "RDC", "SETVL", "VSCHD", "VCMOD", "RCOMP")
@@ -23,14 +24,17 @@ class _CellError(ValueError):
     """Its arguments are the column and what is wrong with it."""
 
 
-def read_dc_lines(file: File, lines: list[Line]) -> Sheet:
-    """`lines` come in threes: the controls, the rectifier and the inverter."""
+def read_dc_lines(raw: RawText, omissions: Omissions) -> Sheet | None:
+    """Lines come in threes: the controls, the rectifier and the inverter."""
+    file, lines = raw.file, raw.lines("TWO TERMINAL DC")
+    if not lines:
+        return None
     if len(lines) % 3:
         raise file.error("a two-terminal DC line needs three lines of data", lines[-1].number)
     origin = Origin(file.name, np.array([line.number for line in lines[::3]], dtype=np.int64))
     links, problems = [], list[Problem]()
     for row in range(len(lines) // 3):
-        control, rectifier, inverter = (cells(line.text) for line in lines[3 * row : 3 * row + 3])
+        control, rectifier, inverter = (cells(file, line) for line in lines[3 * row : 3 * row + 3])
         try:
             mode, *settings = (_number(control, name) for name in _CONTROL[1:] if name != "VCMOD")
             sent, lost = _schedule(mode, *settings)
@@ -40,7 +44,7 @@ def read_dc_lines(file: File, lines: list[Line]) -> Sheet:
         links.append(
             {
                 "link": row + 1,
-                "name": control[0].strip("'\" "),
+                "name": unquoted(control[0]),
                 "from_bus": rectifier[0],
                 "to_bus": inverter[0],
                 "max_mw": sent,
@@ -52,11 +56,8 @@ def read_dc_lines(file: File, lines: list[Line]) -> Sheet:
         )
     raise_if_any(problems)
     if live := [link["link"] for link in links if link["in_service"]]:
-        warn(
-            f"{file.name}: two-terminal DC lines have no rating, so each may carry from zero to "
-            "its scheduled power, losing the share that it loses there; its converters' losses "
-            f"and reactive power are left out (link {some_of(live)})"
-        )
+        what = "DC lines have no rating, so each may carry from zero to its scheduled power"
+        omissions.add(Cost.CHANGES_RESULTS, f"{what}, with ideal converters, as link", live)
     sheet = as_sheet(links, file.name)
     sheet.origin = origin
     return sheet
@@ -66,10 +67,8 @@ def _number(control: list[str], name: str) -> float:
     text = dict(zip(_CONTROL, control, strict=False)).get(name)
     if not text and name in ("MDC", "RCOMP"):
         return 0.0
-    try:
-        value = float(text or "")
-    except ValueError:
-        raise _CellError(name, f"{text!r} is not a number" if text else "is empty") from None
+    if isnan(value := as_number(text or "")):
+        raise _CellError(name, f"{text!r} is not a number" if text else "is empty")
     if not isfinite(value):
         raise _CellError(name, "must be finite")
     return value
