@@ -354,6 +354,26 @@ LINKS = Schema(
     "sent, negative from the to bus.",
 )
 
+# Columns of the generators.
+REACTIVE_TERMS = (
+    Field(
+        "mvar_per_mw",
+        aliases="mvar_por_mw",
+        about="A fixed ratio of MVAr to MW in an AC dispatch, as a dispatchable load has. It "
+        "takes the place of the reactive limits.",
+    ),
+    Field(
+        "reactive_cost",
+        aliases="costo_reactivo",
+        about="Money per MVArh injected, in an AC dispatch; 0 by default.",
+    ),
+    Field(
+        "reactive_quadratic_cost",
+        aliases="costo_reactivo_cuadratico",
+        about="Money per hour and MVAr^2, in an AC dispatch; 0 by default.",
+    ),
+)
+
 BUS_TYPES = {
     word: kind
     for kind, words in {

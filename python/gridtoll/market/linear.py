@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gridtoll.market.problem import Problem
-from gridtoll.market.shortage import Shortage, diagnose
+from gridtoll.market.shortage import UNBOUNDED, Shortage, diagnose
 from gridtoll.market.solve import Solution, Status, hand_over, solve
 from gridtoll.network.limits import PostOutage
 from gridtoll.network.security import Security
@@ -13,9 +13,7 @@ from gridtoll.support.arrays import Integers, OnProgress
 
 _FAILURES = {
     Status.INFEASIBLE: Shortage("infeasible", "the limits are missed by less than 0.000001 MW"),
-    Status.UNBOUNDED: Shortage(
-        "unbounded", "generators without limits can trade without end; give them finite ones"
-    ),
+    Status.UNBOUNDED: UNBOUNDED,
     Status.UNVERIFIED: Shortage("failed", "neither solver's answer passed the optimality check"),
 }
 _HOURS_PER_SCREEN = 240

@@ -9,7 +9,8 @@ import numpy as np
 from gridtoll.case.demand import complex_load, generator_buses, running
 from gridtoll.market.offers import LINK_DIRECTIONS, SHEDDING, OfferKind
 from gridtoll.market.problem import Problem
-from gridtoll.market.shortage import Shortage
+from gridtoll.market.reactive import ReactiveSupply
+from gridtoll.market.shortage import UNBOUNDED, Shortage
 from gridtoll.market.solve import Solution, Status
 from gridtoll.market.supply_program import OfferHour, Supply
 from gridtoll.market.ties import Sharing, share_at_buses
@@ -17,7 +18,7 @@ from gridtoll.network.controls import Controls
 from gridtoll.network.dc import BASE_MVA
 from gridtoll.network.equations import Equations
 from gridtoll.solvers.ipopt import Point, Program
-from gridtoll.support.arrays import Entries, Floats, Integers, OnProgress, numbers
+from gridtoll.support.arrays import Entries, Floats, Integers, OnProgress
 
 
 class _Model:
@@ -41,13 +42,13 @@ class _Model:
         )
         surplus = supply.injection - network.active - program.parameter("load", network.buses)
         program.constrain("balance", program.pick(surplus, self.buses), 0, 0)
-        if model == "ac":
-            reactive = program.variable("reactive", np.zeros(case.generators.num_rows), 0)
+        self.reactive = ReactiveSupply(program, supply) if model == "ac" else None
+        if self.reactive:
             shed = program.gather(
                 supply.output, offers.bus[:, 0], network.buses, offers.are(*SHEDDING)
             )
             injected = (
-                program.gather(reactive, generator_buses(case), network.buses)
+                program.gather(self.reactive.output, generator_buses(case), network.buses)
                 + program.parameter("ratio", network.buses) * shed
             )
             program.constrain(
@@ -60,7 +61,9 @@ class _Model:
                 0,
             )
         self.sharing = Sharing(program, supply)
-        program.minimise(supply.cost + self.sharing.penalty)
+        program.minimise(
+            supply.cost + (self.reactive.cost if self.reactive else 0) + self.sharing.penalty
+        )
 
     def prices(self, point: Point, balance: str = "balance") -> Floats:
         by_bus = np.bincount(self.buses, -point.duals[balance], self.equations.buses)
@@ -82,7 +85,7 @@ def solve_nonlinear(
         demand = offered.demand
         parameters = {"load": demand / BASE_MVA, "price": offered.price}
         bounds = built.supply.bounds(offered) | built.equations.bounds(hours[hour])
-        if model == "ac":
+        if built.reactive:
             mvar = complex_load(
                 case, problem.demand.select(slice(hour, hour + 1)), hours[hour : hour + 1]
             )[0].imag
@@ -90,13 +93,10 @@ def solve_nonlinear(
                 "reactive_load": mvar / BASE_MVA,
                 "ratio": mvar / np.where(demand, demand, np.inf),
             }
-            is_on = running(case, hours[hour : hour + 1])[0]
-            least, most = (
-                np.where(is_on, numbers(case.generators, name, default), 0) / BASE_MVA
-                for name, default in (("q_min_mvar", -np.inf), ("q_max_mvar", np.inf))
-            )
-            bounds["reactive"] = least, most
+            bounds |= built.reactive.bounds(running(case, hours[hour : hour + 1])[0])
         point = built.program.solve(parameters, bounds, after=last)
+        if built.supply.is_unbounded(point):
+            point = replace(point, failure=UNBOUNDED.status)
         if not point.failure:
             shared = built.sharing.level(offered, point, built.prices(point), parameters, bounds)
             point, open_ties[hour] = shared or point, shared is None
@@ -138,6 +138,8 @@ def solve_nonlinear(
 
 
 def _failure(reason: str, lack: float) -> Shortage:
+    if reason == UNBOUNDED.status:
+        return UNBOUNDED
     if lack > 0:
         return Shortage(
             "infeasible: short of generation",
@@ -153,7 +155,8 @@ def _read(
     problem: Problem, built: _Model, point: Point, offered: OfferHour, case_hour: int
 ) -> dict[str, Floats]:
     case, offers, values = problem.network.case, problem.offers, point.values
-    output = share_at_buses(offers, offered, built.supply.taken(point))
+    pools = built.reactive.pools if built.reactive else None
+    output = share_at_buses(offers, offered, built.supply.taken(point), pools)
     prices = built.equations.end_prices(point, case_hour)
     lmp = built.prices(point)
     ratings = np.nan_to_num(built.equations.ratings(case_hour), posinf=0)
@@ -172,10 +175,12 @@ def _read(
     }
     energy = lmp[problem.grid.slacks()[problem.grid.island()]]
     result["loss"] = lmp if point.failure else -energy * _marginal_losses(problem, built, point)
-    if built.equations.model == "ac":
+    if built.reactive:
+        mvar = built.reactive.mvar(point, result["generation"])
+        result["totals"][0] += built.reactive.hourly_cost(mvar)
         result |= {
             "voltage": values["voltage"],
-            "generation_mvar": values["reactive"] * BASE_MVA,
+            "generation_mvar": mvar,
             "reactive_price": built.prices(point, "reactive_balance"),
         }
     return result

@@ -33,6 +33,11 @@ class Shortage:
     mw: float = np.nan
 
 
+UNBOUNDED = Shortage(
+    "unbounded", "generators without limits can trade without end; give them finite ones"
+)
+
+
 def diagnose(problem: Problem, hours: Integers) -> list[Shortage | None]:
     """For each hour, what it lacks, or `None` if it turns out to lack nothing."""
     if len(hours) == 0:

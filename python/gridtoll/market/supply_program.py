@@ -59,6 +59,12 @@ class Supply:
         lower[self._reverse] = upper[self._reverse] = 0
         return {"output": (lower / BASE_MVA, upper / BASE_MVA)}
 
+    def is_unbounded(self, point: Point) -> bool:
+        """Whether the solver ran off toward a bound that stands for none, as the core judges it."""
+        powers = np.append(point.values["output"], point.values.get("reactive", []))
+        is_far = bool((np.abs(powers) * BASE_MVA >= _UNLIMITED_MW / 2).any())
+        return is_far and "infeasible" not in (point.failure or "")
+
     def taken(self, point: Point) -> Floats:
         """MW by offer."""
         output = point.values["output"]

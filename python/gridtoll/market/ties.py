@@ -85,6 +85,8 @@ class Sharing:
             parameters | weights, bounds | {"output": (least, most)}, after=point
         )
         dearer = hour.price @ (self._supply.taken(shared) - mw)
+        if "reactive_cost" in point.values:
+            dearer += (shared.values["reactive_cost"] - point.values["reactive_cost"]).item()
         if shared.failure or abs(dearer) > _SAME_COST * typical * np.abs(mw).sum():
             return None
         return replace(point, values=shared.values)
@@ -99,13 +101,17 @@ class Sharing:
         )
 
 
-def share_at_buses(offers: Offers, hour: OfferHour, mw: Floats) -> Floats:
+def share_at_buses(
+    offers: Offers, hour: OfferHour, mw: Floats, pools: Floats | None = None
+) -> Floats:
     """MW by offer, with the flat offers of one kind, site and price sharing as in the DC model.
 
-    No network can tell them apart, so the flows and the prices stay as they are.
+    No network can tell them apart, so the flows and the prices stay as they are. Offers
+    whose rows of `pools` differ are kept apart.
     """
     flat = np.flatnonzero((offers.slope == 0) & (hour.upper > hour.lower))
-    keys = np.column_stack([offers.kind, offers.bus, offers.gain, hour.price])[flat]
+    apart = [] if pools is None else [pools]
+    keys = np.column_stack([offers.kind, offers.bus, offers.gain, hour.price, *apart])[flat]
     _, pool, members = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
     is_tied = members[pool.ravel()] > 1
     tied, pool = flat[is_tied], pool.ravel()[is_tied]

@@ -62,7 +62,7 @@ class AcFlow:
         power = np.negative(load, order="C")
         sites, site = np.unique(generator_buses(case), return_inverse=True)
         power[:, sites] += sum_by(scheduled, site, len(sites)) + 1j * sum_by(
-            _fixed_mvar(network, roles), site, len(sites)
+            _fixed_mvar(network, roles, scheduled), site, len(sites)
         )
         power *= 1 / BASE_MVA
         limits = None
@@ -105,7 +105,7 @@ class AcFlow:
         """MVA by generator. Those at one bus share its slack, and its reactive power."""
         network, case, roles = self.network, self.network.case, self.roles
         bus, count = generator_buses(case), len(network.shunt)
-        known = self.scheduled + 1j * _fixed_mvar(network, roles)
+        known = self.scheduled + 1j * _fixed_mvar(network, roles, self.scheduled)
         rest = (network.injections(self.voltage) + self.load - sum_by(known, bus, count))[:, bus]
         holds = _holders(network, roles)
         by_output = bus_shares(np.abs(self.scheduled) * holds, bus, holds)
@@ -207,7 +207,10 @@ def _reactive_limits(network: AcNetwork, roles: Roles | None) -> Floats:
     return np.asarray(np.column_stack(by_bus) / BASE_MVA)
 
 
-def _fixed_mvar(network: AcNetwork, roles: Roles | None) -> Floats:
+def _fixed_mvar(network: AcNetwork, roles: Roles | None, output: Floats) -> Floats:
     is_on = live_generators(network.case) if roles is None else roles.is_on
     fixed = numbers(network.case.generators, "q_mvar", 0)
+    ratio = numbers(network.case.generators, "mvar_per_mw")
+    if roles is not None and not np.isnan(ratio).all():
+        fixed = np.where(np.isnan(ratio), fixed, ratio * output)
     return np.where(is_on & ~_holders(network, roles), fixed, 0.0)

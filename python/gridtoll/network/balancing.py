@@ -47,7 +47,7 @@ class Roles:
             return sum_by(values.astype(np.float64), island[bus], island.max() + 1)[:, island[bus]]
 
         may_hold = (np.array(texts(case.buses, "type")) != "pq") | (voltage is not None)
-        holds = is_on & may_hold[bus]
+        holds = is_on & may_hold[bus] & np.isnan(numbers(case.generators, "mvar_per_mw"))
         # Something has to set an island's voltage, even if every running unit is typed pq.
         holds |= (covers > 0) & (in_island(holds) == 0)
         converters = np.zeros(count, bool) if network.converters is None else network.converters

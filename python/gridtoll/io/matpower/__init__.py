@@ -7,7 +7,7 @@ import io
 import numpy as np
 
 from gridtoll.io.matpower.convert import to_sheets
-from gridtoll.io.matpower.script import Script, Variable
+from gridtoll.io.matpower.script import Script, Variable, without_scalars
 from gridtoll.tables.files import File
 from gridtoll.tables.sheet import Sheet
 
@@ -46,11 +46,15 @@ def _read_mat(file: File) -> dict[str, Variable]:
 
     variables = {}
     for name, value in contents.items():
+        if name.startswith("__"):  # the MAT-file's own header
+            continue
         array = np.asarray(value)
         if array.dtype.kind in "biuf":
             variables[name] = Variable(np.atleast_2d(array.astype(np.float64)))
         elif array.dtype.kind == "O":
             variables[name] = Variable(["".join(map(str, np.ravel(cell))) for cell in array.flat])
+        elif array.dtype.kind == "U" and array.size != 1:
+            variables[name] = Variable(array.ravel().tolist())
         else:
-            variables[name] = Variable("")
-    return variables
+            variables[name] = Variable(str(array.item()) if array.dtype.kind == "U" else "")
+    return variables if structs else without_scalars(variables)

@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from gridtoll.support.arrays import Floats
+from gridtoll.support.arrays import Floats, Integers
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 
 
 @dataclass(frozen=True)
-class Cost:
+class CostCurve:
     fixed: float
     marginal: float = np.nan
     quadratic: float = 0.0
@@ -21,7 +21,7 @@ class Cost:
     blocks: tuple[tuple[float, float], ...] = ()
 
 
-def read_cost(row: list[float], least: float, most: float) -> Cost:
+def read_cost(row: list[float], least: float, most: float) -> CostCurve:
     """One row of `gencost`. Raises `ValueError` with the reason if it cannot be represented."""
     model, count = (row[0], row[3]) if len(row) > 3 else (0, 0)
     if model not in (_PIECEWISE, _POLYNOMIAL) or not count >= 0 or not float(count).is_integer():
@@ -37,10 +37,19 @@ def read_cost(row: list[float], least: float, most: float) -> Cost:
             "the cost is cubic or higher; only quadratic and piecewise costs are solved"
         )
     quadratic, marginal, fixed = [0.0, 0.0, 0.0, *values][-3:]
-    return Cost(fixed, marginal, quadratic)
+    return CostCurve(fixed, marginal, quadratic)
 
 
-def _piecewise(mw: Floats, cost: Floats, least: float, most: float) -> Cost:
+def unread_cells(table: Floats) -> Integers:
+    """The rows with numbers other than zero beyond those that their NCOST calls for."""
+    if table.shape[1] <= 4:
+        return np.arange(0)
+    needed = table[:, 3] * np.where(table[:, 0] == _PIECEWISE, 2, 1)
+    is_beyond = np.arange(table.shape[1] - 4) >= needed[:, np.newaxis]
+    return np.flatnonzero((is_beyond & (np.nan_to_num(table[:, 4:]) != 0)).any(axis=1))
+
+
+def _piecewise(mw: Floats, cost: Floats, least: float, most: float) -> CostCurve:
     """MATPOWER takes the highest of the segments' lines, each extended without end."""
     if len(mw) < 2 or (np.diff(mw) <= 0).any():
         raise ValueError("a piecewise cost needs two or more points in rising order of MW")
@@ -70,5 +79,5 @@ def _piecewise(mw: Floats, cost: Floats, least: float, most: float) -> Cost:
         if end > start
     ]
     if len(blocks) < 2:
-        return Cost(fixed, blocks[0][1] if blocks else float(slopes[intercepts.argmax()]))
-    return Cost(fixed, blocks=tuple(blocks))
+        return CostCurve(fixed, blocks[0][1] if blocks else float(slopes[intercepts.argmax()]))
+    return CostCurve(fixed, blocks=tuple(blocks))

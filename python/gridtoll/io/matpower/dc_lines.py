@@ -8,23 +8,28 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridtoll.errors import Problem, raise_if_any, some_of, warn
+from gridtoll.errors import raise_if_any, some_of, warn
 from gridtoll.io.matpower.columns import CONSTANTS, DCLINE
-from gridtoll.io.matpower.costs import read_cost
+from gridtoll.io.matpower.costs import read_cost, unread_cells
+from gridtoll.io.matpower.left_out import name_extra_columns
 from gridtoll.io.matpower.matrices import Fields, Matrix, full_matrix, has, ids, ragged_matrix
 from gridtoll.support.arrays import Flags, Floats
+from gridtoll.support.omissions import Cost, Omissions
 from gridtoll.tables.files import File
 from gridtoll.tables.sheet import Sheet
 
 _REACTIVE = ("QF", "QT", "QMINF", "QMAXF", "QMINT", "QMAXT")
 
 
-def read_dc_lines(file: File, fields: Fields, bus: Matrix) -> tuple[Sheet | None, Floats]:
+def read_dc_lines(
+    file: File, fields: Fields, bus: Matrix, omissions: Omissions
+) -> tuple[Sheet | None, Floats]:
     """The links, and by bus the MW that they lose at no load."""
     no_load_mw = np.zeros(len(bus))
     if not has(fields, "dcline"):
         return None, no_load_mw
     line = full_matrix(file, fields, "dcline", DCLINE, 17)
+    name_extra_columns("dcline", line, omissions)
     in_service, constant, efficiency = line["BR_STATUS"] > 0, line["LOSS0"], 1 - line["LOSS1"]
     is_sound = (efficiency > 0) & (efficiency <= 1)
     raise_if_any(
@@ -42,17 +47,13 @@ def read_dc_lines(file: File, fields: Fields, bus: Matrix) -> tuple[Sheet | None
     live = in_service & ~np.isin(line.values[:, :2], isolated).any(axis=1)
     for to_bus, mw in zip(line["T_BUS"][live], constant[live], strict=True):
         no_load_mw[bus["BUS_I"] == to_bus] += mw
-    for what, named in (
-        ("LOSS0 is drawn as shunt_mw of the to bus", constant != 0),
-        (
-            "reactive power and voltage control are left out, which changes AC results only",
-            np.any([line[name] != 0 for name in _REACTIVE], axis=0),
-        ),
-    ):
-        if len(rows := np.flatnonzero(live & named)):
-            message = f"dcline {some_of(rows + 1)}: {what}"
-            warn(str(Problem(message, file.name, fields["dcline"].line)))
-    cost = _marginal_costs(file, fields, live, least, most)
+    if len(rows := np.flatnonzero(live & (constant != 0))):
+        what = "LOSS0 is drawn as shunt_mw of the to bus"
+        omissions.add(Cost.CHANGES_RESULTS, f"dcline {some_of(rows + 1, 3)}: {what}")
+    if len(rows := np.flatnonzero(live & np.any([line[name] for name in _REACTIVE], axis=0))):
+        what = "reactive power and voltage control are left out, which changes AC results only"
+        omissions.add(Cost.AC_ONLY, f"dcline {some_of(rows + 1, 3)}: {what}")
+    cost = _marginal_costs(file, fields, live, (least, most), omissions)
     sheet = line.sheet(
         link=line.row_numbers(),
         from_bus=ids(line["F_BUS"]),
@@ -68,7 +69,9 @@ def read_dc_lines(file: File, fields: Fields, bus: Matrix) -> tuple[Sheet | None
     return sheet, no_load_mw
 
 
-def _marginal_costs(file: File, fields: Fields, live: Flags, least: Floats, most: Floats) -> Floats:
+def _marginal_costs(
+    file: File, fields: Fields, live: Flags, bounds: tuple[Floats, Floats], omissions: Omissions
+) -> Floats:
     marginal, problems = np.zeros(len(live)), []
     if not has(fields, "dclinecost"):
         return marginal
@@ -77,10 +80,13 @@ def _marginal_costs(file: File, fields: Fields, live: Flags, least: Floats, most
         raise file.error(
             f"dclinecost has {len(table)} rows for {len(live)} DC lines", fields["dclinecost"].line
         )
+    if len(table) > len(live) or len(unread_cells(table.values[: len(live)][live])):
+        what = "dclinecost has rows beyond the DC lines' or numbers beyond NCOST, left out"
+        omissions.add(Cost.CHANGES_RESULTS, what)
     for row, cells in enumerate(table.values[: len(live)].tolist()):
         place = row, "dclinecost", table.id_of(row)
         try:
-            cost = read_cost(cells, least[row], most[row])
+            cost = read_cost(cells, bounds[0][row], bounds[1][row])
         except ValueError as error:
             problems += [table.origin.problem(str(error), *place)] if live[row] else []
             continue

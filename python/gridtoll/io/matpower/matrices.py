@@ -11,6 +11,7 @@ import pyarrow as pa
 from gridtoll.errors import Problem, raise_if_any
 from gridtoll.io.matpower.expression import Variable
 from gridtoll.support.arrays import Column, Flags, Floats
+from gridtoll.support.omissions import Cost, Omissions
 from gridtoll.tables.files import File
 from gridtoll.tables.names import as_id
 from gridtoll.tables.sheet import Origin, Sheet, as_column
@@ -28,8 +29,10 @@ class Matrix:
         return len(self.values)
 
     def __getitem__(self, name: str) -> Floats:
-        at = self.columns.index(name)
-        return self.values[:, at] if at < self.values.shape[1] else np.zeros(len(self))
+        """Zeros for a column that this file or this version does not have."""
+        if name in self.columns[: self.values.shape[1]]:
+            return self.values[:, self.columns.index(name)]
+        return np.zeros(len(self))
 
     def row_numbers(self) -> Column:
         return pa.array(np.arange(1, len(self) + 1))
@@ -53,6 +56,17 @@ class Matrix:
 
 def has(fields: Fields, name: str) -> bool:
     return name in fields and np.size(fields[name].value) > 0
+
+
+def labels(fields: Fields, name: str, table: Matrix, omissions: Omissions) -> list[str] | None:
+    if not has(fields, name):
+        return None
+    value = fields[name].value
+    given = [value] if isinstance(value, str) else value
+    if isinstance(given, list) and len(given) == len(table):
+        return [label.strip() for label in given]
+    omissions.add(Cost.UNKNOWN, "labels that are not one text for each row are left out", [name])
+    return None
 
 
 def ids(numbers: Floats) -> Column:

@@ -15,11 +15,22 @@ from gridtoll.io.matpower.expression import Evaluator, Variable
 from gridtoll.io.matpower.syntax import ScriptError, Tokens
 from gridtoll.tables.files import File
 
-__all__ = ["Script", "Variable"]
+__all__ = ["Script", "Variable", "without_scalars"]
 
 _SEPARATORS = (";", ",", "\n")
 _BLOCKS = ("if", "for", "while", "switch", "try")
 _ENDS = ("end", "endif", "endfor", "endwhile", "endfunction")
+
+
+def without_scalars(variables: dict[str, Variable]) -> dict[str, Variable]:
+    """Of loose variables, those that may be data rather than a script's own working."""
+    return {
+        name: variable
+        for name, variable in variables.items()
+        if name in ("baseMVA", "version")
+        or np.size(variable.value) != 1
+        or not isinstance(variable.value, np.ndarray)
+    }
 
 
 class Script:
@@ -64,7 +75,7 @@ class Script:
             if name.startswith(prefix)
         }
         # Version 1 of the format returns the tables themselves.
-        return fields or self._variables
+        return fields or without_scalars(self._variables)
 
     def _statement(self) -> None:
         tokens = self._tokens
