@@ -63,3 +63,8 @@ def pypower(routine, mpc, **options):
     result = result[0] if isinstance(result, tuple) else result
     assert result["success"]
     return result
+
+
+def tables_of(case):
+    names = ("buses", "branches", "generators", "offers", "links", "interfaces")
+    return {name: getattr(case, name).to_pylist() for name in names}

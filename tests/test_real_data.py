@@ -10,9 +10,8 @@ from grids import column, data
 from new_zealand import RUNS, NewZealand
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridtoll.GridtollWarning")
-# Where the twins themselves differ: a load that is switched off, one that depends on voltage, and
-# a third transformer.
-OTHER_LOADS = {"powermodels/case7_tplgy": ["6"], "matpower/t_psse_case3": ["152"]}
+# Where the twins themselves differ: a load that is switched off, and a third transformer.
+OTHER_LOADS = {"powermodels/case7_tplgy": ["6"]}
 OTHER_CORRIDORS = {"powermodels/case5": [("3", "4")]}
 
 

@@ -35,7 +35,7 @@ def read_generators(
         p_max_mw=gen["PMAX"],
         q_min_mvar=gen["QMIN"],
         q_max_mvar=gen["QMAX"],
-        mvar_per_mw=_load_ratios(gen, omissions),
+        mvar_per_mw=_load_ratios(gen),
         v_set=gen["VG"],
         condenser=is_condenser if any(is_condenser) else None,
         in_service=gen["GEN_STATUS"] > 0,
@@ -54,15 +54,15 @@ def read_generators(
     return {"generators": generators, "offers": offers}
 
 
-def _load_ratios(gen: Matrix, omissions: Omissions) -> Floats | None:
-    """A dispatchable load keeps the ratio of its one reactive limit that is not zero to PMIN."""
+def _load_ratios(gen: Matrix) -> Floats | None:
+    """A dispatchable load keeps the ratio of its one reactive limit that is not zero to PMIN.
+
+    With two such limits it has no power factor, and is free between them.
+    """
     least, most = gen["QMIN"], gen["QMAX"]
     is_load = (gen["PMIN"] < 0) & (gen["PMAX"] == 0) & ((least != 0) | (most != 0))
     limit = np.where(least == 0, most, least)
     has_ratio = is_load & ((least == 0) | (most == 0)) & np.isfinite([limit, gen["PMIN"]]).all(0)
-    if len(rows := np.flatnonzero(is_load & ~has_ratio & (gen["GEN_STATUS"] > 0))):
-        what = "QMIN and QMAX give no power factor, so it is free, for dispatchable load"
-        omissions.add(Cost.AC_ONLY, what, rows + 1)
     return limit / np.where(has_ratio, gen["PMIN"], np.nan) if has_ratio.any() else None
 
 

@@ -29,7 +29,7 @@ def _cell(quoted: str, bare: str = r"[^\s,/]") -> re.Pattern[str]:
 _CELL = _cell(r"""(?:'[^']*'|"[^"]*")(?![^\s,/])""", r"""[^\s,/'"]""")
 # For a name with an apostrophe, which ends only where a cell can: between commas, or spaces.
 _CELL_TO_COMMA = _cell(r"""(?:'.*?'|".*?")(?=\s*(?:[,/]|$))""")
-_CELL_TO_NUMBER = _cell(r"""(?:'.*?'|".*?")(?=\s*(?:[,/]|$)|\s+[-+.\d][-+.\dEe]*(?![^\s,/]))""")
+_CELL_TO_NUMBER = _cell(r"""(?:'.*?'|".*?")(?=\s*(?:[,/]|$)|\s+[-+.\d][-+.\dEeD]*(?![^\s,/]))""")
 
 
 class Line(NamedTuple):
