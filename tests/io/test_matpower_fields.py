@@ -91,6 +91,7 @@ def test_other_fields_are_named_with_the_costly_first(tmp_path, suffix):
     ("after", "named"),
     [
         ("mpc.bus_name = {'A'; 'B'};", "not one text for each row are left out: bus_name"),
+        ("mpc.cost = [1 2 3];", "unknown fields are left out: cost"),
         ("mpc.version = '3';", "version '3'"),
         ("mpc.gencost = [mpc.gencost; 2 0 0 2 5 0];", "3 rows for 2 generators"),
         ("mpc.bus(2, 2) = 3;", "but not in a dispatch: 1, 2"),
@@ -112,6 +113,11 @@ def test_the_emergency_rating_holds_after_an_outage(tmp_path, ratings, emergency
     case = gt.read_case(script(tmp_path, after=after))
     # Without branch 1, all that generator 1 gives crosses branch 3.
     assert_allclose(gt.dispatch(case, contingencies=[1]).generation, [[emergency, 150 - emergency]])
+
+
+def test_a_column_without_use_may_be_nan(tmp_path):
+    case = gt.read_case(script(tmp_path, after="mpc.gen(:, 7) = NaN;"))
+    assert tables_of(case) == tables_of(gt.read_case(script(tmp_path)))
 
 
 def test_equal_ratings_leave_the_emergency_rating_to_follow_the_normal_one(tmp_path):
@@ -159,3 +165,18 @@ def test_the_first_pv_row_stands_in_for_the_reference(tmp_path, reference):
     for model, routine in (("dc", "rundcpf"), ("ac", "runpf")):
         theirs = pypower(routine, mpc)["branch"][:, 13]
         assert_allclose(gt.power_flow(case, model=model).flow, [theirs], atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_networks_agree_with_pypower(tmp_path, seed):
+    mpc, rng = random_mpc(seed), np.random.default_rng(seed)
+    mpc["baseMVA"] = 250.0
+    mpc["bus"][4:, 4:6] = rng.uniform([0, -9], [3, 9], (4, 2))
+    mpc["branch"][:, 5], mpc["branch"][seed, 10] = 120, 0
+    case, said = read_mpc(tmp_path, mpc)
+    assert not said
+    assert_allclose(gt.dispatch(case).lmp, [pypower("rundcopf", mpc)["bus"][:, 13]], atol=1e-4)
+    mpc["bus"][1, [1, 8]], mpc["gen"][0, 7] = (3, -2), seed % 2
+    flow, solved = gt.power_flow(read_mpc(tmp_path, mpc)[0]), pypower("runpf", mpc)
+    assert_allclose(flow.flow, [solved["branch"][:, 13]], atol=1e-5)
+    assert_allclose(flow.voltage, [solved["bus"][:, 7]], atol=1e-7)

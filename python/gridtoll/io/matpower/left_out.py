@@ -14,11 +14,9 @@ _READ = (
     "version baseMVA bus gen branch gencost dcline dclinecost if.map if.lims bus_name branch_name "
     "gentype genfuel"
 )
-# Labels, and what MATPOWER adds to a case that it has solved.
-_IRRELEVANT = (
-    "areas gen_name name comments success et iterations order f x mu om var lin nle nli nln qdc "
-    "nlc cost raw g dg task if.P if.mu"
-)
+_LABELS = "areas gen_name name comments"
+# What MATPOWER adds to a case that it has solved.
+_RESULTS = "success et iterations order f x mu om var lin nle nli nln qdc nlc cost raw g dg task"
 _NOT_MODELLED = {
     name: what
     for what, names in {
@@ -37,7 +35,9 @@ _NOT_MODELLED = {
 
 
 def name_other_fields(fields: Fields, omissions: Omissions) -> None:
-    known = {*_READ.split(), *_IRRELEVANT.split()}
+    known = {*_READ.split(), *_LABELS.split()}
+    if "success" in fields:
+        known |= {*_RESULTS.split(), "if.P", "if.mu"}
     for name in fields:
         parts = name.split(".")
         if not has(fields, name) or not known.isdisjoint((name, parts[0], ".".join(parts[:2]))):

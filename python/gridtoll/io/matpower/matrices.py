@@ -17,6 +17,8 @@ from gridtoll.tables.names import as_id
 from gridtoll.tables.sheet import Origin, Sheet, as_column
 
 Fields = dict[str, Variable]
+# Other programs leave these as NaN.
+_UNUSED = ("MBASE", "ZONE")
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,7 @@ def full_matrix(file: File, fields: Fields, name: str, columns: str, needed: int
                 f"this cell of {name} is NaN", row, matrix.columns[at], matrix.id_of(row)
             )
             for row, at in np.argwhere(np.isnan(matrix.values[:, :needed])).tolist()
+            if matrix.columns[at] not in _UNUSED
         ]
     )
     return matrix

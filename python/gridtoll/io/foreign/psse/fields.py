@@ -114,7 +114,7 @@ def layout(record: str, revision: int) -> dict[str, float]:
         * only_34,
         "BRANCH": f"I=? J=? CKT R X=? B {since(34, 'NAME')} {ratings} GI BI GJ BJ STAT=1 "
         f"{since(31, 'MET')} LEN {_OWNERS}",
-        "SWITCHING DEVICE": f"I=? J=? CKT X=0.0001 {ratings} STAT=1 NSTAT MET STYPE NAME",
+        "SWITCHING DEVICE": f"I=? J=? CKT X=0.0001 {_TWELVE_RATINGS} STAT=1 NSTAT MET STYPE NAME",
         "TRANSFORMER": f"I=? J=? K CKT CW=1 CZ=1 CM=1 MAG1 MAG2 NMETR NAME STAT=1 {_OWNERS} VECGRP "
         + since(34, "ZCOD"),
         "IMPEDANCES": "R1-2 X1-2=? SBASE1-2 R2-3 X2-3=? SBASE2-3 R3-1 X3-1=? SBASE3-1 VMSTAR=1 "

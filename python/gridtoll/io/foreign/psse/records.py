@@ -16,7 +16,8 @@ from gridtoll.support.omissions import Cost, Omissions
 from gridtoll.tables.sheet import Origin
 
 _LIMITS = ("QT", "QB", "PT", "PB", "RATE")
-_LARGEST = 1e15
+# Within these, no conversion of units can overflow.
+_SMALLEST, _LARGEST = 1e-30, 1e15
 
 
 def as_number(cell: str) -> float:
@@ -104,4 +105,5 @@ class Records:
                     if cell in faults
                 ]
             )
-        return np.array([value[cell] for cell in column], dtype=np.float64)
+        numbers = np.array([value[cell] for cell in column], dtype=np.float64)
+        return np.where(np.abs(numbers) < _SMALLEST, 0.0, numbers)

@@ -26,6 +26,8 @@ def _cell(quoted: str, bare: str = r"[^\s,/]") -> re.Pattern[str]:
     return re.compile(rf"""(?:({quoted}|[^\s,/'"]{bare}*|(?=,))|(['"]))\s*,?\s*|/.*""")
 
 
+# The usual line, which can simply be split at its commas.
+_PLAIN = re.compile(r"""(?: *+(?:'[^',]*+'|[^\s,/'"]*+) *+(?:,|$))++""")
 _CELL = _cell(r"""(?:'[^']*'|"[^"]*")(?![^\s,/])""", r"""[^\s,/'"]""")
 # For a name with an apostrophe, which ends only where a cell can: between commas, or spaces.
 _CELL_TO_COMMA = _cell(r"""(?:'.*?'|".*?")(?=\s*(?:[,/]|$))""")
@@ -55,7 +57,7 @@ class RawText:
         at = next((at for at, line in enumerate(lines) if not _is_remark(line)), 0)
         revision = _revision(file, lines[at])
         sections = _sections(file, lines[at + 3 :], revision, omissions)
-        return cls(file, revision, {"CASE": [lines[at]]} | sections)
+        return cls(file, revision, sections | {"CASE": [lines[at]]})
 
     def lines(self, section: str) -> list[Line]:
         return [line for line in self.sections.get(section, []) if not line.is_blank]
@@ -64,6 +66,8 @@ class RawText:
 def cells(file: File, line: Line) -> list[str]:
     """Cells end at a comma or a space, and the record at a slash. They keep their quotes."""
     text = line.text.strip()
+    if _PLAIN.fullmatch(text):
+        return [cell.strip() for cell in text.split(",")]
     has_commas = _COMMA_FIRST.match(text)
     for pattern in (_CELL, _CELL_TO_COMMA if has_commas else _CELL_TO_NUMBER):
         found = pattern.findall(text)
