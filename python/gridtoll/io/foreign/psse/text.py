@@ -139,7 +139,8 @@ def _name_blocks(comments: list[str], order: list[str]) -> list[str]:
     names: list[str] = []
     remaining = list(order)
     for title in titles:
-        if "SUBSTATION" in names:  # whose records have ends of their own inside
+        # A substation's record has ends of its own inside.
+        if names[-1:] == ["SUBSTATION"] or title.startswith("SUBSTATION"):
             name = "SUBSTATION"
         elif title in order and title not in names:
             name = title
