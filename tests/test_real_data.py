@@ -10,9 +10,13 @@ from grids import column, data
 from new_zealand import RUNS, NewZealand
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridtoll.GridtollWarning")
-# Where the twins themselves differ: a load that is switched off, and a third transformer.
+# Where the twins themselves differ: a load that is switched off, a third transformer, and impedance
+# corrections, which MATPOWER's converter leaves out.
 OTHER_LOADS = {"powermodels/case7_tplgy": ["6"]}
-OTHER_CORRIDORS = {"powermodels/case5": [("3", "4")]}
+OTHER_CORRIDORS = {
+    "powermodels/case5": [("3", "4")],
+    "matpower/t_psse_case3": [("152", "3021"), ("3008", "3018")],
+}
 
 
 def test_a_year_of_rts_gmlc(run, tmp_path):
