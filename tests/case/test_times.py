@@ -17,7 +17,7 @@ GRID = {
         "to_bus": ["B", "B"],
         "x": [0.1, 0.1],
         "rating_mw": [50, 50],
-        "annual_cost": [1e6, 1e6],
+        "cost": [1e6, 1e6],
     },
     "generators": {
         "generator": ["G1", "G2"],
@@ -261,3 +261,27 @@ def test_an_unknown_id_suggests_the_nearest():
     assert "did you mean" in str(pickle.loads(pickle.dumps(caught.value)))
     with pytest.raises(KeyError, match="there are Central, Norte"):
         prices[7]
+
+
+def test_generation_and_flows_are_matched_by_their_labels():
+    case = gt.Case(**GRID, load_mw={"time": TIMES, "B": LOAD})
+    generation = pd.DataFrame({"G1": AVAILABLE, "G2": LOAD - AVAILABLE}, index=TIMES)
+    flows = gt.power_flow(case, generation=generation[::-1], model="dc").flow
+    assert flows["L1"] == pytest.approx(AVAILABLE / 2)
+    with pytest.raises(gt.InputError, match=r"generation, row 1.*the case has 2024-11-02 22:00"):
+        gt.power_flow(case, generation=generation.shift(7, freq="D"), model="dc")
+
+    market = gt.dispatch(case)
+    bills = [
+        gt.allocate_costs(case, "tracing", market=market, flows=table).charges.to_pylist()
+        for table in (market.flow, market.flow.to_pandas()[::-1])
+    ]
+    assert bills[0] == bills[1]
+
+
+def test_a_table_that_the_model_lacks_is_no_attribute():
+    case = gt.Case(**GRID)
+    for result in (gt.dispatch(case), gt.power_flow(case, model="dc")):
+        assert not hasattr(result, "voltage")
+        with pytest.raises(gt.InputError, match="model"):
+            _ = result.voltage

@@ -10,7 +10,6 @@ import pyarrow as pa
 
 from gridtoll.case.case import Case, periods_of
 from gridtoll.case.hourly import Hourly
-from gridtoll.errors import InputError
 from gridtoll.market.generators import fixed_cost
 from gridtoll.market.offers import OfferKind
 from gridtoll.market.problem import Problem
@@ -23,7 +22,7 @@ from gridtoll.network.dc import Topology, by_topology, topology_flows
 from gridtoll.network.injections import InjectionKind, Injections
 from gridtoll.network.interfaces import interface_table, transfer_tables
 from gridtoll.network.links import Links
-from gridtoll.results import Result
+from gridtoll.results import NotInModel, Result
 from gridtoll.support.arrays import Floats, nullable, texts
 
 _ALWAYS = ("hours", "lmp", "generation", "shed")
@@ -133,7 +132,7 @@ class Dispatch(Result):
         """A matrix of the lossy or AC models. Without losses, those about them are zero."""
         values = self._solution.extra.get(name)
         if values is None and not name.startswith("loss"):
-            raise InputError(f"the model {self._model!r} has no {name}")
+            raise NotInModel(f"the model {self._model!r} has no {name}")
         zeros = np.broadcast_to(
             np.where(self._solved, 0.0, np.nan)[:, np.newaxis], (len(self._periods), table.num_rows)
         )
@@ -216,7 +215,7 @@ class Dispatch(Result):
 
     def _by_link(self, values: Floats) -> Hourly:
         if self._model == "single_node":
-            raise InputError("the model 'single_node' has no flows")
+            raise NotInModel("the model 'single_node' has no flows")
         return Hourly(self._if_solved(values), texts(self._case.links, "link"), self._periods)
 
     def _if_solved(self, values: Floats) -> Floats:

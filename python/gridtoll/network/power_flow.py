@@ -24,7 +24,7 @@ from gridtoll.network.interfaces import interface_table, transfer_tables
 from gridtoll.network.links import Links
 from gridtoll.network.schedule import Schedule
 from gridtoll.network.slacks import Slacks
-from gridtoll.results import Result, inherits, records_inputs, warn_of_other_susceptance
+from gridtoll.results import NotInModel, Result, inherits, records_inputs, warn_of_other_susceptance
 from gridtoll.support.arrays import (
     Complexes,
     Flags,
@@ -185,7 +185,7 @@ class PowerFlow(Result):
 
     def _gather(self, compute: Callable[[AcFlow], NDArray[Any]]) -> NDArray[Any]:
         if not isinstance(self._solved, list):
-            raise InputError("a DC power flow has only flow and hours; use model='ac'")
+            raise NotInModel("a DC power flow has only flow and hours; use model='ac'")
         if len(self._solved) == 1:
             return compute(self._solved[0][1])
         order = np.argsort(np.concatenate([rows for rows, _ in self._solved]))

@@ -9,6 +9,7 @@ import numpy as np
 from gridtoll.case.case import Case, periods_of
 from gridtoll.case.demand import Demand, live_generators
 from gridtoll.case.hourly import as_hourly, periods_in
+from gridtoll.case.matching import in_order_of
 from gridtoll.case.periods import Periods
 from gridtoll.case.transfers import link_bounds
 from gridtoll.errors import InputError, raise_if_any, some_of, warn
@@ -105,8 +106,8 @@ def _overlay(
             if row < 0
         ]
     )
-    if len(periods) not in (1, len(given)):
-        raise InputError(origin.problem(f"has {len(given)} hours, but the case has {len(periods)}"))
+    if len(periods) > 1:
+        given = in_order_of(periods, "the case", given, origin)[0]
     values = np.broadcast_to(settings, (len(given), len(ids))).copy()
     values[:, rows] = np.asarray(given)
     values[:, ~live] = 0
