@@ -273,7 +273,7 @@ def test_generation_and_flows_are_matched_by_their_labels():
 
     market = gt.dispatch(case)
     bills = [
-        gt.allocate_costs(case, "tracing", market=market, flows=table).charges.to_pylist()
+        gt.allocate_costs(case, "tracing", market=market, flows=table).by_agent.to_pylist()
         for table in (market.flow, market.flow.to_pandas()[::-1])
     ]
     assert bills[0] == bills[1]
