@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-_PROBLEMS_SHOWN = 200
+# More problems than this are told by kind, in at most as many lines.
+_LINES_SHOWN = 12
+_LONGEST_PROBLEM = 2000
+# What differs between problems of one kind: a cell or a name in quotes, or a number.
+_PARTICULARS = re.compile(r"""(?<!\w)(?:'[^']*'|"[^"]*")|[-+]?\d[\d.,]*(?:e[-+]?\d+)?""")
 # A thread that works for a call has to run in a copy of its context.
 _listeners: ContextVar[tuple[dict[str, None], ...]] = ContextVar("listeners", default=())
+_is_holding: ContextVar[bool] = ContextVar("is_holding", default=False)
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,9 @@ class Problem:
             None if self.id is None else f"id {self.id!r}",
         ]
         where = ", ".join(part for part in place if part)
-        return f"{where}: {self.message}" if where else self.message
+        text = f"{where}: {self.message}" if where else self.message
+        half = _LONGEST_PROBLEM // 2
+        return text if len(text) <= _LONGEST_PROBLEM else f"{text[:half]} ... {text[-half:]}"
 
 
 class GridtollError(Exception):
@@ -52,7 +60,7 @@ class InputError(GridtollError, ValueError):
     Attributes:
         problems: A tuple with an item per fault. Each has a `message` and, where known, its
             `source` (a file or table), `row` (a line of a file, or a row of data from 1), `column`
-            and `id`.
+            and `id`. The error's text gives one line for many of a kind.
     """
 
     def __init__(self, problems: str | Problem | Iterable[Problem]) -> None:
@@ -64,10 +72,51 @@ class InputError(GridtollError, ValueError):
     def __str__(self) -> str:
         if len(self.problems) == 1:
             return str(self.problems[0])
-        lines = [f"  {problem}" for problem in self.problems[:_PROBLEMS_SHOWN]]
-        if len(self.problems) > _PROBLEMS_SHOWN:
-            lines.append(f"  and {len(self.problems) - _PROBLEMS_SHOWN} more")
-        return "\n".join([f"{len(self.problems)} problems:", *lines])
+        lines = _in_brief(self.problems)
+        gap = " " if len(lines) == 1 else "\n  "
+        return gap.join([f"{len(self.problems):,} problems:", *lines])
+
+
+class StoppedError(InputError):
+    """The disk or the cluster failed, so the same call may succeed later. `advice` says how."""
+
+    advice = ""
+
+    def __str__(self) -> str:
+        return super().__str__() + (f". {self.advice}" if self.advice else "")
+
+
+def _in_brief(problems: Sequence[Problem]) -> list[str]:
+    """Like problems share a line: those of a column, or if need be of a file, or of all files."""
+    if len(problems) <= _LINES_SHOWN:
+        return [str(problem) for problem in problems]
+    messages = {problem.message for problem in problems}
+    kinds = {message: _PARTICULARS.sub("", message) for message in messages}
+    for parts in (3, 2, 1):
+        groups: dict[object, list[Problem]] = {}
+        for problem in problems:
+            key = kinds[problem.message], problem.source, problem.column
+            groups.setdefault(key[:parts], []).append(problem)
+        if len(groups) <= _LINES_SHOWN:
+            break
+    shown = list(groups.values())[:_LINES_SHOWN]
+    rest = len(problems) - sum(map(len, shown))
+    return [*map(_first_of, shown), *([f"and {rest:,} more"] if rest else [])]
+
+
+def _first_of(alike: list[Problem]) -> str:
+    first, *others = alike
+    if not others:
+        return str(first)
+    where = ""
+    for field, label in (("source", ""), ("column", "column "), ("row", "row "), ("id", "id ")):
+        places = dict.fromkeys(getattr(problem, field) for problem in others)
+        if places := {
+            place: None for place in places if place not in (None, getattr(first, field))
+        }:
+            where = f", also in {label}{some_of(places, 3)}"
+            break
+    return f"{first} (and {len(others):,} more like it{where})"
 
 
 class GridtollWarning(UserWarning):
@@ -77,7 +126,8 @@ class GridtollWarning(UserWarning):
 def warn(message: str) -> None:
     for heard in _listeners.get():
         heard[message] = None
-    warnings.warn(message, GridtollWarning, stacklevel=3)
+    if not _is_holding.get():
+        warnings.warn(message, GridtollWarning, stacklevel=3)
 
 
 @contextmanager
@@ -89,6 +139,18 @@ def gathering_warnings() -> Iterator[dict[str, None]]:
         yield heard
     finally:
         _listeners.reset(token)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[dict[str, None]]:
+    """Keeps each warning once, and tells no one. Unlike a filter, it holds for this thread only."""
+    held: dict[str, None] = {}
+    listeners, is_holding = _listeners.set((held,)), _is_holding.set(True)
+    try:
+        yield held
+    finally:
+        _is_holding.reset(is_holding)
+        _listeners.reset(listeners)
 
 
 def raise_if_any(problems: Sequence[Problem]) -> None:

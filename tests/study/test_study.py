@@ -126,7 +126,7 @@ def test_a_full_disk_keeps_the_finished_blocks(mexico, reference, tmp_path, monk
         patched.setattr("gridtoll.io.output.write_parquet", fill_up)
         with pytest.raises(gt.InputError, match="No space"):
             gt.run_study(mexico, tmp_path, lang=None)
-    monkeypatch.setattr("gridtoll.study.run.run_block", None)
+    monkeypatch.setattr("gridtoll.study.passes.run_block", None)
     assert_identical(gt.run_study(mexico, tmp_path, lang=None), reference)
 
 

@@ -1,20 +1,25 @@
-"""The command line. Exit status: 0 done, 2 bad input, 3 finished with failed hours."""
+"""The command line. Exit status: 0 done, 2 bad input or a failure, 3 finished with failed hours."""
 
 from __future__ import annotations
 
+import logging
+import re
 import shlex
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Annotated
 
 import typer
 
 from gridtoll._core import __version__, set_threads
 from gridtoll.cli import allocate, auction, check, dispatch, ptdf, recover, rights, settle, study
+from gridtoll.cli.streams import Stream
 from gridtoll.cli.terminal import BAD_INPUT, complain
 from gridtoll.errors import GridtollError, GridtollWarning
 from gridtoll.support.provenance import recording
+from gridtoll.support.system_errors import reason_for
 
 app = typer.Typer(
     help="Where a grid was congested, who should pay for it, and what rights to it are worth.",
@@ -39,6 +44,10 @@ for command in (
 
 # Options that take every following word, so that a shell's glob can follow them.
 _GREEDY = ("--prices",)
+# What loading a library or starting a thread says when the process has reached a limit.
+_EXHAUSTED = re.compile(
+    "failed to map segment|allocate memory|start new thread|temporarily unavailable|many open files"
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -60,24 +69,66 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
     words = list(sys.argv[1:] if arguments is None else arguments)
-    with warnings.catch_warnings(), recording(command=shlex.join(["gridtoll", *words])):
-        warnings.simplefilter("default", GridtollWarning)
-        warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+    output = Stream(sys.stdout)
+    with redirect_stdout(output), redirect_stderr(Stream(sys.stderr)):
+        status = _run(words)
+        output.flush()
+        # A reader that has seen enough, such as `head`, is no failure.
+        is_lost = output.failure and not isinstance(output.failure, BrokenPipeError)
+        if output.failure and is_lost and status != BAD_INPUT:
+            complain(f"error: standard output: cannot be written: {reason_for(output.failure)}")
+            status = BAD_INPUT
+    sys.exit(status)
+
+
+def _run(words: list[str]) -> int | str | None:
+    """The exit status."""
+    with _plain_warnings(), recording(command=shlex.join(["gridtoll", *words])):
         try:
-            app(
-                _repeat_greedy(words),
-                prog_name="gridtoll",
-            )
-        except GridtollError as error:
-            complain(f"error: {error}")
-            sys.exit(BAD_INPUT)
-        except MemoryError:
-            complain("error: out of memory; study fewer hours, or keep fewer tables")
-            sys.exit(BAD_INPUT)
+            app(_repeat_greedy(words), prog_name="gridtoll")
+        except SystemExit as stop:
+            return stop.code
+        except Exception as error:
+            if (line := _failure(error)) is None:
+                raise
+            complain(". ".join([f"error: {line}", *getattr(error, "__notes__", ())]))
+            return BAD_INPUT
+    return 0
+
+
+def _failure(error: Exception) -> str | None:
+    """In a line, unless it is a fault of gridtoll's own."""
+    if isinstance(error, GridtollError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; study fewer hours, or keep fewer tables"
+    if isinstance(error, OSError):
+        return f"{error.filename}: {reason_for(error)}" if error.filename else reason_for(error)
+    if isinstance(error, ImportError | RuntimeError) and _EXHAUSTED.search(str(error)):
+        return f"out of memory, threads or open files ({reason_for(error)}); try fewer --threads"
+    return None
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Each warning once, and none of the tracebacks that Dask logs as it loses a cluster."""
+    told: set[str] = set()
+
+    def tell(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in told:
+            told.add(str(message))
+            complain(f"warning: {message}")
+
+    silenced = logging.root.manager.disable
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", GridtollWarning)
+        warnings.showwarning = tell
+        logging.disable()
+        try:
+            yield
+        finally:
+            logging.disable(silenced)
 
 
 def _repeat_greedy(arguments: Sequence[str]) -> list[str]:

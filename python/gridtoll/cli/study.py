@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
 
@@ -23,10 +25,12 @@ from gridtoll.cli.summaries import (
 )
 from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say
 from gridtoll.congestion.score import Score
+from gridtoll.errors import StoppedError
 from gridtoll.report.document import REPORT
 from gridtoll.study.assemble import study_summary
 from gridtoll.study.plan import MATRICES, USUAL_MATRICES
 from gridtoll.study.run import run_study
+from gridtoll.support.system_errors import writing_to
 
 
 @command_lists_methods(
@@ -77,7 +81,7 @@ def study(
     case = options.open_case(path, seed, zones=zones, load_mw=load)
     options.refuse_own_case(out, path)
     with (
-        nullcontext(out) if out else TemporaryDirectory() as folder,
+        nullcontext(out) if out else _temporary_folder() as folder,
         progress_bar("Study", len(periods_of(case))) as report,
     ):
         finished = run_study(
@@ -122,6 +126,21 @@ def study(
         say(f"Wrote the tables to {out}")
         say(f"Report: {out / REPORT}")
     raise typer.Exit(0 if is_whole else FAILED_HOURS)
+
+
+@contextmanager
+def _temporary_folder() -> Iterator[Path]:
+    """It goes with the command, so a study in it cannot be resumed."""
+    advice = "With --out, a study is written there instead, and can be resumed"
+    try:
+        with writing_to("the temporary folder"), TemporaryDirectory(prefix="gridtoll-") as folder:
+            yield Path(folder)
+    except StoppedError as error:
+        error.advice = advice
+        raise
+    except (MemoryError, KeyboardInterrupt) as error:
+        error.__notes__ = [advice]
+        raise
 
 
 def _names(text: str) -> list[str]:

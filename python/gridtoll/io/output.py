@@ -7,7 +7,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,11 +17,15 @@ from gridtoll._core import __version__
 from gridtoll.case.hourly import Hourly, rows_of_hourly
 from gridtoll.errors import InputError, Problem, raise_if_any, require_choice
 from gridtoll.io.writers import peek, write_csv, write_parquet, write_workbook
+from gridtoll.support.provenance import current_record
+from gridtoll.support.system_errors import writing_to
 from gridtoll.tables.format_version import FORMAT_KEY, FORMAT_VERSION, MANIFEST, read_manifest
 
 Format = Literal["parquet", "csv", "xlsx"]
 FORMATS = ("parquet", "csv", "xlsx")
-_WORK = ".gridtoll-work"
+WORK = ".gridtoll-work"
+_LOCK, _BLOCKS = "lock", "blocks"
+_SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 _CELLS_PER_PART = 8 << 20
 _SAMPLED_BYTES = 1 << 20
 
@@ -31,7 +35,9 @@ class Output:
 
     def __init__(self, folder: Path, format: Format) -> None:
         self.folder, self.format = folder, format
-        self.work = folder / _WORK
+        self.work = folder / WORK
+        # Where a study keeps what it has finished.
+        self.blocks = self.work / _BLOCKS
         self.manifest: dict[str, Any] = {}
         self.written: list[str] = []
         # By file, the fingerprints that gridtoll's own copy may have.
@@ -41,12 +47,19 @@ class Output:
         """Refuses before the work is done what would be refused after."""
         self._require_ours([*(f"{name}.{self.format}" for name in tables), *files])
 
+    def require_fit(self, name: str, rows: int, columns: int) -> None:
+        """Refuses, before the work is done, a table too large for the format."""
+        if self.format == "xlsx":
+            require_sheet_fit(name, rows, columns)
+
     def file(self, name: str) -> Path:
         """Where to make a file."""
         self.written.append(name)
         return self.work / name
 
     def table(self, name: str, table: pa.Table | Hourly | Iterable[pa.Table]) -> None:
+        if isinstance(table, pa.Table | Hourly):
+            self.require_fit(name, len(table), table.shape[1] + isinstance(table, Hourly))
         path = self.file(f"{name}.{self.format}")
         first, parts = peek(in_parts(table))
         if self.format != "parquet":
@@ -54,10 +67,11 @@ class Output:
                 field.name for field in first.schema if pa.types.is_string(field.type)
             ]
         del first
-        if self.format == "xlsx":
-            write_workbook(path, {name: parts})
-        else:
-            (write_csv if self.format == "csv" else write_parquet)(path, parts)
+        with writing_to(self.folder / path.name):
+            if self.format == "xlsx":
+                write_workbook(path, {name: parts})
+            else:
+                (write_csv if self.format == "csv" else write_parquet)(path, parts)
 
     def _require_ours(self, names: Iterable[str]) -> None:
         message = (
@@ -78,58 +92,78 @@ class Output:
         self._require_ours(self.written)
         new = {name: [_fingerprint(self.work / name)] for name in self.written}
         kept = {name: marks for name, marks in self._ours.items() if (self.folder / name).exists()}
+        if self.manifest.get("kind") != "case" and current_record().warnings:
+            self.manifest.setdefault("warnings", list(current_record().warnings))
         # A run that dies between two renames leaves a manifest that owns both sets, and says so.
-        self._stamp(
-            {
-                "complete": False,
-                "files": kept | {name: kept.get(name, []) + marks for name, marks in new.items()},
-            }
+        both = kept | {name: kept.get(name, []) + marks for name, marks in new.items()}
+        # Both are made before anything moves, so that a full disk leaves the earlier results whole.
+        meanwhile = self._draft("meanwhile", {"complete": False, "files": both})
+        final = self._draft(
+            "final",
+            self.manifest | {"complete": True, "written": self.written, "files": kept | new},
         )
+        meanwhile.replace(self.folder / MANIFEST)
         for name in self.written:
             (self.work / name).replace(self.folder / name)
-        self._stamp(
-            self.manifest | {"complete": True, "written": self.written, "files": kept | new}
-        )
+        final.replace(self.folder / MANIFEST)
 
-    def _stamp(self, contents: dict[str, Any]) -> None:
+    def _draft(self, name: str, contents: dict[str, Any]) -> Path:
         contents = {FORMAT_KEY: FORMAT_VERSION, "gridtoll_version": __version__} | contents
-        (self.work / MANIFEST).write_text(json.dumps(contents, indent=1) + "\n", encoding="utf-8")
-        (self.work / MANIFEST).replace(self.folder / MANIFEST)
+        path = self.work / f"{name}.{MANIFEST}"
+        path.write_text(json.dumps(contents, indent=1) + "\n", encoding="utf-8")
+        return path
 
 
 @contextmanager
-def writing(
-    folder: str | os.PathLike[str], format: Format, *, keep_work: bool = False
-) -> Iterator[Output]:
-    """Holds the folder against other runs. With `keep_work`, a failure leaves what was made."""
+def writing(folder: str | os.PathLike[str], format: Format) -> Iterator[Output]:
+    """Holds the folder against other runs. Only a study that succeeds removes a study's blocks."""
     from filelock import FileLock, Timeout
 
     require_choice("the format", format, FORMATS)
     path = Path(folder).expanduser()
-    is_new, work = not path.exists(), path / _WORK
-    try:
-        work.mkdir(parents=True, exist_ok=True)
-        with FileLock(work / "lock", timeout=0):
-            try:
-                output = Output(path, format)
-                yield output
-                output.commit()
-                keep_work = False
-            finally:
-                if not keep_work or {entry.name for entry in work.iterdir()} <= {"lock"}:
-                    shutil.rmtree(work, ignore_errors=True)
-                    if is_new and not any(path.iterdir()):
-                        path.rmdir()
-    except Timeout:
+    work = path / WORK
+    with writing_to(path):
+        if path.exists() and not path.is_dir():
+            raise InputError(Problem("cannot be written: it is a file, not a folder", str(path)))
+        new_folders = [work, *(made for made in (path, *path.parents) if not made.exists())]
+        try:
+            work.mkdir(parents=True, exist_ok=True)
+            with FileLock(work / _LOCK, timeout=0):
+                try:
+                    # A run that was killed has left its drafts, which take up room.
+                    _clear(work, but=(_LOCK, _BLOCKS))
+                    output = Output(path, format)
+                    yield output
+                    output.commit()
+                    if output.manifest.get("kind") == "study":
+                        shutil.rmtree(output.blocks, ignore_errors=True)
+                finally:
+                    _clear(work, but=(_LOCK, _BLOCKS))
+                    with suppress(OSError):
+                        (work / _LOCK).unlink()
+        except Timeout:
+            raise InputError(
+                Problem("another gridtoll run is writing to this folder", str(path))
+            ) from None
+        finally:
+            for made in new_folders:
+                with suppress(OSError):
+                    made.rmdir()
+
+
+def _clear(work: Path, but: tuple[str, ...]) -> None:
+    with suppress(OSError):
+        for entry in [entry for entry in work.iterdir() if entry.name not in but]:
+            shutil.rmtree(entry, ignore_errors=True) if entry.is_dir() else entry.unlink()
+
+
+def require_sheet_fit(name: str, rows: int, columns: int) -> None:
+    """`rows` leaves out the header."""
+    if rows >= _SHEET_ROWS or columns > _SHEET_COLUMNS:
         raise InputError(
-            Problem("another gridtoll run is writing to this folder", str(path))
-        ) from None
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise InputError(
-            Problem(f"cannot be written: {error.strerror or error}", str(path))
-        ) from None
+            f"{name} does not fit a sheet of {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} "
+            "columns; write it as Parquet or CSV"
+        )
 
 
 def in_parts(table: pa.Table | Hourly | Iterable[pa.Table]) -> Iterable[pa.Table]:

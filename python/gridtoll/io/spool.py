@@ -2,55 +2,87 @@
 
 from __future__ import annotations
 
-import gzip
 import mmap
 import tempfile
-import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
+from zlib_ng import gzip_ng
 
 from gridtoll.case.hourly import read_values
 from gridtoll.errors import InputError, Problem, raise_if_any
+from gridtoll.support.system_errors import reason_for, writing_to
+from gridtoll.tables import packing
 from gridtoll.tables.delimited import refuse_unnamed_cells
 from gridtoll.tables.files import File, note_read
 from gridtoll.tables.headers import HeaderTest
 from gridtoll.tables.reader import read_table, require_parquet_format
 from gridtoll.tables.sheet import Origin, Sheet, as_sheet
+from gridtoll.tables.sizes import MOST_HOURS, count_filled_lines, require_few_hours
 
 # A file larger than this, or a Parquet file with as many cells, is read in pieces of this size.
 PIECE_BYTES = 16 << 20
+_TOP_BYTES = 1 << 20
 
 
 def read_hourly_file(path: Path, is_header: HeaderTest) -> Sheet:
-    try:
+    with _reading(path):
         pieces = _pieces(path, is_header)
         return read_table(File.read(path), is_header) if pieces is None else _spool(path, pieces)
-    except (OSError, EOFError, zlib.error, pa.ArrowException) as error:
-        raise InputError(Problem(f"cannot be read: {error}", str(path))) from None
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, EOFError, packing.GzipError, pa.ArrowException) as error:
+        raise InputError(Problem(f"cannot be read: {reason_for(error)}", str(path))) from None
 
 
 def _pieces(path: Path, is_header: HeaderTest) -> Iterator[Sheet] | None:
-    with path.open("rb") as file:
-        start = file.read(200)
+    with _open(path) as file:
+        start = file.read(_TOP_BYTES)
+        is_large = len(start) + len(file.read(PIECE_BYTES)) > PIECE_BYTES
     if start.startswith(b"PAR1"):
-        return _parquet_pieces(path)
-    is_zipped = start.startswith(b"\x1f\x8b")
-    if path.stat().st_size * (4 if is_zipped else 1) <= PIECE_BYTES:
+        return None if _is_gzip(path) else _parquet_pieces(path)
+    if not is_large or packing.is_packed(start) or b"\0" in start or b"\n" not in start:
         return None
-    with (gzip.open if is_zipped else open)(path, "rb") as text:
-        start = text.read(1 << 20)
-    is_lines = b"\0" not in start and b"\n" in start
-    return _text_pieces(path, is_zipped, is_header) if is_lines else None
+    _require_few_lines(path, start, is_header)
+    return _text_pieces(path, is_header)
+
+
+def _is_gzip(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(packing.GZIP_MARK)) == packing.GZIP_MARK
+
+
+def _open(path: Path) -> IO[bytes]:
+    file: IO[bytes] = gzip_ng.open(path, "rb") if _is_gzip(path) else path.open("rb")
+    return file
+
+
+def _require_few_lines(path: Path, start: bytes, is_header: HeaderTest) -> None:
+    """Lines are counted a hundred times as fast as they are read."""
+    with _open(path) as file:
+        lines = count_filled_lines(iter(lambda: file.read(_TOP_BYTES), b""), 2 * MOST_HOURS)
+    if lines > MOST_HOURS:
+        top = start[: start.rindex(b"\n") + 1]
+        rows = len(read_table(File(str(path), top), is_header))
+        require_few_hours(lines - count_filled_lines([top], MOST_HOURS) + rows, str(path))
 
 
 def _parquet_pieces(path: Path) -> Iterator[Sheet] | None:
     import pyarrow.parquet as pq
 
     file = pq.ParquetFile(path, buffer_size=4096, pre_buffer=False)
+    require_few_hours(file.metadata.num_rows, str(path))
     if file.metadata.num_rows * file.metadata.num_columns * 8 <= PIECE_BYTES:
         return None
     require_parquet_format(File(str(path), b""), file.schema_arrow)
@@ -64,11 +96,11 @@ def _parquet_pieces(path: Path) -> Iterator[Sheet] | None:
     )
 
 
-def _text_pieces(path: Path, is_zipped: bool, is_header: HeaderTest) -> Iterator[Sheet]:
+def _text_pieces(path: Path, is_header: HeaderTest) -> Iterator[Sheet]:
     """Each piece is read with the file's own header on top."""
     top: list[bytes] = []
     skipped = 0
-    with (gzip.open if is_zipped else open)(path, "rb") as text:
+    with _open(path) as text:
         while lines := text.readlines(PIECE_BYTES):
             sheet = read_table(File(str(path), b"".join(top + lines)), is_header)
             rows = np.asarray(sheet.origin.rows)
@@ -79,11 +111,22 @@ def _text_pieces(path: Path, is_zipped: bool, is_header: HeaderTest) -> Iterator
                 skipped -= len(top)
 
 
+def _read_from(path: Path, pieces: Iterator[Sheet]) -> Iterator[Sheet]:
+    """So that a failure to read is not taken for one to write."""
+    with _reading(path):
+        yield from pieces
+
+
 def _spool(path: Path, pieces: Iterator[Sheet]) -> Sheet:
     times: list[Sheet] = []
     problems: list[Problem] = []
-    with tempfile.TemporaryFile() as spool:
-        for sheet in pieces:
+    with writing_to("the temporary folder"):
+        folder = tempfile.gettempdir()
+    with (
+        writing_to(f"the temporary folder {folder} (TMPDIR), for {path.name}"),
+        tempfile.TemporaryFile() as spool,
+    ):
+        for sheet in _read_from(path, pieces):
             clock, ids, matrix = read_values(sheet, problems)
             times.append(clock)
             spool.write(matrix.tobytes())

@@ -19,11 +19,12 @@ from gridtoll.congestion.certainty import split_rent
 from gridtoll.congestion.recover import METHODS
 from gridtoll.congestion.score import by_corridor, score_recovery
 from gridtoll.congestion.summary import Summary
+from gridtoll.errors import holding_warnings
 from gridtoll.io.output import Output, in_parts
 from gridtoll.market.dispatch import Model, dispatch
 from gridtoll.network.security import Contingencies
 from gridtoll.report.contents import Contents
-from gridtoll.report.document import write_report
+from gridtoll.report.document import REPORT, write_report
 from gridtoll.report.translations import Words
 from gridtoll.study.block import recover_from
 from gridtoll.study.checkpoints import Checkpoints
@@ -59,6 +60,20 @@ _COLUMNS = {
 _TRIAL_CELLS = 4000
 
 
+def reserve(case: Case, options: Options, output: Output) -> None:
+    """Refuses before the first hour is dispatched what would be refused after the last."""
+    matrices, hours = kept_matrices(case, options), len(periods_of(case))
+    output.reserve([*TABLES, *matrices], REPORT)
+    output.require_fit("hours", hours, 1)
+    for name in matrices:
+        output.require_fit(name, hours, 1 + len(_ids_of(case, name)))
+
+
+def _ids_of(case: Case, matrix: str) -> dict[str, None]:
+    table, key = _COLUMNS.get(matrix, ("buses", "bus"))
+    return dict.fromkeys(texts(getattr(case, table), key))
+
+
 def assemble(
     case: Case,
     options: Options,
@@ -75,14 +90,10 @@ def assemble(
         return checkpoints.tables(name, len(blocks))
 
     def matrix_parts(name: str) -> Iterator[pa.Table]:
-        table, key = _COLUMNS.get(name, ("buses", "bus"))
+        ids = _ids_of(case, name)
         for index, hours in enumerate(blocks):
             yield from in_parts(
-                Hourly(
-                    checkpoints.matrix(name, index),
-                    dict.fromkeys(texts(getattr(case, table), key)),
-                    periods_of(case)[hours],
-                )
+                Hourly(checkpoints.matrix(name, index), ids, periods_of(case)[hours])
             )
 
     groups = Groups(parts("groups"))
@@ -109,7 +120,9 @@ def assemble(
     for name in kept_matrices(case, options):
         output.table(name, matrix_parts(name))
     if say:
-        tables |= _trial(case, options)
+        # Its warnings are those of the blocks again, or are of methods that were not asked for.
+        with holding_warnings():
+            tables |= _trial(case, options)
         if options.allocate:
             tables["comparison"] = compare(unstack(tables["charges"]), "charge")
         settings = {

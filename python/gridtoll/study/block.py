@@ -28,6 +28,7 @@ from gridtoll.support.blas import one_blas_thread
 class Block:
     tables: dict[str, pa.Table]
     matrices: dict[str, Floats]
+    warnings: tuple[str, ...] = ()
 
 
 @one_blas_thread()

@@ -5,60 +5,77 @@ from __future__ import annotations
 import json
 import shutil
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+from zlib_ng import zlib_ng
 
 from gridtoll.errors import warn
 from gridtoll.study.block import Block
 from gridtoll.support.arrays import Floats
+from gridtoll.support.system_errors import writing_to
 from gridtoll.tables.format_version import FORMAT_KEY, FORMAT_VERSION
+
+_PLAN, _CHECKSUMS, _WARNINGS = "plan.json", "checksums.json", "warnings.json"
 
 
 class Checkpoints:
-    """A block's folder gets its name, and a list of its files' sizes, once it is whole."""
+    """A block's folder gets its name, and its files' checksums, once it is whole."""
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
         self._folder, self._fingerprint = folder, fingerprint
-        stamp = json.dumps({FORMAT_KEY: FORMAT_VERSION, "inputs": fingerprint})
-        plan = folder / "plan.json"
-        if folder.exists() and not (plan.exists() and plan.read_text(errors="replace") == stamp):
-            warn(
-                "the inputs or options differ from those of the unfinished study here, so it "
-                "starts again"
-            )
+        self._stamp = json.dumps({FORMAT_KEY: FORMAT_VERSION, "inputs": fingerprint}).encode()
+        if folder.exists() and not _holds(folder / _PLAN, self._stamp):
+            if self.has_any():
+                warn(
+                    "the inputs or options differ from those of the unfinished study here, so it "
+                    "starts again"
+                )
             shutil.rmtree(folder)
-        if not folder.exists():
-            folder.mkdir()
-            plan.write_text(stamp)
+
+    def has_any(self) -> bool:
+        """Whether a block of any pass is kept."""
+        return any(path.name.isdecimal() for path in self._folder.rglob("*"))
 
     def stage(self, name: str) -> Checkpoints:
         """For another pass over the same blocks."""
+        self._begin()
         return Checkpoints(self._folder / name, self._fingerprint)
 
     def has(self, index: int) -> bool:
+        """A power cut can leave a file with its size and without its contents."""
         block = self._folder / str(index)
-        try:
-            return bool(json.loads((block / "sizes.json").read_text()) == _sizes(block))
-        except (OSError, ValueError):
-            return False
+        with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return _holds(block / _CHECKSUMS, _checksums(block))
+        return False
 
     def save(self, index: int, block: Block) -> None:
         draft, final = self._folder / "draft", self._folder / str(index)
         for folder in (draft, final):
             shutil.rmtree(folder, ignore_errors=True)
-        draft.mkdir()
-        for name, table in block.tables.items():
-            with (
-                (draft / f"{name}.arrow").open("wb") as file,
-                pa.ipc.new_file(file, table.schema) as writer,
-            ):
-                writer.write_table(table)
-        for name, matrix in block.matrices.items():
-            np.save(draft / f"{name}.npy", matrix)
-        (draft / "sizes.json").write_text(json.dumps(_sizes(draft)))
-        draft.rename(final)
+        self._begin()
+        try:
+            with writing_to(self._folder):
+                _write(draft, block)
+                draft.rename(final)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+    def _begin(self) -> None:
+        with writing_to(self._folder):
+            if not _holds(self._folder / _PLAN, self._stamp):
+                self._folder.mkdir(exist_ok=True)
+                (self._folder / _PLAN).write_bytes(self._stamp)
+
+    def remove_if_empty(self) -> None:
+        with suppress(OSError):
+            if not self.has_any():
+                shutil.rmtree(self._folder)
+
+    def warnings(self, index: int) -> list[str]:
+        return list(json.loads((self._folder / str(index) / _WARNINGS).read_bytes()))
 
     def tables(self, name: str, count: int) -> Iterator[pa.Table]:
         for index in range(count):
@@ -70,5 +87,38 @@ class Checkpoints:
         return np.asarray(np.load(self._folder / str(index) / f"{name}.npy"), dtype=np.float64)
 
 
-def _sizes(folder: Path) -> dict[str, int]:
-    return {path.name: path.stat().st_size for path in folder.iterdir() if path.suffix != ".json"}
+def _write(folder: Path, block: Block) -> None:
+    folder.mkdir()
+    for name, table in block.tables.items():
+        with (
+            (folder / f"{name}.arrow").open("wb") as file,
+            pa.ipc.new_file(file, table.schema) as writer,
+        ):
+            writer.write_table(table)
+    for name, matrix in block.matrices.items():
+        rows = np.ascontiguousarray(matrix)
+        # np.save does not say why a write fell short.
+        with (folder / f"{name}.npy").open("wb") as file:
+            np.lib.format.write_array_header_1_0(
+                file, np.lib.format.header_data_from_array_1_0(rows)
+            )
+            file.write(rows.reshape(-1).data)
+    (folder / _WARNINGS).write_text(json.dumps(block.warnings))
+    (folder / _CHECKSUMS).write_bytes(_checksums(folder))
+
+
+def _holds(path: Path, contents: bytes) -> bool:
+    return path.is_file() and path.stat().st_size == len(contents) and path.read_bytes() == contents
+
+
+def _checksums(folder: Path) -> bytes:
+    paths = sorted(path for path in folder.iterdir() if path.name != _CHECKSUMS)
+    return json.dumps({path.name: _checksum(path) for path in paths}).encode()
+
+
+def _checksum(path: Path) -> int:
+    checksum = 0
+    with path.open("rb") as file:
+        while chunk := file.read(1 << 20):
+            checksum = zlib_ng.crc32(chunk, checksum)
+    return checksum

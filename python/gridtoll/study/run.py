@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, replace
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from gridtoll.allocation.agents import Agents
 from gridtoll.allocation.assets import Assets
@@ -19,40 +18,26 @@ from gridtoll.allocation.billing import flag
 from gridtoll.allocation.blocks import STUDY_DEFAULTS, STUDY_METHODS, default_methods
 from gridtoll.allocation.revenue import Revenue, as_revenue
 from gridtoll.allocation.tariffs import TariffDesign, Unit
-from gridtoll.case.case import (
-    Case,
-    Hours,
-    periods_of,
-    require_case,
-    select_hours,
-    take_hours,
-    with_hours,
-)
+from gridtoll.case.case import Case, require_case
 from gridtoll.case.demand import Demand
 from gridtoll.case.synthetic import synthetic_year
 from gridtoll.congestion.recover import Method
-from gridtoll.errors import InputError, gathering_warnings, require_choice
+from gridtoll.errors import InputError, StoppedError, require_choice, some_of, warn
 from gridtoll.io.output import Format, writing
 from gridtoll.market.dispatch import Model, Settings
 from gridtoll.network.dc import Susceptance
 from gridtoll.network.security import Contingencies
-from gridtoll.report.document import REPORT
 from gridtoll.report.translations import LANGUAGES, Language, Words, require_currency
 from gridtoll.results import records_inputs
-from gridtoll.study.assemble import TABLES, assemble
-from gridtoll.study.block import Block, earn_block, run_block
+from gridtoll.study.assemble import assemble, reserve
 from gridtoll.study.checkpoints import Checkpoints
-from gridtoll.study.plan import (
-    MATRICES,
-    USUAL_MATRICES,
-    Options,
-    blocks_of,
-    fingerprint,
-    kept_matrices,
-)
+from gridtoll.study.passes import less_rent, run_blocks
+from gridtoll.study.plan import MATRICES, USUAL_MATRICES, Options, blocks_of, fingerprint
 from gridtoll.study.stored import Study, open_study
-from gridtoll.support.arrays import OnProgress, after
-from gridtoll.support.workers import Scheduler, run_all
+from gridtoll.study.warning_log import WarningLog, of_all_blocks
+from gridtoll.support.arrays import OnProgress
+from gridtoll.support.system_errors import writing_to
+from gridtoll.support.workers import Scheduler
 
 
 @records_inputs
@@ -109,7 +94,7 @@ def run_study(
         format: That of the tables: "parquet", "csv" or "xlsx".
         lang: The report's language, "en" or "es"; `None` skips the report.
         currency: What the report calls the case's money, such as "USD". Nothing is converted.
-        scheduler: A Dask client or address, on whose workers to run the blocks of hours.
+        scheduler: A Dask client, cluster or address, on whose workers to run the blocks of hours.
         on_progress: Called now and then with the number of hours finished.
 
     Returns:
@@ -117,6 +102,7 @@ def run_study(
 
     Raises:
         InputError: An argument is not one of its choices, or the case cannot be dispatched.
+            Or the disk is full or the cluster is lost, and the finished blocks are kept.
     """
     require_case(case)
     require_choice("the model of a study", model, ("dc", "dc_losses", "ac"))
@@ -143,40 +129,45 @@ def run_study(
             "credit_rent, required_revenue and tariff are for allocating costs, and this study "
             "allocates none; give the branches a cost, or name a method"
         )
-    cases = [
-        case,
-        *(_scenario(case, name, dict(changes)) for name, changes in (scenarios or {}).items()),
-    ]
-    revenues = [Revenue.of(Assets(one), required_revenue) for one in cases]
+    log, cases, revenues = WarningLog(), [case], []
+    for study, (name, changes) in enumerate(_checked(scenarios).items(), 1):
+        with log.of(study):
+            cases.append(_scenario(case, name, dict(changes)))
+    for study, one in enumerate(cases):
+        with log.of(study):
+            revenues.append(Revenue.of(Assets(one), required_revenue))
     for revenue, name in product(revenues, options.allocate):
         STUDY_METHODS[name].require_costs(revenue)
     if design and design.by:
         for one in cases:
             replace(design, case=one).require_groups(Agents.of(one, Demand.of(one)).bus)
     say = Words(lang, currency) if lang else None
-    with ExitStack() as stack:
-        warnings = stack.enter_context(gathering_warnings())
+    checkpoints: list[Checkpoints] = []
+    with _resumable(checkpoints, Path(out)), ExitStack() as stack:
         outputs = [
-            stack.enter_context(writing(Path(out, name), format, keep_work=True))
+            stack.enter_context(writing(Path(out, name), format))
             for name in ("", *(scenarios or ()))
         ]
         for one, output in zip(cases, outputs, strict=True):
-            output.reserve([*TABLES, *kept_matrices(one, options)], REPORT)
-        checkpoints = [
-            Checkpoints(output.work / "blocks", fingerprint(one, options))
-            for one, output in zip(cases, outputs, strict=True)
-        ]
+            reserve(one, options, output)
+        for one, output in zip(cases, outputs, strict=True):
+            checkpoints.append(Checkpoints(output.blocks, fingerprint(one, options)))
+            stack.callback(checkpoints[-1].remove_if_empty)
         if options.credit_rent:
-            revenues = [
-                _less_rent(revenue, options, finished.stage("income"), scheduler)
-                for revenue, finished in zip(revenues, checkpoints, strict=True)
-            ]
-        _run_blocks(revenues, checkpoints, options, scheduler, on_progress)
-        for one, revenue, finished, output in zip(
-            cases, revenues, checkpoints, outputs, strict=True
+            for study, finished in enumerate(checkpoints):
+                with log.of(study):
+                    incomes = finished.stage("income")
+                    revenues[study] = less_rent(revenues[study], options, incomes, scheduler)
+        run_blocks(revenues, checkpoints, options, scheduler, on_progress, log)
+        for study, (one, finished, output) in enumerate(
+            zip(cases, checkpoints, outputs, strict=True)
         ):
             output.manifest |= {"kind": "study", "case": one.name, "options": asdict(options)}
-            assemble(one, options, revenue, finished, output, say, warnings)
+            with log.of(study) as warnings, writing_to(output.folder):
+                blocks = range(len(blocks_of(one)))
+                for message in of_all_blocks(chain.from_iterable(map(finished.warnings, blocks))):
+                    warn(message)
+                assemble(one, options, revenues[study], finished, output, say, warnings)
             output.manifest["warnings"] = list(warnings)
     return open_study(out)
 
@@ -193,91 +184,49 @@ def _chosen(what: str, names: Iterable[str], known: Iterable[str]) -> tuple[str,
     return chosen
 
 
-def _scenario(case: Case, name: str, changes: dict[str, Any]) -> Case:
-    if not re.fullmatch(r"\w[\w -]*", name):
+def _checked(scenarios: object) -> Mapping[str, Mapping[str, Any]]:
+    scenarios = scenarios or {}
+    if not isinstance(scenarios, Mapping) or not all(
+        isinstance(changes, Mapping) for changes in scenarios.values()
+    ):
         raise InputError(
-            "a scenario's name becomes a folder's, so it takes letters, digits, spaces, - and "
-            f"_; got {name!r}"
+            'scenarios must give each name its changes, as in {"dry": {"synthetic_year": 7}}'
         )
+    known = {"synthetic_year", *inspect.signature(Case).parameters}
+    for name, changes in scenarios.items():
+        if not isinstance(name, str) or not re.fullmatch(r"\w[\w -]*", name):
+            raise InputError(
+                "a scenario's name becomes a folder's, so it takes letters, digits, spaces, - and "
+                f"_; got {name!r}"
+            )
+        if unknown := [key for key in changes if key not in known]:
+            raise InputError(
+                f"scenario {name!r} changes {some_of(unknown)}, which a case does not have; it "
+                f"can change {', '.join(sorted(known))}"
+            )
+    return scenarios
+
+
+def _scenario(case: Case, name: str, changes: dict[str, Any]) -> Case:
     if "synthetic_year" in changes:
         case = synthetic_year(case, changes.pop("synthetic_year"))
     return case.replace(**{"name": f"{case.name}: {name}"} | changes)
 
 
-def _less_rent(
-    revenue: Revenue, options: Options, checkpoints: Checkpoints, scheduler: Scheduler
-) -> Revenue:
-    """A pass of its own: no hour can be billed before the income of all hours is known."""
-    case = revenue.assets.case
-    blocks = blocks_of(case)
-    tasks = (
-        (index, take_hours(case, hours))
-        for index, hours in enumerate(blocks)
-        if not checkpoints.has(index)
-    )
-    network = select_hours(case, slice(0))
-    for index, block in run_all(_earn_one, (network, options), tasks, scheduler):
-        checkpoints.save(index, block)
-    incomes = [checkpoints.matrix("income", index) for index in range(len(blocks))]
-    return revenue.crediting(np.sum(incomes, axis=0))
-
-
-def _earn_one(shared: tuple[Case, Options], hours: Hours) -> Block:
-    return earn_block(with_hours(shared[0], hours), shared[1])
-
-
-def _run_blocks(
-    revenues: list[Revenue],
-    checkpoints: list[Checkpoints],
-    options: Options,
-    scheduler: Scheduler,
-    on_progress: OnProgress | None,
-) -> None:
-    cases = [revenue.assets.case for revenue in revenues]
-    blocks = [
-        (study, index, hours)
-        for study, case in enumerate(cases)
-        for index, hours in enumerate(blocks_of(case))
-    ]
-    missing = [
-        key for key, (study, index, _) in enumerate(blocks) if not checkpoints[study].has(index)
-    ]
-    finished = sum(
-        hours.stop - hours.start for key, (_, _, hours) in enumerate(blocks) if key not in missing
-    )
-
-    def tasks() -> Iterator[tuple[int, tuple[int, Hours, float, OnProgress | None]]]:
-        for key in missing:
-            study, _, hours = blocks[key]
-            durations = periods_of(cases[study]).length_h
-            report = after(on_progress, finished) if scheduler is None else None
-            yield (
-                key,
-                (
-                    study,
-                    take_hours(cases[study], hours),
-                    durations[hours].sum() / durations.sum(),
-                    report,
-                ),
+@contextmanager
+def _resumable(checkpoints: list[Checkpoints], out: Path) -> Iterator[None]:
+    """Has a failure of the machine or the cluster say what was kept."""
+    try:
+        yield
+    except (StoppedError, MemoryError, KeyboardInterrupt) as error:
+        with suppress(OSError):
+            advice = (
+                f"The finished blocks are kept in {out}: run the same study again to resume"
+                if any(finished.has_any() for finished in checkpoints)
+                else "No block was finished: run the study again"
             )
-
-    # The workers get each case without its hours.
-    networks = [
-        replace(revenue, assets=Assets(select_hours(case, slice(0))))
-        for revenue, case in zip(revenues, cases, strict=True)
-    ]
-    for key, block in run_all(_run_one, (networks, options), tasks(), scheduler):
-        study, index, hours = blocks[key]
-        checkpoints[study].save(index, block)
-        del block
-        finished += hours.stop - hours.start
-        if on_progress:
-            on_progress(finished)
-
-
-def _run_one(
-    shared: tuple[list[Revenue], Options], task: tuple[int, Hours, float, OnProgress | None]
-) -> Block:
-    study, hours, share, on_progress = task
-    revenue, options = shared[0][study], shared[1]
-    return run_block(with_hours(revenue.assets.case, hours), options, revenue, share, on_progress)
+            if isinstance(error, StoppedError):
+                error.advice = advice
+            else:
+                error.add_note(advice)
+        raise

@@ -13,10 +13,12 @@ from gridtoll.case.hourly import Hourly, as_hourly
 from gridtoll.congestion.result import Recovery
 from gridtoll.congestion.score import Score
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of
+from gridtoll.io.output import WORK
 from gridtoll.market.result import Dispatch
 from gridtoll.results import Result
 from gridtoll.support.arrays import nullable
 from gridtoll.support.docstrings import borrows_attributes
+from gridtoll.support.system_errors import reason_for
 from gridtoll.tables.clock import read_times
 from gridtoll.tables.files import File
 from gridtoll.tables.format_version import read_manifest
@@ -40,8 +42,8 @@ def open_study(path: str | os.PathLike[str]) -> Study:
     """
     folder = Path(path).expanduser()
     manifest = read_manifest(folder)
-    if not manifest.get("complete"):
-        is_begun = manifest or (folder / ".gridtoll-work").exists()
+    if not manifest.get("complete") or not manifest.get("written"):
+        is_begun = manifest.get("complete") is False or (folder / WORK).exists()
         raise InputError(
             Problem(
                 "holds an unfinished study; run it again to resume"
@@ -123,7 +125,7 @@ class Study(Result):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The warnings of the study that stored it."""
+        """The warnings of the study or the command that stored it."""
         return tuple(self._manifest.get("warnings", ()))
 
     def _preview(self) -> pa.Table:
@@ -174,13 +176,13 @@ class Study(Result):
                 else source.select(columns or names)
             )
         except (OSError, pa.ArrowException) as error:
-            raise InputError(Problem(f"cannot be read: {error}", str(path))) from None
+            raise InputError(Problem(f"cannot be read: {reason_for(error)}", str(path))) from None
 
     def _read_text(self, name: str) -> pa.Table:
         """CSV and workbooks have lost their types, so the manifest names the columns of text."""
         sheet = read_table(File.read(self._files[name]), lambda cells: 1)
         problems = list[Problem]()
-        text, columns = self._manifest["text_columns"].get(name, []), []
+        text, columns = self._manifest.get("text_columns", {}).get(name, []), []
         for at, column in enumerate(sheet.header):
             if column in text or (at == 0 and column in ("time", "hour")):
                 columns.append(

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,12 +27,19 @@ Column: TypeAlias = Any
 TableLike: TypeAlias = Any
 # Takes the number of hours finished.
 OnProgress: TypeAlias = Callable[[int], object]
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
+@cache
 def _memory_bytes() -> float:
+    """The machine's, or less in a container."""
     if not hasattr(os, "sysconf"):
         return np.inf
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
 
 
 def allocate(rows: int, columns: int, what: str, advice: str) -> Floats:
@@ -42,7 +52,8 @@ def allocate(rows: int, columns: int, what: str, advice: str) -> Floats:
     except MemoryError:
         size = rows * columns * 8 / 1e9
         raise InputError(
-            f"{what} would take {size:,.0f} GB ({rows:,} by {columns:,}); {advice}"
+            f"{what} would take {size:,.{0 if size >= 10 else 2}f} GB ({rows:,} by {columns:,}); "
+            + advice
         ) from None
 
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Any
 
+from gridtoll.errors import InputError
 from gridtoll.tables.files import File
 
 FORMAT_VERSION = 2
@@ -26,12 +26,27 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         return {}
     file = File.read(folder / MANIFEST)
     try:
-        manifest: dict[str, Any] = json.loads(file.data)
+        manifest = file.json()
+    except InputError:
+        manifest = None
+    if isinstance(manifest, dict) and isinstance(manifest.get(FORMAT_KEY), int | str):
         require_known_format(file, manifest[FORMAT_KEY])
-        if not all(isinstance(marks, list) for marks in manifest.get("files", {}).values()):
-            raise TypeError
-    except (json.JSONDecodeError, UnicodeError, TypeError, KeyError, AttributeError):
-        raise file.error(
-            "is damaged or is not gridtoll's; move it away to go on without it"
-        ) from None
-    return manifest
+        if _is_well_formed(manifest):
+            return manifest
+    raise file.error("is damaged or is not gridtoll's; move it away to go on without it")
+
+
+def _is_well_formed(manifest: dict[str, Any]) -> bool:
+    by_name = [manifest.get(key, {}) for key in ("files", "text_columns", "options")]
+    if not all(isinstance(entries, dict) for entries in by_name):
+        return False
+    files, text_columns, options = by_name
+    lists = [manifest.get("written", []), manifest.get("warnings", [])]
+    return (
+        isinstance(manifest.get("complete", False), bool)
+        and isinstance(options.get("dispatch", {}), dict)
+        and all(
+            isinstance(texts, list) and all(isinstance(text, str) for text in texts)
+            for texts in (*lists, *files.values(), *text_columns.values())
+        )
+    )

@@ -1,0 +1,41 @@
+"""What the operating system refused, in words that say what to do."""
+
+from __future__ import annotations
+
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from gridtoll.errors import Problem, StoppedError
+
+_MEANINGS = {
+    errno.ENOSPC: "the disk is full",
+    errno.EDQUOT: "your share of the disk is full",
+    errno.EFBIG: "the disk is full, or takes no file this large",
+    errno.EROFS: "the disk is read-only",
+    errno.EMFILE: "too many files are open; close some, or raise `ulimit -n`",
+    errno.ENFILE: "too many files are open on this machine",
+    errno.ENOMEM: "out of memory",
+}
+
+
+def reason_for(error: Exception) -> str:
+    """Without the error's number and the name of a library's own file."""
+    number = getattr(error, "errno", None)
+    if number not in errno.errorcode:
+        return " ".join(str(error).split())
+    words = os.strerror(number)
+    return f"{_MEANINGS[number]} ({words})" if number in _MEANINGS else words
+
+
+@contextmanager
+def writing_to(place: str | os.PathLike[str]) -> Iterator[None]:
+    """Turns the system's refusal to write into one line that names the place."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        problem = Problem(f"cannot be written: {reason_for(error)}", str(place))
+        raise StoppedError(problem) from None
