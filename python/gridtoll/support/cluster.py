@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import asyncio
+import importlib
 import os
 import pickle
 import threading
@@ -9,10 +11,14 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
+
+import distributed
+from dask import config
+from dask.utils import parse_timedelta
 
 from gridtoll import _core
 from gridtoll.errors import InputError, Problem, StoppedError, holding_warnings
@@ -30,8 +36,6 @@ _INTERPRETER = uuid.uuid4()
 @contextmanager
 def connected(scheduler: Any) -> Iterator[Cluster]:
     """From an address, a Dask cluster or a client. The caller's own stay open."""
-    import distributed
-
     if isinstance(scheduler, distributed.Client) and not scheduler.asynchronous:
         yield Cluster(scheduler, getattr(scheduler.scheduler, "address", None))
         return
@@ -43,15 +47,20 @@ def connected(scheduler: Any) -> Iterator[Cluster]:
             f"that is not asynchronous; got {scheduler!r}"
         )
     try:
-        client = distributed.Client(
-            scheduler if is_cluster else address.strip(),
-            timeout=_CONNECT_SECONDS,
-            set_as_default=False,
-        )
+        if not is_cluster:
+            scheduler = address.strip()
+            # On a thread, since a notebook's own already runs an event loop.
+            with ThreadPoolExecutor(1) as thread:
+                thread.submit(asyncio.run, _greet(scheduler)).result()
+        elif scheduler.status.name != "running":
+            raise ConnectionError("its cluster is closed")
+        client = distributed.Client(scheduler, timeout=_ANSWER_SECONDS, set_as_default=False)
     except Exception as error:  # Dask raises a dozen kinds for a bad address.
+        why = reason_for(error)
+        is_silent = not why or why.startswith("Timed out")
         raise _stopped(
-            f"cannot reach the Dask scheduler at {address} ({reason_for(error) or 'no answer'}); "
-            "give the address that `dask scheduler` prints, such as tcp://HOST:8786"
+            f"cannot reach the Dask scheduler at {address} ({'no answer' if is_silent else why}); "
+            "start it, or give the address that it prints, such as tcp://HOST:8786"
         ) from None
     try:
         yield Cluster(client, address)
@@ -60,13 +69,21 @@ def connected(scheduler: Any) -> Iterator[Cluster]:
             client.close(timeout=_CONNECT_SECONDS)
 
 
+async def _greet(address: str) -> None:
+    """A client would wait for ever on another program's port, and be slow to drop a bad address."""
+    settings = distributed.Security().get_connection_args("client")
+    async with (
+        asyncio.timeout(_CONNECT_SECONDS),
+        distributed.rpc(address, connection_args=settings) as server,
+    ):
+        if (await server.identity()).get("type") == "Worker":
+            raise ConnectionError("that is a worker's address")
+
+
 class Cluster:
     """Dask itself waits for ever for a worker, and for a scheduler that has fallen silent."""
 
     def __init__(self, client: Any, address: str | None) -> None:
-        from dask import config
-        from dask.utils import parse_timedelta
-
         self._client = client
         self._name = f"the Dask scheduler at {address}" if address else "the Dask scheduler"
         self._patience = parse_timedelta(
@@ -113,8 +130,6 @@ class Cluster:
 
     def _fetch(self, future: Any) -> tuple[Any, list[str]]:
         """On a thread, since the worker that holds the result may die meanwhile."""
-        import distributed
-
         fetched: Future[Any] = Future()
 
         def fetch() -> None:
@@ -177,11 +192,6 @@ def _if_version_is(version: str) -> Callable[[bytes, bytes], tuple[str | None, A
     """A nested function travels as its code, so it runs even where gridtoll is not installed."""
 
     def gridtoll_task(shared: bytes, task: bytes) -> tuple[str | None, Any]:
-        import importlib
-        import pickle
-
-        import distributed
-
         worker = f"the Dask worker at {distributed.get_worker().address}"
         try:
             found = getattr(importlib.import_module("gridtoll"), "__version__", "of no version")
@@ -202,8 +212,6 @@ def _this_process() -> tuple[uuid.UUID, int]:
 def _on_worker(
     caller: tuple[uuid.UUID, int], work: Callable[[Any, Any], Any], shared: Any, task: Any
 ) -> tuple[Any, list[str]]:
-    import distributed
-
     # The tasks of a worker share one pool, with as many threads as Dask was told it has. A worker
     # in the caller's process shares the caller's.
     if caller != _this_process():

@@ -8,7 +8,6 @@ from itertools import chain
 from typing import Any, TypeAlias, TypeVar
 
 from gridtoll.errors import InputError, warn
-from gridtoll.support.cluster import connected
 
 # `None`, the address of a Dask scheduler, or a Dask `Client` or cluster.
 Scheduler: TypeAlias = Any
@@ -28,7 +27,7 @@ def run_all(
         yield from ((key, work(shared, task)) for key, task in tasks)
         return
     try:
-        import distributed  # noqa: F401
+        from gridtoll.support.cluster import connected
     except ImportError:
         raise InputError(
             "a scheduler needs the extra 'dask': pip install 'gridtoll[dask]'"
