@@ -16,10 +16,11 @@ import pyarrow as pa
 from gridtoll._core import __version__
 from gridtoll.case.hourly import Hourly, rows_of_hourly
 from gridtoll.errors import InputError, Problem, raise_if_any, require_choice
-from gridtoll.io.writers import peek, write_csv, write_parquet, write_workbook
+from gridtoll.io.writers import peek, with_zones_of, write_csv, write_parquet, write_workbook
 from gridtoll.support.provenance import current_record
 from gridtoll.support.system_errors import writing_to
 from gridtoll.tables.format_version import FORMAT_KEY, FORMAT_VERSION, MANIFEST, read_manifest
+from gridtoll.tables.noted_zones import ZONES_KEY
 
 Format = Literal["parquet", "csv", "xlsx"]
 FORMATS = ("parquet", "csv", "xlsx")
@@ -38,10 +39,14 @@ class Output:
         self.work = folder / WORK
         # Where a study keeps what it has finished.
         self.blocks = self.work / _BLOCKS
-        self.manifest: dict[str, Any] = {}
+        earlier = read_manifest(folder)
+        # Earlier files may stay in the folder, and need their time zones.
+        self.manifest: dict[str, Any] = {
+            key: str(earlier[key]) for key in [ZONES_KEY] if key in earlier
+        }
         self.written: list[str] = []
         # By file, the fingerprints that gridtoll's own copy may have.
-        self._ours: dict[str, list[str]] = read_manifest(folder).get("files", {})
+        self._ours: dict[str, list[str]] = earlier.get("files", {})
 
     def reserve(self, tables: Iterable[str], *files: str) -> None:
         """Refuses before the work is done what would be refused after."""
@@ -66,6 +71,10 @@ class Output:
             self.manifest.setdefault("text_columns", {})[name] = [
                 field.name for field in first.schema if pa.types.is_string(field.type)
             ]
+        if self.format == "csv" and (
+            zones := with_zones_of(first, self.manifest.get(ZONES_KEY, ""))
+        ):
+            self.manifest[ZONES_KEY] = zones
         del first
         with writing_to(self.folder / path.name):
             if self.format == "xlsx":
