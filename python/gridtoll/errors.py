@@ -78,12 +78,16 @@ class InputError(GridtollError, ValueError):
 
 
 class StoppedError(InputError):
-    """The disk or the cluster failed, so the same call may succeed later. `advice` says how."""
+    """The machine or the cluster failed, so the same call may succeed later. `advice` says how."""
 
     advice = ""
 
     def __str__(self) -> str:
         return super().__str__() + (f". {self.advice}" if self.advice else "")
+
+
+class OutOfMemoryError(StoppedError, MemoryError):
+    """A `MemoryError` that says what to do."""
 
 
 def _in_brief(problems: Sequence[Problem]) -> list[str]:

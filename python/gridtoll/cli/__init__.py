@@ -19,7 +19,7 @@ from gridtoll.cli.streams import Stream
 from gridtoll.cli.terminal import BAD_INPUT, complain
 from gridtoll.errors import GridtollError, GridtollWarning
 from gridtoll.support.provenance import recording
-from gridtoll.support.system_errors import reason_for
+from gridtoll.support.system_errors import reason_for, within_memory
 
 app = typer.Typer(
     help="Where a grid was congested, who should pay for it, and what rights to it are worth.",
@@ -86,13 +86,14 @@ def _run(words: list[str]) -> int | str | None:
     """The exit status."""
     with _plain_warnings(), recording(command=shlex.join(["gridtoll", *words])):
         try:
-            app(_repeat_greedy(words), prog_name="gridtoll")
+            with within_memory():
+                app(_repeat_greedy(words), prog_name="gridtoll")
         except SystemExit as stop:
             return stop.code
         except Exception as error:
             if (line := _failure(error)) is None:
                 raise
-            complain(". ".join([f"error: {line}", *getattr(error, "__notes__", ())]))
+            complain(f"error: {line}")
             return BAD_INPUT
     return 0
 
@@ -101,8 +102,6 @@ def _failure(error: Exception) -> str | None:
     """In a line, unless it is a fault of gridtoll's own."""
     if isinstance(error, GridtollError):
         return str(error)
-    if isinstance(error, MemoryError):
-        return "out of memory; study fewer hours, or keep fewer tables"
     if isinstance(error, OSError):
         return f"{error.filename}: {reason_for(error)}" if error.filename else reason_for(error)
     if isinstance(error, ImportError | RuntimeError) and _EXHAUSTED.search(str(error)):

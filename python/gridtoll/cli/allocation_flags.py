@@ -59,6 +59,8 @@ def parse_options(pairs: list[str] | None) -> dict[str, Any]:
             parsed[name.replace("-", "_")] = json.loads(
                 text.lower() if text.lower() in ("true", "false") else text
             )
+        except RecursionError:
+            raise InputError(f"the value of the option {name} is nested too deeply") from None
         except ValueError:
             parsed[name.replace("-", "_")] = text
     return parsed

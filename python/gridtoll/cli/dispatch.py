@@ -26,6 +26,10 @@ def dispatch(
     """Dispatch every hour at least cost, with nodal prices (LMPs)."""
     case = options.open_case(path, seed, zones=zones, load_mw=load)
     with options.results(out, format, path, dispatch_tables(case, model)) as output:
+        if output:
+            network = () if model == "single_node" else (case.buses, case.branches)
+            widest = max(table.num_rows for table in (case.generators, *network))
+            output.require_fit("the dispatch", len(periods_of(case)), 1 + widest)
         with progress_bar("Dispatch", len(periods_of(case))) as report:
             market = solve(
                 case,

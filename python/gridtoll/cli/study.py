@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
@@ -23,7 +23,7 @@ from gridtoll.cli.summaries import (
     summarise_recovery,
     summarise_score,
 )
-from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say
+from gridtoll.cli.terminal import FAILED_HOURS, complain, progress_bar, say
 from gridtoll.congestion.score import Score
 from gridtoll.errors import StoppedError
 from gridtoll.report.document import REPORT
@@ -81,7 +81,7 @@ def study(
     case = options.open_case(path, seed, zones=zones, load_mw=load)
     options.refuse_own_case(out, path)
     with (
-        nullcontext(out) if out else _temporary_folder() as folder,
+        _kept_folder(out) if out else _temporary_folder() as folder,
         progress_bar("Study", len(periods_of(case))) as report,
     ):
         finished = run_study(
@@ -129,17 +129,22 @@ def study(
 
 
 @contextmanager
+def _kept_folder(out: Path) -> Iterator[Path]:
+    try:
+        yield out
+    except KeyboardInterrupt as stop:
+        complain(". ".join(["Stopped", *getattr(stop, "__notes__", ())]))
+        raise
+
+
+@contextmanager
 def _temporary_folder() -> Iterator[Path]:
     """It goes with the command, so a study in it cannot be resumed."""
-    advice = "With --out, a study is written there instead, and can be resumed"
     try:
         with writing_to("the temporary folder"), TemporaryDirectory(prefix="gridtoll-") as folder:
             yield Path(folder)
     except StoppedError as error:
-        error.advice = advice
-        raise
-    except (MemoryError, KeyboardInterrupt) as error:
-        error.__notes__ = [advice]
+        error.advice = "With --out, a study is kept in that folder, and can be resumed"
         raise
 
 

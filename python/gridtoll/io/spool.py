@@ -8,11 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 import pyarrow as pa
-from zlib_ng import gzip_ng
 
 from gridtoll.case.hourly import read_values
 from gridtoll.errors import InputError, Problem, raise_if_any
@@ -23,7 +21,7 @@ from gridtoll.tables.files import File, note_read
 from gridtoll.tables.headers import HeaderTest
 from gridtoll.tables.reader import read_table, require_parquet_format
 from gridtoll.tables.sheet import Origin, Sheet, as_sheet
-from gridtoll.tables.sizes import MOST_HOURS, count_filled_lines, require_few_hours
+from gridtoll.tables.sizes import require_few_hours_in
 
 # A file larger than this, or a Parquet file with as many cells, is read in pieces of this size.
 PIECE_BYTES = 16 << 20
@@ -47,42 +45,21 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 def _pieces(path: Path, is_header: HeaderTest) -> Iterator[Sheet] | None:
-    with _open(path) as file:
-        start = file.read(_TOP_BYTES)
-        is_large = len(start) + len(file.read(PIECE_BYTES)) > PIECE_BYTES
+    require_few_hours_in(path, is_header)
+    with packing.open_unpacked(path) as file:
+        start = file.read(PIECE_BYTES + 1)
     if start.startswith(b"PAR1"):
-        return None if _is_gzip(path) else _parquet_pieces(path)
-    if not is_large or packing.is_packed(start) or b"\0" in start or b"\n" not in start:
-        return None
-    _require_few_lines(path, start, is_header)
-    return _text_pieces(path, is_header)
-
-
-def _is_gzip(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(packing.GZIP_MARK)) == packing.GZIP_MARK
-
-
-def _open(path: Path) -> IO[bytes]:
-    file: IO[bytes] = gzip_ng.open(path, "rb") if _is_gzip(path) else path.open("rb")
-    return file
-
-
-def _require_few_lines(path: Path, start: bytes, is_header: HeaderTest) -> None:
-    """Lines are counted a hundred times as fast as they are read."""
-    with _open(path) as file:
-        lines = count_filled_lines(iter(lambda: file.read(_TOP_BYTES), b""), 2 * MOST_HOURS)
-    if lines > MOST_HOURS:
-        top = start[: start.rindex(b"\n") + 1]
-        rows = len(read_table(File(str(path), top), is_header))
-        require_few_hours(lines - count_filled_lines([top], MOST_HOURS) + rows, str(path))
+        return None if packing.is_gzipped(path) else _parquet_pieces(path)
+    is_large = len(start) > PIECE_BYTES
+    return (
+        _text_pieces(path, is_header) if is_large and packing.is_lines(start[:_TOP_BYTES]) else None
+    )
 
 
 def _parquet_pieces(path: Path) -> Iterator[Sheet] | None:
     import pyarrow.parquet as pq
 
     file = pq.ParquetFile(path, buffer_size=4096, pre_buffer=False)
-    require_few_hours(file.metadata.num_rows, str(path))
     if file.metadata.num_rows * file.metadata.num_columns * 8 <= PIECE_BYTES:
         return None
     require_parquet_format(File(str(path), b""), file.schema_arrow)
@@ -100,7 +77,7 @@ def _text_pieces(path: Path, is_header: HeaderTest) -> Iterator[Sheet]:
     """Each piece is read with the file's own header on top."""
     top: list[bytes] = []
     skipped = 0
-    with _open(path) as text:
+    with packing.open_unpacked(path) as text:
         while lines := text.readlines(PIECE_BYTES):
             sheet = read_table(File(str(path), b"".join(top + lines)), is_header)
             rows = np.asarray(sheet.origin.rows)

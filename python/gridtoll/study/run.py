@@ -36,7 +36,7 @@ from gridtoll.study.plan import MATRICES, USUAL_MATRICES, Options, blocks_of, fi
 from gridtoll.study.stored import Study, open_study
 from gridtoll.study.warning_log import WarningLog, of_all_blocks
 from gridtoll.support.arrays import OnProgress
-from gridtoll.support.system_errors import writing_to
+from gridtoll.support.system_errors import within_memory, writing_to
 from gridtoll.support.workers import Scheduler
 
 
@@ -217,8 +217,9 @@ def _scenario(case: Case, name: str, changes: dict[str, Any]) -> Case:
 def _resumable(checkpoints: list[Checkpoints], out: Path) -> Iterator[None]:
     """Has a failure of the machine or the cluster say what was kept."""
     try:
-        yield
-    except (StoppedError, MemoryError, KeyboardInterrupt) as error:
+        with within_memory():
+            yield
+    except (StoppedError, KeyboardInterrupt) as error:
         with suppress(OSError):
             advice = (
                 f"The finished blocks are kept in {out}: run the same study again to resume"

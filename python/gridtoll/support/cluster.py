@@ -28,6 +28,8 @@ _CONNECT_SECONDS = 10
 # A worker that is being restarted is back well within this.
 _NO_WORKERS_SECONDS = 15
 _NO_WORKERS_SETTING = "distributed.scheduler.no-workers-timeout"
+# What a scheduler that has this setting raises, in the versions that do.
+_NO_WORKER = getattr(distributed.scheduler, "NoWorkerError", ())
 _ANSWER_SECONDS = 30
 _LOOK_SECONDS, _POLL_SECONDS = 0.5, 0.005
 _INTERPRETER = uuid.uuid4()
@@ -147,6 +149,8 @@ class Cluster:
                 "a task killed every Dask worker that ran it, perhaps for want of memory; give "
                 "the workers more, or fewer threads"
             ) from None
+        except _NO_WORKER:
+            raise self._no_worker() from None
         except MemoryError:
             raise _stopped(
                 "a Dask worker ran out of memory; give it more, or fewer threads"
@@ -178,10 +182,13 @@ class Cluster:
             self._had_workers = now
         self._threads, self._looked = sum(threads.values()), now
         if now - self._had_workers > self._patience:
-            raise _stopped(
-                f"{self._name} has had no worker for {self._patience:g} s; start one, or raise "
-                f"Dask's {_NO_WORKERS_SETTING} to wait longer"
-            )
+            raise self._no_worker()
+
+    def _no_worker(self) -> StoppedError:
+        return _stopped(
+            f"{self._name} has had no worker for {self._patience:g} s; start one, or raise "
+            f"Dask's {_NO_WORKERS_SETTING} to wait longer"
+        )
 
 
 def _stopped(message: str) -> StoppedError:

@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from gridtoll.errors import Problem, StoppedError
+from gridtoll.errors import OutOfMemoryError, Problem, StoppedError
 
 _MEANINGS = {
     errno.ENOSPC: "the disk is full",
@@ -22,6 +22,8 @@ _MEANINGS = {
 
 def reason_for(error: Exception) -> str:
     """Without the error's number and the name of a library's own file."""
+    if isinstance(error, MemoryError):
+        return _MEANINGS[errno.ENOMEM]
     number = getattr(error, "errno", None)
     if number not in errno.errorcode:
         return " ".join(str(error).split())
@@ -39,3 +41,16 @@ def writing_to(place: str | os.PathLike[str]) -> Iterator[None]:
     except OSError as error:
         problem = Problem(f"cannot be written: {reason_for(error)}", str(place))
         raise StoppedError(problem) from None
+
+
+@contextmanager
+def within_memory() -> Iterator[None]:
+    """Gives a `MemoryError` advice, and the size of the array if NumPy has told it."""
+    try:
+        yield
+    except OutOfMemoryError:
+        raise
+    except MemoryError as error:
+        shape = " by ".join(f"{size:,}" for size in getattr(error, "shape", ()))
+        what = f"out of memory for {shape} values" if shape else "out of memory"
+        raise OutOfMemoryError(f"{what}; study fewer hours, or keep fewer tables") from None

@@ -92,7 +92,7 @@ class File:
             return self
         chunks = packing.within(room, packing.gunzip(packing.chunks_of(self.data)))
         try:
-            return File(self.name, b"".join(chunks))
+            return File(self.name, packing.joined(chunks))
         except EOFError:
             raise self.error("is a gzip file that was cut short") from None
         except packing.DAMAGE as error:
@@ -185,7 +185,9 @@ def _contents(path: Path) -> bytes:
         return path.read_bytes()
     # A pipe states no size.
     with path.open("rb") as file:
-        return b"".join(packing.within(MAX_UNPACKED_BYTES, iter(lambda: file.read(1 << 20), b"")))
+        return packing.joined(
+            packing.within(MAX_UNPACKED_BYTES, iter(lambda: file.read(1 << 20), b""))
+        )
 
 
 def _member_contents(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:

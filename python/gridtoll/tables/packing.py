@@ -1,4 +1,4 @@
-"""How much a gzip or a zip unpacks to, found without holding it."""
+"""Gzips and zips, unpacked and measured a chunk at a time."""
 
 from __future__ import annotations
 
@@ -10,8 +10,10 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
+from pathlib import Path
+from typing import IO
 
-from zlib_ng import zlib_ng
+from zlib_ng import gzip_ng, zlib_ng
 
 GZIP_MARK = b"\x1f\x8b"
 ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
@@ -50,6 +52,22 @@ def holds_workbook(archive: zipfile.ZipFile) -> bool:
     return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
 
 
+def open_unpacked(path: Path) -> IO[bytes]:
+    """A file's bytes, or if it is gzipped those that it unpacks to."""
+    file: IO[bytes] = gzip_ng.open(path, "rb") if is_gzipped(path) else path.open("rb")
+    return file
+
+
+def is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(GZIP_MARK)) == GZIP_MARK
+
+
+def is_lines(start: bytes) -> bool:
+    """Whether a file that starts so can be cut at each byte that ends a line."""
+    return b"\n" in start and b"\0" not in start and not is_packed(start)
+
+
 def chunks_of(data: bytes) -> Iterator[bytes]:
     return (data[at : at + _CHUNK_BYTES] for at in range(0, len(data), _CHUNK_BYTES))
 
@@ -83,6 +101,13 @@ def within(room: int, chunks: Iterable[bytes]) -> Iterator[bytes]:
         yield chunk
 
 
+def joined(chunks: Iterable[bytes]) -> bytes:
+    """In half the memory that `bytes.join` takes."""
+    whole = io.BytesIO()
+    whole.writelines(chunks)
+    return whole.getvalue()
+
+
 def require_room(data: bytes, room: int) -> None:
     """Counts the innermost files, through every layer. Damage is left for their reader to tell."""
     _Count(room).add(chunks_of(data), 0, data)
@@ -101,7 +126,7 @@ class _Count:
             if start.startswith(GZIP_MARK):
                 self.add(gunzip(chunks), layers + 1)
             elif start.startswith(ZIP_MARKS):
-                self._add_zip(whole or b"".join(chunks), layers + 1)
+                self._add_zip(whole or joined(chunks), layers + 1)
             else:
                 for chunk in chunks:
                     self._room -= len(chunk)
