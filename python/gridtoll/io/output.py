@@ -102,7 +102,8 @@ class Output:
         new = {name: [_fingerprint(self.work / name)] for name in self.written}
         kept = {name: marks for name, marks in self._ours.items() if (self.folder / name).exists()}
         if self.manifest.get("kind") != "case" and current_record().warnings:
-            self.manifest.setdefault("warnings", list(current_record().warnings))
+            heard = [*current_record().warnings, *self.manifest.get("warnings", ())]
+            self.manifest["warnings"] = list(dict.fromkeys(heard))
         # A run that dies between two renames leaves a manifest that owns both sets, and says so.
         both = kept | {name: kept.get(name, []) + marks for name, marks in new.items()}
         # Both are made before anything moves, so that a full disk leaves the earlier results whole.
