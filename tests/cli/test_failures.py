@@ -5,6 +5,7 @@ import os
 import resource
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
@@ -130,25 +131,22 @@ def test_a_fault_of_our_own_is_not_hidden(run, monkeypatch):
         run("dispatch", "case")
 
 
-def dispatch_printing_to(stdout, stderr):
-    words = [sys.executable, "-m", "gridtoll", "dispatch", "case", "--out", "out"]
-    done = subprocess.run(words, stdout=stdout, stderr=stderr, text=True)
-    assert gt.open_study("out").hourly("lmp")["C"] == pytest.approx([50])
-    return done.returncode, done.stderr
-
-
 def test_a_reader_that_has_left_does_not_stop_the_writing():
     reading, writing = os.pipe()
     os.close(reading)
+    words = [sys.executable, "-m", "gridtoll", "dispatch", "case", "--out", "out"]
     with os.fdopen(writing, "w") as pipe:
-        assert dispatch_printing_to(pipe, subprocess.PIPE) == (0, "")
+        done = subprocess.run(words, stdout=pipe, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert gt.open_study("out").hourly("lmp")["C"] == pytest.approx([50])
 
 
-def test_a_summary_that_is_lost_is_told_and_the_tables_are_written():
-    with Path("/dev/full").open("w") as full:
-        status, said = dispatch_printing_to(full, subprocess.PIPE)
+def test_a_summary_that_is_lost_is_told_and_the_tables_are_written(run):
+    with Path("/dev/full").open("w") as full, redirect_stdout(full):
+        status, said = run("dispatch", "case", "--out", "out")
     assert (status, said.count("\n")) == (2, 1)
     assert said.startswith("error: standard output: cannot be written: the disk is full")
+    assert gt.open_study("out").hourly("lmp")["C"] == pytest.approx([50])
 
 
 def test_no_streams_at_all(run, monkeypatch):

@@ -17,9 +17,9 @@ from gridtoll import _core
 from gridtoll.errors import warn
 from gridtoll.study import passes
 
-# Dask leaves sockets for the collector.
+# Dask leaves sockets for the collector, and another cluster may have its usual port.
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+    "ignore:Port 8787", "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
 RESUME = "The finished blocks are kept in .*: run the same study again to resume"
 
