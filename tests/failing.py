@@ -47,10 +47,10 @@ def files_of_at_most(size):
 
 _CAPPED = """
 import os, resource, sys
-sys.modules['pandas'] = None  # which Arrow would take seconds to load
 import numpy as np, pyarrow as pa, pyarrow.parquet, gridtoll as gt
 pa.set_memory_pool(pa.system_memory_pool())
 gt.set_threads(1)
+pa.array([])  # loads pandas once for all
 for call in sys.argv[2:]:
     if os.fork():
         os.wait()

@@ -24,7 +24,7 @@ def reason_for(error: Exception) -> str:
     """Without the error's number and the name of a library's own file."""
     if isinstance(error, MemoryError):
         return _MEANINGS[errno.ENOMEM]
-    number = getattr(error, "errno", None)
+    number = getattr(error, "errno", None) or 0
     if number not in errno.errorcode:
         return " ".join(str(error).split())
     words = os.strerror(number)

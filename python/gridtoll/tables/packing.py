@@ -54,7 +54,9 @@ def holds_workbook(archive: zipfile.ZipFile) -> bool:
 
 def open_unpacked(path: Path) -> IO[bytes]:
     """A file's bytes, or if it is gzipped those that it unpacks to."""
-    file: IO[bytes] = gzip_ng.open(path, "rb") if is_gzipped(path) else path.open("rb")
+    if not is_gzipped(path):
+        return path.open("rb")
+    file: IO[bytes] = gzip_ng.open(path, "rb")  # type: ignore[no-untyped-call]
     return file
 
 
