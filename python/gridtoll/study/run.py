@@ -220,6 +220,8 @@ def _resumable(checkpoints: list[Checkpoints], out: Path) -> Iterator[None]:
         with within_memory():
             yield
     except (StoppedError, KeyboardInterrupt) as error:
+        if not checkpoints:
+            raise
         with suppress(OSError):
             advice = (
                 f"The finished blocks are kept in {out}: run the same study again to resume"

@@ -25,11 +25,14 @@ class WarningLog:
     @contextmanager
     def of(self, study: int) -> Iterator[dict[str, None]]:
         """Gives the study's warnings so far, to which those raised meanwhile are added."""
-        with holding_warnings() as held:
-            held.update(self._by_study.get(study, self._earlier))
-            yield held
-        self._by_study[study] = held
-        self._tell(held)
+        try:
+            with holding_warnings() as held:
+                held.update(self._by_study.get(study, self._earlier))
+                self._by_study[study] = held
+                yield held
+        finally:
+            # They may explain an error.
+            self._tell(held)
 
     def tell_early(self, messages: Iterable[str]) -> None:
         """Of a block that has just finished, those that need not wait for the others."""
