@@ -16,6 +16,7 @@ from gridtoll.case.hourly import Hourly
 from gridtoll.errors import InputError, gathering_warnings, some_of, warn
 from gridtoll.support.docstrings import docstring_of, wrapped
 from gridtoll.support.printing import as_text, cell_of
+from gridtoll.support.system_errors import within_memory
 
 _ROWS_SHOWN = 6
 _SHARED = ("tables", "case", "settings", "warnings")
@@ -132,7 +133,7 @@ def records_inputs(function: Callable[Arguments, Returned]) -> Callable[Argument
             # An iterator of ids would be spent by the time that the next step reads it.
             if isinstance(value, Iterator) and not hasattr(value, "__arrow_c_stream__"):
                 kwargs[name] = tuple(value)
-        with gathering_warnings() as heard:
+        with gathering_warnings() as heard, within_memory():
             result = function(*args, **kwargs)
         call = signature.bind(*args, **kwargs)
         call.apply_defaults()

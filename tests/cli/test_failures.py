@@ -81,6 +81,14 @@ def test_a_disk_that_fills_as_the_tables_are_moved_in(run, monkeypatch):
     assert contents_of(Path("out")) == before
 
 
+@pytest.mark.parametrize("out", ["copy", "copy.xlsx"])
+def test_a_case_that_does_not_fit(run, out):
+    before = contents_of(Path())
+    with files_of_at_most(20):
+        (line,) = errors_in(run("check", "case", "--out", out)[1])
+    assert ("the disk is full" in line, contents_of(Path())) == (True, before)
+
+
 def test_a_report_that_does_not_fit(run):
     with files_of_at_most(100_000):
         status, printed = run("auction", "case", *COMMANDS["auction"], "--out", "out")

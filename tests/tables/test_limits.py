@@ -126,6 +126,26 @@ def test_ten_million_hours_and_one(tmp_path):
     ]
 
 
+@linux_only
+def test_sizes_past_the_limits_by_other_ways_in(tmp_path):
+    pq.write_table(pa.table({"C": np.ones(10_000_001, np.int8)}), tmp_path / "load.parquet")
+    cells = pa.table(dict.fromkeys(("time", "node", "price"), np.ones(20_000_000, np.int8)))
+    pq.write_table(cells, tmp_path / "prices.parquet")
+    calls = (
+        "gt.Case({'bus': ['C']}, load_mw='load.parquet')",
+        "gt.Case({'bus': ['C']}, load_mw={'C': np.ones(10_000_001, np.int8)})",
+        "gt.Hourly(np.broadcast_to(1.0, (10_000_001, 1)), ['C'])",
+        "gt.read_prices('prices.parquet')",
+    )
+    assert refusals(tmp_path, 150, *calls) == [
+        *(
+            f"{source}: has more than 10,000,000 hours; split the study"
+            for source in ("load.parquet", "load_mw", "an hourly table")
+        ),
+        "prices.parquet would take 0.48 GB (20,000,000 by 3); split it",
+    ]
+
+
 def test_titles_and_empty_rows_are_not_hours(triangle_folder, monkeypatch):
     monkeypatch.setattr("gridtoll.tables.sizes.MOST_HOURS", 100)
     rows = "".join(f"{hour},50\r\n" for hour in range(100))
@@ -151,7 +171,7 @@ def test_a_million_buses_and_one(tmp_path):
 @pytest.mark.parametrize("past", ["_SHEET_ROWS", "_SHEET_COLUMNS"])
 def test_a_sheet_too_large_is_refused_before_the_work(run, tmp_path, monkeypatch, command, past):
     gt.write_case(triangle(load_mw=gt.Hourly(np.ones((3, 1)), ["C"])), tmp_path / "case")
-    monkeypatch.setattr(f"gridtoll.io.output.{past}", 3)
+    monkeypatch.setattr(f"gridtoll.io.writers.{past}", 3)
     monkeypatch.setattr("gridtoll.cli.dispatch.solve", None)
     monkeypatch.setattr("gridtoll.study.passes.run_block", None)
     status, printed = run(command, tmp_path / "case", "--format", "xlsx", "--out", tmp_path / "out")

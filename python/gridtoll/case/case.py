@@ -34,7 +34,7 @@ from gridtoll.tables.rows import Rows
 from gridtoll.tables.sheet import Origin, Sheet
 from gridtoll.tables.typed import read_typed
 
-_MOST_BUSES, _MOST_HOURS = 1_000_000, 10_000_000
+_MOST_BUSES = 1_000_000
 Array = TypeVar("Array", bound=NDArray[Any])
 
 
@@ -191,10 +191,6 @@ class Case:
             except InputError as error:
                 problems += error.problems
                 continue
-            if len(hourly) > _MOST_HOURS:
-                raise InputError(
-                    origin.problem(f"has more than {_MOST_HOURS:,} hours; split the study")
-                )
             if schema.name == "load_mw" and "zones" in self._rows and self.zones.num_rows:
                 before = len(problems)
                 check_hourly(hourly, schema, origin, None, problems)

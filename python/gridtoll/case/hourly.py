@@ -30,7 +30,9 @@ from gridtoll.tables.clock import (
 from gridtoll.tables.names import as_id, fold
 from gridtoll.tables.numerals import read_numbers
 from gridtoll.tables.reader import read_sheet
+from gridtoll.tables.schema import count_time_headers
 from gridtoll.tables.sheet import Origin, Sheet, as_sheet
+from gridtoll.tables.sizes import require_few_hours, require_few_hours_in
 from gridtoll.tables.time_headers import stated_zone, time_columns
 
 if TYPE_CHECKING:
@@ -94,6 +96,7 @@ class Hourly:
         if len(set(self._ids)) < len(self._ids):
             repeated = (key for key, count in Counter(self._ids).items() if count > 1)
             raise InputError(f"hourly ids are repeated: {some_of(repeated)}")
+        require_few_hours(len(matrix), "an hourly table")
         self._values = matrix.view()
         self._values.flags.writeable = False
         self._periods = Periods.of(_as_clock(time, len(matrix), timezone))
@@ -213,7 +216,10 @@ def as_hourly(table: TableLike, name: str) -> tuple[Hourly, Origin]:
     """Takes an `Hourly`, or a wide table of any kind."""
     if isinstance(table, Hourly):
         return table, Origin(name)
+    if isinstance(table, str | os.PathLike):
+        require_few_hours_in(Path(table).expanduser(), count_time_headers)
     sheet, problems = read_sheet(table, name), list[Problem]()
+    require_few_hours(len(sheet), sheet.origin.source)
     times, ids, matrix = (sheet, *sheet.values) if sheet.values else read_values(sheet, problems)
     if len(matrix) == 0:
         raise InputError(sheet.origin.problem("has no hours"))

@@ -16,7 +16,8 @@ from gridtoll.case.schemas import HOURLY_TABLES, TABLES, ZONES
 from gridtoll.errors import InputError, Problem, raise_if_any, require_choice
 from gridtoll.io.cases import case_table_named
 from gridtoll.io.output import in_parts, writing
-from gridtoll.io.writers import write_workbook
+from gridtoll.io.writers import require_sheet_fit, write_workbook
+from gridtoll.support.system_errors import writing_to
 
 
 def write_case(
@@ -76,11 +77,11 @@ def _tables(case: Case) -> dict[str, pa.Table | Hourly]:
 def _write_workbook(path: Path, tables: dict[str, pa.Table | Hourly]) -> None:
     if os.path.lexists(path):
         raise InputError(Problem("already exists; delete it, or choose another name", str(path)))
-    try:
+    for name, table in tables.items():
+        require_sheet_fit(name, len(table), table.shape[1] + isinstance(table, Hourly))
+    with writing_to(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".gridtoll-", dir=path.parent) as work:
             draft = Path(work) / path.name
             write_workbook(draft, {name: in_parts(table) for name, table in tables.items()})
             draft.replace(path)
-    except OSError as error:
-        raise InputError(Problem(f"cannot be written: {error.strerror}", str(path))) from None

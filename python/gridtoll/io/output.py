@@ -16,7 +16,14 @@ import pyarrow as pa
 from gridtoll._core import __version__
 from gridtoll.case.hourly import Hourly, rows_of_hourly
 from gridtoll.errors import InputError, Problem, raise_if_any, require_choice
-from gridtoll.io.writers import peek, with_zones_of, write_csv, write_parquet, write_workbook
+from gridtoll.io.writers import (
+    peek,
+    require_sheet_fit,
+    with_zones_of,
+    write_csv,
+    write_parquet,
+    write_workbook,
+)
 from gridtoll.support.provenance import current_record
 from gridtoll.support.system_errors import writing_to
 from gridtoll.tables.format_version import FORMAT_KEY, FORMAT_VERSION, MANIFEST, read_manifest
@@ -26,7 +33,6 @@ Format = Literal["parquet", "csv", "xlsx"]
 FORMATS = ("parquet", "csv", "xlsx")
 WORK = ".gridtoll-work"
 _LOCK, _BLOCKS = "lock", "blocks"
-_SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 _CELLS_PER_PART = 8 << 20
 _SAMPLED_BYTES = 1 << 20
 
@@ -165,15 +171,6 @@ def _clear(work: Path, but: tuple[str, ...]) -> None:
     with suppress(OSError):
         for entry in [entry for entry in work.iterdir() if entry.name not in but]:
             shutil.rmtree(entry, ignore_errors=True) if entry.is_dir() else entry.unlink()
-
-
-def require_sheet_fit(name: str, rows: int, columns: int) -> None:
-    """`rows` leaves out the header."""
-    if rows >= _SHEET_ROWS or columns > _SHEET_COLUMNS:
-        raise InputError(
-            f"{name} does not fit a sheet of {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} "
-            "columns; write it as Parquet or CSV"
-        )
 
 
 def in_parts(table: pa.Table | Hourly | Iterable[pa.Table]) -> Iterable[pa.Table]:

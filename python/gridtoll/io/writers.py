@@ -136,17 +136,22 @@ def _fill_sheet(sheet: Any, name: str, parts: Iterable[pa.Table]) -> None:
     sheet.write_row(0, 0, first.column_names)
     row = 1
     for part in rest:
-        if row + part.num_rows > _SHEET_ROWS or part.num_columns > _SHEET_COLUMNS:
-            raise InputError(
-                f"{name} does not fit a sheet of {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} "
-                "columns; write it as Parquet or CSV"
-            )
+        require_sheet_fit(name, row - 1 + part.num_rows, part.num_columns)
         for batch in part.to_batches(max(1, 100_000 // max(part.num_columns, 1))):
             for cells in zip(
                 *(_sheet_column(column).to_pylist() for column in batch.columns), strict=True
             ):
                 sheet.write_row(row, 0, cells)
                 row += 1
+
+
+def require_sheet_fit(name: str, rows: int, columns: int) -> None:
+    """`rows` leaves out the header."""
+    if rows >= _SHEET_ROWS or columns > _SHEET_COLUMNS:
+        raise InputError(
+            f"{name} does not fit a sheet of {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} "
+            "columns; write it as Parquet or CSV"
+        )
 
 
 def with_zones_of(table: pa.Table, zones: str) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.support.arrays import Column, TableLike
+from gridtoll.support.arrays import Column, TableLike, allocate
 from gridtoll.tables.delimited import read_delimited, refuse_unnamed_cells
 from gridtoll.tables.files import File
 from gridtoll.tables.format_version import FORMAT_KEY, require_known_format
@@ -56,7 +56,12 @@ def _read_parquet(file: File) -> Sheet:
     import pyarrow.parquet as pq
 
     try:
-        table = pq.ParquetFile(pa.BufferReader(file.data)).read()
+        parquet = pq.ParquetFile(pa.BufferReader(file.data))
+        # A small file can hold more cells than memory does.
+        allocate(parquet.metadata.num_rows, parquet.metadata.num_columns, file.name, "split it")
+        table = parquet.read()
+    except MemoryError:
+        raise file.error("cannot be read: out of memory; split it") from None
     except (pa.ArrowException, OSError) as error:
         raise file.error(f"is a damaged Parquet file: {error}") from None
     require_parquet_format(file, table.schema)
