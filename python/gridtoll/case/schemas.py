@@ -226,6 +226,25 @@ ON_OFF_HOURS = Schema(
     unique=False,
     about="A row per span of each day in which a generator may run. One with no row always may.",
 )
+BUS_LOADS = Schema(
+    "loads",
+    "bus",
+    (
+        text_column("bus", BUS_HEADERS, required=True, about="The bus that it draws from."),
+        Field(
+            "load_mw",
+            aliases="load demand demanda carga pd p_mw mw",
+            units="mw",
+            required=True,
+            about="Active load, in MW.",
+        ),
+        Field("load_mvar", aliases="qd q_mvar mvar", units="mvar", about="Reactive load, in MVAr."),
+        IN_SERVICE,
+    ),
+    unique=False,
+    about="A row per load, in a file beside `buses` that have none. A bus has the sum of its rows.",
+    irrelevant="id load_id",
+)
 TABLES = (
     *(BUSES, BRANCHES, INTERFACES, LINKS, GENERATORS, OFFERS, RATIONING, OUTAGES, ON_OFF_HOURS),
     *(TIME_OF_USE, HOLIDAYS),
@@ -245,6 +264,7 @@ class HourlySchema:
     column: str | None = None
     _: KW_ONLY
     about: str
+    may_be_infinite: bool = False
 
     def count_known(self, cells: list[str]) -> int:
         return count_time_headers(cells)
@@ -265,6 +285,7 @@ RATING_MW = HourlySchema(
     about="MW by branch, interface or link. It replaces a branch's normal ratings; of an "
     "interface or a link it replaces the wider stated bound and caps the other. An "
     "id that an earlier of these tables has too is written in full, as `link 7`.",
+    may_be_infinite=True,
 )
 HOURLY_TABLES = (
     HourlySchema(

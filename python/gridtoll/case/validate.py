@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -15,10 +16,23 @@ from gridtoll.case.time_of_use import check_holidays, check_time_of_use
 from gridtoll.case.transfers import check_interfaces, check_links
 from gridtoll.errors import Problem, some_of, warn
 from gridtoll.support.arrays import Flags, numbers, texts
+from gridtoll.support.omissions import Cost
+from gridtoll.tables.accounting import tell
+from gridtoll.tables.asides import is_total
 from gridtoll.tables.clock import Clock
 from gridtoll.tables.names import fold, positions
 from gridtoll.tables.rows import Rows
 from gridtoll.tables.sheet import Origin
+
+# A table, its column, and the table whose ids that holds.
+_REFERENCES = (
+    *((table, end, "buses") for table in ("branches", "links") for end in ("from_bus", "to_bus")),
+    ("generators", "bus", "buses"),
+    ("offers", "generator", "generators"),
+    ("on_off_hours", "generator", "generators"),
+    ("outages", "branch", "branches"),
+    ("interfaces", "branch", "branches"),
+)
 
 
 def standard_bus_types(buses: Rows, problems: list[Problem]) -> Rows:
@@ -38,8 +52,11 @@ def standard_bus_types(buses: Rows, problems: list[Problem]) -> Rows:
     return Rows(table, buses.schema, buses.origin)
 
 
-def check_tables(tables: Mapping[str, Rows]) -> list[Problem]:
-    """Checks whichever tables could be read."""
+def check_tables(tables: dict[str, Rows]) -> list[Problem]:
+    """Checks whichever tables could be read, once bus 1.0 has been respelled there as bus 1."""
+    for table, column, target in _REFERENCES:
+        if table in tables and target in tables:
+            tables[table] = tables[table].respelled(column, tables[target])
     buses, branches, generators, offers, rationing = (
         tables.get(name) for name in ("buses", "branches", "generators", "offers", "rationing")
     )
@@ -117,6 +134,8 @@ def check_hourly(
     problems: list[Problem],
 ) -> Hourly:
     """Returns the table with each id spelled as its owner spells it."""
+    if tables is not None and all(owner.name in tables for owner in schema.of):
+        hourly = with_plain_ids(hourly, column_ids(schema, tables), origin, schema.name)
     values, ids, clock = np.asarray(hourly), hourly.ids, periods_in(hourly)
     if len(hourly) == 0:
         problems.append(origin.problem("there are no hours"))
@@ -125,7 +144,9 @@ def check_hourly(
         for row in clock.repeats().tolist()
     ]
     for first, piece in in_pieces(hourly):
-        bad = ~(np.isfinite(piece) & (piece >= schema.least) & (piece <= schema.most))
+        bad = ~((piece >= schema.least) & (piece <= schema.most))
+        if not schema.may_be_infinite:
+            bad |= np.isinf(piece)
         for row, at in (
             np.argwhere(bad)[: max(1000 - len(problems), 1)].tolist() if bad.any() else []
         ):
@@ -158,6 +179,32 @@ def check_hourly(
         if -1 in taken or len(taken) < len(ids)
         else Hourly(values, [known[at] for at in found], clock)
     )
+
+
+def with_plain_ids(hourly: Hourly, known: list[str], origin: Origin, table: str) -> Hourly:
+    """Of the columns that no id names, `Total` is left out, and `Bus 7 (MW)` is read as `7`."""
+    ids, totals = hourly.ids, []
+    strangers = np.flatnonzero(positions(ids, known) < 0).tolist() if len(known) > 0 else []
+    if not strangers:
+        return hourly
+    units = r"\s*[(\[]MW[)\]]|[\s_]MW" if table.endswith("_mw") else r"\s*[(\[].*/MWh[)\]]"
+    bare = [re.sub(f"(?i)({units})$", "", ids[at]) for at in strangers]
+    short = [re.sub(r"(?i)^(bus|node|nodo|barra)[\s_]*", "", name) for name in bare]
+    found = positions(bare, known)
+    if table in ("load_mw", "power_factor"):
+        found = np.where(found < 0, positions(short, known), found)
+    for at, row in zip(strangers, found.tolist(), strict=True):
+        if row >= 0 and known[row] not in ids:
+            ids[at] = known[row]
+        elif is_total(ids[at]) and len(ids) > 1:
+            totals.append(at)
+    values = np.asarray(hourly)
+    if totals:
+        named = some_of(repr(ids[at]) for at in totals)
+        tell(origin.source, f"skipped as totals: column {named}", Cost.UNKNOWN)
+        values = np.delete(values, totals, axis=1)
+    kept = [key for at, key in enumerate(ids) if at not in totals]
+    return Hourly(values, kept, periods_in(hourly))
 
 
 def column_ids(

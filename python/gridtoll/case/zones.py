@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from gridtoll.case.hourly import Hourly, periods_in
 from gridtoll.case.schemas import CATALOGUE_COLUMNS, ZONES
+from gridtoll.case.validate import with_plain_ids
 from gridtoll.errors import Problem, some_of, warn
 from gridtoll.support.arrays import Floats, Integers, numbers, texts
 from gridtoll.tables.names import fold, loose, positions
@@ -137,6 +138,7 @@ def spread_load(
 ) -> Hourly | None:
     """Load by bus, from load by zone or by bus. `None` if that cannot be told."""
     ids = texts(buses.table, "bus")
+    load = with_plain_ids(load, [*zones.ids, *ids], origin, "load_mw")
     zone, bus = positions(load.ids, zones.ids), positions(load.ids, ids)
     if (zone < 0).sum() > (bus < 0).sum() or (zone < 0).all():
         return load

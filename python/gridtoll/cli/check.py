@@ -14,11 +14,12 @@ from gridtoll.cli import options
 from gridtoll.cli.terminal import BAD_INPUT, complain, say
 from gridtoll.errors import InputError
 from gridtoll.io.case_writer import write_case
-from gridtoll.io.cases import Reading, load_case
+from gridtoll.io.cases import Reading
 from gridtoll.io.prices import read_prices
 from gridtoll.market.problem import Problem
 from gridtoll.network.dc import DcNetwork
 from gridtoll.network.links import Links
+from gridtoll.support.provenance import current_record
 from gridtoll.tables.reader import read_sheet
 from gridtoll.tables.sheet import Sheet
 
@@ -38,10 +39,10 @@ def check(
 ) -> None:
     """Say how each file of a case was read, and list every bad row."""
     reading = Reading(
-        given={"zones": read_sheet(zones, "zones", ZONES.count_known)} if zones else {}
+        given={"zones": read_sheet(zones, "zones", ZONES.count_known)} if zones else {},
     )
     try:
-        case = load_case(path, reading)
+        case = options.load(path, reading)
     except InputError as error:
         _describe_reading(reading)
         for problem in error.problems:
@@ -68,8 +69,8 @@ def _describe_reading(reading: Reading) -> None:
             f"{sheet.origin.source}: "
             + "; ".join([f"{name}, {len(sheet):,} rows", *dict.fromkeys(sheet.notes)])
         )
-    for name in reading.unused:
-        say(f"{name}: not used, as no table of a case has this name")
+    for name, what in reading.others.items():
+        say(f"{name}: {what}")
 
 
 def _describe_uses(case: Case) -> None:
@@ -87,6 +88,7 @@ def _describe_uses(case: Case) -> None:
         )
         step = "dispatch"
         Problem.of(network)
-        say("No problems found. It is ready for dispatch.")
+        verdict = "Mind the warnings" if current_record().warnings else "No problems found"
+        say(f"{verdict}. It is ready for dispatch.")
     except InputError as error:
         say(f"The tables are valid, but not ready for {step}: {error}")

@@ -9,12 +9,13 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from gridtoll.case.absences import absences
 from gridtoll.case.case import Case, describe_size
 from gridtoll.case.synthetic import synthetic_year
 from gridtoll.cli.terminal import say
 from gridtoll.congestion.recover import Method
-from gridtoll.errors import InputError, Problem
-from gridtoll.io.cases import read_case
+from gridtoll.errors import InputError, Problem, warn
+from gridtoll.io.cases import Reading, load_case
 from gridtoll.io.output import Format, Output, writing
 from gridtoll.market.dispatch import Model
 from gridtoll.network.dc import Susceptance
@@ -122,10 +123,23 @@ def outage_list(text: str | None) -> Contingencies:
     )
 
 
+def _read(path: str, tables: dict[str, Path | None]) -> Case:
+    given = {name: table for name, table in tables.items() if table is not None}
+    return load(path, Reading(given=given))
+
+
+def load(path: str, reading: Reading) -> Case:
+    """`load_case`, which also says what another program's file lacks."""
+    case = load_case(path, reading)
+    for absence in () if reading.is_of_tables else absences(case):
+        warn(f"{path}: {absence}")
+    return case
+
+
 def open_case(path: str, seed: int | None = None, **tables: Path | None) -> Case:
     if seed is not None and tables.get("load_mw"):
         raise InputError("--load and --synthetic-year both set the load; give one")
-    case = read_case(path, **{name: table for name, table in tables.items() if table is not None})
+    case = _read(path, tables)
     case = case if seed is None else synthetic_year(case, seed)
     say(f"{case.name}: {describe_size(case)}")
     return case
@@ -133,7 +147,7 @@ def open_case(path: str, seed: int | None = None, **tables: Path | None) -> Case
 
 def open_network(path: str, **tables: Path | None) -> Case:
     """For a command that does not use the case's hours."""
-    case = read_case(path, **{name: table for name, table in tables.items() if table is not None})
+    case = _read(path, tables)
     case.name = case.name.partition(" (synthetic")[0]
     say(f"{case.name}: {describe_size(case, hours=False)}")
     return case

@@ -3,60 +3,65 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
+import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any
 
+from gridtoll.case.absences import absences
 from gridtoll.case.case import Case
 from gridtoll.case.examples import EXAMPLE_SEEDS, EXAMPLES
-from gridtoll.case.network_schemas import BRANCHES
-from gridtoll.case.schemas import HOURLY_TABLES, PERIOD_HOURS, TABLES, ZONES, HourlySchema
+from gridtoll.case.schemas import BUS_LOADS, HOURLY_TABLES
 from gridtoll.case.synthetic import synthetic_year
-from gridtoll.errors import InputError, Problem, require_choice
-from gridtoll.io.enlaces import ENLACES, read_enlaces
+from gridtoll.errors import InputError, Problem, raise_if_any, require_choice, some_of
+from gridtoll.io.bus_loads import with_bus_loads
+from gridtoll.io.case_sources import (
+    Source,
+    archive_sources,
+    folder_sources,
+    is_table_file,
+    stem_of,
+    workbook_sources,
+)
+from gridtoll.io.case_tables import account_for_the_rest, choose_tables, tell_of_unused
 from gridtoll.io.foreign.psse import FOREIGN_SUFFIXES, read_foreign
+from gridtoll.io.foreign.saved_networks import read_saved_network
 from gridtoll.io.matpower import read_matpower
-from gridtoll.io.spool import read_hourly_file
+from gridtoll.io.table_names import OF_A_CASE, fits, table_named, tables_alike
 from gridtoll.support.arrays import TableLike
-from gridtoll.tables.delimited import refuse_unnamed_cells
-from gridtoll.tables.files import File, is_litter
-from gridtoll.tables.format_version import read_manifest
-from gridtoll.tables.headers import HeaderTest
-from gridtoll.tables.names import fold
-from gridtoll.tables.reader import TABLE_SUFFIXES, read_cells, read_table
+from gridtoll.support.provenance import current_record
+from gridtoll.tables.accounting import NAMES_SHOWN, accounting, on_trial, tell
+from gridtoll.tables.files import File
 from gridtoll.tables.schema import Schema
 from gridtoll.tables.sheet import Sheet
-from gridtoll.tables.workbook import workbook_rows
-
-_SCHEMAS: dict[str, Schema | HourlySchema] = {
-    alias: schema
-    for schema in (*TABLES, ZONES, *HOURLY_TABLES, PERIOD_HOURS)
-    for alias in (schema.name, *schema.aliases.split())
-}
 
 
 @dataclass
 class Reading:
-    """How a case was read: its sheets, and the files or sheets that are no part of it."""
+    """How a case was read: its sheets, and what became of each other file or sheet."""
 
     sheets: dict[str, Sheet] = field(default_factory=dict)
-    unused: list[str] = field(default_factory=list)
+    others: dict[str, str] = field(default_factory=dict)
     given: dict[str, TableLike] = field(default_factory=dict)
+    # Whether it is the user's own tables, and not another program's file or an example.
+    is_of_tables: bool = False
 
 
 def read_case(path: str | os.PathLike[str], **tables: TableLike) -> Case:
     """Reads a grid, with its generators, load and hours, from files.
 
-    A table is known by the name of its file or sheet, in English or Spanish. MATPOWER's `dcline`
-    and PSS/E's two-terminal DC lines become links, and MATPOWER's `if` becomes interfaces. A
-    warning names whatever another program's file has that a case cannot hold.
+    A table is known by the name of its file or sheet, in English or Spanish, and a near miss such
+    as `loads_2024.csv` is taken if its meaning is plain. A warning names every file, sheet, column
+    and row that is not used, other than remarks, and says if no branch has a rating or no bus a
+    load. MATPOWER's `dcline` and PSS/E's two-terminal DC lines become links, and MATPOWER's `if`
+    becomes interfaces. A warning names whatever another program's file has that a case cannot hold.
 
     Args:
         path: A folder or zip archive of tables (CSV, Parquet or workbooks), a workbook with a
-            sheet for each table, a MATPOWER `.m` or `.mat` file, a PSS/E `.raw` file, or
-            `example:` and the name of an example. A file may be gzipped.
+            sheet for each table, a MATPOWER `.m` or `.mat` file, a PSS/E `.raw` file, PyPSA's
+            `.nc` file or CSV folder, pandapower's `.json` file, or `example:` and the name of an
+            example. A file may be gzipped. PyPSA's and pandapower's need that library.
         **tables: Keywords of `Case`, such as `zones=` or `load_mw=`, each a table or a file's
             path. They take the place of the case's own tables.
 
@@ -95,72 +100,65 @@ def load_case(location: str | os.PathLike[str], reading: Reading) -> Case:
         case = example(location.removeprefix("example:"))
         return case.replace(**_without_other_hours(case, reading.given)) if reading.given else case
     path = Path(location).expanduser()
-    name = _stem(path.resolve().name)
-    sources: dict[str, Callable[[HeaderTest], Sheet]]
-    if path.is_dir():
-        read_manifest(path)
-        return _assemble(str(path), _folder_name(path.resolve()), _folder_sources(path), reading)
-    file = File.read(path)
-    if path.name.lower().removesuffix(".gz").endswith((".m", ".mat")):
-        reading.sheets = read_matpower(file)
-        return _build(name, reading, [])
-    if path.name.lower().removesuffix(".gz").endswith(FOREIGN_SUFFIXES):
-        reading.sheets = read_foreign(file)
-        return _build(name, reading, [])
-    if file.is_workbook:
-        sources = _workbook_sources(file)
-    elif file.is_archive:
-        members = [member for member in file.members() if _is_table(Path(member.name).name)]
-        sources = {
-            member.name.removeprefix(f"{file.name}/"): partial(read_table, member)
-            for member in members
-        }
-    else:
-        raise file.error(
-            "is not a case: expected a folder of tables, a workbook, or a .m, .mat or .raw file"
-        )
-    return _assemble(file.name, name, sources, reading)
+    if (saved := read_saved_network(path)) is not None:
+        return saved.replace(**reading.given) if reading.given else saved
+    name = stem_of(path.resolve().name)
+    with accounting(str(path)):
+        if path.is_dir():
+            return _assemble(str(path), _folder_name(path.resolve()), folder_sources(path), reading)
+        file = File.read(path)
+        if path.name.lower().removesuffix(".gz").endswith((".m", ".mat")):
+            reading.sheets = read_matpower(file)
+            return _build(name, reading, [])
+        if path.name.lower().removesuffix(".gz").endswith(FOREIGN_SUFFIXES):
+            reading.sheets = read_foreign(file)
+            return _build(name, reading, [])
+        if not (file.is_workbook or file.is_archive):
+            raise file.error(
+                "is not a case: expected a folder of tables, a workbook, a .m, .mat or .raw file, "
+                "PyPSA's .nc file or pandapower's .json file"
+            )
+        sources = workbook_sources(file) if file.is_workbook else archive_sources(file)
+        return _assemble(file.name, name, sources, reading)
 
 
 def tables_in(location: str, schemas: Iterable[Schema]) -> dict[str, Sheet]:
-    """Those of some tables that a folder or a workbook has."""
-    names = {
-        alias: schema for schema in schemas for alias in (schema.name, *schema.aliases.split())
-    }
-    sources: dict[str, Callable[[HeaderTest], Sheet]] = {}
-    name = location.removeprefix("example:")
+    """Those of some tables that a folder, an archive or a workbook has. A warning names what looks
+    like one of them and is not used."""
+    name, wanted = location.removeprefix("example:"), list(schemas)
     path = (
         EXAMPLES / name
         if name != location and name in EXAMPLE_SEEDS
         else Path(location).expanduser()
     )
-    if path.is_dir():
-        sources = _folder_sources(path)
-    elif path.is_file() and (file := File.read(path)).is_workbook:
-        sources = _workbook_sources(file)
-    named = ((names.get(fold(_stem(source))), read) for source, read in sources.items())
-    return {
-        schema.name: refuse_unnamed_cells(read(schema.count_known))
-        for schema, read in named
-        if schema
-    }
-
-
-def _folder_sources(path: Path) -> dict[str, Callable[[HeaderTest], Sheet]]:
-    paths = [entry for entry in sorted(path.iterdir()) if entry.is_file() and _is_table(entry.name)]
-    return {entry.name: partial(_read_path, entry) for entry in paths}
-
-
-def _workbook_sources(file: File) -> dict[str, Callable[[HeaderTest], Sheet]]:
-    return {
-        sheet: partial(read_cells, f"{file.name}, sheet {sheet}", rows)
-        for sheet, rows in workbook_rows(file).items()
-    }
+    sources: list[Source] = []
+    # Stray cells are named when the case is read.
+    with on_trial():
+        if path.is_dir():
+            sources = folder_sources(path)
+        elif path.is_file() and (file := File.read(path)).is_workbook:
+            sources = workbook_sources(file)
+        elif path.is_file() and file.is_archive:
+            sources = archive_sources(file)
+    with accounting(str(path)):
+        choice, rest = choose_tables(str(path), sources, wanted, (), _files_read_elsewhere())
+        for source in rest:
+            for schema in tables_alike(source.stem, wanted):
+                if not table_named(source.stem) and fits(schema, source.header):
+                    first = choice.taken.get(schema.name)
+                    choice.unused[source.name] = (
+                        f"as {first} is {schema.name}"
+                        if first
+                        else f"should it be named {schema.name}?"
+                    )
+        tell_of_unused(choice)
+    raise_if_any(choice.problems)
+    return choice.sheets
 
 
 def case_table_named(name: str) -> str | None:
     """The table of a case that a file of this name holds."""
-    schema = _SCHEMAS.get(fold(_stem(name))) if _is_table(name) else None
+    schema = table_named(stem_of(name)) if is_table_file(name) else None
     return schema.name if schema else None
 
 
@@ -172,71 +170,55 @@ def _without_other_hours(case: Case, given: dict[str, TableLike]) -> dict[str, T
     return dict.fromkeys(names) | {"name": case.name.partition(" (")[0]} | given
 
 
-def _read_path(path: Path, is_header: HeaderTest) -> Sheet:
-    if case_table_named(path.name) in {schema.name for schema in HOURLY_TABLES}:
-        return read_hourly_file(path, is_header)
-    return read_table(File.read(path), is_header)
-
-
 def _folder_name(path: Path) -> str:
     return path.parent.name if path.name == "case" and path.parent.name else path.name
 
 
-def _is_table(name: str) -> bool:
-    return not is_litter(name) and name.lower().removesuffix(".gz").endswith(TABLE_SUFFIXES)
+def _files_read_elsewhere(given: Iterable[TableLike] = ()) -> set[Path]:
+    """A file that an argument or the command line names may lie in the case's folder."""
+    words = shlex.split(current_record().options.get("command", ""))
+    names = [*given, *words, *(word.rpartition("=")[2] for word in words)]
+    return {
+        Path(os.path.realpath(os.path.expanduser(name)))  # noqa: PTH111 (any word may start with ~)
+        for name in names
+        if isinstance(name, str | os.PathLike)
+    }
 
 
-def _stem(name: str) -> str:
-    """The name without its suffixes. Windows hides them, so people end up with two."""
-    path = Path(name)
-    while path.suffix.lower() in (*TABLE_SUFFIXES, ".gz", ".zip", ".m", ".mat", *FOREIGN_SUFFIXES):
-        path = Path(path.stem)
-    return path.name
-
-
-def _assemble(
-    where: str, name: str, sources: dict[str, Callable[[HeaderTest], Sheet]], reading: Reading
-) -> Case:
-    problems: list[Problem] = []
-    taken: dict[str, str] = {}
-    stems = {source: fold(_stem(source)) for source in sources}
-    has_other_branches = any(
-        _SCHEMAS.get(stem) is BRANCHES and stem != ENLACES for stem in stems.values()
-    )
-    for source, read in sources.items():
-        schema, sheet = _SCHEMAS.get(stems[source]), None
-        if schema is None:
-            reading.unused.append(source)
-            continue
-        try:
-            if stems[source] == ENLACES and has_other_branches:
-                schema, sheet = read_enlaces(read)
-            if (first := taken.setdefault(schema.name, source)) != source:
-                raise InputError(
-                    Problem(f"{first} and {source} are both {schema.name}; keep one", where)
-                )
-            reading.sheets[schema.name] = refuse_unnamed_cells(
-                read(schema.count_known) if sheet is None else sheet
-            )
-        except InputError as error:
-            problems += error.problems
-    for required in ("buses", "branches"):
-        if required not in taken and (
-            required == "buses"
-            or (len(reading.sheets.get("buses", ())) > 1 and "links" not in taken)
-        ):
-            problems.append(Problem(f"has no table named {required}", where))
-    return _build(name, reading, problems)
+def _assemble(where: str, name: str, sources: list[Source], reading: Reading) -> Case:
+    elsewhere = _files_read_elsewhere(reading.given.values())
+    choice, rest = choose_tables(where, sources, OF_A_CASE, reading.given, elsewhere)
+    reading.others = account_for_the_rest(choice, rest)
+    has_bids = any(what.startswith("bids") for what in reading.others.values())
+    reading.others |= {
+        source: f"not used, {why}" if why else "not used, as no table has such a name"
+        for source, why in choice.unused.items()
+    }
+    reading.sheets, reading.is_of_tables = choice.sheets, True
+    needs_branches = len(choice.sheets.get("buses", ())) > 1 and "links" not in choice.taken
+    for required in ("buses", "branches")[: 1 + needs_branches]:
+        if required not in choice.taken and required not in reading.given:
+            message = f"has no table named {required}"
+            if choice.unused:
+                message += f"; is it one of {some_of(choice.unused, NAMES_SHOWN)}?"
+            choice.problems.append(Problem(message, where))
+    if choice.taken:
+        tell_of_unused(choice)
+    case = _build(name, reading, choice.problems)
+    for absence in absences(case, has_bids=has_bids):
+        tell(where, absence)
+    return case
 
 
 def _build(name: str, reading: Reading, problems: list[Problem]) -> Case:
-    if "buses" not in reading.sheets:
-        raise InputError(problems)
     tables: dict[str, Any] = {"name": name, **reading.sheets, **reading.given}
+    if "buses" not in tables:
+        raise InputError(problems)
+    loads = tables.pop(BUS_LOADS.name, None)
     try:
         case = Case(**tables)
+        case = case if loads is None else with_bus_loads(case, loads)
     except InputError as error:
         raise InputError([*problems, *error.problems]) from None
-    if problems:
-        raise InputError(problems)
+    raise_if_any(problems)
     return case

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from gridtoll.errors import Problem, raise_if_any
+from gridtoll.errors import raise_if_any
 from gridtoll.support.arrays import Column, Integers
 from gridtoll.tables.files import File
 from gridtoll.tables.headers import TITLE_ROWS, HeaderTest, find_header, tidy
@@ -46,7 +46,6 @@ def read_delimited(file: File, is_header: HeaderTest) -> Sheet:
     width = len(rows[at + 1][1]) if at + 1 < len(rows) else 0
     columns, lines = _quick(body, delimiter, width) or _careful(file, body, delimiter, header_line)
     columns += [pa.nulls(len(lines), pa.string())] * (len(header) - len(columns))
-    header = header + [""] * (len(columns) - len(header))
     notes = [
         note for note in (encoding, None if delimiter == "," else _DELIMITERS[delimiter]) if note
     ]
@@ -135,12 +134,9 @@ def _careful(file: File, body: bytes, delimiter: str, above: int) -> tuple[list[
 
 def refuse_unnamed_cells(sheet: Sheet) -> Sheet:
     """A cell under no header is what a stray delimiter, such as a decimal comma, leaves."""
-    message = (
-        "has more cells than the header; is there a decimal comma or another delimiter inside "
-        "a cell?"
-    )
-    rows = {
-        row
+    cause = "; is there a decimal comma or another delimiter inside a cell?"
+    cells = {
+        row: sheet.columns[at][row].as_py()
         for at, name in enumerate(sheet.header)
         if at and not name
         for row in np.flatnonzero(
@@ -148,6 +144,12 @@ def refuse_unnamed_cells(sheet: Sheet) -> Sheet:
         ).tolist()
     }
     raise_if_any(
-        [Problem(message, sheet.origin.source, sheet.origin.row(row)) for row in sorted(rows)]
+        [
+            sheet.origin.problem(
+                f"has more cells than the header, such as {cell!r}" + cause * bool(sheet.delimiter),
+                row,
+            )
+            for row, cell in sorted(cells.items())
+        ]
     )
     return sheet

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from unicodedata import normalize
@@ -11,14 +12,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridtoll.support.arrays import Column, Flags, text_bytes
+from gridtoll.tables.names import column_letters
 from gridtoll.tables.sheet import Sheet
 
 # How many of a row's cells the caller knows as column names; 0 for a row that is no header.
 HeaderTest = Callable[[list[str]], int]
 # The header is looked for in this many rows.
 TITLE_ROWS = 40
-# The apostrophe that keeps a spreadsheet from taking text for a formula.
+# The apostrophe that keeps a spreadsheet from taking a CSV's text for a formula.
 _GUARD = r"^'('*[=+\-@\t\r])"
+_NUMBER = re.compile(r"-?\d[\d.,]*")
 
 
 def find_header(rows: Sequence[list[str]], is_header: HeaderTest) -> tuple[int, int]:
@@ -35,19 +38,36 @@ def find_header(rows: Sequence[list[str]], is_header: HeaderTest) -> tuple[int, 
 
 
 def tidy(sheet: Sheet, above: Sequence[list[str]]) -> Sheet:
-    """Trims the cells, and drops empty rows, comment rows, repeated headers and empty columns."""
-    header = _trim(pa.array(sheet.header, pa.string())).to_pylist()
+    """Trims the cells, and drops empty rows, comment rows, repeated headers and empty columns.
+
+    The sheet's header has to reach as far as a note beside the table may stand.
+    """
+    is_text_file = sheet.delimiter is not None
+    header = _trim(pa.array(sheet.header, pa.string()), is_text_file).to_pylist()
+    header += [None] * (len(sheet.columns) - len(header))
     columns = [
-        _trim(column) if pa.types.is_string(column.type) else column for column in sheet.columns
+        _trim(column, is_text_file) if pa.types.is_string(column.type) else column
+        for column in sheet.columns
     ]
     kept = [
         at for at, name in enumerate(header) if name or columns[at].null_count < len(columns[at])
     ]
+    # A first column without a header is an index, unless a gap parts it from the table.
+    margins = {
+        new: column_letters(at)
+        for new, at in enumerate(kept)
+        if not header[at] and at < len(sheet.header) and (new or at + 1 not in kept)
+    }
     header = [header[at] or "" for at in kept]
     columns = [columns[at] for at in kept]
     titles = [" ".join(cell.strip() for cell in row).strip() for row in above]
     sheet = replace(
-        sheet, header=header, columns=columns, titles=[title for title in titles if title]
+        sheet,
+        header=header,
+        columns=columns,
+        titles=[title for title in titles if title],
+        margins=margins,
+        rows_above=[at for at, row in enumerate(above, start=1) if _is_data(row, len(header))],
     )
     if sheet.titles:
         sheet.notes.append(f"header in row {len(above) + 1}")
@@ -57,11 +77,17 @@ def tidy(sheet: Sheet, above: Sequence[list[str]]) -> Sheet:
     return sheet.select(~dropped)
 
 
-def _trim(column: Column) -> Column:
+def _is_data(row: list[str], width: int) -> bool:
+    """A title has few cells, or no number."""
+    cells = [cell.strip() for cell in row if cell.strip()]
+    return len(cells) >= max(2, min(width, 3)) and any(map(_NUMBER.fullmatch, cells))
+
+
+def _trim(column: Column, is_guarded: bool) -> Column:
     if _is_plain(column):
         return column
     column = pc.utf8_trim(pc.utf8_trim_whitespace(column), "\ufeff\u200b")
-    if pc.any(pc.starts_with(column, "'")).as_py():
+    if is_guarded and pc.any(pc.starts_with(column, "'")).as_py():
         column = pc.replace_substring_regex(column, _GUARD, r"\1")
     if _has_loose_accents(column):
         cells = [cell and normalize("NFC", cell) for cell in column.to_pylist()]

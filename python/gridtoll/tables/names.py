@@ -20,6 +20,10 @@ def fold(name: str) -> str:
     return re.sub(r"[\W_]+", "_", plain).strip("_")
 
 
+def set_of(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
 def as_id(value: object) -> str:
     """Ids are text. A whole number is read as its digits, also when it comes as a float."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
@@ -37,6 +41,10 @@ def positions(wanted: Iterable[object], ids: Sequence[str], names: Sequence[str]
         return np.arange(0)
     exact = {key: index for index, key in enumerate(ids)}
     found = np.array([exact.get(key, -1) for key in keys], dtype=np.int64)
+    if (found < 0).any():
+        whole = {without_point(key): index for index, key in enumerate(ids)}
+        for at in np.flatnonzero(found < 0):
+            found[at] = whole.get(without_point(keys[at]), -1)
     for labels in (ids, names):
         if (found >= 0).all() or not labels:
             break
@@ -46,6 +54,16 @@ def positions(wanted: Iterable[object], ids: Sequence[str], names: Sequence[str]
         for at in np.flatnonzero(found < 0):
             found[at] = folded.get(loose(keys[at]), -1)
     return found
+
+
+def without_point(label: str) -> str:
+    """pandas writes the id 1 as 1.0 in a column that has an empty cell."""
+    return label[:-2] if label.endswith(".0") and label[:-2].lstrip("-").isdigit() else label
+
+
+def column_letters(column: int) -> str:
+    """A spreadsheet's name for a column, from A for 0."""
+    return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)
 
 
 def loose(label: str) -> str:

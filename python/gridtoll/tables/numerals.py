@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridtoll.errors import Problem
-from gridtoll.support.arrays import Column, Floats
+from gridtoll.support.arrays import Column, Floats, text_bytes
 from gridtoll.tables.sheet import Sheet, as_text
 
 _EMPTY = {"", "na", "n/a", "nan", "null", "none", "nd", "n/d", "n.d."}
@@ -67,6 +67,22 @@ def read_numbers(
                 problems.append(sheet.origin.problem(message, row, sheet.header[at], id_of(row)))
         results.append(np.asarray(values, dtype=np.float64))
     return results
+
+
+def refuse_percentages(
+    sheet: Sheet, columns: Sequence[int], id_of: Callable[[int], str | None] = lambda row: None
+) -> list[Problem]:
+    """A problem for each of these columns of amounts, such as MW, that has a percentage."""
+    problems = []
+    for at in columns:
+        column = sheet.columns[at]
+        if pa.types.is_string(column.type) and ord("%") in text_bytes(column)[0]:
+            rows = pc.indices_nonzero(pc.match_substring(column, "%")).to_pylist()
+            for row in rows[:1]:
+                message = f"{column[row].as_py()!r} is a percentage; give the amount itself"
+                message += f", here and in {len(rows) - 1:,} more rows" * (len(rows) > 1)
+                problems.append(sheet.origin.problem(message, row, sheet.header[at], id_of(row)))
+    return problems
 
 
 def _cast(column: Column, *, points: bool) -> Floats | None:

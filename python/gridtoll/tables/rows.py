@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,8 @@ import pyarrow.compute as pc
 
 from gridtoll.errors import InputError, Problem, raise_if_any
 from gridtoll.support.arrays import Flags, Integers, TableLike, numbers, texts
+from gridtoll.tables.accounting import accounting
+from gridtoll.tables.names import without_point
 from gridtoll.tables.reader import read_sheet
 from gridtoll.tables.schema import Schema
 from gridtoll.tables.sheet import Origin
@@ -43,7 +46,24 @@ class Rows:
             self.table[column], value_set=target.table[target.schema.key].combine_chunks()
         )
         rows = (pc.fill_null(found, -1) if found.null_count else found).to_numpy()
-        return np.asarray(rows, dtype=np.int64)
+        rows = np.array(rows, dtype=np.int64)
+        if found.null_count > self.table[column].null_count:
+            ids = texts(target.table, target.schema.key)
+            whole = {without_point(key): row for row, key in enumerate(ids) if key}
+            cells = texts(self.table, column)
+            for row in np.flatnonzero(rows < 0).tolist():
+                rows[row] = whole.get(without_point(cells[row]), -1)
+        return rows
+
+    def respelled(self, column: str, target: Rows) -> Rows:
+        """With each id that the column names written as `target` writes it."""
+        ids, cells = target.table[target.schema.key], self.table[column]
+        if pc.all(pc.is_in(cells, value_set=ids.combine_chunks())).as_py() is not False:
+            return self
+        rows = self.lookup(column, target)
+        cells = pc.coalesce(ids.take(pa.array(rows, mask=rows < 0)), cells)
+        at = self.table.column_names.index(column)
+        return replace(self, table=self.table.set_column(at, column, cells))
 
     def unknown(self, column: str, target: Rows) -> list[Problem]:
         bad = (self.lookup(column, target) < 0) & self.table[column].is_valid().to_numpy()
@@ -101,8 +121,9 @@ def read_rows(
     table: TableLike, schema: Schema, check: Callable[[Rows], list[Problem]] = lambda rows: []
 ) -> Rows:
     """Any table as typed rows. Raises with all of its problems, and those that `check` finds."""
-    sheet, problems = read_sheet(table, schema.name, schema.count_known), list[Problem]()
-    typed = read_typed(sheet, schema, problems)
+    with accounting(str(table) if isinstance(table, str | os.PathLike) else schema.name):
+        sheet, problems = read_sheet(table, schema.name, schema.count_known), list[Problem]()
+        typed = read_typed(sheet, schema, problems)
     if typed is None:
         raise InputError(problems)
     rows = Rows(typed, schema, sheet.origin)

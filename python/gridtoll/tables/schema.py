@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import re
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from math import inf
 from typing import Literal
 
 from gridtoll.tables.names import fold
+from gridtoll.tables.near_misses import PHRASES, QUALIFIERS
+from gridtoll.tables.vocabulary import MONEY, Meaning, meaning_of, without_brackets, words_of
 
 TIME_HEADERS = frozenset(
     {
@@ -25,9 +28,20 @@ TIME_HEADERS = frozenset(
 DATE_HEADERS = frozenset({"date", "day", "fecha", "dia"})
 HOUR_HEADERS = frozenset({"hour", "hour_ending", "he", "period", "hora", "periodo"})
 
-FLAGS = dict.fromkeys(
-    ("1", "1_0", "true", "t", "yes", "y", "on", "si", "s", "verdadero"), True
-) | dict.fromkeys(("0", "0_0", "false", "f", "no", "n", "off", "falso"), False)
+_TRUE = (
+    "1 1_0 true t yes y on si s verdadero active activo activa in_service en_servicio online "
+    "enabled closed cerrado cerrada"
+)
+_FALSE = (
+    "0 0_0 false f no n off falso inactive inactivo inactiva out_of_service fuera_de_servicio "
+    "offline disabled open abierto abierta"
+)
+FLAGS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
+
+_YEAR, _LETTER = re.compile(r"(19|20)\d\d"), re.compile(r"[^\W\d]")
+# Aliases that mean something else beside another word: `Bus A` is no `to_bus`.
+_PREPOSITIONS = ("a", "de")
+_MONEY_WORDS = words_of("cost price payment charge charged benefit profit")
 
 
 @dataclass(frozen=True)
@@ -47,6 +61,23 @@ class Field:
     # What it means, with its unit and its default, for `help()` and the reference.
     about: str
 
+    @property
+    def is_money(self) -> bool:
+        return self.kind == "number" and bool(meaning_of(self.name).words & _MONEY_WORDS)
+
+    @property
+    def may_be_percent(self) -> bool:
+        return self.units == "pu" or not (self.units or self.is_money)
+
+    def takes(self, header: str) -> bool:
+        """Whether the unit that a header states, if any, is this column's."""
+        unit = meaning_of(header).unit
+        if unit is None or unit == meaning_of(self.name).unit:
+            return True
+        if self.units:
+            return unit in self.units.split()
+        return unit == MONEY if self.is_money else self.kind == "number" and unit != "percent"
+
 
 @dataclass(frozen=True)
 class Schema:
@@ -61,30 +92,74 @@ class Schema:
     other_headers: tuple[str, ...] = ()
     _: KW_ONLY
     about: str
+    # Folded headers that change nothing, such as the other columns of a result that serves as
+    # this table. `*` is any header.
+    irrelevant: str = ""
 
     def field_for(self, header: str) -> Field | None:
-        folded = fold(header)
-        named = [
-            field
-            for field in self.fields
-            if folded == field.name or folded in field.aliases.split()
+        """The column that a header names, in whatever unit, or plainly means."""
+        named = self.named(header)
+        near = [] if named else [field for field in self.near(header) if field.takes(header)]
+        return named or (near[0] if len(near) == 1 else self.named(without_brackets(header)))
+
+    def named(self, header: str) -> Field | None:
+        """The column that has this name or alias."""
+        return self._names.get(fold(header))
+
+    def near(self, header: str) -> list[Field]:
+        """The columns whose words a header has, in whatever unit."""
+        meaning = meaning_of(header)
+        words = frozenset(word for word in meaning.words if not _YEAR.fullmatch(word))
+        spellings = [
+            (field, own)
+            for field, qualifiers, owns in self._meanings
+            for own in owns
+            if _says(Meaning(words, meaning.unit), own, qualifiers)
         ]
-        if named:
-            return named[0]
-        base = fold(re.sub(r"[(\[].*?[)\]]", "", header))
-        return self.field_for(base) if base and base != folded else None
+        # Without a unit, `loads` is the column that has the alias `load`, not `load_mvar`.
+        alike = [field for field, own in spellings if own == Meaning(words, meaning.unit)]
+        return list(dict.fromkeys(alike or [field for field, _ in spellings]))
+
+    @cached_property
+    def _names(self) -> dict[str, Field]:
+        fields = reversed(self.fields)
+        return {name: field for field in fields for name in (field.name, *field.aliases.split())}
+
+    @cached_property
+    def _meanings(self) -> list[tuple[Field, frozenset[str], set[Meaning]]]:
+        # `line_limit` is a limit in the table of lines, but `line_id` is not `bus_id`.
+        subject = words_of(f"{self.key} {self.name}")
+        meanings = []
+        for field in self.fields:
+            names = f"{field.name} {field.aliases} {PHRASES.get(field.name, '')}"
+            qualifiers = f"{QUALIFIERS.get(field.name, '')} value"
+            if field.kind == "text" and field.name != "name":
+                qualifiers += (
+                    " id" if field.name == self.key or field.name in subject else " id name"
+                )
+            own = {meaning_of(name) for name in names.split() if name not in _PREPOSITIONS}
+            if field.name == self.key:
+                own.add(meaning_of("id"))
+            meanings.append((field, words_of(qualifiers) | subject, own))
+        return meanings
 
     def count_known(self, cells: list[str]) -> int:
         """How many of a row's cells are headers of this table."""
         return sum(
             self.field_for(cell) is not None or fold(cell) in self.other_headers
             for cell in cells[:100]
+            if _LETTER.search(cell)
         )
 
 
-def stated_unit(header: str) -> str | None:
-    unit = re.search(r"[(\[](.*?)[)\]]", header)
-    return fold(unit[1]).replace("p_u", "pu") if unit else None
+def _says(header: Meaning, name: Meaning, qualifiers: frozenset[str]) -> bool:
+    if name.unit == "amp":  # MATPOWER's rate_a
+        return False
+    if not name.words:
+        return header.unit == name.unit and header.words <= qualifiers
+    if core := name.words - qualifiers:
+        return header.words - qualifiers == core
+    return name.words <= header.words <= qualifiers
 
 
 def time_columns(header: list[str]) -> list[int]:

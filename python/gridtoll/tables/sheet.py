@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from gridtoll.errors import InputError, Problem
 from gridtoll.support.arrays import Column, Flags, Floats, Integers, TableLike, text_bytes
 from gridtoll.tables.names import as_id
+
+# The key, in an Arrow field's metadata, of the name of an unused column that was warned of.
+TOLD = b"gridtoll_unused"
 
 
 @dataclass(frozen=True)
@@ -22,12 +26,15 @@ class Origin:
 
     source: str
     rows: Integers | None = None
+    # By row, the file or sheet of a table that was joined from several.
+    parts: NDArray[np.object_] | None = None
 
     def row(self, index: int) -> int:
         return int(index + 1 if self.rows is None else self.rows[index])
 
     def select(self, indices: Integers) -> Origin:
-        return Origin(self.source, indices + 1 if self.rows is None else self.rows[indices])
+        rows = indices + 1 if self.rows is None else self.rows[indices]
+        return Origin(self.source, rows, None if self.parts is None else self.parts[indices])
 
     def problem(
         self,
@@ -36,7 +43,10 @@ class Origin:
         column: str | None = None,
         id: str | None = None,
     ) -> Problem:
-        return Problem(message, self.source, None if index is None else self.row(index), column, id)
+        if index is None:
+            return Problem(message, self.source, None, column, id)
+        source = self.source if self.parts is None else self.parts[index]
+        return Problem(message, source, self.row(index), column, id)
 
 
 @dataclass
@@ -51,6 +61,12 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     # The ids and values of a large hourly table, whose `columns` are then only its times.
     values: tuple[list[str], Floats] | None = None
+    # The spreadsheet's letters of the columns that have no header, and may hold notes.
+    margins: dict[int, str] = field(default_factory=dict)
+    # The rows above the header that look like those of another table.
+    rows_above: list[int] = field(default_factory=list)
+    # The columns that a warning named when this table was first read.
+    told: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -58,6 +74,24 @@ class Sheet:
     def select(self, rows: Flags) -> Sheet:
         columns = [column.filter(rows) for column in self.columns]
         return replace(self, origin=self.origin.select(np.flatnonzero(rows)), columns=columns)
+
+    def keep(self, rows: Flags) -> None:
+        """`select` in place, so that whoever holds the sheet has the right row numbers."""
+        kept = self.select(rows)
+        self.origin, self.columns = kept.origin, kept.columns
+
+    def without(self, columns: Collection[int]) -> Sheet:
+        kept = [at for at in range(len(self.header)) if at not in columns]
+        return replace(
+            self,
+            header=[self.header[at] for at in kept],
+            columns=[self.columns[at] for at in kept],
+            margins={new: self.margins[at] for new, at in enumerate(kept) if at in self.margins},
+        )
+
+    def row_text(self, row: int) -> list[str]:
+        cells = (column[row].as_py() for column in self.columns)
+        return ["" if cell is None or cell != cell else as_id(cell) for cell in cells]
 
 
 def as_sheet(table: TableLike, name: str) -> Sheet:
@@ -71,7 +105,17 @@ def as_sheet(table: TableLike, name: str) -> Sheet:
     if len({len(column) for _, column in columns}) > 1:
         lengths = ", ".join(f"{key} has {len(column)}" for key, column in columns[:12])
         raise InputError(Problem(f"the columns differ in length: {lengths}", name))
-    return Sheet(Origin(name), [key for key, _ in columns], [column for _, column in columns])
+    fields = table.schema if isinstance(table, pa.Table) else ()
+    return Sheet(
+        Origin(name),
+        [key for key, _ in columns],
+        [column for _, column in columns],
+        told=frozenset(
+            field.name
+            for field in fields
+            if (field.metadata or {}).get(TOLD) == field.name.encode()
+        ),
+    )
 
 
 def _columns(table: TableLike) -> list[tuple[str, Column]]:

@@ -3,35 +3,58 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from difflib import get_close_matches
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from gridtoll.errors import InputError, Problem, some_of, warn
-from gridtoll.support.arrays import Column, Flags, Floats, nullable
+from gridtoll.errors import InputError, Problem, some_of
+from gridtoll.support.arrays import Column, Flags, Floats, nullable, text_bytes
+from gridtoll.tables.accounting import NAMES_SHOWN, accounting, tell
+from gridtoll.tables.asides import other_table, skip_asides, skip_units, tell_of_surroundings
 from gridtoll.tables.clock import read_months, read_times
+from gridtoll.tables.columns import match_columns
 from gridtoll.tables.names import fold
-from gridtoll.tables.numerals import read_numbers
-from gridtoll.tables.schema import FLAGS, Field, Schema, stated_unit
-from gridtoll.tables.sheet import Sheet, as_text
+from gridtoll.tables.numerals import read_numbers, refuse_percentages
+from gridtoll.tables.schema import FLAGS, Field, Schema
+from gridtoll.tables.sheet import TOLD, Sheet, as_text
 
 # Products of a few such numbers still do not overflow.
 _LARGEST = 1e30
+_BLANK_WORDS = ("-", "--", "---", "\u2013", "\u2014", "s/d", "S/D", "s/i", "S/I", "n.a.", "N.A.")
 
 
 def read_typed(sheet: Sheet, schema: Schema, problems: list[Problem]) -> pa.Table | None:
-    """Adds every bad cell to `problems`. `None` if a column that is required is missing."""
-    fields = _match_header(sheet, schema, problems)
+    """Adds every bad cell to `problems`. `None` if a column that is required is missing.
+
+    Rows that are no data, such as a total, are taken out of the sheet. A warning names them, and
+    the columns that are not used.
+    """
+    with accounting(sheet.origin.source):
+        tell_of_surroundings(sheet)
+        if problem := other_table(sheet, schema.count_known):
+            problems.append(problem)
+            return None
+        fields = match_columns(sheet, schema, skip_units(sheet), problems)
+        return _read_fields(sheet, schema, fields, problems)
+
+
+def _read_fields(
+    sheet: Sheet, schema: Schema, fields: dict[int, Field], problems: list[Problem]
+) -> pa.Table | None:
     missing = [
         field.name for field in schema.fields if field.required and field not in fields.values()
     ]
     if missing and sheet.header:
-        message = f"this column is required; the table has {some_of(sheet.header, 12)}"
+        message = f"this column is required; the table has {some_of(sheet.header, NAMES_SHOWN)}"
         problems += [sheet.origin.problem(message, column=name) for name in missing]
         return None
+    skip_asides(sheet, [at for at, field in fields.items() if field.required])
     columns: dict[int, Column] = {
-        at: as_text(sheet.columns[at]) for at, field in fields.items() if field.kind == "text"
+        at: _with_plain_spaces(as_text(sheet.columns[at]))
+        for at, field in fields.items()
+        if field.kind == "text"
     }
     key = next((columns.get(at) for at, field in fields.items() if field.name == schema.key), None)
 
@@ -43,10 +66,27 @@ def read_typed(sheet: Sheet, schema: Schema, problems: list[Problem]) -> pa.Tabl
             problems.append(sheet.origin.problem(message(row), row, sheet.header[at], id_of(row)))
 
     numeric = [at for at, field in fields.items() if field.kind == "number"]
-    for at, values in zip(numeric, read_numbers(sheet, numeric, problems, id_of), strict=True):
+    amounts = [at for at in numeric if not fields[at].may_be_percent]
+    problems += refuse_percentages(sheet, amounts, id_of)
+    numbers = read_numbers(_without_blank_words(sheet, numeric), numeric, problems, id_of)
+    reported = {(problem.source, problem.row, problem.column) for problem in problems}
+
+    def is_reported(at: int, row: int) -> bool:
+        place = sheet.origin.problem("", row, sheet.header[at])
+        return (place.source, place.row, place.column) in reported
+
+    for at, values in zip(numeric, numbers, strict=True):
         report(at, *_out_of_range(fields[at], values))
         columns[at] = nullable(values)
-    reported = {(problem.source, problem.row, problem.column) for problem in problems}
+        blanks = [
+            f"{sheet.columns[at][row].as_py()!r} for {id_of(row) or f'row {sheet.origin.row(row)}'}"
+            for row in _words_for_nothing(sheet.columns[at], values)
+            if not (fields[at].required or is_reported(at, row))
+        ]
+        if blanks:
+            meaning = "no limit" if fields[at].name.startswith("rating") else "its default"
+            what = f"column {sheet.header[at]!r} is taken as empty, so {meaning}, where it has "
+            tell(sheet.origin.source, what + some_of(blanks, 3))
     for at, field in fields.items():
         if field.kind == "flag":
             columns[at], unknown = _flags(sheet.columns[at])
@@ -60,62 +100,58 @@ def read_typed(sheet: Sheet, schema: Schema, problems: list[Problem]) -> pa.Tabl
         if field.required:
             empty = columns[at].is_null().to_numpy(zero_copy_only=False).copy()
             for row in np.flatnonzero(empty).tolist():
-                empty[row] = (
-                    sheet.origin.source,
-                    sheet.origin.row(row),
-                    sheet.header[at],
-                ) not in reported
+                empty[row] = not is_reported(at, row)
             report(at, empty, lambda row: "is empty")
         if field.name == schema.key and schema.unique:
             report(at, *_repeated(sheet, columns[at].to_pylist()))
 
-    named = {
-        fields[at].name if at in fields else name: columns.get(at, sheet.columns[at])
-        for at, name in enumerate(sheet.header)
-    }
+    named: dict[str, Column] = {}
+    for at, name in enumerate(sheet.header):
+        # An unused column must not pass for the field whose name it has, nor hide its namesake.
+        while at not in fields and (
+            name in named or any(name == own.name for own in schema.fields)
+        ):
+            name += "_"
+        named[fields[at].name if at in fields else name] = columns.get(at, sheet.columns[at])
     named |= {
         field.name: pa.array([], pa.string() if field.kind == "text" else pa.float64())
         for field in schema.fields
         if field.name in missing
     }
-    return pa.table(named)
+    own = {field.name for field in schema.fields}
+    described = [
+        pa.field(name, column.type, metadata=None if name in own else {TOLD: name})
+        for name, column in named.items()
+    ]
+    return pa.table(list(named.values()), schema=pa.schema(described))
 
 
-def _match_header(sheet: Sheet, schema: Schema, problems: list[Problem]) -> dict[int, Field]:
-    claims: dict[Field, list[int]] = {}
-    for at, name in enumerate(sheet.header):
-        if field := schema.field_for(name):
-            claims.setdefault(field, []).append(at)
-    fields = {}
-    for field, claimed in claims.items():
-        # Beside a column of the proper name, one with an alias is the user's own.
-        proper = [at for at in claimed if fold(sheet.header[at]) == field.name] or claimed
-        name = sheet.header[proper[0]]
-        if len(proper) > 1:
-            message = (
-                f"{some_of(repr(sheet.header[at]) for at in proper)} all mean {field.name}; "
-                "keep one"
-            )
-            problems.append(sheet.origin.problem(message, column=name))
-        unit = stated_unit(name)
-        if field.units and unit is not None and unit not in field.units.split():
-            message = (
-                f"{field.name} has to be in {field.units.split()[0]}; convert it, and change "
-                "the header"
-            )
-            problems.append(sheet.origin.problem(message, column=name))
-        if name != field.name:
-            sheet.notes.append(f"{name!r} is {field.name}")
-        fields[proper[0]] = field
+def _without_blank_words(sheet: Sheet, columns: list[int]) -> Sheet:
+    """A dash or `s/d` is an empty cell, as `N/A` is for `read_numbers`."""
+    cleared = list(sheet.columns)
+    for at in columns:
+        column = cleared[at]
+        if pa.types.is_string(column.type):
+            is_blank = pc.is_in(column, value_set=pa.array(_BLANK_WORDS))
+            if is_blank.true_count:
+                cleared[at] = pc.if_else(is_blank, pa.scalar(None, pa.string()), column)
+    return replace(sheet, columns=cleared)
 
-    absent = [field.name for field in schema.fields if field not in claims and not field.required]
-    unknown = [name for at, name in enumerate(sheet.header) if at not in fields]
-    for name in unknown:
-        for meant in get_close_matches(fold(name), absent, n=1, cutoff=0.86):
-            warn(f"{sheet.origin.source}: column {name!r} is not used; should it be {meant!r}?")
-    if unknown:
-        sheet.notes.append(f"kept but not used: {some_of(unknown)}")
-    return dict(sorted(fields.items()))
+
+def _words_for_nothing(column: Column, values: Floats) -> list[int]:
+    """The rows that have text, but no number."""
+    if not pa.types.is_string(column.type) or not (empty := np.isnan(values)).any():
+        return []
+    filled = as_text(column).is_valid().to_numpy(zero_copy_only=False)
+    return [row for row in np.flatnonzero(empty & filled).tolist() if column[row].as_py().strip()]
+
+
+def _with_plain_spaces(column: Column) -> Column:
+    """Text from a web page has no-break spaces, which would make two holders of one."""
+    letters = text_bytes(column)[0]
+    if not len(letters) or letters.max() < 0x80:
+        return column
+    return pc.replace_substring_regex(column, "[\u00a0\u2007\u2009\u202f]", " ")
 
 
 def _out_of_range(field: Field, values: Floats) -> tuple[Flags, Callable[[int], str]]:

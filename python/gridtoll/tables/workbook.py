@@ -3,34 +3,58 @@
 from __future__ import annotations
 
 import io
-import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import Any
 from xml.etree import ElementTree
 
+from gridtoll.errors import some_of
+from gridtoll.support.omissions import Cost
+from gridtoll.tables.accounting import tell
+from gridtoll.tables.far_cells import bring_near, refuse_far_cells_of_ods, too_sparse
 from gridtoll.tables.files import File
+from gridtoll.tables.xlsx import percent_styles, show_what_is_hidden, with_sheets, xlsx_sheets
 
-Cells = list[list[Any]]
-_RELATION = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}id"
-# An error value, or a formula with no value after it.
-_SUSPECT = re.compile(rb"""\bt=["']e["']|(?:</f>|<f\b[^>]*/>)\s*(?:<v\s*/>|<v></v>|</c>)""")
+# The first and the last row and column, from 0.
+Span = tuple[tuple[int, int], tuple[int, int]]
+
+
+class Cells(list[list[Any]]):
+    """A sheet's rows from row 1, all of one width, with `""` for an empty cell."""
+
+    def __init__(
+        self, rows: Iterable[list[Any]], merged: Iterable[Span] = (), *, is_hidden: bool = False
+    ) -> None:
+        super().__init__(rows)
+        self.merged, self.is_hidden = list(merged), is_hidden
 
 
 def workbook_rows(file: File) -> dict[str, Cells]:
-    """The cells of each sheet that has any, from row 1."""
+    """The cells of each sheet that has any. One far from the rest is left out and named."""
     import python_calamine as calamine
 
     try:
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(file.data))
-        sheets: dict[str, Cells] = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in book.sheet_names
-        }
-        for name, xml in _xlsx_sheets(file):
-            if name in sheets and _SUSPECT.search(xml):
-                _show_faults(sheets[name], xml)
+        refuse_far_cells_of_ods(file)
+        texts = xlsx_sheets(file)
+        near = {name: bring_near(file, name, xml) for name, (_, xml) in texts.items()}
+        moved = {texts[name][0]: found.xml for name, found in near.items() if found}
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(with_sheets(file, moved)))
+        percent, sheets = percent_styles(file) if texts else set(), {}
+        for about in book.sheets_metadata:
+            name, sheet = about.name, book.get_sheet_by_name(about.name)
+            if name not in texts and sheet.end:
+                rows, columns = (last + 1 for last in sheet.end)
+                # No format stores a cell in less than a few bits.
+                if rows * columns > max(1 << 22, 16 * len(file.data)):
+                    raise too_sparse(file, name, rows, columns)
+            cells = sheet.to_python(skip_empty_area=False)
+            if found := near.get(name):
+                _tell_of_far_cells(f"{file.name}, sheet {name}", found.take_back(cells))
+            if name in texts:
+                show_what_is_hidden(cells, found.xml if found else texts[name][1], percent)
+            is_hidden = about.visible != calamine.SheetVisibleEnum.Visible
+            sheets[name] = Cells(cells, sheet.merged_cell_ranges or (), is_hidden=is_hidden)
     except (
         calamine.CalamineError,
         ElementTree.ParseError,
@@ -42,41 +66,7 @@ def workbook_rows(file: File) -> dict[str, Cells]:
     return {name: rows for name, rows in sheets.items() if rows}
 
 
-def _xlsx_sheets(file: File) -> Iterator[tuple[str, bytes]]:
-    if not file.data.startswith(b"PK"):
-        return
-    archive = zipfile.ZipFile(io.BytesIO(file.data))
-    if "xl/workbook.xml" not in archive.namelist():
-        return
-    relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {relation.get("Id"): relation.get("Target", "") for relation in relations}
-    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
-        if target := targets.get(sheet.get(_RELATION)):
-            path = target[1:] if target.startswith("/") else f"xl/{target}"
-            yield sheet.get("name", ""), archive.read(path)
-
-
-def _show_faults(rows: Cells, xml: bytes) -> None:
-    """calamine leaves these cells empty, and an empty rating, say, would mean no limit."""
-    width = len(rows[0]) if rows else 0
-    for cell in ElementTree.fromstring(xml).iterfind(".//{*}c"):
-        place = re.fullmatch(r"([A-Z]{1,3})([1-9]\d{0,6})", cell.get("r", ""))
-        if not (place and (fault := _fault(cell))):
-            continue
-        row, column = int(place[2]) - 1, _column_number(place[1])
-        if row < len(rows) and column < width:
-            rows[row][column] = fault
-
-
-def _fault(cell: ElementTree.Element) -> str | None:
-    value = cell.findtext("{*}v")
-    if cell.get("t") == "e":
-        return value or "#ERROR"
-    if not value and cell.get("t") != "str" and (formula := cell.findtext("{*}f")) is not None:
-        return f"={formula} (never calculated: open the workbook and save it)"
-    return None
-
-
-def _column_number(letters: str) -> int:
-    """From 0, for A."""
-    return sum((ord(letter) - 64) * 26**at for at, letter in enumerate(reversed(letters))) - 1
+def _tell_of_far_cells(source: str, cells: dict[str, Any]) -> None:
+    named = [f"{place} ({str(cell)[:40]!r})" for place, cell in cells.items() if str(cell).strip()]
+    if named:
+        tell(source, f"cells far from the table are not used: {some_of(named, 3)}", Cost.UNKNOWN)

@@ -1,0 +1,207 @@
+"""The files of a case's folder or archive, or the sheets of its workbook."""
+
+from __future__ import annotations
+
+import io
+import os
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from functools import cached_property, partial
+from itertools import islice
+from pathlib import Path, PurePosixPath
+
+from gridtoll.case.schemas import SCHEMAS
+from gridtoll.errors import InputError
+from gridtoll.io.foreign.psse import FOREIGN_SUFFIXES
+from gridtoll.io.spool import read_hourly_file
+from gridtoll.io.table_names import BESIDE_A_CASE, is_for_people, table_named
+from gridtoll.tables.accounting import on_trial
+from gridtoll.tables.files import File, is_litter
+from gridtoll.tables.format_version import MANIFEST, read_manifest
+from gridtoll.tables.headers import HeaderTest
+from gridtoll.tables.names import fold, set_of
+from gridtoll.tables.reader import TABLE_SUFFIXES, read_cells, read_table
+from gridtoll.tables.schema import count_time_headers
+from gridtoll.tables.sheet import Sheet
+from gridtoll.tables.wide import WideHeader
+from gridtoll.tables.workbook import workbook_rows
+
+# Lists the files and folders, one name or pattern a line, that are no part of a case.
+IGNORE_FILE = ".gridtollignore"
+_DOCUMENTS = tuple(
+    f".{suffix}"
+    for suffix in set_of(
+        "md rst pdf doc docx odt rtf ppt pptx tex bib cff html htm png jpg jpeg gif svg py pyc "
+        "ipynb r jl sh bat ps1 toml ini cfg lock log lnk url"
+    )
+)
+_OTHER_FOLDERS = set_of(
+    "out output outputs result results resultados expected prices precios doc docs figures "
+    "scripts pycache venv"
+)
+# A header is looked for in this much of a text file, and in other files of up to this size.
+_TOP_BYTES, _SMALL_BYTES = 1 << 18, 1 << 22
+_FILES_LOOKED_AT = 2000
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, a folder or a sheet, named from the top of the case. `read` is `None` for whatever
+    cannot be a table."""
+
+    name: str
+    stem: str
+    read: Callable[[HeaderTest], Sheet] | None = None
+    path: Path | None = None
+    is_hidden: bool = False
+    # In an archive: outside the folder of the buses.
+    is_apart: bool = False
+
+    @cached_property
+    def header(self) -> list[str]:
+        """Whatever table it is. Empty if it cannot be read."""
+        try:
+            with on_trial():
+                if self.read and self.path and self.path.stat().st_size > _SMALL_BYTES:
+                    return _header_of_large_file(self.path, self.read)
+                return self.read(_count_any_header).header if self.read else []
+        except (InputError, OSError):
+            return []
+
+
+def _count_any_header(cells: list[str]) -> int:
+    schemas = (*SCHEMAS.values(), *BESIDE_A_CASE)
+    return max(count_time_headers(cells), *(schema.count_known(cells[:12]) for schema in schemas))
+
+
+def _header_of_large_file(path: Path, read: Callable[[HeaderTest], Sheet]) -> list[str]:
+    with path.open("rb") as file:
+        top = file.read(_TOP_BYTES) + file.readline(_SMALL_BYTES)
+    if top.startswith(b"PAR1"):
+        import pyarrow.parquet as pq
+
+        return list(pq.read_schema(path).names)
+    if path.suffix.lower() in (".csv", ".tsv", ".txt") and b"\0" not in top:
+        return read_table(File(str(path), top), _count_any_header).header
+    return read(_count_any_header).header
+
+
+def stem_of(name: str) -> str:
+    """The name without its suffixes. Windows hides them, so people end up with two."""
+    path = Path(name)
+    while path.suffix.lower() in (*TABLE_SUFFIXES, ".gz", ".zip", ".m", ".mat", *FOREIGN_SUFFIXES):
+        path = Path(path.stem)
+    return path.name
+
+
+def is_table_file(name: str) -> bool:
+    return not is_litter(name) and name.lower().removesuffix(".gz").endswith(TABLE_SUFFIXES)
+
+
+def _is_irrelevant(name: str, ignored: list[str]) -> bool:
+    parts = PurePosixPath(name).parts
+    return (
+        is_litter(name)
+        or parts[-1].lower() in (MANIFEST, "thumbs.db", "makefile")
+        or name.lower().endswith(_DOCUMENTS)
+        or any(fnmatch(part, pattern) for pattern in ignored for part in (name, *parts))
+    )
+
+
+def _patterns(file: File) -> list[str]:
+    lines = (line.strip() for line in file.utf8()[0].decode().splitlines())
+    return [line.strip("/") for line in lines if line and not line.startswith("#")]
+
+
+def folder_sources(folder: Path) -> list[Source]:
+    """Without documents, what gridtoll wrote there as results, and what the user has set aside."""
+    results = read_manifest(folder).get("files", {})
+    has_list = (folder / IGNORE_FILE).is_file()
+    ignored = _patterns(File.read(folder / IGNORE_FILE)) if has_list else []
+    sources = []
+    for entry in sorted(folder.iterdir()):
+        name, stem = entry.name, stem_of(entry.name)
+        if _is_irrelevant(name, ignored) or (name in results and not table_named(stem)):
+            continue
+        if entry.is_dir():
+            if tables := _tables_under(entry):
+                sources.append(Source(f"{name}/ (with {tables})", stem, path=entry))
+        elif is_table_file(name):
+            sources.append(Source(name, stem, partial(_read_path, entry, stem), entry))
+        else:
+            sources.append(Source(name, stem, path=entry))
+    return sources
+
+
+def _tables_under(folder: Path) -> str:
+    """The first tables in a subfolder, unless it holds results or another case."""
+    names = [name for name in islice(_file_names(folder), _FILES_LOOKED_AT) if is_table_file(name)]
+    names = [name for name in names if not is_for_people(stem_of(name))]
+    known = [name for name in names if table_named(stem_of(name))]
+    is_case = any(table_named(stem_of(name)) is SCHEMAS["buses"] for name in known)
+    if is_case or fold(folder.name) in _OTHER_FOLDERS:
+        return ""
+    return ", ".join(sorted(known or names)[:3])
+
+
+def _file_names(folder: Path) -> Iterator[str]:
+    for _, folders, names in os.walk(folder):
+        if MANIFEST in names:
+            folders.clear()
+        else:
+            yield from names
+
+
+def _read_path(path: Path, stem: str, is_header: HeaderTest) -> Sheet:
+    if isinstance(is_header, WideHeader) and path.suffix.lower() not in (".xlsx", ".xlsm", ".ods"):
+        return read_hourly_file(path, is_header)
+    return read_table(File.read(path), is_header, stem)
+
+
+def archive_sources(file: File) -> list[Source]:
+    members = {member.name.removeprefix(f"{file.name}/"): member for member in file.members()}
+    buses = [name for name in members if table_named(stem_of(name)) is SCHEMAS["buses"]]
+    top = min((PurePosixPath(name).parent for name in buses), key=_depth, default=None)
+    results = {PurePosixPath(name).parent for name in members if name.endswith(MANIFEST)}
+    ignored = _ignored_in_archive(file, top)
+    sources = []
+    for name, member in members.items():
+        folder, stem = PurePosixPath(name).parent, stem_of(name)
+        is_apart = top is not None and folder != top
+        is_other = folder in results or fold(folder.name) in _OTHER_FOLDERS
+        if not (_is_irrelevant(name, ignored) or (is_apart and is_other)):
+            read = partial(_read_member, member, stem) if is_table_file(name) else None
+            sources.append(Source(name, stem, read, is_apart=is_apart))
+    return sources
+
+
+def _depth(folder: PurePosixPath) -> int:
+    return len(folder.parts)
+
+
+def _ignored_in_archive(file: File, top: PurePosixPath | None) -> list[str]:
+
+    name = str((top or PurePosixPath()) / IGNORE_FILE)
+    archive = zipfile.ZipFile(io.BytesIO(file.data))
+    try:
+        return _patterns(File(f"{file.name}/{name}", archive.read(name)))
+    except (KeyError, zipfile.BadZipFile):
+        return []
+
+
+def _read_member(member: File, stem: str, is_header: HeaderTest) -> Sheet:
+    return read_table(member, is_header, stem)
+
+
+def workbook_sources(file: File) -> list[Source]:
+    return [
+        Source(
+            f"sheet {sheet}",
+            stem_of(sheet.replace("/", " ")),
+            partial(read_cells, f"{file.name}, sheet {sheet}", rows),
+            is_hidden=rows.is_hidden,
+        )
+        for sheet, rows in workbook_rows(file).items()
+    ]

@@ -1,0 +1,186 @@
+"""What people put in and around a table that is not its data: units, totals, footers and notes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridtoll.errors import Problem, some_of
+from gridtoll.support.arrays import Column, Flags
+from gridtoll.support.omissions import Cost
+from gridtoll.tables.accounting import tell
+from gridtoll.tables.headers import HeaderTest
+from gridtoll.tables.numerals import read_numbers
+from gridtoll.tables.sheet import Sheet
+from gridtoll.tables.vocabulary import unit_in
+
+# These two patterns are also run by Arrow.
+_TOTAL = (
+    r"(?i)^((sub-?\s?|grand?\s|system\s)?total(es|s)?|sum(a|as)?|promedio|average|mean|"
+    r"m[aá]x(imo|imum)?|m[ií]n(imo|imum)?)([\s:.(].*)?$"
+)
+_NOTE = (
+    r"(?i)^(\*+\s?\D|\(\*+\)|\(?\d[/)]\s|©|(elabora|prepared\s|generated\s|generado\s)|"
+    r"(fuentes?|sources?|not[ae]s?|obs\w*|actualizado|updated)\s?\d?\s*[:.-])"
+)
+_UNIT_LABELS = ("", "-", "--", "[-]", "(-)", "unit", "units", "unidad", "unidades", "id", "text")
+# A total may be one of rounded figures.
+_ROUNDING = 0.01
+# Footers are looked for in this many last rows, and other tables after this many gaps.
+_ROWS_LOOKED_AT = 30
+
+
+def is_total(label: str) -> bool:
+    return re.match(_TOTAL, label) is not None
+
+
+def skip_units(sheet: Sheet) -> dict[int, str]:
+    """Takes a row of units under the header out of the sheet, and gives them by column."""
+    if len(sheet) == 0:
+        return {}
+    texts = (column[0].as_py() for column in sheet.columns if pa.types.is_string(column.type))
+    if not any(
+        cell and len(cell) > 1 and not cell[0].isdigit() and unit_in(cell) for cell in texts
+    ):
+        return {}
+    cells = sheet.row_text(0)
+    units = {at: cell.strip("()[] ") for at, cell in enumerate(cells) if cell and unit_in(cell)}
+    # A row of data may have a bus named KV, but then it has ids or numbers too.
+    others = [cell for at, cell in enumerate(cells) if at not in units]
+    are_labels = all(cell.lower() in _UNIT_LABELS for cell in others)
+    over_numbers = [at for at in units if _has_number(sheet.columns[at][1:20])]
+    if not over_numbers or any(re.search(r"\d", cell) for cell in others):
+        return {}
+    if not are_labels and len(cells) > 1 and all(len(cells[at]) == 1 for at in over_numbers):
+        return {}
+    _skip(sheet, [0], "units")
+    return {at: units[at] for at in over_numbers}
+
+
+def _has_number(column: Column) -> bool:
+    return any(re.fullmatch(r"[-+$\s]*[\d.,]+\S*", str(cell)) for cell in column.to_pylist())
+
+
+def skip_asides(sheet: Sheet, required: Sequence[int], *, are_times: bool = False) -> None:
+    """Takes totals and footers out of the sheet. A row of data fills the `required` columns."""
+    if len(sheet) < 2 or not sheet.columns:
+        return
+    labelled = [at for at in {0, 1, *required[:1]} if at < len(sheet.columns)]
+    rows = set(range(max(len(sheet) - _ROWS_LOOKED_AT, 0), len(sheet)))
+    rows = {row for row in rows if not all(sheet.columns[at][row].is_valid for at in required)}
+    for at in labelled:
+        if pa.types.is_string(sheet.columns[at].type):
+            found = pc.match_substring_regex(sheet.columns[at], f"{_TOTAL}|{_NOTE}")
+            rows.update(pc.indices_nonzero(found)[:1000].to_pylist())
+    if are_times and required and pa.types.is_string(sheet.columns[required[0]].type):
+        last = sheet.columns[required[0]][-_ROWS_LOOKED_AT:].to_pylist()
+        first = len(sheet) - len(last)
+        rows.update(first + at for at, cell in enumerate(last) if cell and cell[0].isalpha())
+    totals: list[int] = []
+    notes: list[int] = []
+    for row in sorted(rows):
+        cells = sheet.row_text(row)
+        filled = [cell for cell in cells if cell]
+        lacks = not all(cells[at] for at in required)
+        if not filled:
+            continue
+        if is_total(filled[0]) and (lacks or are_times or _adds_up(sheet, row, totals)):
+            totals.append(row)
+        elif (re.match(_NOTE, filled[0]) and (lacks or are_times or len(filled) == 1)) or (
+            len(filled) == 1 and (lacks or are_times) and _is_prose(filled[0])
+        ):
+            notes.append(row)
+        elif row == len(sheet) - 1 > 1 and not any(cells[at] for at in required):
+            totals += [row] * _adds_up(sheet, row, totals)
+    _skip(sheet, sorted(totals + notes), "totals" if not notes else "notes or totals")
+
+
+def _is_prose(cell: str) -> bool:
+    return len(re.findall(r"[^\W\d]{2,}", cell)) > 1 and " " in cell
+
+
+def _adds_up(sheet: Sheet, row: int, totals: list[int]) -> bool:
+    """Whether a number of the row is the sum of the others, or of those since the last total."""
+    cells = sheet.row_text(row)
+    columns = [at for at, cell in enumerate(cells) if re.search(r"\d", cell) and not is_total(cell)]
+    if len(columns) + 1 < sum(map(bool, cells)):
+        return False
+    for values in read_numbers(Sheet(sheet.origin, sheet.header, sheet.columns), columns, []):
+        others = np.nan_to_num(values, posinf=0, neginf=0)
+        others[[*totals, row]] = 0
+        sums = others.sum(), others[:row].sum(), others[max(totals, default=0) : row].sum()
+        if values[row] and np.isclose(sums, values[row], rtol=_ROUNDING, atol=0).any():
+            return True
+    return False
+
+
+def _skip(sheet: Sheet, rows: list[int], what: str) -> None:
+    if not rows:
+        return
+    named = [
+        f"row {sheet.origin.row(row)} ({next(filter(None, sheet.row_text(row)))[:40]!r})"
+        for row in rows
+    ]
+    told = f"skipped as {what}: {some_of(named, 5)}"
+    tell(sheet.origin.source, told, Cost.UNKNOWN)
+    sheet.notes.append(told)
+    sheet.keep(~np.isin(np.arange(len(sheet)), rows))
+
+
+def without_side_notes(sheet: Sheet) -> Sheet:
+    """Leaves out the cells under no header. In a text file, a number there may be the decimals of
+    the one before it, and stays to be refused."""
+    notes, named = [], []
+    for at, letters in sheet.margins.items():
+        rows = np.flatnonzero(_filled(sheet.columns[at]))[:100].tolist()
+        cells = [str(sheet.columns[at][row].as_py()) for row in rows]
+        if sheet.delimiter is None or not any(cell[:1].isdigit() for cell in cells):
+            notes.append(at)
+            named += [
+                f"{letters}{sheet.origin.row(row)} ({cell[:40]!r})"
+                for row, cell in zip(rows, cells, strict=True)
+            ]
+    if not notes or len(notes) == len(sheet.columns):
+        return sheet
+    if named:
+        what = f"cells under no header are not used: {some_of(named, 3)}"
+        tell(sheet.origin.source, what, Cost.UNKNOWN)
+    sheet = sheet.without(notes)
+    return sheet.select(np.logical_or.reduce([_filled(column) for column in sheet.columns]))
+
+
+def _filled(column: Column) -> Flags:
+    return np.asarray(column.is_valid().to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def tell_of_surroundings(sheet: Sheet) -> None:
+    """Names a table above the header, and a row that someone meant to comment out."""
+    if sheet.rows_above:
+        rows = some_of(sheet.rows_above, 3)
+        tell(sheet.origin.source, f"rows above the header are not used: {rows}")
+    if sheet.delimiter and sheet.columns and pa.types.is_string(sheet.columns[0].type):
+        marked = sheet.columns[0].filter(pc.starts_with(sheet.columns[0], "#"))
+        if 0 < len(marked) < len(sheet):
+            rows = some_of(map(repr, marked.to_pylist()), 3)
+            tell(sheet.origin.source, f"rows that start with # are read as data: {rows}")
+
+
+def other_table(sheet: Sheet, is_header: HeaderTest) -> Problem | None:
+    """A header further down, after an empty row and perhaps a title."""
+    if sheet.origin.rows is None or sheet.origin.parts is not None:
+        return None
+    gaps = np.flatnonzero(np.diff(sheet.origin.rows) > 1)[:_ROWS_LOOKED_AT] + 1
+    for row in sorted({row for gap in gaps.tolist() for row in (gap, gap + 1)}):
+        cells = [cell for cell in sheet.row_text(row) if cell] if row + 1 < len(sheet) else []
+        has_number = any(cell[0].isdigit() for cell in cells)
+        if len(cells) > 1 and is_header(cells[:1] if has_number else cells):
+            message = (
+                f"starts another table ({some_of(cells, 4)}); give each table a sheet or a file of "
+                "its own"
+            )
+            return sheet.origin.problem(message, row)
+    return None

@@ -1,0 +1,180 @@
+"""Which of a sheet's columns is which field of a schema, and a word on each that is none."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from difflib import get_close_matches
+from enum import IntEnum
+
+import pyarrow as pa
+
+from gridtoll.errors import Problem, some_of
+from gridtoll.support.arrays import Column
+from gridtoll.support.omissions import Cost
+from gridtoll.tables.accounting import NAMES_SHOWN, tell
+from gridtoll.tables.names import fold
+from gridtoll.tables.schema import FLAGS, Field, Schema
+from gridtoll.tables.sheet import Sheet, as_text
+from gridtoll.tables.vocabulary import SCALED_MONEY, is_remark, meaning_of, without_brackets
+
+# What pandas calls an index that has no name.
+_INDEX = re.compile(r"|index|unnamed_0|index_level_0")
+
+
+class Claim(IntEnum):
+    """How a header names a field, the strongest first."""
+
+    NAME = 0
+    ALIAS = 1
+    NEAR_MISS = 2
+    # A name or an alias, with a unit in brackets that is not the field's.
+    OTHER_UNIT = 3
+
+
+def match_columns(
+    sheet: Sheet, schema: Schema, units: dict[int, str], problems: list[Problem]
+) -> dict[int, Field]:
+    """The field of each column that has one. `units` are the cells of a row under the header."""
+    headers = [
+        f"{name} ({units[at]})" if at in units else name for at, name in enumerate(sheet.header)
+    ]
+    claims: dict[Field, dict[Claim, list[int]]] = {}
+    for at, header in enumerate(headers):
+        if found := _claim(header, sheet.columns[at], schema):
+            claims.setdefault(found[0], {}).setdefault(found[1], []).append(at)
+    _name_as_id(schema, claims)
+    fields = {}
+    for field, claimed in claims.items():
+        claim = min(claimed)
+        at, *rivals = claimed[claim]
+        if rivals and claim is Claim.NEAR_MISS:
+            continue
+        if rivals:
+            names = some_of(repr(sheet.header[at]) for at in claimed[claim])
+            message = f"{names} all mean {field.name}; keep one"
+            problems.append(sheet.origin.problem(message, column=sheet.header[at]))
+        if claim is Claim.OTHER_UNIT:
+            message = f"{_unit_of(field)}; convert it, and change the header"
+            problems.append(sheet.origin.problem(message, column=headers[at]))
+        elif _is_other_money(field, headers[at]):
+            about = field.about.removesuffix(".")
+            what = (
+                f"column {headers[at]!r} is not converted, and is taken as {field.name} ({about})"
+            )
+            tell(sheet.origin.source, what)
+        if sheet.header[at] != field.name:
+            sheet.notes.append(f"{sheet.header[at]!r} is {field.name}")
+        fields[at] = field
+    _tell_of_unused(sheet, schema, headers, fields)
+    return dict(sorted(fields.items()))
+
+
+def _claim(header: str, column: Column, schema: Schema) -> tuple[Field, Claim] | None:
+    field, bare = schema.field_for(header), without_brackets(header)
+    if field is None:
+        return None
+    if field not in (schema.named(header), schema.named(bare)):
+        return (field, Claim.NEAR_MISS) if _may_hold(field, column) else None
+    if field.units and not _is_in_its_unit(field, header, schema):
+        return field, Claim.OTHER_UNIT
+    return field, Claim.NAME if fold(header) == field.name else Claim.ALIAS
+
+
+def _is_in_its_unit(field: Field, header: str, schema: Schema) -> bool:
+    if without_brackets(header) == header:
+        return "%" not in header
+    is_said = schema.named(header) is field or field in schema.near(header)
+    per_hour = meaning_of(header).words - meaning_of(without_brackets(header)).words <= {
+        "h",
+        "hour",
+    }
+    return field.takes(header) and (is_said or per_hour)
+
+
+def _may_hold(field: Field, column: Column) -> bool:
+    """A near miss needs the right kind of cell: a column `active` may hold MW."""
+    if field.kind == "text" or pa.types.is_boolean(column.type):
+        return field.kind in ("text", "flag")
+    cells = as_text(column.drop_null()[:200]).drop_null().to_pylist()
+    if field.kind == "flag":
+        return 2 * sum(fold(cell) in FLAGS for cell in cells) >= len(cells)
+    return not cells or any(re.search(r"\d|^inf", cell) for cell in cells)
+
+
+def _name_as_id(schema: Schema, claims: dict[Field, dict[Claim, list[int]]]) -> None:
+    """A table without ids knows its rows by their names."""
+    key, name = schema.named(schema.key), schema.named("name")
+    if key and key.required and key not in claims and name in claims:
+        claims[key] = claims.pop(name)
+
+
+def _is_other_money(field: Field, header: str) -> bool:
+    unit = meaning_of(header).unit or ""
+    if field.units or field.takes(header):
+        return False
+    return field.is_money and (SCALED_MONEY in unit or "k" in unit or field.name == "cost")
+
+
+def _unit_of(field: Field) -> str:
+    unit = field.units.split()[0] if field.units else "the case's money"
+    return f"{field.name} has to be in {unit}"
+
+
+def _tell_of_unused(
+    sheet: Sheet, schema: Schema, headers: list[str], fields: dict[int, Field]
+) -> None:
+    unused = [at for at in range(len(headers)) if at not in fields]
+    if unused:
+        sheet.notes.append(f"kept but not used: {some_of(sheet.header[at] for at in unused)}")
+    taken = {field: sheet.header[at] for at, field in fields.items()}
+    unknown = []
+    for at in unused:
+        name = sheet.header[at]
+        if name in sheet.told or _is_irrelevant(name, sheet.columns[at], schema):
+            continue
+        if why := _why_unused(headers[at], schema, taken):
+            tell(sheet.origin.source, f"column {name!r} is not used{why}")
+        else:
+            unknown.append(repr(name))
+    if unknown:
+        what = f"unknown columns are not used: {some_of(unknown, NAMES_SHOWN)}"
+        tell(sheet.origin.source, what, Cost.UNKNOWN)
+
+
+def _is_irrelevant(name: str, column: Column, schema: Schema) -> bool:
+    if _INDEX.fullmatch(fold(name)):
+        return all(cell.isdigit() for cell in as_text(column[:200]).drop_null().to_pylist())
+    words = meaning_of(name).words
+    return (
+        is_remark(name)
+        or ("name" in words and len(words) < 4 and not meaning_of(name).unit)
+        or not {fold(name), "*"}.isdisjoint(schema.irrelevant.split())
+        or column.null_count == len(column)
+    )
+
+
+def _why_unused(header: str, schema: Schema, taken: dict[Field, str]) -> str | None:
+    named = schema.field_for(header)
+    for field in [named] if named else schema.near(header):
+        if field in taken:
+            return f", as {taken[field]!r} is {field.name}"
+        if field.kind == "number" and not field.takes(header) and (field.units or field.is_money):
+            return f", as {_unit_of(field)}"
+    absent = [field for field in schema.fields if field not in taken]
+    meant = named.name if named else likely_meant(header, absent)
+    return meant and f" (should it be {meant!r}?)"
+
+
+def likely_meant(header: str, fields: Iterable[Field]) -> str | None:
+    """The field that is spelled most like a header, or else shares most of its words."""
+    names = {name: field.name for field in fields for name in (field.name, *field.aliases.split())}
+    for close in get_close_matches(fold(header), names, n=1, cutoff=0.8):
+        return names[close]
+    words = meaning_of(header).words - {"id", "p"}
+    shared = {
+        name: len(words & own) / len(words | own)
+        for name in names
+        if (own := meaning_of(name).words) and own <= words
+    }
+    return names[max(shared, key=lambda name: shared[name])] if shared else None

@@ -1,0 +1,116 @@
+"""Hourly tables, which have a column per id: their units, their asides, and joining their parts."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.errors import InputError, raise_if_any, some_of
+from gridtoll.tables.accounting import tell
+from gridtoll.tables.asides import (
+    other_table,
+    skip_asides,
+    skip_units,
+    tell_of_surroundings,
+    without_side_notes,
+)
+from gridtoll.tables.numerals import refuse_percentages
+from gridtoll.tables.schema import count_time_headers, time_columns
+from gridtoll.tables.sheet import Origin, Sheet, as_text
+from gridtoll.tables.vocabulary import MONEY, is_remark, meaning_of, unit_in
+
+_RATIOS = ("power_factor", "load_profile")
+_POWERS = ("flows", "generation", "load", "shed")
+
+
+@dataclass(frozen=True)
+class WideHeader:
+    """The header test of the hourly table of this name."""
+
+    name: str
+
+    def __call__(self, cells: list[str]) -> int:
+        return count_time_headers(cells)
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """Those that its values may be said to be in."""
+        if self.name in _RATIOS:
+            return ("pu",)
+        is_power = self.name.endswith("_mw") or self.name in _POWERS
+        return ("mw", "mva", "mwh") if is_power else ("mwh", MONEY)
+
+
+def wide_data(sheet: Sheet, kind: WideHeader) -> Sheet:
+    """The table without its units, totals, footers and remarks. Refuses values in another unit."""
+    sheet = replace(without_side_notes(sheet))
+    tell_of_surroundings(sheet)
+    if problem := other_table(sheet, kind):
+        raise InputError(problem)
+    times = time_columns(sheet.header) or [0] * (sheet.header[:1] == [""])
+    for at, cell in skip_units(sheet).items():
+        if at not in times and unit_in(cell) not in kind.units:
+            message = f"is in {cell}, but {kind.name} has to be in {kind.units[0]}; convert it"
+            raise InputError(sheet.origin.problem(message, column=sheet.header[at]))
+    for title in sheet.titles:
+        units = set((meaning_of(title).unit or "").split("_"))
+        if units & {"kw", "kwh", "gw", "gwh", "mvar", "percent"} and units.isdisjoint(kind.units):
+            what = f"values are taken in {kind.units[0]}, though the title is {title[:60]!r}"
+            tell(sheet.origin.source, what)
+    if times:
+        skip_asides(sheet, times, are_times=True)
+    remarks = [at for at, name in enumerate(sheet.header) if _holds_remarks(name, sheet, at)]
+    if remarks:
+        sheet.notes.append(f"not used: {some_of(sheet.header[at] for at in remarks)}")
+        sheet = sheet.without(remarks)
+    if kind.name not in _RATIOS:
+        raise_if_any(refuse_percentages(sheet, range(len(sheet.columns))))
+    return sheet
+
+
+def _holds_remarks(name: str, sheet: Sheet, at: int) -> bool:
+    """A bus may be named Fuente, but then its column starts with a number."""
+    if len(sheet) == 0 or re.match(r"[-+$]?[\d.]", str(sheet.columns[at][0].as_py())):
+        return False
+    return is_remark(name)
+
+
+def continues(sheets: Sequence[Sheet]) -> bool:
+    """Whether hourly tables are parts of one: they have the same columns, and no time in common."""
+    header = sheets[0].header
+    if not time_columns(header) or len(set(header)) < len(header):
+        return False
+    if any(sorted(sheet.header) != sorted(header) or sheet.values for sheet in sheets):
+        return False
+    seen: set[tuple[str, ...]] = set()
+    for sheet in sheets:
+        labels = (as_text(sheet.columns[at]).to_pylist() for at in time_columns(sheet.header))
+        times = set(zip(*labels, strict=True))
+        if not seen.isdisjoint(times):
+            return False
+        seen |= times
+    return True
+
+
+def joined(sheets: Sequence[Sheet], source: str) -> Sheet:
+    """The parts of a table, one below another. Each row keeps the name of its part."""
+    first, columns = sheets[0], []
+    for name in first.header:
+        parts = [sheet.columns[sheet.header.index(name)] for sheet in sheets]
+        is_mixed = len({part.type for part in parts}) > 1
+        columns.append(pa.concat_arrays([as_text(part) if is_mixed else part for part in parts]))
+    sources = np.array([sheet.origin.source for sheet in sheets], dtype=object)
+    origin = Origin(
+        source,
+        np.concatenate([sheet.origin.select(np.arange(len(sheet))).rows for sheet in sheets]),
+        np.repeat(sources, [len(sheet) for sheet in sheets]),
+    )
+    notes = [
+        f"joined from {len(sheets)} parts",
+        *(note for sheet in sheets for note in sheet.notes),
+    ]
+    return replace(first, origin=origin, columns=columns, notes=notes)
