@@ -6,6 +6,7 @@ from gridtoll.case.market_schemas import SINK, SOURCE
 from gridtoll.case.time_of_use import CLASS_HEADERS
 from gridtoll.tables.schema import Field, Schema
 
+_PER_MW_HOUR = "mwh mw money"
 _KIND = Field("kind", "text", "type tipo hedge_type", about="obligation (the default) or option.")
 TERM = (
     Field(
@@ -61,7 +62,7 @@ BIDS = Schema(
             least=0,
             about="The step's own width, in MW.",
         ),
-        Field("price", aliases="precio", required=True, about="Money per MW and hour."),
+        Field("price", aliases="precio", units=_PER_MW_HOUR, required=True, about="Money per MW and hour."),
         Field(
             "time",
             "time",
@@ -96,7 +97,7 @@ RIGHTS = Schema(
         Field(
             "time", "time", "hour hora", about="The one period that it is for, if it has no term."
         ),
-        Field("clearing_price", aliases="price precio", about="What it cost, per MW and hour."),
+        Field("clearing_price", aliases="price precio", units=_PER_MW_HOUR, about="What it cost, per MW and hour."),
         Field(
             "payment",
             aliases="pago",

@@ -16,7 +16,7 @@ from gridtoll.tables.accounting import NAMES_SHOWN, tell
 from gridtoll.tables.names import fold
 from gridtoll.tables.schema import FLAGS, Field, Schema
 from gridtoll.tables.sheet import Sheet, as_text
-from gridtoll.tables.vocabulary import SCALED_MONEY, is_remark, meaning_of, without_brackets
+from gridtoll.tables.vocabulary import SCALED_MONEY, is_remark, meaning_of, spelled, without_brackets
 
 # What pandas calls an index that has no name.
 _INDEX = re.compile(r"|index|unnamed_0|index_level_0")
@@ -28,8 +28,10 @@ class Claim(IntEnum):
     NAME = 0
     ALIAS = 1
     NEAR_MISS = 2
+    # `From Bus Name`, which gives way to `From Bus Number`.
+    NAME_FOR_ID = 3
     # A name or an alias, with a unit in brackets that is not the field's.
-    OTHER_UNIT = 3
+    OTHER_UNIT = 4
 
 
 def match_columns(
@@ -48,7 +50,7 @@ def match_columns(
     for field, claimed in claims.items():
         claim = min(claimed)
         at, *rivals = claimed[claim]
-        if rivals and claim is Claim.NEAR_MISS:
+        if rivals and claim in (Claim.NEAR_MISS, Claim.NAME_FOR_ID):
             continue
         if rivals:
             names = some_of(repr(sheet.header[at]) for at in claimed[claim])
@@ -57,7 +59,7 @@ def match_columns(
         if claim is Claim.OTHER_UNIT:
             message = f"{_unit_of(field)}; convert it, and change the header"
             problems.append(sheet.origin.problem(message, column=headers[at]))
-        elif _is_other_money(field, headers[at]):
+        elif _is_other_scale(field, headers[at]):
             about = field.about.removesuffix(".")
             what = (
                 f"column {headers[at]!r} is not converted, and is taken as {field.name} ({about})"
@@ -75,7 +77,10 @@ def _claim(header: str, column: Column, schema: Schema) -> tuple[Field, Claim] |
     if field is None:
         return None
     if field not in (schema.named(header), schema.named(bare)):
-        return (field, Claim.NEAR_MISS) if _may_hold(field, column) else None
+        if not _may_hold(field, column, is_id=schema.unique and field.name == schema.key):
+            return None
+        is_name = "name" in meaning_of(header).words
+        return field, Claim.NAME_FOR_ID if is_name else Claim.NEAR_MISS
     if field.units and not _is_in_its_unit(field, header, schema):
         return field, Claim.OTHER_UNIT
     return field, Claim.NAME if fold(header) == field.name else Claim.ALIAS
@@ -92,8 +97,11 @@ def _is_in_its_unit(field: Field, header: str, schema: Schema) -> bool:
     return field.takes(header) and (is_said or per_hour)
 
 
-def _may_hold(field: Field, column: Column) -> bool:
+def _may_hold(field: Field, column: Column, *, is_id: bool) -> bool:
     """A near miss needs the right kind of cell: a column `active` may hold MW."""
+    if is_id:
+        ids = as_text(column).drop_null()
+        return len(ids.unique()) == len(ids)
     if field.kind == "text" or pa.types.is_boolean(column.type):
         return field.kind in ("text", "flag")
     cells = as_text(column.drop_null()[:200]).drop_null().to_pylist()
@@ -109,15 +117,17 @@ def _name_as_id(schema: Schema, claims: dict[Field, dict[Claim, list[int]]]) -> 
         claims[key] = claims.pop(name)
 
 
-def _is_other_money(field: Field, header: str) -> bool:
+def _is_other_scale(field: Field, header: str) -> bool:
+    """For a field that has no unit of its own: thousands, per cent, or per km or kWh."""
     unit = meaning_of(header).unit or ""
     if field.units or field.takes(header):
         return False
-    return field.is_money and (SCALED_MONEY in unit or "k" in unit or field.name == "cost")
+    is_scaled = SCALED_MONEY in unit or "k" in unit or "percent" in unit
+    return field.kind == "number" and (is_scaled or field.name == "cost")
 
 
 def _unit_of(field: Field) -> str:
-    unit = field.units.split()[0] if field.units else "the case's money"
+    unit = spelled(field.units.split()[0]) if field.units else "the case's money"
     return f"{field.name} has to be in {unit}"
 
 
@@ -175,6 +185,6 @@ def likely_meant(header: str, fields: Iterable[Field]) -> str | None:
     shared = {
         name: len(words & own) / len(words | own)
         for name in names
-        if (own := meaning_of(name).words) and own <= words
+        if (own := meaning_of(name).words) and own <= words and len(name) > 1
     }
     return names[max(shared, key=lambda name: shared[name])] if shared else None

@@ -76,7 +76,11 @@ class Field:
             return True
         if self.units:
             return unit in self.units.split()
-        return unit == MONEY if self.is_money else self.kind == "number" and unit != "percent"
+        if self.is_money:
+            return unit == MONEY or (self.name, unit) == ("fuel_price", "mmbtu")
+        if self.name == "heat_rate":
+            return "kwh" not in unit
+        return self.kind == "number" and (unit != "percent" or self.name == "weight")
 
 
 @dataclass(frozen=True)
@@ -134,12 +138,11 @@ class Schema:
             names = f"{field.name} {field.aliases} {PHRASES.get(field.name, '')}"
             qualifiers = f"{QUALIFIERS.get(field.name, '')} value"
             if field.kind == "text" and field.name != "name":
-                qualifiers += (
-                    " id" if field.name == self.key or field.name in subject else " id name"
-                )
-            own = {meaning_of(name) for name in names.split() if name not in _PREPOSITIONS}
+                is_named_apart = field.name == self.key and self.named("name")
+                qualifiers += " id" if is_named_apart else " id name"
             if field.name == self.key:
-                own.add(meaning_of("id"))
+                names += " id" if self.named("name") else " id name"
+            own = {meaning_of(name) for name in names.split() if name not in _PREPOSITIONS}
             meanings.append((field, words_of(qualifiers) | subject, own))
         return meanings
 

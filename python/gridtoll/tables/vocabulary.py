@@ -33,6 +33,7 @@ _UNITS = _by_first_word("""
     amp amps ampere amperes amperios
     ohm ohms ohmios \u03c9
     siemens mho
+    mmbtu mbtu gj
     pu
     percent pct porcentaje porciento
     km kms kilometers kilometres kilometros
@@ -50,9 +51,9 @@ _LINKING_WORDS = set_of("de del la el los las en por y of the in per and or for"
 # Each line is one meaning. Plurals are found by rule.
 _SYNONYMS = _by_first_word("""
     bus node nodo nudo barra busbar
-    branch line linea rama circuit circuito
+    branch br line linea rama circuit circuito
     generator gen unit generador unidad central planta plant
-    id identifier identificador code codigo clave key number num no nro numero
+    id uid identifier identificador code codigo clave key number num no nro numero
     name nombre label
     from source origin origen desde sending send envio salida fr
     to sink target destination destino hasta receiving receive recepcion llegada
@@ -73,7 +74,6 @@ _SYNONYMS = _by_first_word("""
     share participacion fraction fraccion proporcion
     quantity cantidad qty volume volumen size amount
     status state estado estatus
-    service servicio
     operation operacion operating operative operativo operativa
     type tipo kind
     owner company propietario propietaria dueno empresa
@@ -104,6 +104,10 @@ _SYNONYMS = _by_first_word("""
     buy compra
     sell venta
     value valor
+    distribution distribucion
+    magnitude mag
+    angle angulo
+    service servicio inservice
 """)
 _REMARKS = set_of(
     "remark note nota comment comentario observacion observation obs description descripcion "
@@ -113,7 +117,7 @@ _PROVENANCE = re.compile(r"(data_|datos_)?(sources?|fuentes?|references?|referen
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[a-zA-Z])(?=\d)")
 _BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
 # Words that people run together, as in `frombus` and `maxmw`.
-_PARTS = {*_SYNONYMS, *_UNITS, "in", "marginal", "p", "q"} - {"v", "no", "fr", "mi", "ka"}
+_PARTS = {*_SYNONYMS, *_UNITS, "marginal", *"fpqrsx"} - {"v", "no", "fr", "mi", "ka"}
 
 
 @dataclass(frozen=True)
@@ -142,6 +146,7 @@ def meaning_of(name: str) -> Meaning:
 
 
 def _tokens(name: str) -> list[str]:
+    name = re.sub(r"(?i)(base[\s_]*)?(?<!\d)100[\s_]*mva([\s_]*base)?", " ", name)
     name = re.sub(r"(?i)(?<![a-z])(k|m|mm)\s?(us)?[$€£]|[$€£]\s?(k|m|mm|000)\b", " scaled ", name)
     name = re.sub(r"[$€£]", " money ", name).replace("%", " percent ").replace("#", " id ")
     name = re.sub(r"(?i)\bn[°º]", " id ", name).replace("°", " deg ")
@@ -175,6 +180,11 @@ def _canonical(word: str) -> str:
 
 def words_of(phrases: str) -> frozenset[str]:
     return frozenset(word for phrase in phrases.split() for word in meaning_of(phrase).words)
+
+
+def spelled(unit: str) -> str:
+    """As messages write it. Only money is per MWh."""
+    return {"mw": "MW", "mvar": "MVAr", "kv": "kV", "mwh": "money per MWh"}.get(unit, unit)
 
 
 def without_brackets(name: str) -> str:

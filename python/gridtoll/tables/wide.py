@@ -21,7 +21,7 @@ from gridtoll.tables.asides import (
 from gridtoll.tables.numerals import refuse_percentages
 from gridtoll.tables.schema import count_time_headers, time_columns
 from gridtoll.tables.sheet import Origin, Sheet, as_text
-from gridtoll.tables.vocabulary import MONEY, is_remark, meaning_of, unit_in
+from gridtoll.tables.vocabulary import MONEY, is_remark, meaning_of, spelled, unit_in
 
 _RATIOS = ("power_factor", "load_profile")
 _POWERS = ("flows", "generation", "load", "shed")
@@ -54,12 +54,12 @@ def wide_data(sheet: Sheet, kind: WideHeader) -> Sheet:
     times = time_columns(sheet.header) or [0] * (sheet.header[:1] == [""])
     for at, cell in skip_units(sheet).items():
         if at not in times and unit_in(cell) not in kind.units:
-            message = f"is in {cell}, but {kind.name} has to be in {kind.units[0]}; convert it"
+            message = f"is in {cell}, but {kind.name} has to be in {spelled(kind.units[0])}; convert it"
             raise InputError(sheet.origin.problem(message, column=sheet.header[at]))
     for title in sheet.titles:
         units = set((meaning_of(title).unit or "").split("_"))
         if units & {"kw", "kwh", "gw", "gwh", "mvar", "percent"} and units.isdisjoint(kind.units):
-            what = f"values are taken in {kind.units[0]}, though the title is {title[:60]!r}"
+            what = f"values are taken in {spelled(kind.units[0])}, though the title is {title[:60]!r}"
             tell(sheet.origin.source, what)
     if times:
         skip_asides(sheet, times, are_times=True)
