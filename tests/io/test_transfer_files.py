@@ -111,8 +111,8 @@ def test_links_need_no_branches(tmp_path):
         generators="generator,bus,p_max_mw,marginal_cost\nG,A,50,8\n",
         links=LINKS,
     )
-    gt.write_case(gt.read_case(tmp_path), tmp_path / "again.xlsx")
-    for path in (tmp_path, tmp_path / "again.xlsx"):
+    gt.write_case(gt.read_case(tmp_path), tmp_path / "out" / "again.xlsx")
+    for path in (tmp_path, tmp_path / "out" / "again.xlsx"):
         assert_allclose(gt.dispatch(gt.read_case(path)).lmp, [[8, 10]])
 
 

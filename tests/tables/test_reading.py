@@ -54,7 +54,7 @@ def test_one_padded_name_among_clean_ones(triangle_folder, row, cell):
     cells = [cell.format(name) if name == "LA PAZ" else name for name in names]
     rows = [f"{bus},{name}" for bus, name in zip("ABC", cells, strict=True)]
     (triangle_folder / "buses.csv").write_text("\n".join(["bus,name", *rows]), encoding="utf-8")
-    assert gt.read_case(triangle_folder).buses["name"].to_pylist() == [
+    assert gt.Case(triangle_folder / "buses.csv").buses["name"].to_pylist() == [
         name or None for name in names
     ]
 
@@ -145,7 +145,9 @@ def test_any_frame_is_a_table(kind):
 
 def test_ids_stay_as_written_and_unknown_columns_are_kept(tmp_path):
     (tmp_path / "b.csv").write_text("bus,colour\n007,red\n7,blue\nNA,green\n1e3,grey\n")
-    assert gt.Case(tmp_path / "b.csv").buses.to_pydict() == {
+    with pytest.warns(gt.GridtollWarning, match="not used: 'colour'"):
+        case = gt.Case(tmp_path / "b.csv")
+    assert case.buses.to_pydict() == {
         "bus": ["007", "7", "NA", "1e3"],
         "colour": ["red", "blue", "green", "grey"],
     }

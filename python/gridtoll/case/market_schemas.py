@@ -128,6 +128,7 @@ PLANTS = Schema(
     unique=False,
     about="Figures by generator that replace computed ones, for the option `plants` of "
     "`allocate_costs`.",
+    irrelevant="kind company owner",
 )
 USAGE = Schema(
     "usage",
@@ -159,6 +160,7 @@ USAGE = Schema(
     aliases="generation generacion uso",
     unique=False,
     about="A row per month and agent, with energy or a charge, for `settle`.",
+    irrelevant="method",
 )
 ASSETS = Schema(
     "assets",
@@ -199,6 +201,7 @@ ASSETS = Schema(
     aliases="by_asset activos",
     unique=False,
     about="A row per month and branch or link, for `settle`: the `by_asset` of `allocate_costs`.",
+    irrelevant="income method",
 )
 MONTHS = Schema(
     "months",
@@ -215,6 +218,7 @@ MONTHS = Schema(
     aliases="meses",
     unique=False,
     about="A row per month, for `settle`. It may have a column of readings for each index.",
+    irrelevant="*",
 )
 INDEX = Schema(
     "index",

@@ -62,7 +62,13 @@ BIDS = Schema(
             least=0,
             about="The step's own width, in MW.",
         ),
-        Field("price", aliases="precio", units=_PER_MW_HOUR, required=True, about="Money per MW and hour."),
+        Field(
+            "price",
+            aliases="precio",
+            units=_PER_MW_HOUR,
+            required=True,
+            about="Money per MW and hour.",
+        ),
         Field(
             "time",
             "time",
@@ -97,7 +103,12 @@ RIGHTS = Schema(
         Field(
             "time", "time", "hour hora", about="The one period that it is for, if it has no term."
         ),
-        Field("clearing_price", aliases="price precio", units=_PER_MW_HOUR, about="What it cost, per MW and hour."),
+        Field(
+            "clearing_price",
+            aliases="price precio",
+            units=_PER_MW_HOUR,
+            about="What it cost, per MW and hour.",
+        ),
         Field(
             "payment",
             aliases="pago",
@@ -108,6 +119,7 @@ RIGHTS = Schema(
     unique=False,
     about="A row per FTR that is held, such as the `awards` or the `rights` of an auction. A "
     "source or a sink may be a zone or hub. Rows with one id are terms of one right.",
+    irrelevant="duration_h",
 )
 PATHS = Schema(
     "paths",
@@ -126,6 +138,12 @@ PATHS = Schema(
     aliases="trayectorias rutas",
     unique=False,
     about="A row per path to value. A source or a sink may be a zone or hub.",
+    # Bids and rights serve as paths.
+    irrelevant=" ".join(
+        f"{field.name} {field.aliases} duration_h"
+        for field in (*BIDS.fields, *RIGHTS.fields)
+        if field.name != "time"
+    ),
 )
 CONTROLS = Schema(
     "controls",

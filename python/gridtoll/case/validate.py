@@ -19,7 +19,6 @@ from gridtoll.support.arrays import Flags, numbers, texts
 from gridtoll.support.omissions import Cost
 from gridtoll.tables.accounting import tell
 from gridtoll.tables.asides import is_total
-from gridtoll.tables.clock import Clock
 from gridtoll.tables.names import fold, positions
 from gridtoll.tables.rows import Rows
 from gridtoll.tables.sheet import Origin
@@ -218,23 +217,3 @@ def column_ids(
         taken = set(known)
         known += [f"{owner.key} {key}" if in_full or key in taken else key for key in ids]
     return known
-
-
-def check_same_hours(first: tuple[Hourly, Origin], other: tuple[Hourly, Origin]) -> list[Problem]:
-    ours: Clock = periods_in(first[0])
-    theirs: Clock = periods_in(other[0])
-    origin = other[1]
-    if len(ours) != len(theirs):
-        return [origin.problem(f"has {len(theirs)} hours, but {first[1].source} has {len(ours)}")]
-    if ours.is_dated != theirs.is_dated:
-        return []
-    if (ours.timezone is None) != (theirs.timezone is None):
-        ours, theirs = ours.local(), theirs.local()
-    return [
-        origin.problem(
-            f"is {theirs.describe(row)}, but {first[1].source} has {ours.describe(row)} here",
-            row,
-            theirs.column,
-        )
-        for row in np.flatnonzero(ours.ticks != theirs.ticks)[:1].tolist()
-    ]

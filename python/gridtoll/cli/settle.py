@@ -85,6 +85,11 @@ def settle(
             map(fold, texts(parameters, "name")), numbers(parameters, "value").tolist(), strict=True
         )
     )
+    if unknown := stated.keys() - {"base_monthly_charge", "annual_rate"}:
+        warn(
+            f"{found['parameters'].origin.source}: only base_monthly_charge and annual_rate are "
+            f"used, not {some_of(sorted(unknown))}"
+        )
     revenue = given(credit_rent=credit_rent or None, required_revenue=required_revenue)
     with options.results(out, format, path, declared_tables(Settlement)) as output:
         usage: Any = found.get("usage")

@@ -60,7 +60,8 @@ class Choice:
 def _read(schema: AnySchema, source: Source) -> Sheet:
     assert source.read is not None
     is_hourly = isinstance(schema, HourlySchema)
-    return only_the_table(source.read(WideHeader(schema.name) if is_hourly else schema.count_known))
+    is_header = WideHeader(schema.name) if is_hourly else schema.count_known
+    return only_the_table(source.read(is_header), is_header)
 
 
 def choose_tables(
@@ -113,7 +114,7 @@ def _take_enlaces(choice: Choice, source: Source) -> None:
     assert source.read is not None
     try:
         schema, sheet = read_enlaces(source.read)
-        choice.take(schema, source, only_the_table(sheet))
+        choice.take(schema, source, only_the_table(sheet, schema.count_known))
     except InputError as error:
         choice.problems += error.problems
 

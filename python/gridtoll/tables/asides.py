@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridtoll.errors import Problem, some_of
+from gridtoll.errors import InputError, some_of
 from gridtoll.support.arrays import Column, Flags
 from gridtoll.support.omissions import Cost
 from gridtoll.tables.accounting import tell
 from gridtoll.tables.headers import HeaderTest
+from gridtoll.tables.names import as_id
 from gridtoll.tables.numerals import read_numbers
 from gridtoll.tables.sheet import Sheet
 from gridtoll.tables.vocabulary import unit_in
@@ -53,7 +55,7 @@ def skip_units(sheet: Sheet) -> dict[int, str]:
     others = [cell for at, cell in enumerate(cells) if at not in units]
     are_labels = all(cell.lower() in _UNIT_LABELS for cell in others)
     over_numbers = [at for at in units if _has_number(sheet.columns[at][1:20])]
-    if not over_numbers or any(re.search(r"\d", cell) for cell in others):
+    if over_numbers in ([], [0]) or any(re.search(r"\d", cell) for cell in others):
         return {}
     if not are_labels and len(cells) > 1 and all(len(cells[at]) == 1 for at in over_numbers):
         return {}
@@ -80,6 +82,8 @@ def skip_asides(sheet: Sheet, required: Sequence[int], *, are_times: bool = Fals
         last = sheet.columns[required[0]][-_ROWS_LOOKED_AT:].to_pylist()
         first = len(sheet) - len(last)
         rows.update(first + at for at, cell in enumerate(last) if cell and cell[0].isalpha())
+    # A generator named Total has a bus, which is no sum.
+    adds_up = all if len(required) > 1 else any
     totals: list[int] = []
     notes: list[int] = []
     for row in sorted(rows):
@@ -88,14 +92,14 @@ def skip_asides(sheet: Sheet, required: Sequence[int], *, are_times: bool = Fals
         lacks = not all(cells[at] for at in required)
         if not filled:
             continue
-        if is_total(filled[0]) and (lacks or are_times or _adds_up(sheet, row, totals)):
+        if is_total(filled[0]) and (lacks or are_times or adds_up(_sums(sheet, row, totals))):
             totals.append(row)
         elif (re.match(_NOTE, filled[0]) and (lacks or are_times or len(filled) == 1)) or (
             len(filled) == 1 and (lacks or are_times) and _is_prose(filled[0])
         ):
             notes.append(row)
         elif row == len(sheet) - 1 > 1 and not any(cells[at] for at in required):
-            totals += [row] * _adds_up(sheet, row, totals)
+            totals += [row] * any(_sums(sheet, row, totals))
     _skip(sheet, sorted(totals + notes), "totals" if not notes else "notes or totals")
 
 
@@ -103,19 +107,20 @@ def _is_prose(cell: str) -> bool:
     return len(re.findall(r"[^\W\d]{2,}", cell)) > 1 and " " in cell
 
 
-def _adds_up(sheet: Sheet, row: int, totals: list[int]) -> bool:
-    """Whether a number of the row is the sum of the others, or of those since the last total."""
+def _sums(sheet: Sheet, row: int, totals: list[int]) -> list[bool]:
+    """By number of the row, whether it is the sum of the others or of those since the last total.
+    A row with words beside its label has no sums."""
     cells = sheet.row_text(row)
     columns = [at for at, cell in enumerate(cells) if re.search(r"\d", cell) and not is_total(cell)]
-    if len(columns) + 1 < sum(map(bool, cells)):
-        return False
-    for values in read_numbers(Sheet(sheet.origin, sheet.header, sheet.columns), columns, []):
+    if not columns or len(columns) + 1 < sum(map(bool, cells)):
+        return [False]
+    found = []
+    for values in read_numbers(replace(sheet, notes=[]), columns, []):
         others = np.nan_to_num(values, posinf=0, neginf=0)
         others[[*totals, row]] = 0
         sums = others.sum(), others[:row].sum(), others[max(totals, default=0) : row].sum()
-        if values[row] and np.isclose(sums, values[row], rtol=_ROUNDING, atol=0).any():
-            return True
-    return False
+        found.append(bool(values[row] and np.isclose(sums, values[row], _ROUNDING, 0).any()))
+    return found
 
 
 def _skip(sheet: Sheet, rows: list[int], what: str) -> None:
@@ -137,9 +142,10 @@ def without_side_notes(sheet: Sheet) -> Sheet:
     notes, named = [], []
     for at, letters in sheet.margins.items():
         rows = np.flatnonzero(_filled(sheet.columns[at]))[:100].tolist()
-        cells = [str(sheet.columns[at][row].as_py()) for row in rows]
+        cells = [as_id(sheet.columns[at][row].as_py()) for row in rows]
         if sheet.delimiter is None or not any(cell[:1].isdigit() for cell in cells):
             notes.append(at)
+            named += [f"column {letters} ({sheet.header[at][:40]!r})"] * bool(sheet.header[at])
             named += [
                 f"{letters}{sheet.origin.row(row)} ({cell[:40]!r})"
                 for row, cell in zip(rows, cells, strict=True)
@@ -147,7 +153,7 @@ def without_side_notes(sheet: Sheet) -> Sheet:
     if not notes or len(notes) == len(sheet.columns):
         return sheet
     if named:
-        what = f"cells under no header are not used: {some_of(named, 3)}"
+        what = f"cells beside the table are not used: {some_of(named, 3)}"
         tell(sheet.origin.source, what, Cost.UNKNOWN)
     sheet = sheet.without(notes)
     return sheet.select(np.logical_or.reduce([_filled(column) for column in sheet.columns]))
@@ -169,10 +175,10 @@ def tell_of_surroundings(sheet: Sheet) -> None:
             tell(sheet.origin.source, f"rows that start with # are read as data: {rows}")
 
 
-def other_table(sheet: Sheet, is_header: HeaderTest) -> Problem | None:
+def refuse_other_table(sheet: Sheet, is_header: HeaderTest) -> None:
     """A header further down, after an empty row and perhaps a title."""
     if sheet.origin.rows is None or sheet.origin.parts is not None:
-        return None
+        return
     gaps = np.flatnonzero(np.diff(sheet.origin.rows) > 1)[:_ROWS_LOOKED_AT] + 1
     for row in sorted({row for gap in gaps.tolist() for row in (gap, gap + 1)}):
         cells = [cell for cell in sheet.row_text(row) if cell] if row + 1 < len(sheet) else []
@@ -182,5 +188,4 @@ def other_table(sheet: Sheet, is_header: HeaderTest) -> Problem | None:
                 f"starts another table ({some_of(cells, 4)}); give each table a sheet or a file of "
                 "its own"
             )
-            return sheet.origin.problem(message, row)
-    return None
+            raise InputError(sheet.origin.problem(message, row))

@@ -16,7 +16,13 @@ from gridtoll.tables.accounting import NAMES_SHOWN, tell
 from gridtoll.tables.names import fold
 from gridtoll.tables.schema import FLAGS, Field, Schema
 from gridtoll.tables.sheet import Sheet, as_text
-from gridtoll.tables.vocabulary import SCALED_MONEY, is_remark, meaning_of, spelled, without_brackets
+from gridtoll.tables.vocabulary import (
+    SCALED_MONEY,
+    is_remark,
+    meaning_of,
+    spelled,
+    without_brackets,
+)
 
 # What pandas calls an index that has no name.
 _INDEX = re.compile(r"|index|unnamed_0|index_level_0")
@@ -145,7 +151,7 @@ def _tell_of_unused(
             continue
         if why := _why_unused(headers[at], schema, taken):
             tell(sheet.origin.source, f"column {name!r} is not used{why}")
-        else:
+        elif schema.irrelevant != "*":
             unknown.append(repr(name))
     if unknown:
         what = f"unknown columns are not used: {some_of(unknown, NAMES_SHOWN)}"
@@ -159,7 +165,7 @@ def _is_irrelevant(name: str, column: Column, schema: Schema) -> bool:
     return (
         is_remark(name)
         or ("name" in words and len(words) < 4 and not meaning_of(name).unit)
-        or not {fold(name), "*"}.isdisjoint(schema.irrelevant.split())
+        or fold(name) in schema.irrelevant.split()
         or column.null_count == len(column)
     )
 
@@ -185,6 +191,6 @@ def likely_meant(header: str, fields: Iterable[Field]) -> str | None:
     shared = {
         name: len(words & own) / len(words | own)
         for name in names
-        if (own := meaning_of(name).words) and own <= words and len(name) > 1
+        if (own := meaning_of(name).words) and own <= words and max(map(len, own)) > 1
     }
     return names[max(shared, key=lambda name: shared[name])] if shared else None

@@ -52,11 +52,10 @@ def tidy(sheet: Sheet, above: Sequence[list[str]]) -> Sheet:
     kept = [
         at for at, name in enumerate(header) if name or columns[at].null_count < len(columns[at])
     ]
-    # A first column without a header is an index, unless a gap parts it from the table.
     margins = {
         new: column_letters(at)
         for new, at in enumerate(kept)
-        if not header[at] and at < len(sheet.header) and (new or at + 1 not in kept)
+        if at < len(sheet.header) and _is_margin(header[at], columns[at], kept, new)
     }
     header = [header[at] or "" for at in kept]
     columns = [columns[at] for at in kept]
@@ -75,6 +74,14 @@ def tidy(sheet: Sheet, above: Sequence[list[str]]) -> Sheet:
         return sheet
     sheet.notes.append(f"{dropped.sum()} rows without data skipped")
     return sheet.select(~dropped)
+
+
+def _is_margin(name: str | None, column: Column, kept: list[int], at: int) -> bool:
+    """`kept` are the places of the columns that are not blank, and this is the one `at`."""
+    if name:
+        return at > 0 and kept[at] > kept[at - 1] + 1 and column.null_count == len(column) > 0
+    # A first column without a header is an index, unless a gap parts it from the table.
+    return at > 0 or kept[1:2] != [kept[0] + 1]
 
 
 def _is_data(row: list[str], width: int) -> bool:

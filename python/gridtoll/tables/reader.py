@@ -16,7 +16,7 @@ import pyarrow as pa
 from gridtoll.errors import InputError, some_of
 from gridtoll.support.arrays import Column, TableLike
 from gridtoll.tables.accounting import NAMES_SHOWN, accounting, on_trial, tell
-from gridtoll.tables.asides import without_side_notes
+from gridtoll.tables.asides import refuse_other_table, without_side_notes
 from gridtoll.tables.delimited import read_delimited, refuse_unnamed_cells
 from gridtoll.tables.files import File
 from gridtoll.tables.format_version import FORMAT_KEY, require_known_format
@@ -41,13 +41,14 @@ def read_sheet(table: TableLike, name: str, is_header: HeaderTest | None = None)
     if isinstance(table, str | os.PathLike):
         file = File.read(Path(table).expanduser())
         with accounting(file.name):
-            return only_the_table(read_table(file, is_header, name))
+            return only_the_table(read_table(file, is_header, name), is_header)
     with accounting(name):
         return _data_of(as_sheet(table, name), is_header)
 
 
-def only_the_table(sheet: Sheet) -> Sheet:
-    """Names the notes beside a table, and refuses any other cell under no header."""
+def only_the_table(sheet: Sheet, is_header: HeaderTest) -> Sheet:
+    """Names the notes beside a table. Refuses other cells under no header, and a second table."""
+    refuse_other_table(sheet, is_header)
     return refuse_unnamed_cells(without_side_notes(sheet))
 
 

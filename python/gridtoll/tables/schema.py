@@ -75,7 +75,7 @@ class Field:
         if unit is None or unit == meaning_of(self.name).unit:
             return True
         if self.units:
-            return unit in self.units.split()
+            return set(unit.split("_")) <= set(self.units.split())
         if self.is_money:
             return unit == MONEY or (self.name, unit) == ("fuel_price", "mmbtu")
         if self.name == "heat_rate":
@@ -97,7 +97,7 @@ class Schema:
     _: KW_ONLY
     about: str
     # Folded headers that change nothing, such as the other columns of a result that serves as
-    # this table. `*` is any header.
+    # this table. `*` is any header that is not like a field's.
     irrelevant: str = ""
 
     def field_for(self, header: str) -> Field | None:

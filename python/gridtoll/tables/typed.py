@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from gridtoll.errors import InputError, Problem, some_of
 from gridtoll.support.arrays import Column, Flags, Floats, nullable, text_bytes
 from gridtoll.tables.accounting import NAMES_SHOWN, accounting, tell
-from gridtoll.tables.asides import other_table, skip_asides, skip_units, tell_of_surroundings
+from gridtoll.tables.asides import skip_asides, skip_units, tell_of_surroundings
 from gridtoll.tables.clock import read_months, read_times
 from gridtoll.tables.columns import match_columns
 from gridtoll.tables.names import fold
@@ -33,9 +33,6 @@ def read_typed(sheet: Sheet, schema: Schema, problems: list[Problem]) -> pa.Tabl
     """
     with accounting(sheet.origin.source):
         tell_of_surroundings(sheet)
-        if problem := other_table(sheet, schema.count_known):
-            problems.append(problem)
-            return None
         fields = match_columns(sheet, schema, skip_units(sheet), problems)
         return _read_fields(sheet, schema, fields, problems)
 

@@ -117,7 +117,13 @@ _PROVENANCE = re.compile(r"(data_|datos_)?(sources?|fuentes?|references?|referen
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[a-zA-Z])(?=\d)")
 _BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
 # Words that people run together, as in `frombus` and `maxmw`.
-_PARTS = {*_SYNONYMS, *_UNITS, "marginal", *"fpqrsx"} - {"v", "no", "fr", "mi", "ka"}
+_PARTS = {*_SYNONYMS, *_UNITS, *set_of("marginal variable f p q r s x")} - {
+    "v",
+    "no",
+    "fr",
+    "mi",
+    "ka",
+}
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import pyarrow as pa
 from gridtoll.errors import InputError, raise_if_any, some_of
 from gridtoll.tables.accounting import tell
 from gridtoll.tables.asides import (
-    other_table,
+    refuse_other_table,
     skip_asides,
     skip_units,
     tell_of_surroundings,
@@ -49,17 +49,20 @@ def wide_data(sheet: Sheet, kind: WideHeader) -> Sheet:
     """The table without its units, totals, footers and remarks. Refuses values in another unit."""
     sheet = replace(without_side_notes(sheet))
     tell_of_surroundings(sheet)
-    if problem := other_table(sheet, kind):
-        raise InputError(problem)
+    refuse_other_table(sheet, kind)
     times = time_columns(sheet.header) or [0] * (sheet.header[:1] == [""])
     for at, cell in skip_units(sheet).items():
         if at not in times and unit_in(cell) not in kind.units:
-            message = f"is in {cell}, but {kind.name} has to be in {spelled(kind.units[0])}; convert it"
+            message = (
+                f"is in {cell}, but {kind.name} has to be in {spelled(kind.units[0])}; convert it"
+            )
             raise InputError(sheet.origin.problem(message, column=sheet.header[at]))
     for title in sheet.titles:
         units = set((meaning_of(title).unit or "").split("_"))
         if units & {"kw", "kwh", "gw", "gwh", "mvar", "percent"} and units.isdisjoint(kind.units):
-            what = f"values are taken in {spelled(kind.units[0])}, though the title is {title[:60]!r}"
+            what = (
+                f"values are taken in {spelled(kind.units[0])}, though the title is {title[:60]!r}"
+            )
             tell(sheet.origin.source, what)
     if times:
         skip_asides(sheet, times, are_times=True)

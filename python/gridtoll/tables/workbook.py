@@ -14,6 +14,7 @@ from gridtoll.support.omissions import Cost
 from gridtoll.tables.accounting import tell
 from gridtoll.tables.far_cells import bring_near, refuse_far_cells_of_ods, too_sparse
 from gridtoll.tables.files import File
+from gridtoll.tables.names import as_id
 from gridtoll.tables.xlsx import percent_styles, show_what_is_hidden, with_sheets, xlsx_sheets
 
 # The first and the last row and column, from 0.
@@ -67,6 +68,8 @@ def workbook_rows(file: File) -> dict[str, Cells]:
 
 
 def _tell_of_far_cells(source: str, cells: dict[str, Any]) -> None:
-    named = [f"{place} ({str(cell)[:40]!r})" for place, cell in cells.items() if str(cell).strip()]
+    named = [
+        f"{place} ({as_id(cell)[:40]!r})" for place, cell in cells.items() if str(cell).strip()
+    ]
     if named:
         tell(source, f"cells far from the table are not used: {some_of(named, 3)}", Cost.UNKNOWN)
