@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gridtoll.case.case import Case, branch_ends, rows_of
 from gridtoll.errors import some_of
-from gridtoll.support.arrays import numbers, texts
-from gridtoll.tables.asides import is_total
+from gridtoll.support.arrays import numbers
+from gridtoll.tables.asides import are_totals
 
 _LIMITS = ("rating_mw", "rating_from_mw", "rating_to_mw", "angle_min_deg", "angle_max_deg")
 
@@ -46,16 +47,12 @@ def _has_any(table: pa.Table, *columns: str) -> bool:
 
 def _stray_buses(case: Case) -> list[str]:
     """Those that look like a total that does not add up, or like a footer."""
-    buses, links = rows_of(case, "buses"), rows_of(case, "links")
-    is_used = np.zeros(case.buses.num_rows, dtype=bool)
-    ends = [links.lookup(end, buses) for end in ("from_bus", "to_bus")]
-    for rows in (*branch_ends(case), *ends, rows_of(case, "generators").lookup("bus", buses)):
-        is_used[rows] = True
-    if is_used.all() or not is_used.any():
+    buses, ids = rows_of(case, "buses"), case.buses["bus"].combine_chunks()
+    is_prose = pc.match_substring(ids, " ").to_numpy(zero_copy_only=False)
+    is_suspect = are_totals(ids) | (is_prose & np.isnan(numbers(case.buses, "load_mw")))
+    if not (is_suspect.any() and case.branches.num_rows):
         return []
-    is_bare = np.isnan(numbers(case.buses, "load_mw"))
-    return [
-        repr(bus)
-        for row, bus in enumerate(texts(case.buses, "bus"))
-        if not is_used[row] and (is_total(bus) or (is_bare[row] and bus.count(" ") > 0))
-    ]
+    ends = [rows_of(case, "links").lookup(end, buses) for end in ("from_bus", "to_bus")]
+    for rows in (*branch_ends(case), *ends, rows_of(case, "generators").lookup("bus", buses)):
+        is_suspect[rows] = False
+    return [repr(bus) for bus in ids.filter(is_suspect).to_pylist()]

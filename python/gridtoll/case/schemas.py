@@ -19,7 +19,8 @@ from gridtoll.case.network_schemas import (
     text_column,
 )
 from gridtoll.case.time_of_use import HOLIDAYS, TIME_OF_USE
-from gridtoll.tables.schema import Field, Schema, count_time_headers
+from gridtoll.tables.schema import Field, Schema
+from gridtoll.tables.wide import count_time_headers
 
 _GENERATOR = "gen unit generador unidad central planta"
 

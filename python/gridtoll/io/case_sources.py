@@ -23,9 +23,8 @@ from gridtoll.tables.format_version import MANIFEST, read_manifest
 from gridtoll.tables.headers import HeaderTest
 from gridtoll.tables.names import fold, set_of
 from gridtoll.tables.reader import TABLE_SUFFIXES, read_cells, read_table
-from gridtoll.tables.schema import count_time_headers
 from gridtoll.tables.sheet import Sheet
-from gridtoll.tables.wide import WideHeader
+from gridtoll.tables.wide import WideHeader, count_time_headers
 from gridtoll.tables.workbook import workbook_rows
 
 # Lists the files and folders, one name or pattern a line, that are no part of a case.
@@ -58,6 +57,8 @@ class Source:
     is_hidden: bool = False
     # In an archive: outside the folder of the buses.
     is_apart: bool = False
+    # Written there by gridtoll.
+    is_result: bool = False
 
     @cached_property
     def header(self) -> list[str]:
@@ -72,6 +73,8 @@ class Source:
 
 
 def _count_any_header(cells: list[str]) -> int:
+    if not any(cell[:1].isalpha() for cell in cells[:12]):
+        return 0
     schemas = (*SCHEMAS.values(), *BESIDE_A_CASE)
     return max(count_time_headers(cells), *(schema.count_known(cells[:12]) for schema in schemas))
 
@@ -116,22 +119,23 @@ def _patterns(file: File) -> list[str]:
 
 
 def folder_sources(folder: Path) -> list[Source]:
-    """Without documents, what gridtoll wrote there as results, and what the user has set aside."""
+    """Without documents, and what the user has set aside."""
     results = read_manifest(folder).get("files", {})
     has_list = (folder / IGNORE_FILE).is_file()
     ignored = _patterns(File.read(folder / IGNORE_FILE)) if has_list else []
     sources = []
     for entry in sorted(folder.iterdir()):
         name, stem = entry.name, stem_of(entry.name)
-        if _is_irrelevant(name, ignored) or (name in results and not table_named(stem)):
+        if _is_irrelevant(name, ignored):
             continue
         if entry.is_dir():
             if tables := _tables_under(entry):
                 sources.append(Source(f"{name}/ (with {tables})", stem, path=entry))
         elif is_table_file(name):
-            sources.append(Source(name, stem, partial(_read_path, entry, stem), entry))
+            read = partial(_read_path, entry, stem)
+            sources.append(Source(name, stem, read, entry, is_result=name in results))
         else:
-            sources.append(Source(name, stem, path=entry))
+            sources.append(Source(name, stem, path=entry, is_result=name in results))
     return sources
 
 

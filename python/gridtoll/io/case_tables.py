@@ -89,7 +89,7 @@ def choose_tables(
     for source in sorted(sources, key=lambda source: source.is_apart):
         schema = named.get(source)
         if schema is None or (source.is_apart and schema.name in choice.taken):
-            if source.path and source.path.resolve() in elsewhere:
+            if source.is_result or _is_among(source, elsewhere):
                 continue
             meant = _meant(source, schemas)
             (near.setdefault(meant, []) if meant else rest).append(source)
@@ -101,6 +101,12 @@ def choose_tables(
         if schema.name not in given:
             _take_near_miss(choice, schema, candidates)
     return choice, rest
+
+
+def _is_among(source: Source, paths: Collection[Path]) -> bool:
+    """Whether it is one of the paths, or the folder of one."""
+    own = source.path and source.path.resolve()
+    return own is not None and any(own in (path, path.parent) for path in paths)
 
 
 def _is_by_bus(source: Source) -> bool:
@@ -166,11 +172,10 @@ def account_for_the_rest(choice: Choice, rest: Sequence[Source]) -> dict[str, st
     """Adds the sources that are unknown to `choice.unused`, and gives what each other one is."""
     known = {}
     for count, source in enumerate(rest):
-        if is_for_people(source.stem):
+        alike = tables_alike(source.stem, OF_A_CASE)
+        if is_for_people(source.stem) and not any(fits(one, source.header) for one in alike):
             known[source.name] = "remarks"
             continue
-        header = source.header if count < _HEADERS_READ else []
-        alike = tables_alike(source.stem, OF_A_CASE)
         others = [
             schema
             for schema in tables_alike(source.stem, BESIDE_A_CASE)
@@ -181,6 +186,7 @@ def account_for_the_rest(choice: Choice, rest: Sequence[Source]) -> dict[str, st
         elif is_of_prices(source.stem) and not alike:
             known[source.name] = "prices, which other commands take"
         else:
+            header = source.header if count < _HEADERS_READ else []
             choice.unused[source.name] = _suggestion(choice, source, alike, header)
     return known
 

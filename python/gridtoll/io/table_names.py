@@ -18,7 +18,8 @@ from gridtoll.case.schemas import (
     HourlySchema,
 )
 from gridtoll.tables.names import fold
-from gridtoll.tables.schema import Schema, time_columns
+from gridtoll.tables.schema import Schema
+from gridtoll.tables.time_headers import time_columns
 from gridtoll.tables.vocabulary import is_remark, meaning_of, words_of
 
 AnySchema: TypeAlias = Schema | HourlySchema
@@ -42,7 +43,7 @@ _MONTHS = {
 # Words of a name that leave it the same table. `old` and `forecast` are not among them.
 _INCIDENTAL = words_of(
     "copy copia final v version rev data datos table tabla list lista sheet hoja input export "
-    "csv hourly horaria horario series timeseries time system sistema network red grid q mes month"
+    "csv hourly horaria horario series timeseries time system sistema network red grid mes month"
 )
 _OTHER_NAMES = {
     "branches": "transmission_lines ac_lines",
@@ -53,7 +54,7 @@ _OTHER_NAMES = {
     "zones": "load_zones hubs",
     "load_mw": "bus_load",
     "rating_mw": "branch_ratings",
-    "available_mw": "generator_availability",
+    "available_mw": "generator_availability p_max_mw",
 }
 _FOR_PEOPLE = words_of(
     "about info license licence licencia changelog citation authors requirements cover portada "
@@ -72,7 +73,7 @@ def table_named(stem: str, schemas: Iterable[AnySchema] = OF_A_CASE) -> AnySchem
 
 
 def _words(stem: str) -> frozenset[str]:
-    words = meaning_of(re.sub(r"(?i)\bv(?=\d)", "", stem)).words
+    words = meaning_of(re.sub(r"(?i)(?<![a-z])q[1-4]\b", "", stem)).words
     return frozenset(word for word in words - _INCIDENTAL - _MONTHS.keys() if not word.isdigit())
 
 
@@ -117,8 +118,7 @@ def fits(schema: AnySchema, header: list[str]) -> bool:
 
 def is_for_people(stem: str) -> bool:
     words = _words(stem)
-    is_only_remark = is_remark(stem) and not tables_meant(stem, OF_A_CASE)
-    return is_only_remark or bool(words and words <= _FOR_PEOPLE)
+    return is_remark(stem) or bool(words and words <= _FOR_PEOPLE)
 
 
 def is_of_prices(stem: str) -> bool:

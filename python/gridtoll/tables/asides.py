@@ -26,8 +26,8 @@ _TOTAL = (
     r"m[aá]x(imo|imum)?|m[ií]n(imo|imum)?)([\s:.(].*)?$"
 )
 _NOTE = (
-    r"(?i)^(\*+\s?\D|\(\*+\)|\(?\d[/)]\s|©|(elabora|prepared\s|generated\s|generado\s)|"
-    r"(fuentes?|sources?|not[ae]s?|obs\w*|actualizado|updated)\s?\d?\s*[:.-])"
+    r"(?i)^(\*+\s?\D|\(\*+\)|\(?\d[/)]\s|©|(elabora\S+|prepared|generated|generado)\s|"
+    r"(fuentes?|sources?|not[ae]s?|obs\w*|actualizado|updated)\s?\d?\s*(:|[.-]\s))"
 )
 _UNIT_LABELS = ("", "-", "--", "[-]", "(-)", "unit", "units", "unidad", "unidades", "id", "text")
 # A total may be one of rounded figures.
@@ -38,6 +38,10 @@ _ROWS_LOOKED_AT = 30
 
 def is_total(label: str) -> bool:
     return re.match(_TOTAL, label) is not None
+
+
+def are_totals(labels: Column) -> Flags:
+    return np.asarray(pc.match_substring_regex(labels, _TOTAL).to_numpy(zero_copy_only=False))
 
 
 def skip_units(sheet: Sheet) -> dict[int, str]:

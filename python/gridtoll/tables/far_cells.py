@@ -26,7 +26,8 @@ _CHEAP_AREA, _CHEAP_RATIO = 100_000, 4
 _TOLERATED = 20
 # Strays are at most this many cells, past this many empty rows or columns.
 _MOST_STRAYS, _ROW_GAP, _COLUMN_GAP = 100, 200, 50
-_DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,7})"')
+_DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]{1,3})\d')
+_ROW = re.compile(rb'<row [^>]*?\br="(\d{1,7})"')
 _FILLED_CELL = re.compile(
     rb'<(\w+:|)c\s[^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>.*?</\1c>', re.DOTALL
 )
@@ -50,10 +51,7 @@ class Gathered:
 
 def bring_near(file: File, sheet: str, xml: bytes) -> Gathered | None:
     """`None` for a sheet without strays."""
-    stated = _DIMENSION.search(xml, 0, 4096)
-    if stated and _is_cheap(
-        int(stated[2]) * (column_number(stated[1].decode()) + 1), xml.count(b"c>")
-    ):
+    if _is_cheap(_area_at_most(xml), xml.count(b"c>")):
         return None
     cells = list(_FILLED_CELL.finditer(xml))
     numbers = {letters: column_number(letters.decode()) + 1 for letters in {c[2] for c in cells}}
@@ -83,7 +81,16 @@ def bring_near(file: File, sheet: str, xml: bytes) -> Gathered | None:
     )
 
 
-def _is_cheap(area: int, filled: int) -> bool:
+def _area_at_most(xml: bytes) -> float:
+    """From the sheet's stated size, which a program that edited it may have left as it was."""
+    stated = _DIMENSION.search(xml, 0, 4096)
+    last = _ROW.match(xml, max(xml.rfind(b"<row "), 0))
+    if not (stated and last) or re.search(rb' r="[A-Z]{%d}' % (len(stated[1]) + 1), xml):
+        return np.inf
+    return int(last[1]) * (column_number(stated[1].decode()) + 1)
+
+
+def _is_cheap(area: float, filled: int) -> bool:
     return area <= max(_CHEAP_AREA, _CHEAP_RATIO * filled)
 
 

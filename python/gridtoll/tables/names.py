@@ -11,13 +11,16 @@ import numpy as np
 
 from gridtoll.support.arrays import Integers
 
+_SEPARATORS = re.compile(r"[\W_]+")
+
 
 @lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """`'Río  Escondido'` gives `'rio_escondido'`."""
-    letters = unicodedata.normalize("NFKD", name).casefold()
-    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return re.sub(r"[\W_]+", "_", plain).strip("_")
+    plain = unicodedata.normalize("NFKD", name).casefold()
+    if not plain.isascii():
+        plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
+    return _SEPARATORS.sub("_", plain).strip("_")
 
 
 def set_of(words: str) -> frozenset[str]:

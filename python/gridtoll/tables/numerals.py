@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridtoll.errors import Problem
-from gridtoll.support.arrays import Column, Floats, text_bytes
+from gridtoll.support.arrays import Column, Floats
 from gridtoll.tables.sheet import Sheet, as_text
 
 _EMPTY = {"", "na", "n/a", "nan", "null", "none", "nd", "n/d", "n.d."}
@@ -76,7 +76,7 @@ def refuse_percentages(
     problems = []
     for at in columns:
         column = sheet.columns[at]
-        if pa.types.is_string(column.type) and ord("%") in text_bytes(column)[0]:
+        if pa.types.is_string(column.type) and b"%" in bytes(column.buffers()[2] or b""):
             rows = pc.indices_nonzero(pc.match_substring(column, "%")).to_pylist()
             for row in rows[:1]:
                 message = f"{column[row].as_py()!r} is a percentage; give the amount itself"

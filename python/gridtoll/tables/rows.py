@@ -58,7 +58,7 @@ class Rows:
     def respelled(self, column: str, target: Rows) -> Rows:
         """With each id that the column names written as `target` writes it."""
         ids, cells = target.table[target.schema.key], self.table[column]
-        if pc.all(pc.is_in(cells, value_set=ids.combine_chunks())).as_py() is not False:
+        if not any(pc.any(pc.ends_with(labels, ".0")).as_py() for labels in (ids, cells)):
             return self
         rows = self.lookup(column, target)
         cells = pc.coalesce(ids.take(pa.array(rows, mask=rows < 0)), cells)

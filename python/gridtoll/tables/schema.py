@@ -114,6 +114,8 @@ class Schema:
         """The columns whose words a header has, in whatever unit."""
         meaning = meaning_of(header)
         words = frozenset(word for word in meaning.words if not _YEAR.fullmatch(word))
+        if not words <= self._words:
+            return []
         spellings = [
             (field, own)
             for field, qualifiers, owns in self._meanings
@@ -128,6 +130,15 @@ class Schema:
     def _names(self) -> dict[str, Field]:
         fields = reversed(self.fields)
         return {name: field for field in fields for name in (field.name, *field.aliases.split())}
+
+    @cached_property
+    def _words(self) -> frozenset[str]:
+        return frozenset(
+            word
+            for _, qualifiers, owns in self._meanings
+            for own in owns
+            for word in own.words | qualifiers
+        )
 
     @cached_property
     def _meanings(self) -> list[tuple[Field, frozenset[str], set[Meaning]]]:
@@ -163,20 +174,3 @@ def _says(header: Meaning, name: Meaning, qualifiers: frozenset[str]) -> bool:
     if core := name.words - qualifiers:
         return header.words - qualifiers == core
     return name.words <= header.words <= qualifiers
-
-
-def time_columns(header: list[str]) -> list[int]:
-    """Where a table keeps its time: in one column, in a date and an hour, or nowhere."""
-    folded = [fold(name) for name in header]
-    time, date, hour = (
-        next((at for at, name in enumerate(folded) if name in names), None)
-        for names in (TIME_HEADERS, DATE_HEADERS, HOUR_HEADERS)
-    )
-    if date is not None and (hour is not None or time is not None):
-        return [at for at in (date, time if hour is None else hour) if at is not None]
-    return [at for at in (time, date, hour) if at is not None][:1]
-
-
-def count_time_headers(cells: list[str]) -> int:
-    """`Schema.count_known` for an hourly table, whose other headers are ids."""
-    return len(time_columns(cells[:10]))

@@ -99,7 +99,7 @@ def _read_fields(
             for row in np.flatnonzero(empty).tolist():
                 empty[row] = not is_reported(at, row)
             report(at, empty, lambda row: "is empty")
-        if field.name == schema.key and schema.unique:
+        if field.name == schema.key and schema.unique and len(columns[at].unique()) < len(sheet):
             report(at, *_repeated(sheet, columns[at].to_pylist()))
 
     named: dict[str, Column] = {}

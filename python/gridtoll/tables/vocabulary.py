@@ -113,7 +113,7 @@ _REMARKS = set_of(
     "remark note nota comment comentario observacion observation obs description descripcion "
     "memo readme leeme"
 )
-_PROVENANCE = re.compile(r"(data_|datos_)?(sources?|fuentes?|references?|referencias?)(_de.*)?")
+_PROVENANCE = re.compile(r"(data_|datos_)?(sources?|fuentes?)(_de.*)?")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[a-zA-Z])(?=\d)")
 _BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
 # Words that people run together, as in `frombus` and `maxmw`.
@@ -199,7 +199,8 @@ def without_brackets(name: str) -> str:
 
 def is_remark(name: str) -> bool:
     """Whether a column, a sheet or a file of this name is for people to read."""
-    return bool(meaning_of(name).words & _REMARKS or _PROVENANCE.fullmatch(fold(name)))
+    bare = without_brackets(name).strip() or name
+    return bool(meaning_of(bare).words & _REMARKS or _PROVENANCE.fullmatch(fold(bare)))
 
 
 def unit_in(cell: str) -> str | None:

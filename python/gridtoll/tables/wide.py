@@ -19,12 +19,17 @@ from gridtoll.tables.asides import (
     without_side_notes,
 )
 from gridtoll.tables.numerals import refuse_percentages
-from gridtoll.tables.schema import count_time_headers, time_columns
 from gridtoll.tables.sheet import Origin, Sheet, as_text
+from gridtoll.tables.time_headers import time_columns
 from gridtoll.tables.vocabulary import MONEY, is_remark, meaning_of, spelled, unit_in
 
 _RATIOS = ("power_factor", "load_profile")
 _POWERS = ("flows", "generation", "load", "shed")
+
+
+def count_time_headers(cells: list[str]) -> int:
+    """`Schema.count_known` for an hourly table, whose other headers are ids."""
+    return len(time_columns(cells[:10]))
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ def wide_data(sheet: Sheet, kind: WideHeader) -> Sheet:
     sheet = replace(without_side_notes(sheet))
     tell_of_surroundings(sheet)
     refuse_other_table(sheet, kind)
-    times = time_columns(sheet.header) or [0] * (sheet.header[:1] == [""])
+    times = time_columns(sheet.header[:10]) or [0] * (sheet.header[:1] == [""])
     for at, cell in skip_units(sheet).items():
         if at not in times and unit_in(cell) not in kind.units:
             message = (
