@@ -17,7 +17,7 @@ GRID = {
         "to_bus": ["B", "B"],
         "x": [0.1, 0.1],
         "rating_mw": [50, 50],
-        "annual_cost": [1e6, 1e6],
+        "cost": [1e6, 1e6],
     },
     "generators": {
         "generator": ["G1", "G2"],

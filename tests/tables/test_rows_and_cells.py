@@ -31,6 +31,8 @@ def read(folder, form, **tables):
         ("buses", "Total,150", 3),
         ("buses", "TOTAL SISTEMA,150.4", 3),
         ("buses", "Fuente: CENACE", 3),
+        ("buses", "Fuente: CENACE, 2024", 3),
+        ("buses", "Fuente: CENACE, PRODESEN, 2024", 3),
         ("buses", "* datos preliminares", 3),
         ("buses", ",150", 3),
         ("buses", ",MW", 1),
@@ -82,7 +84,7 @@ def test_ids_that_only_look_like_asides_are_data(tmp_path):
     assert case.load_mw.shape == (2, 2)
 
 
-@pytest.mark.parametrize("line", ["Total,999", "Datos preliminares"])
+@pytest.mark.parametrize("line", ["Total,999", "Datos preliminares", "Datos de CFE, 2024"])
 def test_an_aside_that_cannot_be_told_from_a_bus_is_named(tmp_path, line):
     said = heard(gt.read_case, save_folder(tmp_path, buses=TABLES["buses"] + line))[1]
     assert f"no branch reaches them: {line.split(',')[0]!r}" in said
@@ -99,6 +101,7 @@ def test_an_aside_that_cannot_be_told_from_a_bus_is_named(tmp_path, line):
         ("buses", TABLES["buses"] + "\nUnits\n" + TABLES["generators"], "row 6: starts another"),
         ("load_mw", hours() + "\ntime,1\n2024-03-13 03:00,5\n", "row 6: starts another"),
         ("branches", TABLES["branches"] + "L2\n", "id 'L2': is empty"),
+        ("ratings", "branch,rating_mw\nL1,5\nL2,6\n", "'branch': holds text such as 'L1'"),
         ("load_mw", "hour,2,\n0,1,5\n", "more cells than the header"),
     ],
 )
@@ -112,6 +115,8 @@ def test_what_cannot_be_read_rightly_is_refused(tmp_path, table, text, message):
     ("table", "text", "words"),
     [
         ("buses", "1,0\n2,9\n\n" + TABLES["buses"], "rows above the header are not used: 1, 2"),
+        ("buses", "Demanda (kW)\n" + TABLES["buses"], "Demanda (kW)"),
+        ("load_mw", "fecha,hora,2\n2024-03-13,1,5\n2024-03-13,Total,5\n", "totals: row 3"),
         ("load_mw", "Demanda en kW\n" + hours(), "Demanda en kW"),
         ("branches", TABLES["branches"] + "#L2,1,2,0.1,50\n", "read as data: '#L2'"),
         ("buses", "bus,load_mw,,\n1,0,,\n2,150,,ask Ana\n", "D3 ('ask Ana')"),
@@ -158,14 +163,6 @@ def test_ids_with_a_point(tmp_path):
 def test_a_no_break_space_makes_no_second_owner():
     case = gt.Case({"bus": [1, 2], "owner": ["Luz\xa0Sur", "Luz Sur"]})
     assert case.buses["owner"].to_pylist() == ["Luz Sur"] * 2
-
-
-def test_an_infinite_hourly_rating_is_no_limit(tmp_path):
-    case = gt.read_case(save_folder(tmp_path, rating_mw="hour,L1\n0,inf\n1,40\n2,inf\n"))
-    for options in ({}, {"contingencies": "all"}):
-        market = heard(gt.dispatch, case, **options)[0]
-        assert market.flow["L1"] == pytest.approx([150, 40, 150])
-        assert market.lmp["2"] == pytest.approx([10, 30, 10])
 
 
 @pytest.mark.parametrize(("target", "form"), [("c.xlsx", "csv"), ("c", "csv"), ("c", "parquet")])

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridtoll.case.case import Case, branch_ends, rows_of
+from gridtoll.case.demand import live_buses
 from gridtoll.errors import some_of
 from gridtoll.support.arrays import numbers
 from gridtoll.tables.asides import are_totals
@@ -49,7 +50,7 @@ def _stray_buses(case: Case) -> list[str]:
     """Those that look like a total that does not add up, or like a footer."""
     buses, ids = rows_of(case, "buses"), case.buses["bus"].combine_chunks()
     is_prose = pc.match_substring(ids, " ").to_numpy(zero_copy_only=False)
-    is_suspect = are_totals(ids) | (is_prose & np.isnan(numbers(case.buses, "load_mw")))
+    is_suspect = are_totals(ids) | (is_prose & live_buses(case))
     if not (is_suspect.any() and case.branches.num_rows):
         return []
     ends = [rows_of(case, "links").lookup(end, buses) for end in ("from_bus", "to_bus")]

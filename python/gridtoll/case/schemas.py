@@ -286,7 +286,6 @@ RATING_MW = HourlySchema(
     about="MW by branch, interface or link. It replaces a branch's normal ratings; of an "
     "interface or a link it replaces the wider stated bound and caps the other. An "
     "id that an earlier of these tables has too is written in full, as `link 7`.",
-    may_be_infinite=True,
 )
 HOURLY_TABLES = (
     HourlySchema(

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import gzip
 import io
 import os
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path, PurePosixPath
+
+import pyarrow as pa
 
 from gridtoll.case.schemas import SCHEMAS
 from gridtoll.errors import InputError
@@ -20,10 +24,10 @@ from gridtoll.io.table_names import BESIDE_A_CASE, is_for_people, table_named
 from gridtoll.tables.accounting import on_trial
 from gridtoll.tables.files import File, is_litter
 from gridtoll.tables.format_version import MANIFEST, read_manifest
-from gridtoll.tables.headers import HeaderTest
+from gridtoll.tables.headers import TITLE_ROWS, HeaderTest
 from gridtoll.tables.names import fold, set_of
 from gridtoll.tables.reader import TABLE_SUFFIXES, read_cells, read_table
-from gridtoll.tables.sheet import Sheet
+from gridtoll.tables.sheet import Sheet, as_sheet
 from gridtoll.tables.wide import WideHeader, count_time_headers
 from gridtoll.tables.workbook import workbook_rows
 
@@ -40,8 +44,8 @@ _OTHER_FOLDERS = set_of(
     "out output outputs result results resultados expected prices precios doc docs figures "
     "scripts pycache venv"
 )
-# A header is looked for in this much of a text file, and in other files of up to this size.
-_TOP_BYTES, _SMALL_BYTES = 1 << 18, 1 << 22
+# A header is looked for in this much of a text file.
+_TOP_BYTES = 1 << 15
 _FILES_LOOKED_AT = 2000
 
 
@@ -59,16 +63,17 @@ class Source:
     is_apart: bool = False
     # Written there by gridtoll.
     is_result: bool = False
+    # Reads only the first rows, where that is quicker.
+    read_top: Callable[[HeaderTest], Sheet] | None = None
 
     @cached_property
     def header(self) -> list[str]:
         """Whatever table it is. Empty if it cannot be read."""
         try:
             with on_trial():
-                if self.read and self.path and self.path.stat().st_size > _SMALL_BYTES:
-                    return _header_of_large_file(self.path, self.read)
-                return self.read(_count_any_header).header if self.read else []
-        except (InputError, OSError):
+                read = self.read_top or self.read
+                return read(_count_any_header).header if read else []
+        except (InputError, OSError, EOFError, zlib.error, pa.ArrowException):
             return []
 
 
@@ -79,16 +84,27 @@ def _count_any_header(cells: list[str]) -> int:
     return max(count_time_headers(cells), *(schema.count_known(cells[:12]) for schema in schemas))
 
 
-def _header_of_large_file(path: Path, read: Callable[[HeaderTest], Sheet]) -> list[str]:
-    with path.open("rb") as file:
-        top = file.read(_TOP_BYTES) + file.readline(_SMALL_BYTES)
-    if top.startswith(b"PAR1"):
+def _read_top_of_path(path: Path, is_header: HeaderTest) -> Sheet:
+    with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
+        top = file.read(_TOP_BYTES)
+    if top.startswith(b"PAR1") and path.suffix.lower() != ".gz":
         import pyarrow.parquet as pq
 
-        return list(pq.read_schema(path).names)
-    if path.suffix.lower() in (".csv", ".tsv", ".txt") and b"\0" not in top:
-        return read_table(File(str(path), top), _count_any_header).header
-    return read(_count_any_header).header
+        return as_sheet({name: [0] for name in pq.read_schema(path).names}, path.name)
+    return _read_top(File(path.name, top) if _is_plain_text(top) else File.read(path), is_header)
+
+
+def _read_top(file: File, is_header: HeaderTest) -> Sheet:
+    top = file.data[:_TOP_BYTES]
+    if len(top) == _TOP_BYTES and _is_plain_text(top):
+        # A wide table's header may be longer still, and is then cut between two cells.
+        ends = (top.rfind(mark) for mark in (b"\n", b"\r", b";", b"\t", b"|", b","))
+        file = File(file.name, top[: next((end for end in ends if end > 0), None)])
+    return read_table(file, is_header)
+
+
+def _is_plain_text(top: bytes) -> bool:
+    return b"\0" not in top and not top.startswith((b"PK", b"PAR1"))
 
 
 def stem_of(name: str) -> str:
@@ -133,7 +149,8 @@ def folder_sources(folder: Path) -> list[Source]:
                 sources.append(Source(f"{name}/ (with {tables})", stem, path=entry))
         elif is_table_file(name):
             read = partial(_read_path, entry, stem)
-            sources.append(Source(name, stem, read, entry, is_result=name in results))
+            top = partial(_read_top_of_path, entry)
+            sources.append(Source(name, stem, read, entry, is_result=name in results, read_top=top))
         else:
             sources.append(Source(name, stem, path=entry, is_result=name in results))
     return sources
@@ -177,7 +194,8 @@ def archive_sources(file: File) -> list[Source]:
         is_other = folder in results or fold(folder.name) in _OTHER_FOLDERS
         if not (_is_irrelevant(name, ignored) or (is_apart and is_other)):
             read = partial(_read_member, member, stem) if is_table_file(name) else None
-            sources.append(Source(name, stem, read, is_apart=is_apart))
+            read_top = read and partial(_read_top, member)
+            sources.append(Source(name, stem, read, is_apart=is_apart, read_top=read_top))
     return sources
 
 
@@ -206,6 +224,7 @@ def workbook_sources(file: File) -> list[Source]:
             stem_of(sheet.replace("/", " ")),
             partial(read_cells, f"{file.name}, sheet {sheet}", rows),
             is_hidden=rows.is_hidden,
+            read_top=partial(read_cells, sheet, rows[: TITLE_ROWS + 1]),
         )
         for sheet, rows in workbook_rows(file).items()
     ]

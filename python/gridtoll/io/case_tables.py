@@ -111,7 +111,9 @@ def _is_among(source: Source, paths: Collection[Path]) -> bool:
 
 def _is_by_bus(source: Source) -> bool:
     """`loads` may be the hourly table, or a row per bus."""
-    if source.path and source.path.stat().st_size > 1 << 22:
+    is_workbook = source.name.lower().endswith((".xlsx", ".xlsm", ".xls", ".ods"))
+    # A large workbook would be read twice.
+    if is_workbook and source.path and source.path.stat().st_size > 1 << 19:
         return False
     return fits(BUS_LOADS, source.header)
 

@@ -93,14 +93,15 @@ def tables_meant(stem: str, schemas: Iterable[AnySchema]) -> list[AnySchema]:
 
 
 def tables_alike(stem: str, schemas: Iterable[AnySchema]) -> list[AnySchema]:
-    """Those whose name is a part of this one, or is spelled nearly so."""
+    """Those whose name is a part of this one, or is spelled nearly so; the nearest first."""
     words = _words(stem)
-    return [
+    alike = [
         schema
         for schema in schemas
         if any(own <= words or (words and words <= own) for own in _meanings(schema))
         or get_close_matches(fold(stem), _names_of(schema), cutoff=0.8)
     ]
+    return sorted(alike, key=lambda schema: min(len(own ^ words) for own in _meanings(schema)))
 
 
 def fits(schema: AnySchema, header: list[str]) -> bool:

@@ -18,7 +18,7 @@ from gridtoll.tables.headers import HeaderTest
 from gridtoll.tables.names import as_id
 from gridtoll.tables.numerals import read_numbers
 from gridtoll.tables.sheet import Sheet
-from gridtoll.tables.vocabulary import unit_in
+from gridtoll.tables.vocabulary import meaning_of, unit_in
 
 # These two patterns are also run by Arrow.
 _TOTAL = (
@@ -26,8 +26,8 @@ _TOTAL = (
     r"m[aá]x(imo|imum)?|m[ií]n(imo|imum)?)([\s:.(].*)?$"
 )
 _NOTE = (
-    r"(?i)^(\*+\s?\D|\(\*+\)|\(?\d[/)]\s|©|(elabora\S+|prepared|generated|generado)\s|"
-    r"(fuentes?|sources?|not[ae]s?|obs\w*|actualizado|updated)\s?\d?\s*(:|[.-]\s))"
+    r"(?i)^(\*+\s|\(\*+\)|\(?\d[/)]\s|©|(elabora\S+|prepared|generated|generado)\s|"
+    r"(fuentes?|sources?|not[ae]s?|obs\w*|actualizado|updated)\s?\d?\s*(:|\.\s))"
 )
 _UNIT_LABELS = ("", "-", "--", "[-]", "(-)", "unit", "units", "unidad", "unidades", "id", "text")
 # A total may be one of rounded figures.
@@ -96,7 +96,8 @@ def skip_asides(sheet: Sheet, required: Sequence[int], *, are_times: bool = Fals
         lacks = not all(cells[at] for at in required)
         if not filled:
             continue
-        if is_total(filled[0]) and (lacks or are_times or adds_up(_sums(sheet, row, totals))):
+        label = next((cells[at] for at in required if are_times and is_total(cells[at])), filled[0])
+        if is_total(label) and (lacks or are_times or adds_up(_sums(sheet, row, totals))):
             totals.append(row)
         elif (re.match(_NOTE, filled[0]) and (lacks or are_times or len(filled) == 1)) or (
             len(filled) == 1 and (lacks or are_times) and _is_prose(filled[0])
@@ -140,6 +141,21 @@ def _skip(sheet: Sheet, rows: list[int], what: str) -> None:
     sheet.keep(~np.isin(np.arange(len(sheet)), rows))
 
 
+def without_footnotes(sheet: Sheet) -> Sheet:
+    """Leaves out last rows that say that they are notes, though commas split them into cells."""
+    if not (sheet.columns and pa.types.is_string(sheet.columns[0].type)):
+        return sheet
+    last = sheet.columns[0][-_ROWS_LOOKED_AT:].to_pylist()
+    first = len(sheet) - len(last)
+    rows = [first + at for at, cell in enumerate(last) if re.match(_NOTE, cell or "")]
+    if not rows or rows[0] == 0:
+        return sheet
+    sheet = replace(sheet)
+    _skip(sheet, rows, "notes")
+    unnamed = [at for at, name in enumerate(sheet.header) if not name]
+    return sheet.without([at for at in unnamed if not _filled(sheet.columns[at]).any()])
+
+
 def without_side_notes(sheet: Sheet) -> Sheet:
     """Leaves out the cells under no header. In a text file, a number there may be the decimals of
     the one before it, and stays to be refused."""
@@ -168,7 +184,14 @@ def _filled(column: Column) -> Flags:
 
 
 def tell_of_surroundings(sheet: Sheet) -> None:
-    """Names a table above the header, and a row that someone meant to comment out."""
+    """Names a table above the header, a title in another unit, and a row that someone meant to
+    comment out."""
+    for title in sheet.titles:
+        units = set((meaning_of(title).unit or "").split("_"))
+        if units & {"kw", "kwh", "gw", "gwh"} and units.isdisjoint(("mw", "mwh")):
+            tell(
+                sheet.origin.source, f"nothing is converted to MW, despite the title {title[:60]!r}"
+            )
     if sheet.rows_above:
         rows = some_of(sheet.rows_above, 3)
         tell(sheet.origin.source, f"rows above the header are not used: {rows}")

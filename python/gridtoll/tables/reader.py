@@ -16,7 +16,7 @@ import pyarrow as pa
 from gridtoll.errors import InputError, some_of
 from gridtoll.support.arrays import Column, TableLike
 from gridtoll.tables.accounting import NAMES_SHOWN, accounting, on_trial, tell
-from gridtoll.tables.asides import refuse_other_table, without_side_notes
+from gridtoll.tables.asides import refuse_other_table, without_footnotes, without_side_notes
 from gridtoll.tables.delimited import read_delimited, refuse_unnamed_cells
 from gridtoll.tables.files import File
 from gridtoll.tables.format_version import FORMAT_KEY, require_known_format
@@ -49,7 +49,7 @@ def read_sheet(table: TableLike, name: str, is_header: HeaderTest | None = None)
 def only_the_table(sheet: Sheet, is_header: HeaderTest) -> Sheet:
     """Names the notes beside a table. Refuses other cells under no header, and a second table."""
     refuse_other_table(sheet, is_header)
-    return refuse_unnamed_cells(without_side_notes(sheet))
+    return refuse_unnamed_cells(without_side_notes(without_footnotes(sheet)))
 
 
 def read_table(file: File, is_header: HeaderTest, name: str = "") -> Sheet:

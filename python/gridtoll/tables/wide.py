@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.errors import InputError, raise_if_any, some_of
+from gridtoll.errors import InputError, Problem, raise_if_any, some_of
 from gridtoll.tables.accounting import tell
 from gridtoll.tables.asides import (
     refuse_other_table,
     skip_asides,
     skip_units,
     tell_of_surroundings,
+    without_footnotes,
     without_side_notes,
 )
 from gridtoll.tables.numerals import refuse_percentages
@@ -52,7 +53,7 @@ class WideHeader:
 
 def wide_data(sheet: Sheet, kind: WideHeader) -> Sheet:
     """The table without its units, totals, footers and remarks. Refuses values in another unit."""
-    sheet = replace(without_side_notes(sheet))
+    sheet = replace(without_side_notes(without_footnotes(sheet)))
     tell_of_surroundings(sheet)
     refuse_other_table(sheet, kind)
     times = time_columns(sheet.header[:10]) or [0] * (sheet.header[:1] == [""])
@@ -62,16 +63,15 @@ def wide_data(sheet: Sheet, kind: WideHeader) -> Sheet:
                 f"is in {cell}, but {kind.name} has to be in {spelled(kind.units[0])}; convert it"
             )
             raise InputError(sheet.origin.problem(message, column=sheet.header[at]))
-    for title in sheet.titles:
-        units = set((meaning_of(title).unit or "").split("_"))
-        if units & {"kw", "kwh", "gw", "gwh", "mvar", "percent"} and units.isdisjoint(kind.units):
-            what = (
-                f"values are taken in {spelled(kind.units[0])}, though the title is {title[:60]!r}"
-            )
-            tell(sheet.origin.source, what)
+    for title in sheet.titles if kind.name.endswith("_mw") else ():
+        if meaning_of(title).unit in ("percent", "mvar", "pu"):
+            tell(sheet.origin.source, f"values are taken as MW, despite the title {title[:60]!r}")
     if times:
         skip_asides(sheet, times, are_times=True)
-    remarks = [at for at, name in enumerate(sheet.header) if _holds_remarks(name, sheet, at)]
+    worded = [at for at in range(len(sheet.header)) if at not in times and _has_words(sheet, at)]
+    remarks = [at for at in worded if is_remark(sheet.header[at])]
+    texts = [at for at in worded if at not in remarks and _is_text(sheet, at)]
+    raise_if_any([_refusal(sheet, at, kind) for at in texts])
     if remarks:
         sheet.notes.append(f"not used: {some_of(sheet.header[at] for at in remarks)}")
         sheet = sheet.without(remarks)
@@ -80,11 +80,26 @@ def wide_data(sheet: Sheet, kind: WideHeader) -> Sheet:
     return sheet
 
 
-def _holds_remarks(name: str, sheet: Sheet, at: int) -> bool:
+def _has_words(sheet: Sheet, at: int) -> bool:
     """A bus may be named Fuente, but then its column starts with a number."""
-    if len(sheet) == 0 or re.match(r"[-+$]?[\d.]", str(sheet.columns[at][0].as_py())):
+    return len(sheet) > 0 and not re.match(r"[-+$]?[\d.]", str(sheet.columns[at][0].as_py()))
+
+
+def _is_text(sheet: Sheet, at: int) -> bool:
+    if not pa.types.is_string(sheet.columns[at].type) or time_columns([sheet.header[at]]):
         return False
-    return is_remark(name)
+    cells = sheet.columns[at][:50].to_pylist()
+    return len(cells) > 1 and all(
+        re.match(r"(?i)(?!inf|n\W?[ad]\b|nan|us\$)[^\W\d]", cell or "") for cell in cells
+    )
+
+
+def _refusal(sheet: Sheet, at: int, kind: WideHeader) -> Problem:
+    message = (
+        f"holds text such as {sheet.columns[at][0].as_py()!r}, but {kind.name} has a row per "
+        "period and a column of numbers per id"
+    )
+    return sheet.origin.problem(message, column=sheet.header[at])
 
 
 def continues(sheets: Sequence[Sheet]) -> bool:
