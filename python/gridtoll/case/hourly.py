@@ -30,10 +30,10 @@ from gridtoll.tables.clock import (
 from gridtoll.tables.names import as_id, fold
 from gridtoll.tables.numerals import read_numbers
 from gridtoll.tables.reader import read_sheet
-from gridtoll.tables.schema import count_time_headers
 from gridtoll.tables.sheet import Origin, Sheet, as_sheet
 from gridtoll.tables.sizes import require_few_hours, require_few_hours_in
 from gridtoll.tables.time_headers import stated_zone, time_columns
+from gridtoll.tables.wide import count_time_headers
 
 if TYPE_CHECKING:
     import pandas as pd
