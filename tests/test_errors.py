@@ -10,7 +10,8 @@ from gridtoll.errors import Problem, StoppedError
 
 
 def test_thousands_of_bad_cells_are_a_line_for_each_kind(triangle_folder):
-    rows = "".join(f"{hour},x{hour},{'oops' if hour == 4000 else 1}\n" for hour in range(5000))
+    cells = [f"x{hour},{'oops' if hour == 4000 else 1}" for hour in range(5000)] + ["1,1"] * 9000
+    rows = "".join(f"{hour},{pair}\n" for hour, pair in enumerate(cells))
     (triangle_folder / "load_mw.csv").write_text(f"hour,B,C\n{rows}")
     with pytest.raises(gt.InputError) as caught:
         gt.read_case(triangle_folder)
