@@ -10,15 +10,17 @@ from gridtoll.errors import Problem, StoppedError
 
 
 def test_thousands_of_bad_cells_are_a_line_for_each_kind(triangle_folder):
-    cells = [f"x{hour},{'oops' if hour == 4000 else 1}" for hour in range(5000)] + ["1,1"] * 9000
+    cells = ["1,1"] * 9000 + [f"x{hour},{'oops' if hour == 4000 else 1}" for hour in range(5000)]
     rows = "".join(f"{hour},{pair}\n" for hour, pair in enumerate(cells))
     (triangle_folder / "load_mw.csv").write_text(f"hour,B,C\n{rows}")
     with pytest.raises(gt.InputError) as caught:
         gt.read_case(triangle_folder)
     count, many, one = str(caught.value).splitlines()
     assert (count, len(caught.value.problems)) == ("5,001 problems:", 5001)
-    assert re.search(r"row 2, column 'B'.*'x0'.*4,999 more like it, also in row 3, 4, 5", many)
-    assert re.search(r"row 4002, column 'C'.*'oops'", one)
+    assert re.search(
+        r"row 9002, column 'B'.*'x0'.*4,999 more like it, also in row 9003, 9004", many
+    )
+    assert re.search(r"row 13002, column 'C'.*'oops'", one)
 
 
 @pytest.mark.parametrize(("files", "columns"), [(1, 500), (500, 1), (30, 30)])
