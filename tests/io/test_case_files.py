@@ -96,7 +96,7 @@ def test_the_months_of_an_hourly_table_are_joined(tmp_path):
     months = {"enero": hours("2024-01-13"), "febrero": hours("2024-02-13", [1, 2])}
     parts = {f"demanda {month}": text for month, text in reversed(months.items())}
     by_month = save_folder(tmp_path / "one")
-    saved(workbook(months | {"Notas": "by Ana"}), by_month, "load_mw.xlsx")
+    saved(workbook(months | {"Notas": "by Ana", "Read me": "draft"}), by_month, "load_mw.xlsx")
     for path in (
         by_month,
         save_folder(tmp_path / "two", **parts),

@@ -53,9 +53,9 @@ def standard_bus_types(buses: Rows, problems: list[Problem]) -> Rows:
 
 def check_tables(tables: dict[str, Rows]) -> list[Problem]:
     """Checks whichever tables could be read, once bus 1.0 has been respelled there as bus 1."""
-    for table, column, target in _REFERENCES:
-        if table in tables and target in tables:
-            tables[table] = tables[table].respelled(column, tables[target])
+    for name, column, target in _REFERENCES:
+        if name in tables and target in tables:
+            tables[name] = tables[name].respelled(column, tables[target])
     buses, branches, generators, offers, rationing = (
         tables.get(name) for name in ("buses", "branches", "generators", "offers", "rationing")
     )

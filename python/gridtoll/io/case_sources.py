@@ -20,7 +20,7 @@ from gridtoll.case.schemas import SCHEMAS
 from gridtoll.errors import InputError
 from gridtoll.io.foreign.psse import FOREIGN_SUFFIXES
 from gridtoll.io.spool import read_hourly_file
-from gridtoll.io.table_names import BESIDE_A_CASE, is_for_people, table_named
+from gridtoll.io.table_names import BESIDE_A_CASE, table_named
 from gridtoll.tables.accounting import on_trial
 from gridtoll.tables.files import File, is_litter
 from gridtoll.tables.format_version import MANIFEST, read_manifest
@@ -28,6 +28,7 @@ from gridtoll.tables.headers import TITLE_ROWS, HeaderTest
 from gridtoll.tables.names import fold, set_of
 from gridtoll.tables.reader import TABLE_SUFFIXES, read_cells, read_table
 from gridtoll.tables.sheet import Sheet, as_sheet
+from gridtoll.tables.vocabulary import is_for_people
 from gridtoll.tables.wide import WideHeader, count_time_headers
 from gridtoll.tables.workbook import workbook_rows
 

@@ -16,7 +16,6 @@ from gridtoll.io.table_names import (
     OF_A_CASE,
     AnySchema,
     fits,
-    is_for_people,
     is_of_prices,
     place_in_year,
     table_named,
@@ -28,6 +27,7 @@ from gridtoll.tables.accounting import NAMES_SHOWN, on_trial, tell
 from gridtoll.tables.names import fold
 from gridtoll.tables.reader import only_the_table
 from gridtoll.tables.sheet import Sheet
+from gridtoll.tables.vocabulary import is_for_people
 from gridtoll.tables.wide import WideHeader, continues, joined
 
 # The headers of this many unknown files are read, to say what each may be.
@@ -85,7 +85,7 @@ def choose_tables(
         schema is BRANCHES and fold(source.stem) != ENLACES for source, schema in named.items()
     )
     near: dict[AnySchema, list[Source]] = {}
-    rest = []
+    rest: list[Source] = []
     for source in sorted(sources, key=lambda source: source.is_apart):
         schema = named.get(source)
         if schema is None or (source.is_apart and schema.name in choice.taken):

@@ -20,7 +20,7 @@ from gridtoll.case.schemas import (
 from gridtoll.tables.names import fold
 from gridtoll.tables.schema import Schema
 from gridtoll.tables.time_headers import time_columns
-from gridtoll.tables.vocabulary import is_remark, meaning_of, words_of
+from gridtoll.tables.vocabulary import meaning_of, words_of
 
 AnySchema: TypeAlias = Schema | HourlySchema
 
@@ -56,10 +56,6 @@ _OTHER_NAMES = {
     "rating_mw": "branch_ratings",
     "available_mw": "generator_availability p_max_mw",
 }
-_FOR_PEOPLE = words_of(
-    "about info license licence licencia changelog citation authors requirements cover portada "
-    "contents contenido instructions instrucciones legend leyenda glossary glosario"
-)
 _PRICES = words_of("prices lmp pml")
 
 
@@ -115,11 +111,6 @@ def fits(schema: AnySchema, header: list[str]) -> bool:
         return False
     found |= {schema.key} if "name" in found else set()
     return all(field.name in found for field in schema.fields if field.required)
-
-
-def is_for_people(stem: str) -> bool:
-    words = _words(stem)
-    return is_remark(stem) or bool(words and words <= _FOR_PEOPLE)
 
 
 def is_of_prices(stem: str) -> bool:

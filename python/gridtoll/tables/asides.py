@@ -29,7 +29,7 @@ _NOTE = (
     r"(?i)^(\*+\s|\(\*+\)|\(?\d[/)]\s|©|(elabora\S+|prepared|generated|generado)\s|"
     r"(fuentes?|sources?|not[ae]s?|obs\w*|actualizado|updated)\s?\d?\s*(:|\.\s))"
 )
-_UNIT_LABELS = ("", "-", "--", "[-]", "(-)", "unit", "units", "unidad", "unidades", "id", "text")
+_UNIT_LABEL = re.compile(r"(?i)[(\[]?([-\u2013\u2014]*|units?|unidad(es)?|id|texto?)[)\]]?")
 # A total may be one of rounded figures.
 _ROUNDING = 0.01
 # Footers are looked for in this many last rows, and other tables after this many gaps.
@@ -48,20 +48,22 @@ def skip_units(sheet: Sheet) -> dict[int, str]:
     """Takes a row of units under the header out of the sheet, and gives them by column."""
     if len(sheet) == 0:
         return {}
-    texts = (column[0].as_py() for column in sheet.columns if pa.types.is_string(column.type))
-    if not any(
-        cell and len(cell) > 1 and not cell[0].isdigit() and unit_in(cell) for cell in texts
-    ):
+    firsts = (column[0].as_py() for column in sheet.columns[:50])
+    if any(re.match(r"-?[\d.]", str(cell)) for cell in firsts):
         return {}
     cells = sheet.row_text(0)
     units = {at: cell.strip("()[] ") for at, cell in enumerate(cells) if cell and unit_in(cell)}
-    # A row of data may have a bus named KV, but then it has ids or numbers too.
     others = [cell for at, cell in enumerate(cells) if at not in units]
-    are_labels = all(cell.lower() in _UNIT_LABELS for cell in others)
+    are_labels = all(_UNIT_LABEL.fullmatch(cell) for cell in others)
     over_numbers = [at for at in units if _has_number(sheet.columns[at][1:20])]
-    if over_numbers in ([], [0]) or any(re.search(r"\d", cell) for cell in others):
-        return {}
-    if not are_labels and len(cells) > 1 and all(len(cells[at]) == 1 for at in over_numbers):
+    if not units:
+        # Dashes alone may be a row of data, but not in every column.
+        is_units = are_labels and all(cells) and len(cells) > 1
+    else:
+        # A row of data may have a bus named KV or A, but not over another column's numbers.
+        is_plain = are_labels or any(len(cells[at]) > 1 for at in over_numbers)
+        is_units = is_plain and over_numbers not in ([], [0])
+    if not is_units or any(re.search(r"\d", cell) for cell in others):
         return {}
     _skip(sheet, [0], "units")
     return {at: units[at] for at in over_numbers}

@@ -23,7 +23,7 @@ from gridtoll.tables.format_version import FORMAT_KEY, require_known_format
 from gridtoll.tables.headers import TITLE_ROWS, HeaderTest, find_header, tidy
 from gridtoll.tables.names import as_id, column_letters
 from gridtoll.tables.sheet import Origin, Sheet, as_sheet
-from gridtoll.tables.vocabulary import is_remark, meaning_of
+from gridtoll.tables.vocabulary import is_for_people, meaning_of
 from gridtoll.tables.wide import WideHeader, continues, joined, wide_data
 from gridtoll.tables.workbook import Cells, workbook_rows
 
@@ -59,7 +59,7 @@ def read_table(file: File, is_header: HeaderTest, name: str = "") -> Sheet:
         return _data_of(_read_parquet(file), is_header)
     if file.is_archive:
         members = file.members()
-        tables = [member for member in members if not is_remark(Path(member.name).stem)] or members
+        tables = [member for member in members if not is_for_people(Path(member.name).stem)] or members
         if len(tables) != 1 or tables[0].is_archive:
             raise file.error(f"should hold one table, but holds {len(tables)} files")
         return read_table(tables[0], is_header, name)
@@ -84,7 +84,7 @@ def _table_of_workbook(
     def merit(title: str) -> tuple[bool, bool, bool, bool, int]:
         score = find_header(_texts(sheets[title]), is_header)[1]
         is_named = bool(name) and meaning_of(title).words == meaning_of(name).words
-        return score > 0, not sheets[title].is_hidden, is_named, not is_remark(title), score
+        return score > 0, not sheets[title].is_hidden, is_named, not is_for_people(title), score
 
     merits = {title: merit(title) for title in sheets}
     used = [max(merits, key=lambda title: merits[title])]
@@ -92,7 +92,7 @@ def _table_of_workbook(
     if len(peers) > 1 and isinstance(is_header, WideHeader):
         with on_trial():
             used = peers if _are_parts(read, peers) else used
-    others = [repr(title) for title in sheets if title not in used and not is_remark(title)]
+    others = [repr(title) for title in sheets if title not in used and not is_for_people(title)]
     # The other sheets of a case's own workbook are accounted for when the case is read.
     if others and not (merits[used[0]][2] and "buses" in sheets):
         told = f"only sheet {some_of(map(repr, used), 3)} is used, not "

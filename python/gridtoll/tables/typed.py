@@ -81,8 +81,8 @@ def _read_fields(
             if not (fields[at].required or is_reported(at, row))
         ]
         if blanks:
-            meaning = "no limit" if fields[at].name.startswith("rating") else "its default"
-            what = f"column {sheet.header[at]!r} is taken as empty, so {meaning}, where it has "
+            meaning = ", which is no limit," * (fields[at].name == "rating_mw")
+            what = f"column {sheet.header[at]!r} is taken as empty{meaning} where it has "
             tell(sheet.origin.source, what + some_of(blanks, 3))
     for at, field in fields.items():
         if field.kind == "flag":

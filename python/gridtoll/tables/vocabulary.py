@@ -114,6 +114,10 @@ _REMARKS = set_of(
     "memo readme leeme"
 )
 _PROVENANCE = re.compile(r"(data_|datos_)?(sources?|fuentes?)(_de.*)?")
+_FRONT_MATTER = re.compile(
+    r"(\d+_)?(read_me|about|info|licen[cs]e|licencia|changelog|citation|authors|requirements|cover|"
+    r"portada|contents|contenido|instructions|instrucciones|legend|leyenda|glossary|glosario)"
+)
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[a-zA-Z])(?=\d)")
 _BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
 # Words that people run together, as in `frombus` and `maxmw`.
@@ -201,6 +205,11 @@ def is_remark(name: str) -> bool:
     """Whether a column, a sheet or a file of this name is for people to read."""
     bare = without_brackets(name).strip() or name
     return bool(meaning_of(bare).words & _REMARKS or _PROVENANCE.fullmatch(fold(bare)))
+
+
+def is_for_people(name: str) -> bool:
+    """Whether a sheet or a file of this name holds remarks, a licence, a cover or the like."""
+    return is_remark(name) or _FRONT_MATTER.fullmatch(fold(name)) is not None
 
 
 def unit_in(cell: str) -> str | None:
