@@ -223,3 +223,12 @@ def test_renaming_gives_the_same_case_or_a_message_that_names_it(tmp_path, seed)
         case, said = heard(gt.read_case, path)
         is_same = case is not None and contents(case) == expected
         assert is_same or new in said.replace(str(path), ""), (table, new, said)
+
+
+def test_check_takes_a_network_that_pandapower_saved(tmp_path, run):
+    pandapower, networks = (pytest.importorskip(f"pandapower{part}") for part in ("", ".networks"))
+    pandapower.to_json(networks.case9(), str(tmp_path / "nine.json"))
+    (tmp_path / "zones.csv").write_text("zone,bus\nZ,4\n")
+    status, printed = run("check", tmp_path / "nine.json", "--zones", tmp_path / "zones.csv")
+    assert (status, "nine: 9 buses, 9 branches" in printed) == (0, True), printed
+    assert len(heard(gt.read_case, tmp_path / "nine.json", zones=tmp_path / "zones.csv")[0].zones)

@@ -39,7 +39,7 @@ def read(folder, form, **tables):
         ("branches", "Total,,,,100", 2),
         ("branches", "Datos al cierre de marzo", 2),
         ("branches", "-,-,-,[p.u.],[MVA]", 1),
-        ("branches", "unit,-,-,-,-", 1),
+        ("branches", ",-,,-,-", 1),
         ("generators", "Subtotal,,200,", 2),
         ("generators", "Promedio,,200,20", 3),
         ("generators", "id,nodo,(MW),$/MWh", 1),

@@ -27,7 +27,8 @@ CasePath = Annotated[
     str,
     Argument(
         metavar="CASE",
-        help="A case folder, workbook, .m, .mat or .raw file, example:mexico or example:ieee30.",
+        help="A case folder or workbook, a .m, .mat or .raw file, PyPSA's .nc file or CSV folder, "
+        "pandapower's .json file, example:mexico or example:ieee30.",
     ),
 ]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write each result table to this folder.")]

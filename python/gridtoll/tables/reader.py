@@ -59,7 +59,9 @@ def read_table(file: File, is_header: HeaderTest, name: str = "") -> Sheet:
         return _data_of(_read_parquet(file), is_header)
     if file.is_archive:
         members = file.members()
-        tables = [member for member in members if not is_for_people(Path(member.name).stem)] or members
+        tables = [
+            member for member in members if not is_for_people(Path(member.name).stem)
+        ] or members
         if len(tables) != 1 or tables[0].is_archive:
             raise file.error(f"should hold one table, but holds {len(tables)} files")
         return read_table(tables[0], is_header, name)
