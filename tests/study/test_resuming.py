@@ -211,6 +211,33 @@ def test_no_worker_from_the_start(case, tmp_path, cluster):
     assert contents_of(tmp_path) == {}
 
 
+def test_workers_in_a_queue_are_waited_for(case, reference, tmp_path):
+    class Job(distributed.deploy.ProcessInterface):
+        def __init__(self, *_, **__):
+            super().__init__()
+
+    local = {"host": "127.0.0.1", "dashboard_address": None}
+    scheduler = {"cls": distributed.Scheduler, "options": local | {"dashboard": False}}
+    told = []
+
+    def start_a_worker(message, *_):
+        told.append(str(message))
+        queue.worker_spec["late"] = {"cls": distributed.Worker, "options": local}
+        queue.scale(2)
+
+    with (
+        distributed.SpecCluster({"queued": {"cls": Job}}, scheduler) as queue,
+        dask.config.set({"distributed.scheduler.no-workers-timeout": "1s"}),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("always", gt.GridtollWarning)
+        warnings.showwarning = start_a_worker
+        study = gt.run_study(case, tmp_path, lang=None, scheduler=queue)
+    assert_same_tables(study, reference)
+    assert len(told) == 1
+    assert "no worker yet" in told[0]
+
+
 def test_a_worker_with_another_version(case, tmp_path, cluster, monkeypatch):
     monkeypatch.setattr(gt, "__version__", "0.0.1")
     failure(case, tmp_path, "worker at tcp.* has gridtoll 0.0.1; install", scheduler=cluster)

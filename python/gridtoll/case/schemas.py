@@ -15,6 +15,7 @@ from gridtoll.case.network_schemas import (
     LINKS,
     OWNER,
     PRICE_UNITS,
+    REACTIVE_TERMS,
     limit_column,
     text_column,
 )
@@ -106,6 +107,7 @@ GENERATORS = Schema(
             aliases="precio_combustible precio_del_combustible",
             about="Money per unit of fuel.",
         ),
+        *REACTIVE_TERMS,
     ),
     aliases="gen gens generadores unidades centrales",
     about="A row per generator. At p MW it costs fixed_cost + marginal_cost p + "

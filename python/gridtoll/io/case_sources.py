@@ -8,7 +8,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatch
 from functools import cached_property, partial
 from itertools import islice
@@ -26,11 +26,12 @@ from gridtoll.tables.files import File, is_litter
 from gridtoll.tables.format_version import MANIFEST, read_manifest
 from gridtoll.tables.headers import TITLE_ROWS, HeaderTest
 from gridtoll.tables.names import fold, set_of
+from gridtoll.tables.noted_zones import noted_zones
 from gridtoll.tables.reader import TABLE_SUFFIXES, read_cells, read_table
 from gridtoll.tables.sheet import Sheet, as_sheet
 from gridtoll.tables.vocabulary import is_for_people
 from gridtoll.tables.wide import WideHeader, count_time_headers
-from gridtoll.tables.workbook import workbook_rows
+from gridtoll.tables.workbook import Cells, workbook_rows
 
 # Lists the files and folders, one name or pattern a line, that are no part of a case.
 IGNORE_FILE = ".gridtollignore"
@@ -205,7 +206,6 @@ def _depth(folder: PurePosixPath) -> int:
 
 
 def _ignored_in_archive(file: File, top: PurePosixPath | None) -> list[str]:
-
     name = str((top or PurePosixPath()) / IGNORE_FILE)
     archive = zipfile.ZipFile(io.BytesIO(file.data))
     try:
@@ -219,11 +219,16 @@ def _read_member(member: File, stem: str, is_header: HeaderTest) -> Sheet:
 
 
 def workbook_sources(file: File) -> list[Source]:
+    zones = noted_zones(file)
+
+    def read(title: str, rows: Cells, is_header: HeaderTest) -> Sheet:
+        return replace(read_cells(f"{file.name}, sheet {title}", rows, is_header), zones=zones)
+
     return [
         Source(
             f"sheet {sheet}",
             stem_of(sheet.replace("/", " ")),
-            partial(read_cells, f"{file.name}, sheet {sheet}", rows),
+            partial(read, sheet, rows),
             is_hidden=rows.is_hidden,
             read_top=partial(read_cells, sheet, rows[: TITLE_ROWS + 1]),
         )

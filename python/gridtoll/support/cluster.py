@@ -21,7 +21,7 @@ from dask import config
 from dask.utils import parse_timedelta
 
 from gridtoll import _core
-from gridtoll.errors import InputError, Problem, StoppedError, holding_warnings
+from gridtoll.errors import InputError, Problem, StoppedError, holding_warnings, warn
 from gridtoll.support.system_errors import reason_for
 
 _CONNECT_SECONDS = 10
@@ -91,7 +91,7 @@ class Cluster:
         self._patience = parse_timedelta(
             config.get(_NO_WORKERS_SETTING, None) or _NO_WORKERS_SECONDS
         )
-        self._threads = 0
+        self._threads, self._is_queued = 0, False
         self._looked = self._had_workers = time.monotonic()
 
     def run(
@@ -181,8 +181,15 @@ class Cluster:
         if threads or self._threads:
             self._had_workers = now
         self._threads, self._looked = sum(threads.values()), now
-        if now - self._had_workers > self._patience:
+        if now - self._had_workers <= self._patience:
+            return
+        # A job queue or a cloud may take hours to start the workers that it was asked for.
+        own = self._client.cluster
+        if isinstance(own, distributed.LocalCluster) or not getattr(own, "plan", None):
             raise self._no_worker()
+        if not self._is_queued:
+            self._is_queued = True
+            warn(f"{self._name} has no worker yet; waiting for those that its cluster asked for")
 
     def _no_worker(self) -> StoppedError:
         return _stopped(

@@ -149,12 +149,23 @@ def without_footnotes(sheet: Sheet) -> Sheet:
     last = sheet.columns[0][-_ROWS_LOOKED_AT:].to_pylist()
     first = len(sheet) - len(last)
     rows = [first + at for at, cell in enumerate(last) if re.match(_NOTE, cell or "")]
+    rows = [row for row in rows if not _is_data(sheet, row)]
     if not rows or rows[0] == 0:
         return sheet
     sheet = replace(sheet)
     _skip(sheet, rows, "notes")
     unnamed = [at for at, name in enumerate(sheet.header) if not name]
     return sheet.without([at for at in unnamed if not _filled(sheet.columns[at]).any()])
+
+
+def _is_data(sheet: Sheet, row: int) -> bool:
+    """A note's pieces do not fill the columns that the rows above do, and only those."""
+    filled = 0
+    for name, column, cell in zip(sheet.header, sheet.columns, sheet.row_text(row), strict=True):
+        if bool(cell) != bool(name) and (cell or column[:row].null_count == 0):
+            return False
+        filled += bool(cell)
+    return filled > 2 and any(_has_number(column[row : row + 1]) for column in sheet.columns)
 
 
 def without_side_notes(sheet: Sheet) -> Sheet:

@@ -237,7 +237,7 @@ def _read_labels(sheet: Sheet, at: int, order: DateOrder | None) -> tuple[Clock,
     if stamps.offsets is None:
         return Clock.from_seconds(stamps.seconds[which]), stamps.has_24_00
     instants = stamps.seconds - stamps.offsets
-    zone = zone_with(instants, stamps.offsets, ())
+    zone = zone_with(instants, stamps.offsets, sheet.zones)
     return Clock.from_seconds(instants[which], zone), stamps.has_24_00
 
 

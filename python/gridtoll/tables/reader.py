@@ -22,6 +22,7 @@ from gridtoll.tables.files import File
 from gridtoll.tables.format_version import FORMAT_KEY, require_known_format
 from gridtoll.tables.headers import TITLE_ROWS, HeaderTest, find_header, tidy
 from gridtoll.tables.names import as_id, column_letters
+from gridtoll.tables.noted_zones import noted_zones
 from gridtoll.tables.sheet import Origin, Sheet, as_sheet
 from gridtoll.tables.vocabulary import is_for_people, meaning_of
 from gridtoll.tables.wide import WideHeader, continues, joined, wide_data
@@ -66,11 +67,12 @@ def read_table(file: File, is_header: HeaderTest, name: str = "") -> Sheet:
             raise file.error(f"should hold one table, but holds {len(tables)} files")
         return read_table(tables[0], is_header, name)
     if not file.is_workbook:
-        return _data_of(read_delimited(file, is_header), is_header)
-    sheets = workbook_rows(file)
-    if not sheets:
+        sheet = _data_of(read_delimited(file, is_header), is_header)
+    elif sheets := workbook_rows(file):
+        sheet = _table_of_workbook(file, sheets, is_header, name)
+    else:
         raise file.error("has no sheet with anything in it")
-    return _table_of_workbook(file, sheets, is_header, name)
+    return replace(sheet, zones=noted_zones(file))
 
 
 def _data_of(sheet: Sheet, is_header: HeaderTest) -> Sheet:

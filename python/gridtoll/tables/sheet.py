@@ -67,6 +67,8 @@ class Sheet:
     rows_above: list[int] = field(default_factory=list)
     # The columns that a warning named when this table was first read.
     told: frozenset[str] = frozenset()
+    # The time zones that gridtoll noted when it wrote the file.
+    zones: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
