@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from gridtoll.case.hourly import Hourly, periods_in
-from gridtoll.results import Result
+from gridtoll.congestion.averages import HourlyAverage
+from gridtoll.results import Result, records_inputs
 from gridtoll.support.arrays import Entries, Floats
 
 
 @dataclass(frozen=True, repr=False)
 class Prices(Result):
-    """The result of `read_prices`, with lmp = energy + loss + congestion in every market.
+    """The result of `read_prices`, with lmp = energy + loss + congestion + other in every market.
 
     Prices are `Hourly` matrices by node. A component that the files do not give, and that cannot be
     derived, is `None`.
@@ -25,11 +27,13 @@ class Prices(Result):
         loss: Its marginal loss component, in money/MWh.
         congestion: Its congestion component, in money/MWh.
         flags: A row per period and finding: `time` or `hour` (its start), `flag` (overlap,
-            republished, gap, missing_nodes, components_mismatch or energy_differs), `nodes` (how
-            many), `detail` (an example).
+            republished, gap, missing_nodes, missing_components, components_mismatch,
+            energy_differs or partial_hour), `nodes` (how many), `detail` (an example).
         notes: How each file was read, as lines of text.
         currency: That of the market, such as "MXN"; `None` unless every file is of a known market
             and they agree.
+        other: Any further component, such as CAISO's for greenhouse gases, in money/MWh.
+        periods: A row per period: `time` or `hour` (its start) and `duration_h` (h).
     """
 
     lmp: Hourly
@@ -39,6 +43,29 @@ class Prices(Result):
     flags: pa.Table
     notes: tuple[str, ...] = ()
     currency: str | None = None
+    other: Hourly | None = None
+
+    @property
+    def periods(self) -> pa.Table:
+        periods = periods_in(self.lmp)
+        return pa.table({periods.column: periods.to_arrow(), "duration_h": periods.length_h})
+
+    @records_inputs
+    def to_hours(self) -> Prices:
+        """Averages the prices over each hour of the clock, weighted by the periods' lengths.
+
+        Returns:
+            `Prices` with a row per hour. An hour that is priced only in part is flagged as
+            `partial_hour`, and lasts only as long as its periods do, so that money is unchanged.
+
+        Raises:
+            InputError: If the periods are numbered, and so have no hours of the clock.
+        """
+        average = HourlyAverage(periods_in(self.lmp))
+        parts: dict[str, Any] = {
+            name: average.of(part) for name, part in vars(self).items() if isinstance(part, Hourly)
+        }
+        return replace(self, flags=average.flags(self.flags, congestion_signal(self)), **parts)
 
     def _summary(self) -> str:
         length, nodes = periods_in(self.lmp).describe_length(), self.lmp.shape[1]
@@ -47,10 +74,10 @@ class Prices(Result):
 
 def congestion_signal(prices: Prices) -> Hourly:
     """What a DC network should explain: the congestion part, or else the price without losses."""
-    if prices.congestion is None and prices.loss is None:
+    if prices.congestion is None and prices.loss is None and prices.other is None:
         return prices.lmp
     values = np.asarray(prices.lmp)
-    for part in (prices.loss, prices.congestion):
+    for part in (prices.other, prices.loss, prices.congestion):
         if part is not None:
             known = np.asarray(part) if part is prices.congestion else values - np.asarray(part)
             values = np.where(np.isnan(known).all(axis=1, keepdims=True), values, known)

@@ -2,146 +2,149 @@
 
 from __future__ import annotations
 
-import glob
-import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from pathlib import Path
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from dataclasses import replace
+from typing import Literal
 
 from gridtoll import _core
 from gridtoll.congestion.prices import Prices
-from gridtoll.errors import InputError, Problem, raise_if_any, some_of, warn
-from gridtoll.io.prices.columns import count_known
+from gridtoll.errors import InputError, Problem, raise_if_any, some_of
+from gridtoll.io.prices.columns import TIME_ROLES, UnknownLayout
+from gridtoll.io.prices.headers import COMPONENTS, roles_of
+from gridtoll.io.prices.labels import PROBLEMS_PER_FILE
 from gridtoll.io.prices.merge import merge
+from gridtoll.io.prices.periods import with_lengths
 from gridtoll.io.prices.price_file import PriceFile, read_price_file
-from gridtoll.io.prices.web_service import read_json
+from gridtoll.io.prices.sources import Source, Table, sources_in
+from gridtoll.io.prices.stated import Stated
 from gridtoll.results import records_inputs
 from gridtoll.support.arrays import TableLike
-from gridtoll.tables.files import File, is_litter
-from gridtoll.tables.format_version import MANIFEST
-from gridtoll.tables.reader import TABLE_SUFFIXES, read_table
-from gridtoll.tables.sheet import Sheet, as_sheet
+from gridtoll.support.omissions import Cost, Omissions
 
-_SUFFIXES = (*TABLE_SUFFIXES, ".json", ".zip")
-_ZIPS_IN_ZIPS = 2
 # Each is held whole, as text, while it is read.
 _FILES_AT_ONCE = 8
 
 
 @records_inputs
-def read_prices(paths: TableLike, *, timezone: str | None = None) -> Prices:
+def read_prices(
+    paths: TableLike,
+    *,
+    timezone: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    stamps: Literal["start", "end"] | None = None,
+    period_minutes: float | None = None,
+    date_order: Literal["dmy", "mdy"] | None = None,
+) -> Prices:
     """Reads a market's published nodal prices (LMPs) and their components.
 
-    The layout is recognised from the header: that of CENACE, NYISO, MISO, CAISO, PJM, SPP or
-    gridstatus, a table of time, node and price, or one of time and a column for each node. Where
-    files disagree, the one published last holds, or else the one given last. What looks wrong is
-    a warning, and a row of `flags`.
+    The layout is recognised from the header: that of CENACE, CAISO, ERCOT, ISO-NE, MISO, NYISO,
+    PJM, SPP, Chile, New Zealand or gridstatus, a table of time, node and price, or one of time and
+    a column for each node. Where files disagree, the one published last holds, or else the one
+    given last. What looks wrong is a warning, and a row of `flags`.
 
     Args:
         paths: A file, folder, glob or zip archive, a table in memory, or a list of these. Files
-            may be CSV, Parquet, JSON or workbooks, and gzipped.
+            may be CSV, Parquet, JSON or workbooks, and gzipped. Every sheet is read.
         timezone: The IANA zone of times that state none, such as `America/Lima`. It takes the
             place of the market's own, and is needed only for a market that gridtoll does not know.
+        columns: Headers by role, for those that are not recognised. The roles are `time`, or
+            `date` and `hour`; `node`; and `price`, `energy`, `loss`, `congestion` and `other`.
+        stamps: Whether times and numbered hours `start` or `end` their periods. By default the
+            header or the market says; failing that, times are starts and numbers count from 1.
+        period_minutes: The usual length of a period. An extra stamp splits a period, and a longer
+            step is a gap. By default it is the market's, or else the stamps' usual step.
+        date_order: `dmy` or `mdy`, for a file in which no day is past the 12th.
 
     Returns:
-        `Prices`: `lmp`, `energy`, `loss` and `congestion` per MWh, as hours by nodes, with each
-        hour labelled by its start. In every market, lmp = energy + loss + congestion.
+        `Prices`: `lmp` and its components per MWh, as periods by nodes, with each period labelled
+        by its start. In every market, lmp = energy + loss + congestion + other.
 
     Raises:
-        InputError: If there are no prices, a cell cannot be read, or the files do not go together.
+        InputError: If there are no prices, a cell cannot be read, or the files do not go together:
+            day-ahead and real-time prices for the same time, or periods that overlap.
     """
-    if timezone is not None:
-        try:
-            ZoneInfo(timezone)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise InputError(f"unknown time zone {timezone!r}; write it as America/Lima") from None
+    stated = Stated.of(timezone, columns, stamps, period_minutes, date_order)
     is_list = isinstance(paths, list | tuple | set | Iterator)
     given = list(paths) if is_list else [paths]
-    if (
-        given
-        and all(
-            isinstance(item, dict) and not any(isinstance(cell, list) for cell in item.values())
-            for item in given
-        )
-        and is_list
-    ):
+    if given and is_list and all(map(_is_row, given)):
         given = [given]
-    sources = [source for item in given for source in _expand(item)]
-
-    def read(source: tuple[TableLike, bool]) -> _Reading:
-        return _Reading(source[0], timezone, is_named=source[1])
-
+    sources = [source for item in given for source in sources_in(item)]
     with ThreadPoolExecutor(min(_FILES_AT_ONCE, _core.thread_count())) as pool:
-        started = [pool.submit(copy_context().run, read, source) for source in sources]
+        started = [pool.submit(copy_context().run, _Reading, own, stated) for own in sources]
         readings = [future.result() for future in started]
-    raise_if_any([problem for reading in readings for problem in reading.problems])
     files = [file for reading in readings for file in reading.files]
-    skipped = [name for reading in readings for name in reading.skipped]
+    skipped = [problem for reading in readings for problem in reading.skipped]
+    unread = [name for source in sources for name in source.unread]
+    problems = [problem for reading in readings for problem in reading.problems]
+    raise_if_any(_each_once(problems or ([] if files else skipped)))
     if not files:
-        raise InputError(f"there are no price files in {some_of(given) or 'an empty list'}")
-    if skipped:
-        warn(f"skipped, as they hold no prices: {some_of(skipped)}")
+        others = f"; these are in no format that is read: {some_of(unread)}" * bool(unread)
+        raise InputError(f"there are no price files in {some_of(given) or 'an empty list'}{others}")
+    files = with_lengths(files)
+    _tell_omissions(files, [str(problem.source) for problem in skipped], unread)
     return merge(files)
 
 
-def _expand(item: TableLike) -> list[tuple[TableLike, bool]]:
-    """Each source, and whether the user named it."""
-    if not isinstance(item, str | os.PathLike):
-        return [(item, True)]
-    path = Path(item).expanduser()
-    if path.is_dir():
-        inside = [entry for entry in sorted(path.rglob("*")) if entry.is_file()]
-        return [
-            (entry, False) for entry in inside if _may_hold_prices(str(entry.relative_to(path)))
-        ]
-    if path.exists() or not any(sign in str(path) for sign in "*?["):
-        return [(path, True)]
-    matches = sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
-    if not matches:
-        raise InputError(Problem("no file matches this pattern", str(path)))
-    files = (source for match in matches for source, _ in _expand(match))
-    return [(file, False) for file in dict.fromkeys(files) if _may_hold_prices(file.name)]
+def _is_row(item: object) -> bool:
+    return isinstance(item, dict) and not any(isinstance(cell, list) for cell in item.values())
 
 
-def _may_hold_prices(name: str) -> bool:
-    return (
-        not is_litter(name)
-        and Path(name).name != MANIFEST
-        and name.lower().removesuffix(".gz").endswith(_SUFFIXES)
-    )
+def _each_once(problems: list[Problem]) -> list[Problem]:
+    """What is wrong with many files alike is said once."""
+    alike: dict[object, list[Problem]] = {}
+    for own in problems:
+        alike.setdefault(own if own.row else (own.message, own.column), []).append(own)
+    return [
+        replace(first, source=f"{first.source} and {len(rest):,} more") if rest else first
+        for first, *rest in alike.values()
+    ]
+
+
+def _tell_omissions(files: list[PriceFile], skipped: list[str], unread: list[str]) -> None:
+    is_alone = len(files) == 1 and not (skipped or unread)
+    omissions = Omissions(files[0].source if is_alone else "prices")
+    if skipped:
+        omissions.add(Cost.CHANGES_RESULTS, "skipped, as they hold no prices", skipped)
+    if unread:
+        omissions.add(Cost.CHANGES_RESULTS, "skipped, as their format is not read", unread)
+    for file in files:
+        where = [] if is_alone else [file.source]
+        for doubt in file.doubts:
+            omissions.add(Cost.CHANGES_RESULTS, doubt, where)
+        if file.unused:
+            names = some_of(map(repr, file.unused))
+            omissions.add(Cost.UNKNOWN, f"columns not used ({names})", where)
+    omissions.warn()
 
 
 class _Reading:
-    """Reads one source. A file found in a folder is skipped if no header is known in it."""
+    """Reads one source. One of many files or sheets is skipped if it is no table of prices."""
 
-    def __init__(self, source: TableLike, timezone: str | None, *, is_named: bool) -> None:
+    def __init__(self, source: Source, stated: Stated) -> None:
         self.files: list[PriceFile] = []
-        self.skipped: list[str] = []
+        self.skipped: list[Problem] = []
         self.problems: list[Problem] = []
         try:
-            if isinstance(source, Path):
-                sheets = _sheets(File.read(source), _ZIPS_IN_ZIPS, is_named)
-            else:
-                sheets = iter([(as_sheet(source, "prices"), True)])
-            for sheet, is_meant in sheets:
-                if is_meant or count_known(sheet.header):
-                    self.files.append(read_price_file(sheet, timezone))
-                else:
-                    self.skipped.append(sheet.origin.source)
+            for table in source.tables(stated):
+                self._read(table)
         except InputError as error:
-            self.problems += error.problems
+            self.problems = list(error.problems[:PROBLEMS_PER_FILE])
+            if (more := len(error.problems) - PROBLEMS_PER_FILE) > 0:
+                self.problems.append(Problem(f"has {more:,} more", error.problems[-1].source))
 
-
-def _sheets(file: File, depth: int, is_named: bool) -> Iterator[tuple[Sheet, bool]]:
-    if file.is_archive and depth:
-        members = [member for member in file.members() if _may_hold_prices(Path(member.name).name)]
-        for member in members:
-            yield from _sheets(member, depth - 1, is_named and len(members) == 1)
-    elif file.data[:64].translate(None, b" \t\r\n\0\xef\xbb\xbf\xff\xfe")[
-        :1
-    ] == b"{" or file.name.lower().removesuffix(".gz").endswith(".json"):
-        yield read_json(file), is_named
-    else:
-        yield read_table(file, count_known), is_named
+    def _read(self, table: Table) -> None:
+        try:
+            self.files.append(read_price_file(table.sheet, table.stated))
+        except InputError as error:
+            roles = {role for name in table.sheet.header for role in roles_of(name)}
+            roles |= {
+                role for role, name in table.stated.columns.items() if name in table.sheet.header
+            }
+            seems_prices = bool(roles & set(TIME_ROLES) and roles & {"node", *COMPONENTS}) or (
+                {"node", "lmp"} <= roles
+            )
+            if table.is_named or seems_prices or (roles and not isinstance(error, UnknownLayout)):
+                raise
+            self.skipped.append(error.problems[0])

@@ -1,71 +1,83 @@
-"""The shapes of a table of prices: a row per node and hour, per node and day, or per hour."""
+"""The shapes of a table of prices: a row per node and period, per node and day, or per period."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow.compute as pc
+import pyarrow as pa
 
-from gridtoll.case.hourly import REMARK_HEADERS
-from gridtoll.errors import InputError, Problem, raise_if_any, some_of
-from gridtoll.io.prices.columns import COMPONENTS, Columns, component_named
-from gridtoll.io.prices.markets import MARKETS, market_of
-from gridtoll.io.prices.times import Times, from_midnights, read_times
-from gridtoll.io.prices.titles import market_zone, title_day
+from gridtoll.errors import InputError, Problem, raise_if_any
+from gridtoll.io.prices.clock_changes import Rows
+from gridtoll.io.prices.columns import unknown_layout
+from gridtoll.io.prices.context import Context
+from gridtoll.io.prices.days import from_days
+from gridtoll.io.prices.headers import (
+    COMPONENTS,
+    component_named,
+    is_end,
+    is_irrelevant,
+    is_remark,
+    roles_of,
+)
+from gridtoll.io.prices.labels import PROBLEMS_PER_FILE, Labels
+from gridtoll.io.prices.node_names import NodeNames, distinct_words, read_nodes
+from gridtoll.io.prices.stamps import Times
+from gridtoll.io.prices.times import read_dates, read_times
+from gridtoll.io.prices.titles import title_day
+from gridtoll.io.prices.units import scales_to_mwh
 from gridtoll.support.arrays import Floats, Integers
-from gridtoll.tables.clock import Clock, read_clock
-from gridtoll.tables.dates import HOUR
-from gridtoll.tables.names import fold
+from gridtoll.tables.dates import DAY, HOUR
 from gridtoll.tables.numerals import read_numbers
-from gridtoll.tables.sheet import Sheet, as_text
+from gridtoll.tables.sheet import Sheet
 
-_TIME_ROLES = ("utc_start", "utc_end", "time", "date", "hour")
-PROBLEMS_PER_FILE = 20
+# The name of the one node of a table that names none.
+_ONLY_NODE = "price"
+# A column holds text if none of this many cells is a number.
+_SAMPLE = 50
 
 
 @dataclass(frozen=True)
 class Cells:
-    """Values by component, each with the hour and the node of its row."""
+    """Values by component, each with the period, the node and the row of its cell."""
 
     times: Times
     node: Integers
-    nodes: list[str]
+    nodes: NodeNames
     values: dict[str, Floats]
+    rows: Rows
+    # The columns whose headers say what kind of price they are.
+    priced: list[int]
 
 
-def read_cells(sheet: Sheet, columns: Columns, timezone: str | None) -> Cells:
-    if not columns.is_long:
-        return _wide(sheet, columns, timezone)
-    return (_hours_across if len(columns.hours) > 1 else _long)(sheet, columns, timezone)
+def read_cells(context: Context) -> Cells:
+    columns = context.columns
+    if columns.hours:
+        return _hours_across(context)
+    if not columns.times:
+        raise unknown_layout(context.sheet, "no column of times is recognised")
+    if "node" in columns.at and not columns.has_price:
+        raise unknown_layout(context.sheet, "no column of prices is recognised")
+    is_one_node = "lmp" in context.stated.columns
+    return _long(context) if columns.is_long or is_one_node else _wide(context)
 
 
-def distinct_words(sheet: Sheet, at: int) -> tuple[list[str], Integers]:
-    column = as_text(sheet.columns[at])
-    if column.null_count:
-        empty = np.flatnonzero(column.is_null().to_numpy(zero_copy_only=False))[:PROBLEMS_PER_FILE]
-        raise InputError(
-            sheet.origin.problem("is empty", row, sheet.header[at]) for row in empty.tolist()
-        )
-    encoded = pc.dictionary_encode(column)
-    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
-
-
-def _nodes(sheet: Sheet, columns: Columns) -> tuple[list[str], Integers]:
-    names, node = distinct_words(sheet, columns.at["node"])
-    for market in MARKETS:
-        if market.node_id and market.node_id in columns.names:
-            ids, by_id = distinct_words(sheet, columns.names.index(market.node_id))
-            return (ids, by_id) if len(ids) > len(names) else (names, node)
-    return names, node
+def _holds_text(sheet: Sheet, at: int) -> bool:
+    if not pa.types.is_string(sheet.columns[at].type):
+        return False
+    cells, problems = sheet.columns[at][:_SAMPLE].drop_null(), list[Problem]()
+    read_numbers(Sheet(sheet.origin, [""], [cells], sheet.delimiter), [0], problems)
+    return len(problems) == len(cells) > 0 and all(
+        "not a number" in own.message for own in problems
+    )
 
 
 def _numbers(
-    sheet: Sheet, at: list[int], nodes: tuple[list[str], Integers] | None = None
+    sheet: Sheet, at: list[int], nodes: tuple[NodeNames, Integers] | None = None
 ) -> list[Floats]:
     problems: list[Problem] = []
     values = read_numbers(
-        sheet, at, problems, lambda row: nodes[0][nodes[1][row]] if nodes else None
+        sheet, at, problems, lambda row: nodes[0].names[nodes[1][row]] if nodes else None
     )
     for column, numbers in zip(at, values, strict=True):
         problems += [
@@ -73,14 +85,25 @@ def _numbers(
             for row in np.flatnonzero(np.isinf(numbers)).tolist()
         ]
     raise_if_any(problems)
-    return values
+    scales = scales_to_mwh(sheet, at, are_parts=nodes is not None)
+    if set(scales) == {1}:
+        return values
+    sheet.notes.append("prices converted to those per MWh")
+    return [np.round(own * scale, 10) for own, scale in zip(values, scales, strict=True)]
 
 
-def _components(sheet: Sheet, columns: Columns) -> Integers:
+def _nodes(context: Context) -> tuple[NodeNames, Integers]:
+    if "node" in context.columns.at:
+        return read_nodes(context.sheet, context.columns)
+    return NodeNames([_ONLY_NODE]), np.zeros(len(context.sheet), dtype=np.int64)
+
+
+def _components(context: Context) -> Integers:
     """By row, the component's place in `COMPONENTS`."""
-    if "component" not in columns.at:
+    sheet = context.sheet
+    if "component" not in context.columns.at:
         return np.zeros(len(sheet), dtype=np.int64)
-    at = columns.at["component"]
+    at = context.columns.at["component"]
     words, which = distinct_words(sheet, at)
     names = [component_named(word) for word in words]
     raise_if_any(
@@ -90,9 +113,9 @@ def _components(sheet: Sheet, columns: Columns) -> Integers:
                 int(np.argmax(which == index)),
                 sheet.header[at],
             )
-            for index, word in enumerate(words[:PROBLEMS_PER_FILE])
+            for index, word in enumerate(words)
             if names[index] is None
-        ]
+        ][:PROBLEMS_PER_FILE]
     )
     return np.array([COMPONENTS.index(name) if name else 0 for name in names])[which]
 
@@ -104,94 +127,86 @@ def _split(amount: Floats, component: Integers) -> dict[str, Floats]:
     }
 
 
-def _long(sheet: Sheet, columns: Columns, timezone: str | None) -> Cells:
-    nodes, node = _nodes(sheet, columns)
-    given = [name for name in COMPONENTS if name in columns.at]
-    if given and not (given == ["lmp"] and "component" in columns.at):
-        series = node
-        values = dict(
-            zip(
-                given,
-                _numbers(sheet, [columns.at[name] for name in given], (nodes, node)),
-                strict=True,
-            )
-        )
+def _long(context: Context) -> Cells:
+    sheet, at = context.sheet, context.columns.at
+    nodes, node = _nodes(context)
+    given = [name for name in COMPONENTS if name in at]
+    is_by_row = not given or (given == ["lmp"] and "component" in at)
+    priced = [at[name] for name in given] or [at["amount"]]
+    if len(sheet) > _SAMPLE and _holds_text(sheet, priced[0]):
+        raise unknown_layout(sheet, f"{sheet.header[priced[0]]!r} holds no numbers")
+    numbers = _numbers(sheet, priced, (nodes, node))
+    if is_by_row:
+        component = _components(context)
+        series, values = node * len(COMPONENTS) + component, _split(numbers[0], component)
     else:
-        component = _components(sheet, columns)
-        series = node * len(COMPONENTS) + component
-        values = _split(
-            _numbers(sheet, [columns.at["lmp" if given else "amount"]], (nodes, node))[0], component
-        )
-    return Cells(read_times(sheet, columns, series, timezone), node, nodes, values)
+        series, values = node, dict(zip(given, numbers, strict=True))
+    return Cells(read_times(context, series), node, nodes, values, Rows(series), priced)
 
 
-def _hours_across(sheet: Sheet, columns: Columns, timezone: str | None) -> Cells:
+def _hours_across(context: Context) -> Cells:
     """A row per node and day."""
-    nodes, node = _nodes(sheet, columns)
-    zone = timezone or market_zone(sheet, market_of(columns.names, sheet.titles))
-    order = next(
-        (
-            market.date_order
-            for market in MARKETS
-            if market.hour_prefix
-            and any(name.startswith(market.hour_prefix) for name in columns.names)
-        ),
-        None,
-    )
-    if "date" in columns.at:
-        days = read_clock(sheet, columns.at["date"], order).ticks
+    sheet, columns = context.sheet, context.columns
+    nodes, node = _nodes(context)
+    dates = [at for at, role in columns.times.items() if role in ("date", "time")]
+    if dates:
+        at = columns.at.get("date", dates[0])
+        clock = read_dates(context, at)
+        if not clock.is_dated:
+            raise InputError(sheet.origin.problem("should hold dates", 0, sheet.header[at]))
+        days = clock.local().ticks // DAY * DAY
     else:
-        days = np.full(len(sheet), title_day(sheet, order, required=True))
-    count, hours = len(columns.hours), np.array(list(columns.hours))
-    seconds = np.repeat((hours - min(hours.min(), 1)) * HOUR, len(sheet))
-    amount = np.concatenate(_numbers(sheet, list(columns.hours.values()), (nodes, node)))
-    # An empty 25th hour is one that the day does not have.
-    filled = ~np.isnan(amount) | (seconds == seconds[0])
-    times = from_midnights(sheet, np.tile(days, count)[filled], seconds[filled], zone)
-    return Cells(
-        times,
-        np.tile(node, count)[filled],
-        nodes,
-        _split(amount[filled], np.tile(_components(sheet, columns), count)[filled]),
-    )
-
-
-def _wide(sheet: Sheet, columns: Columns, timezone: str | None) -> Cells:
-    roles = {role: columns.at[role] for role in _TIME_ROLES if role in columns.at}
-    if not roles and sheet.header[0] in ("", "__index_level_0__"):
-        roles = {"time": 0}
-    at = [
-        at
-        for at, name in enumerate(sheet.header)
-        if name and at not in roles.values() and fold(name) not in REMARK_HEADERS
-    ]
-    if not roles or not at:
-        raise InputError(
-            sheet.origin.problem(
-                "is not a table of prices: expected columns of time, node and price, or of time "
-                f"and one for each node; it has {some_of(sheet.header, 12)}"
-            )
+        days = np.full(len(sheet), title_day(sheet, context.date_order(), required=True))
+    first = sheet.header[next(iter(columns.hours))]
+    if first.isdecimal() and "node" not in columns.at and "date" not in context.stated.columns:
+        context.doubts.append(
+            "the numbered columns are taken for the hours of one node; name the first column with "
+            "columns (--column) as date if they are, or as time if they are nodes"
         )
+    seconds, is_clock = np.array(list(columns.hours.values())).T
+    amount = np.concatenate(_numbers(sheet, list(columns.hours), (nodes, node)))
+    # An empty 25th hour is one that the day does not have.
+    cell = np.flatnonzero(~np.isnan(amount))
+    if not len(cell):
+        raise InputError(sheet.origin.problem("has no prices"))
+    hour, row = np.divmod(cell, len(sheet))
+    ends = is_end(first.rstrip("0123456789"))
+    labels = Labels(
+        (seconds if is_clock[0] else seconds // HOUR)[hour],
+        bool(is_clock[0]),
+        False if ends is None and seconds.min() == 0 else ends,
+        (seconds % 60 == 1)[hour] if (seconds % 60 == 1).any() else None,
+    )
+    component = _components(context)[row]
+    rows = Rows(node[row] * len(COMPONENTS) + component, origin=row)
+    times = from_days(context, days[row], labels, rows, None)
+    return Cells(times, node[row], nodes, _split(amount[cell], component), rows, [])
+
+
+def _wide(context: Context) -> Cells:
+    sheet, columns = context.sheet, context.columns
+    taken = {*columns.times, *(columns.at.get(role) for role in ("minute", "duration", "repeated"))}
+    at = [at for at, name in enumerate(sheet.header) if at not in taken and not is_remark(name)]
+    texts = [column for column in at if _holds_text(sheet, column)]
+    known = [own for own in texts if is_irrelevant(sheet.header[own]) or own in columns.at.values()]
+    at = [column for column in at if column not in known]
+    parts = [own for own in at if not roles_of(sheet.header[own]).keys().isdisjoint(COMPONENTS)]
+    if unknown := [repr(sheet.header[own]) for own in texts if own not in known]:
+        lack = "no column of nodes is recognised" if parts else f"{unknown[0]} holds no numbers"
+        raise unknown_layout(sheet, lack)
+    if not at:
+        raise unknown_layout(sheet, "no column of prices is recognised")
+    if 2 * len(parts) >= len(at) and (len(at) > 1 or context.market.reports):
+        raise unknown_layout(sheet, "no column of nodes is recognised")
     nodes = [sheet.header[column] for column in at]
+    unique, counts = np.unique(nodes, return_counts=True)
     raise_if_any(
         [
-            sheet.origin.problem("there are two columns of this name", column=name)
-            for name in _repeated(nodes)
+            sheet.origin.problem("there are two columns of this name", column=str(name))
+            for name in unique[counts > 1]
         ]
     )
-    times = read_times(
-        sheet, Columns([], roles, {}), np.zeros(len(sheet), dtype=np.int64), timezone
-    )
-    clock = Clock(np.tile(times.clock.labels, len(at)), times.clock.timezone)
-    again = np.tile(np.broadcast_to(times.again, len(sheet)), len(at))
-    return Cells(
-        Times(clock, again),
-        np.repeat(np.arange(len(at)), len(sheet)),
-        nodes,
-        {"lmp": np.concatenate(_numbers(sheet, at))},
-    )
-
-
-def _repeated(names: list[str]) -> list[str]:
-    unique, counts = np.unique(names, return_counts=True)
-    return list(map(str, unique[counts > 1]))
+    times = read_times(context, np.zeros(len(sheet), dtype=np.int64))
+    node, row = np.divmod(np.arange(len(at) * len(sheet)), len(sheet))
+    values = {"lmp": np.concatenate(_numbers(sheet, at))}
+    return Cells(times.take(row), node, NodeNames(nodes), values, Rows(node, origin=row), parts)

@@ -2,89 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection
 
-from gridtoll.tables.dates import DateOrder
-from gridtoll.tables.schema import DATE_HEADERS, HOUR_HEADERS, TIME_HEADERS
-
-DAY_AHEAD, REAL_TIME = "day-ahead", "real-time"
-
-
-@dataclass(frozen=True)
-class WebService:
-    """The keys of a JSON answer: of its list of nodes, of each one's hours, and of its title."""
-
-    nodes: str
-    hours: str
-    title: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class Market:
-    """Headers are folded and without their units, and a list of them is separated by spaces."""
-
-    name: str
-
-    # A file is this market's if it has one of these headers, or else these words in a title.
-    known_by: str = ""
-    known_by_title: str | None = None
-
-    # These hold for the files that are this market's.
-    currency: str | None = None
-    timezone: str | None = None
-    date_order: DateOrder | None = None
-    # Whether it publishes lmp = energy + loss - congestion.
-    subtracts_congestion: bool = False
-    # Patterns for words in the titles or the file's name, and the time zone or the market run
-    # that each means. The first that matches holds.
-    timezone_by_title: Mapping[str, str] = field(default_factory=dict)
-    run_by_title: Mapping[str, str] = field(default_factory=dict)
-    # Whether a file without a column of dates has to name its day in a title.
-    names_day_in_title: bool = False
-    # Whether rows may end in cells that have no header.
-    has_unnamed_cells: bool = False
-
-    # These hold for any file, since people rename and drop a market's other columns.
-    # Headers by role. The roles are `node`; the parts of a price, `lmp`, `energy`, `loss`,
-    # `congestion` and `other`; `component` and `amount`, for a row per part; and the stamps:
-    # `utc_start`, `utc_end`, `time` (a local start), or `date` with `hour` (ending, from 1).
-    columns: Mapping[str, str] = field(default_factory=dict)
-    # The start of its headers for the hours of a day, which then imply its `date_order`.
-    hour_prefix: str | None = None
-    # The column that tells apart nodes of one name.
-    node_id: str | None = None
-    # The column that is false in rows that have since been corrected.
-    is_current: str | None = None
-    # The price columns of the day-ahead and the real-time run, which must not come together.
-    run_columns: tuple[str, str] | None = None
-    # Patterns for when a file was published: in a title, with a group for the day-first stamp,
-    # and in its name, with a group each from the year to the second.
-    published_in_title: str | None = None
-    published_in_name: str | None = None
-    web_service: WebService | None = None
-
+from gridtoll.io.prices.records import DAY_AHEAD, REAL_TIME, Market, Report, WebService
 
 GENERIC = Market(
     "generic",
     columns={
-        "lmp": """lmp settlement_point_price settlementpointprice spp price precio costo_marginal
-            cmg""",
-        "energy": "energy energy_component energia",
-        "loss": "loss losses loss_component perdidas",
-        "congestion": "congestion congestion_component",
-        "node": """node bus nodo nodop barra clave settlement_point settlementpoint pnode pnode_id
-            node_id bus_id zone zona name nombre""",
-        "utc_start": "time_utc",
-        "time": " ".join(sorted(TIME_HEADERS)),
-        "date": " ".join([*sorted(DATE_HEADERS), "delivery_date"]),
-        "hour": " ".join(sorted(HOUR_HEADERS)),
+        "lmp": "lmp price precio costo_marginal cmg spp",
+        "energy": "energy energia",
+        "loss": "loss losses perdidas",
+        "congestion": "congestion",
+        "other": "other",
+        "node": """node bus nodo nodop barra clave pnode node_name bus_name nombre_nodo
+            nombre_barra node_id bus_id zone zona hub name nombre""",
+        "time": "snapshot",
+        "hour": "he hb",
+        "minute": "minute minuto",
+        "duration": "duration_h period_hours",
         "component": "price_type component componente value",
         "amount": "value valor",
+        "run": "market run market_run market_type mercado proceso",
+        "unit": "unit units unidad currency moneda",
+    },
+    irrelevant="""id index type tipo node_type voltage kv tension area region sistema system year
+        ano month mes weekday latitude longitude description descripcion source fuente""",
+    run_words={
+        "day_?ahead|dia_(en_)?adelant[a-z]+|dam|da": DAY_AHEAD,
+        "real_?time|tiempo_real|rtm|rt": REAL_TIME,
     },
 )
 # Where a file has several headers of one role, these win, and then those of the earlier market.
-PLAIN_HEADERS = {"lmp", "energy", "loss", "losses", "congestion", *DATE_HEADERS, *HOUR_HEADERS}
+PLAIN_HEADERS = {"lmp", "energy", "loss", "losses", "congestion"}
 
 MARKETS = (
     Market(
@@ -92,12 +41,14 @@ MARKETS = (
         known_by="precio_marginal_local precio_zonal pml_cng pz_cng",
         currency="MXN",
         timezone="America/Mexico_City",
+        date_order="dmy",
+        reports=(Report(60, "hour_ending"),),
+        numbering="count",
         timezone_by_title={
             "baja_california_sur|bcs": "America/Mazatlan",
             "baja_california|bca": "America/Tijuana",
             "interconectado_nacional|sin": "America/Mexico_City",
         },
-        run_by_title={"[a-z]*mtr": REAL_TIME, "[a-z]*mda": DAY_AHEAD},
         names_day_in_title=True,
         has_unnamed_cells=True,
         columns={
@@ -107,6 +58,7 @@ MARKETS = (
             "congestion": "pml_cng pz_cng componente_congestion componente_de_congestion",
             "node": "clave_del_nodo clv_nodo zona_de_carga zona_carga",
         },
+        run_words={"[a-z]*mtr": REAL_TIME, "[a-z]*mda": DAY_AHEAD},
         published_in_title=r"creado el (.*\d)",
         published_in_name=r"v(\d{4})[ _](\d\d)[ _](\d\d)_(\d\d)[ _](\d\d)[ _](\d\d)",
         web_service=WebService("Resultados", "Valores", ("sistema", "proceso")),
@@ -117,27 +69,45 @@ MARKETS = (
         currency="USD",
         timezone="America/New_York",
         date_order="mdy",
+        reports=(
+            Report(60, "start", known_by_title=r"\d*(dam|rt)lbmp"),
+            Report(
+                5,
+                "end",
+                REAL_TIME,
+                known_by_title=r"\d+realtime",
+                written_as=r"\d\d/\d\d/\d{4} \d\d:\d\d:\d\d",
+            ),
+        ),
         subtracts_congestion=True,
         columns={
             "lmp": "lbmp",
             "loss": "marginal_cost_losses",
             # Its older files cut the header short.
             "congestion": "marginal_cost_congestion marginal_cost_congestio",
+            "node_id": "ptid",
         },
+        run_words={r"\d*damlbmp": DAY_AHEAD, r"\d*(rtlbmp|realtime)": REAL_TIME},
     ),
     Market(
         "SPP",
-        known_by="gmtintervalend",
+        known_by="""gmt_interval_end gmt_interval interval+settlement_location
+            interval+settlement_location_name""",
         currency="USD",
         timezone="America/Chicago",
         date_order="mdy",
+        reports=(
+            Report(60, "end", known_by_title="da_lmp"),
+            Report(5, "end", REAL_TIME, known_by="gmt_interval", known_by_title="rtbm"),
+        ),
         columns={
             "energy": "mec",
             "loss": "mlc",
             "congestion": "mcc",
-            "node": "settlement_location",
-            "utc_end": "gmtintervalend",
+            "node": "settlement_location settlement_location_name",
         },
+        irrelevant="baa",
+        run_words={"rtbm": REAL_TIME},
     ),
     Market(
         "PJM",
@@ -145,18 +115,20 @@ MARKETS = (
         currency="USD",
         timezone="America/New_York",
         date_order="mdy",
+        reports=(
+            Report(60, "start", known_by="total_lmp_da"),
+            Report(5, "start", REAL_TIME, known_by_title="fivemin"),
+        ),
         columns={
             "lmp": "total_lmp total_lmp_da total_lmp_rt",
             "energy": "system_energy_price_da system_energy_price_rt",
             "loss": "marginal_loss_price marginal_loss_price_da marginal_loss_price_rt",
             "congestion": "congestion_price congestion_price_da congestion_price_rt",
             "node": "pnode_name",
-            "utc_start": "datetime_beginning_utc",
-            "time": "datetime_beginning_ept",
+            "node_id": "pnode_id",
+            "is_current": "row_is_current",
         },
-        node_id="pnode_id",
-        is_current="row_is_current",
-        run_columns=("total_lmp_da", "total_lmp_rt"),
+        irrelevant="equipment version_nbr",
     ),
     Market(
         "CAISO",
@@ -164,17 +136,25 @@ MARKETS = (
         currency="USD",
         timezone="America/Los_Angeles",
         date_order="mdy",
+        # Its files also state where each period ends.
+        reports=(
+            Report(60, "start"),
+            Report(15, "start", REAL_TIME, known_by="prc"),
+            Report(5, "start", REAL_TIME, known_by_title="intvl"),
+        ),
         columns={
             "energy": "mce",
             "loss": "mcl",
             "congestion": "mcc",
             "other": "mghg",
-            "utc_start": "intervalstarttime_gmt",
             "date": "opr_dt",
-            "hour": "opr_hr",
+            "interval": "opr_interval",
             "component": "lmp_type",
             "amount": "mw prc",
+            "run": "market_run_id",
         },
+        irrelevant="node_id_xml xml_data_item pnode_resmrid grp_type pos group",
+        run_words={"rtpd": REAL_TIME, "hasp": "hour-ahead"},
     ),
     Market(
         "MISO",
@@ -183,28 +163,116 @@ MARKETS = (
         # It keeps Eastern Standard Time all year. The sign in this name is POSIX's.
         timezone="Etc/GMT+5",
         date_order="mdy",
-        columns={"loss": "mlc", "congestion": "mcc", "date": "market_day"},
+        reports=(Report(60, "hour_ending"),),
+        columns={"loss": "mlc", "congestion": "mcc"},
         hour_prefix="he_",
     ),
-    # A library's layout for many markets. Its stamps state their offsets.
+    Market(
+        "ERCOT",
+        known_by="""settlement_point_price+delivery_date sced_timestamp delivery_date+dst_flag
+            delivery_date+repeated_hour_flag""",
+        currency="USD",
+        timezone="America/Chicago",
+        date_order="mdy",
+        reports=(
+            Report(60, "hour_ending", DAY_AHEAD, known_by="hour_ending"),
+            Report(15, "hour_ending", REAL_TIME, known_by="delivery_interval"),
+            # A SCED run's prices hold until the next run, some five minutes later.
+            Report(5, "start", REAL_TIME, known_by="sced_timestamp"),
+        ),
+        numbering="clock",
+        columns={
+            "lmp": "settlement_point_price",
+            "node": "settlement_point settlement_point_name electrical_bus",
+            "node_type": "settlement_point_type",
+            "run_time": "sced_timestamp",
+            "interval": "delivery_interval",
+            "repeated": "dst_flag repeated_hour_flag repeat_hour_flag",
+        },
+        # Load zones have a second price, weighted by energy.
+        suffix_by_type={"LZEW": "_EW", "LZ_DCEW": "_EW"},
+    ),
+    Market(
+        "ISO-NE",
+        known_by="""h+location_id h+location h+location_name location_id+local_time
+            location_id+marginal_loss_component""",
+        currency="USD",
+        timezone="America/New_York",
+        date_order="mdy",
+        reports=(
+            Report(60, "hour_ending", known_by="hour_ending"),
+            Report(5, "start", REAL_TIME, known_by_title="5min|five_minute"),
+        ),
+        numbering="clock",
+        names_day_in_title=True,
+        columns={
+            "lmp": "locational_marginal_price",
+            "node": "location_name",
+            "node_id": "location_id",
+            "row_mark": "h",
+        },
+        irrelevant="location_type",
+        run_words={"dalmp": DAY_AHEAD},
+        published_in_title=r"Report generated: (.*\d)",
+    ),
+    Market(
+        "Chile",
+        known_by="barra_mnemotecnico costo_en_dolares barra_transf barra_info",
+        currency="USD",
+        timezone="America/Santiago",
+        date_order="dmy",
+        reports=(Report(60, "hour_ending"), Report(15, "start", known_by="fecha_minuto")),
+        numbering="clock",
+        pads_skipped_hour=True,
+        columns={
+            "lmp": "costo_en_dolares cmg_usd_mwh",
+            "node": "barra_info",
+            "node_id": "barra_mnemotecnico barra_transf",
+            "run_time": "fecha_minuto",
+            "minute": "min",
+        },
+        irrelevant="barra_referencia_mnemotecnico costo_en_pesos cmg_clp_kwh hra",
+        units={"costo_en_pesos": "CLP/kWh"},
+        run_words={"programados?": DAY_AHEAD, "(cmg|marginal(es)?)_real(es)?": REAL_TIME},
+    ),
+    Market(
+        "New Zealand",
+        known_by="""point_of_connection+trading_period dollars_per_megawatt_hour
+            vspd_dollars_per_megawatt_hour trading_date+trading_period+node+price""",
+        currency="NZD",
+        timezone="Pacific/Auckland",
+        date_order="dmy",
+        # A day has 46, 48 or 50 trading periods, from 1.
+        reports=(Report(30, "start"),),
+        numbering="count",
+        columns={
+            "lmp": "dollars_per_megawatt_hour vspd_dollars_per_megawatt_hour",
+            "node": "point_of_connection",
+        },
+        irrelevant="island",
+    ),
+    # A library's layout for many markets. Its stamps state their offsets, and both ends.
     Market(
         "gridstatus",
-        columns={
-            "other": "ghg",
-            "node": "location",
-            "utc_start": "interval_start_utc",
-            "time": "interval_start",
-        },
+        columns={"other": "ghg", "node": "location"},
+        irrelevant="location_short_name",
     ),
     GENERIC,
 )
 
 
-def market_of(headers: list[str], titles: list[str]) -> Market:
-    """The market of a file with these folded headers, and these rows above them."""
-    present, text = set(headers), "\n".join(titles).lower()
-    known = [market for market in MARKETS if not present.isdisjoint(market.known_by.split())]
+def market_of(headers: Collection[str], titles: list[str]) -> Market:
+    """The market of a file with these plain headers, and these rows above them."""
+    text = "\n".join(titles).lower()
+    known = [market for market in MARKETS if has_headers(headers, market.known_by)]
     known += [
         market for market in MARKETS if market.known_by_title and market.known_by_title in text
     ]
     return known[0] if known else GENERIC
+
+
+def has_headers(headers: Collection[str], known_by: str) -> bool:
+    return any(
+        all(name in headers for name in names.split("+"))
+        for names in known_by.replace("_", "").split()
+    )

@@ -1,120 +1,134 @@
-"""Many price files as one set of prices, with what looks wrong in them."""
+"""Many price files as one set of prices."""
 
 from __future__ import annotations
 
-from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import replace
+from itertools import combinations, product
+from pathlib import PurePath
 
 import numpy as np
-import pyarrow as pa
 
 from gridtoll.case.hourly import Hourly
+from gridtoll.case.periods import Periods
 from gridtoll.congestion.prices import Prices
-from gridtoll.errors import InputError, Problem, warn
-from gridtoll.io.prices.markets import DAY_AHEAD, REAL_TIME
+from gridtoll.errors import InputError, Problem, some_of, warn
+from gridtoll.io.prices.findings import Findings
+from gridtoll.io.prices.headers import component_named
 from gridtoll.io.prices.nodes import number_nodes
+from gridtoll.io.prices.periods import common_periods, lengths_of, share_time
 from gridtoll.io.prices.price_file import PriceFile
 from gridtoll.support.arrays import Flags, Floats, Integers, allocate
-from gridtoll.tables.clock import Clock
 from gridtoll.tables.dates import HOUR
+from gridtoll.tables.names import loose
 
 # Four figures rounded to cents, or the difference of two sums of three, can be off by this much.
 _ROUNDING = 0.0301
-_MEANINGS = {
-    "republished": "have other prices in a later file, which is used",
-    "overlap": "are in more than one file, with the same prices",
-    "gap": "are followed by a gap",
-    "missing_nodes": "lack the price of some nodes",
-    "components_mismatch": "have components that do not add up to the price",
-    "energy_differs": "have an energy component that differs between nodes",
-}
-
-
-@dataclass
-class _Findings:
-    rows: dict[tuple[int, str], tuple[int, str]] = field(default_factory=dict)
-
-    def add(
-        self, flag: str, hours: Integers, cells: Flags, nodes: list[str], source: str = ""
-    ) -> None:
-        """`cells` is hours by nodes."""
-        for row in np.flatnonzero(cells.any(axis=1)).tolist():
-            first = f"first at {nodes[int(cells[row].argmax())]}"
-            self.rows[int(hours[row]), flag] = (
-                int(cells[row].sum()),
-                f"{first}, in {source}" if source else first,
-            )
-
-    def report(self, clock: Clock) -> pa.Table:
-        keys = sorted(self.rows)
-        unit = "hours" if clock.usual_step_h() == 1 else "periods"
-        for flag, count in Counter(flag for _, flag in keys).items():
-            hour = next(hour for hour, other in keys if other == flag)
-            example = f"{clock.describe(hour)} ({self.rows[hour, flag][1]})"
-            warn(f"prices: {count:,} of {len(clock):,} {unit} {_MEANINGS[flag]}, from {example}")
-        return pa.table(
-            {
-                clock.column: clock[
-                    np.array([hour for hour, _ in keys], dtype=np.int64)
-                ].to_arrow(),
-                "flag": pa.array([flag for _, flag in keys], pa.string()),
-                "nodes": pa.array([self.rows[key][0] for key in keys], pa.int64()),
-                "detail": pa.array([self.rows[key][1] for key in keys], pa.string()),
-            }
-        )
+_SUM = ("lmp", "energy", "loss", "congestion")
 
 
 def merge(files: list[PriceFile]) -> Prices:
     """Where files disagree, the one published last holds, or else the one given last."""
-    _require_comparable(files)
-    keys = np.unique(np.concatenate([file.keys for file in files]))
-    zones = Counter(file.timezone for file in files for _ in file.nodes)
-    clock = (
-        Clock.from_seconds(keys // 2, zones.most_common(1)[0][0])
-        if files[0].is_dated
-        else Clock(keys // 2)
-    )
+    files = _with_named_parts(files)
+    _require_one_run(files)
+    keys, periods = common_periods(files)
     nodes, placed = number_nodes(files)
-    findings, parts = _Findings(), dict[str, Floats]()
-    filled = np.zeros((len(keys), len(nodes)), dtype=bool)
+    # Whether the parts of a price come in separate files.
+    is_split = any("lmp" not in file.parts and len(file.parts) < 3 for file in files)
+    findings, parts, everything = Findings(), dict[str, Floats](), np.arange(len(keys))
     for file, column in sorted(placed, key=lambda pair: pair[0].published):
-        hours = np.searchsorted(keys, file.keys)
-        own, block = _complete(file, hours, findings), _block(hours, column)
-        given = ~np.isnan(own["lmp" if "lmp" in own else "congestion"])
-        twice, changed = filled[block] & given, np.zeros_like(given)
-        for name in parts.keys() | own.keys():
-            if name not in parts:
-                parts[name] = allocate(
-                    len(keys), len(nodes), "the prices", "read fewer files at a time"
-                )
-                parts[name].fill(np.nan)
+        rows = np.searchsorted(keys, file.keys)
+        own = _complete(file.parts, rows, findings, file.nodes, file.source)
+        _compare_energy(own, rows, findings, file)
+        for name in own.keys() - parts.keys():
+            parts[name] = allocate(
+                len(keys), len(nodes), "the prices", "read fewer files at a time"
+            )
+            parts[name].fill(np.nan)
+        twice, changed = _overlay(parts, own, _block(rows, column), is_split)
+        findings.add("republished", rows, changed, file.nodes, file.source)
+        same = twice & ~changed.any(axis=1, keepdims=True)
+        findings.add("overlap", rows, same, file.nodes, file.source)
+    if is_split:
+        parts = _complete(parts, everything, findings, nodes, "")
+    if "lmp" not in parts and "congestion" not in parts:
+        message = f"has no prices, but only this part of them: {some_of(parts)}"
+        raise InputError(Problem(message, files[0].source))
+    is_priced = ~np.isnan(parts["lmp" if "lmp" in parts else "congestion"])
+    findings.add("missing_nodes", everything, ~is_priced, nodes)
+    if "other" in parts:
+        parts["other"][is_priced & np.isnan(parts["other"])] = 0
+    if is_split:
+        lacking = is_priced & np.any([np.isnan(own) for own in parts.values()], axis=0)
+        findings.add("missing_components", everything, lacking, nodes)
+    findings.add_gaps(periods)
+    parts.setdefault("lmp", np.full(is_priced.shape, np.nan))
+    matrices = {name: Hourly(values, nodes, periods) for name, values in parts.items()}
+    return Prices(
+        matrices["lmp"],
+        matrices.get("energy"),
+        matrices.get("loss"),
+        matrices.get("congestion"),
+        findings.report(periods),
+        tuple(_note(file) for file in files),
+        _currency(files),
+        matrices.get("other"),
+    )
+
+
+def _with_named_parts(files: list[PriceFile]) -> list[PriceFile]:
+    """Wide tables are components if their sheets or files are named for several."""
+
+    def part(file: PriceFile) -> str:
+        name = PurePath(file.source).name
+        stem = name.rpartition(", sheet ")[2] if ", sheet " in name else name.partition(".")[0]
+        return (file.is_wide and component_named(stem)) or "lmp"
+
+    if len({part(file) for file in files}) == 1:
+        return files
+    return [
+        file if part(file) == "lmp" else replace(file, parts={part(file): file.parts["lmp"]})
+        for file in files
+    ]
+
+
+def _overlay(
+    parts: dict[str, Floats],
+    own: dict[str, Floats],
+    block: tuple[slice | Integers, ...],
+    is_split: bool,
+) -> tuple[Flags, Flags]:
+    """Puts a file's prices over the earlier ones. Returns which were there, and which changed.
+
+    A price takes the place of all the parts of an earlier one, unless parts come in separate files.
+    """
+    twice, changed = np.zeros((2, *next(iter(own.values())).shape), dtype=bool)
+    groups = [(name, [name]) for name in own] if is_split else [(_main(own), list(parts))]
+    for main, names in groups:
+        given = ~np.isnan(own[main])
+        there = given & ~np.isnan(parts[main][block])
+        twice |= there
+        for name in names:
             values = own.get(name, np.nan)
-            if twice.any():
-                changed |= twice & (np.abs(parts[name][block] - values) > 1e-9)
+            if there.any():
+                changed |= there & (np.abs(parts[name][block] - values) > 1e-9)
             parts[name][block] = (
                 values if given.all() else np.where(given, values, parts[name][block])
             )
-        filled[block] |= given
-        findings.add("republished", hours, changed, file.nodes, file.source)
-        findings.add(
-            "overlap", hours, twice & ~changed.any(axis=1, keepdims=True), file.nodes, file.source
-        )
-    findings.add("missing_nodes", np.arange(len(keys)), ~filled, nodes)
-    _find_gaps(clock, findings)
-    parts.setdefault("lmp", np.full(filled.shape, np.nan))
-    energy, loss, congestion = (
-        Hourly(parts[name], nodes, clock) if name in parts else None
-        for name in ("energy", "loss", "congestion")
+    return twice, changed
+
+
+def _main(parts: dict[str, Floats]) -> str:
+    return "lmp" if "lmp" in parts else "congestion"
+
+
+def _note(file: PriceFile) -> str:
+    timing, lengths = file.timing, lengths_of(file)
+    span = Periods(file.keys, length_h=lengths / HOUR).describe_length()
+    size = f"{len(file.nodes):,} nodes, {span}" + (
+        f" in {timing.timezone}" if timing.timezone else ""
     )
-    return Prices(
-        Hourly(parts["lmp"], nodes, clock),
-        energy,
-        loss,
-        congestion,
-        findings.report(clock),
-        tuple(file.note for file in files),
-        _currency(files),
-    )
+    clauses = [f"{file.source}: {', '.join(file.parts)}", file.run, size, *file.notes]
+    return "; ".join(filter(None, [*clauses, "stamps end their periods" * timing.ends]))
 
 
 def _currency(files: list[PriceFile]) -> str | None:
@@ -124,79 +138,61 @@ def _currency(files: list[PriceFile]) -> str | None:
     return files[0].currency if len(sources) == 1 else None
 
 
-def _block(hours: Integers, columns: Integers) -> tuple[slice | Integers, ...]:
-    if (np.diff(hours) == 1).all() and (np.diff(columns) == 1).all():
-        return slice(hours[0], hours[-1] + 1), slice(columns[0], columns[-1] + 1)
-    return np.ix_(hours, columns)
+def _block(rows: Integers, columns: Integers) -> tuple[slice | Integers, ...]:
+    if (np.diff(rows) == 1).all() and (np.diff(columns) == 1).all():
+        return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+    return np.ix_(rows, columns)
 
 
-def _require_comparable(files: list[PriceFile]) -> None:
-    def labels(file: PriceFile) -> str:
-        return (
-            "hour numbers"
-            if not file.is_dated
-            else "times with a zone"
-            if file.timezone
-            else "times without a zone"
-        )
-
-    for file in files[1:]:
-        if labels(file) != labels(files[0]):
-            advice = "; give the time zone" if file.is_dated and files[0].is_dated else ""
-            raise InputError(
-                Problem(
-                    f"has {labels(file)}, but {files[0].source} has {labels(files[0])}{advice}",
-                    file.source,
-                )
+def _require_one_run(files: list[PriceFile]) -> None:
+    """A node's price in one period is that of one market run, never a republication of another."""
+    runs = sorted({file.run for file in files if file.run})
+    by_run = [[file for file in files if file.run == run] for run in runs]
+    for some, others in combinations(by_run, 2):
+        for one, other in product(some, others):
+            is_near = one.keys[0] - other.keys[-1] < 2 * lengths_of(other)[-1] and (
+                other.keys[0] - one.keys[-1] < 2 * lengths_of(one)[-1]
             )
-    ahead, real = ([file for file in files if file.run == run] for run in (DAY_AHEAD, REAL_TIME))
-    for file in real if ahead else []:
-        for other in ahead:
-            if np.isin(file.keys, other.keys).any() and not set(file.nodes).isdisjoint(other.nodes):
-                raise InputError(
-                    Problem(
-                        f"has real-time prices for hours that {other.source} has day-ahead; read "
-                        "the markets separately",
-                        file.source,
-                    )
+            if is_near and share_time(one, other) and not _names(one).isdisjoint(_names(other)):
+                message = (
+                    f"has {other.run} prices for hours that {one.source} has {one.run}; read the "
+                    "markets separately"
                 )
-    if ahead and real:
-        warn(f"prices: {ahead[0].source} is day-ahead and {real[0].source} is real-time")
+                raise InputError(Problem(message, other.source))
+    if len(runs) > 1:
+        warn("prices: " + " and ".join(f"{own[0].source} is {own[0].run}" for own in by_run))
 
 
-def _complete(file: PriceFile, hours: Integers, findings: _Findings) -> dict[str, Floats]:
+def _names(file: PriceFile) -> set[str]:
+    return {*map(loose, file.nodes), *(file.node_ids or ())}
+
+
+def _complete(
+    given: dict[str, Floats], rows: Integers, findings: Findings, nodes: list[str], source: str
+) -> dict[str, Floats]:
     """Derives the one component that is missing, or else checks that they add up."""
-    parts = dict(file.parts)
-    other = np.nan_to_num(parts.pop("other", 0.0))
-    missing = [name for name in ("lmp", "energy", "loss", "congestion") if name not in parts]
-    if len(missing) < 2:
-        rest = (
-            parts.get("lmp", 0.0)
-            - other
-            - sum(parts.get(name, 0.0) for name in ("energy", "loss", "congestion"))
-        )
-        if missing:
-            parts[missing[0]] = np.round(-rest if missing == ["lmp"] else rest, 10)
-        else:
-            findings.add(
-                "components_mismatch", hours, np.abs(rest) > _ROUNDING, file.nodes, file.source
-            )
-    if "energy" in parts:
-        energy = parts["energy"]
-        rows = np.flatnonzero(
-            np.fmax.reduce(energy, axis=1) - np.fmin.reduce(energy, axis=1) > _ROUNDING
-        )
-        if len(rows):
-            apart = (
-                np.abs(energy[rows] - np.nanmedian(energy[rows], axis=1, keepdims=True))
-                > _ROUNDING / 2
-            )
-            findings.add("energy_differs", hours[rows], apart, file.nodes, file.source)
-    return parts
+    missing = [name for name in _SUM if name not in given]
+    if len(missing) > 1:
+        return given
+    rest = (
+        given.get("lmp", 0.0)
+        - np.nan_to_num(given.get("other", 0.0))
+        - sum(given.get(name, 0.0) for name in _SUM[1:])
+    )
+    if missing:
+        return given | {missing[0]: np.round(-rest if missing == ["lmp"] else rest, 10)}
+    findings.add("components_mismatch", rows, np.abs(rest) > _ROUNDING, nodes, source)
+    return given
 
 
-def _find_gaps(clock: Clock, findings: _Findings) -> None:
-    steps = np.diff(clock.ticks)
-    usual = clock.usual_step_h() * HOUR if clock.is_dated else 1
-    for hour in np.flatnonzero(steps > usual).tolist():
-        findings.rows[hour, "gap"] = 0, f"the next is {clock.describe(hour + 1)}"
+def _compare_energy(
+    parts: dict[str, Floats], rows: Integers, findings: Findings, file: PriceFile
+) -> None:
+    if (energy := parts.get("energy")) is None:
+        return
+    odd = np.flatnonzero(
+        np.fmax.reduce(energy, axis=1) - np.fmin.reduce(energy, axis=1) > _ROUNDING
+    )
+    if len(odd):
+        apart = np.abs(energy[odd] - np.nanmedian(energy[odd], axis=1, keepdims=True))
+        findings.add("energy_differs", rows[odd], apart > _ROUNDING / 2, file.nodes, file.source)

@@ -17,6 +17,7 @@ def number_nodes(files: list[PriceFile]) -> tuple[list[str], list[tuple[PriceFil
 
     Case and accents do not count, unless a file prices two such names in the same hour.
     """
+    files = _by_id_where_needed(files)
     folded = {name: loose(name) for name in {name for file in files for name in file.nodes}}
     spelled_apart = {clash for file in files for clash in _clashes(file, folded)}
     number: dict[tuple[str, str], int] = {}
@@ -31,6 +32,25 @@ def number_nodes(files: list[PriceFile]) -> tuple[list[str], list[tuple[PriceFil
             places.append(number[key])
         placed.append(_join_columns(file, np.array(places)))
     return nodes, placed
+
+
+def _by_id_where_needed(files: list[PriceFile]) -> list[PriceFile]:
+    """A market's nodes go by id if a name has two in any of its files, or a file has only ids."""
+    first: dict[tuple[str, str], str] = {}
+    by_id = set()
+    for file in files:
+        if file.node_ids and (
+            file.node_ids == file.nodes
+            or any(
+                first.setdefault((file.market, name), id) != id
+                for name, id in zip(file.nodes, file.node_ids, strict=True)
+            )
+        ):
+            by_id.add(file.market)
+    return [
+        replace(file, nodes=file.node_ids) if file.node_ids and file.market in by_id else file
+        for file in files
+    ]
 
 
 def _clashes(file: PriceFile, folded: dict[str, str]) -> set[str]:

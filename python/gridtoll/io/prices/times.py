@@ -1,125 +1,222 @@
-"""The hour of each row of a price file, with the hours of a clock change kept apart."""
+"""Which columns of a price file give its times, and how long they say that each period is."""
 
 from __future__ import annotations
 
-import re
-from dataclasses import dataclass
-from datetime import UTC, datetime
-from zoneinfo import ZoneInfo
+from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from gridtoll.errors import InputError, raise_if_any
-from gridtoll.io.prices.columns import Columns
-from gridtoll.io.prices.markets import market_of
-from gridtoll.io.prices.titles import market_zone, report_month, title_day
+from gridtoll.errors import InputError
+from gridtoll.io.prices.clock_changes import Placed, Rows
+from gridtoll.io.prices.columns import unknown_layout
+from gridtoll.io.prices.context import Context
+from gridtoll.io.prices.days import from_days
+from gridtoll.io.prices.headers import is_end
+from gridtoll.io.prices.labels import Kind, kind_of, read_labels
+from gridtoll.io.prices.stamps import Times, Timing, from_stamps
+from gridtoll.io.prices.titles import title_day
 from gridtoll.support.arrays import Flags, Integers
-from gridtoll.tables.clock import (
-    Clock,
-    could_be_clock_change,
-    on_the_wall,
-    read_clock,
-    read_date_and_hour,
-    read_hours_of_day,
-)
-from gridtoll.tables.dates import DAY, HOUR, DateOrder
-from gridtoll.tables.sheet import Sheet
+from gridtoll.tables.clock import Clock, could_be_clock_change, read_clock
+from gridtoll.tables.dates import DAY, HOUR
+from gridtoll.tables.names import fold
+from gridtoll.tables.numerals import read_numbers
+from gridtoll.tables.schema import FLAGS
+from gridtoll.tables.sheet import Sheet, as_text
+from gridtoll.tables.time_headers import stated_zone
+
+_FIVE_MINUTES = 300
 
 
-@dataclass(frozen=True)
-class Times:
-    """By row. Without a time zone, `again` marks the second of two hours with one label."""
-
-    clock: Clock
-    again: Flags | bool = False
-
-
-def read_times(sheet: Sheet, columns: Columns, series: Integers, timezone: str | None) -> Times:
-    """`series` numbers the rows' nodes and components, each of which has an hour once."""
-    at, market = columns.at, market_of(columns.names, sheet.titles)
-    zone, order = timezone or market_zone(sheet, market), market.date_order
-    for role in ("utc_start", "utc_end"):
-        if role in at:
-            ticks = _dated(sheet, at[role], order).ticks
-            if role == "utc_end":
-                ticks = ticks - int(Clock.from_seconds(np.unique(ticks)).usual_step_h() * HOUR)
-            return Times(Clock.from_seconds(ticks, zone or "UTC"))
-    hour = at.get("hour", at.get("time") if "date" in at else None)
-    if "date" in at and hour is not None:
-        dates, seconds = read_date_and_hour(
-            sheet, at["date"], hour, order or _monthly_order(sheet, at["date"])
-        )
-        return from_midnights(sheet, dates.ticks, seconds, zone)
-    if (
-        hour is not None
-        and "time" not in at
-        and (day := title_day(sheet, order, required=market.names_day_in_title)) is not None
-    ):
-        return from_midnights(sheet, np.full(len(sheet), day), read_hours_of_day(sheet, hour), zone)
-    column = at.get("time", at.get("date", hour))
-    if column is None:
+def read_times(context: Context, series: Integers) -> Times:
+    """`series` numbers the rows' nodes and components, each of which has a period once."""
+    sheet, at = context.sheet, context.columns.at
+    rows = Rows(series, read_flags(sheet, at["repeated"], False) if "repeated" in at else None)
+    times = _read(context, rows)
+    if "duration" not in at or context.stated.step:
+        return times
+    (hours,) = read_numbers(sheet, [at["duration"]], [])
+    if (bad := ~((hours * HOUR >= 1) & (hours <= 366 * 24))).any():
+        message = "should be a length in hours, above 0"
         raise InputError(
-            sheet.origin.problem("has no column of times, such as time, or date and hour")
+            sheet.origin.problem(message, int(bad.argmax()), sheet.header[at["duration"]])
         )
-    clock = read_clock(sheet, column, order)
-    if not clock.is_dated or clock.timezone:
-        return Times(Clock(clock.labels, zone or clock.timezone) if clock.is_dated else clock)
-    again = _seen_before(clock.ticks, series)
-    if zone is None:
-        return Times(clock, again & could_be_clock_change(clock.ticks))
-    return Times(Clock.from_seconds(_to_utc(clock.ticks, again, zone), zone))
+    return replace(times, lengths=np.round(hours * HOUR).astype(np.int64))
 
 
-def _dated(sheet: Sheet, at: int, order: DateOrder | None) -> Clock:
-    clock = read_clock(sheet, at, order)
-    if not clock.is_dated:
-        raise InputError(sheet.origin.problem("should hold dates and times", 0, sheet.header[at]))
-    return clock
+def read_flags(sheet: Sheet, at: int, default: bool) -> Flags:
+    written = pc.dictionary_encode(pc.fill_null(as_text(sheet.columns[at]), ""))
+    flags = [FLAGS.get(fold(word)) if word else default for word in written.dictionary.to_pylist()]
+    which = written.indices.to_numpy()
+    if None in flags:
+        message = f"{written.dictionary[flags.index(None)].as_py()!r} is neither true nor false"
+        row = int(np.argmax(which == flags.index(None)))
+        raise InputError(sheet.origin.problem(message, row, sheet.header[at]))
+    return np.array(flags, dtype=bool)[which]
 
 
-def _monthly_order(sheet: Sheet, at: int) -> DateOrder | None:
-    """The reading of dates that puts the first in the month that the report is for."""
-    month = report_month(sheet)
-    first = re.match(r"(\d\d?)\D(\d\d?)\D", str(sheet.columns[at][0].as_py()))
-    if month is None or first is None:
-        return None
-    return "dmy" if int(first[2]) == month else "mdy" if int(first[1]) == month else None
+def read_dates(context: Context, at: int) -> Clock:
+    try:
+        return read_clock(context.sheet, at, context.date_order(at))
+    except InputError as error:
+        hint = ", or give date_order (--date-order)"
+        raise InputError(
+            replace(own, message=own.message + hint * ("is ambiguous" in own.message))
+            for own in error.problems
+        ) from None
 
 
-def from_midnights(sheet: Sheet, days: Integers, seconds: Integers, zone: str | None) -> Times:
-    if zone is None:
-        ticks, again = on_the_wall(days, seconds)
-        return Times(Clock.from_seconds(ticks), again)
-    first = days.min()
-    day = (days - first) // DAY
-    midnights = _to_utc(first + DAY * np.arange(day.max() + 2), False, zone)
-    ticks = midnights[day] + seconds
-    late = np.flatnonzero(ticks >= midnights[day + 1])[:1].tolist()
-    raise_if_any(
-        [
-            sheet.origin.problem(
-                f"this day has no hour {seconds[row] // HOUR + 1} in {zone}; is the time zone "
-                "another?",
-                row % len(sheet),
+def _candidates(context: Context) -> dict[int, Kind]:
+    """The columns of time, the most telling first."""
+    sheet, columns, named = context.sheet, context.columns, context.stated.columns
+    given = {columns.at[role] for role in ("time", "date", "hour") if role in named}
+    kinds = {at: kind_of(sheet.columns[at]) for at in columns.times}
+    if given:
+        # The user's date may need the file's hour, and the user's hour the file's date.
+        has_day = any(kinds[at] == "stamp" for at in given)
+        wants_hour = "time" not in named and "hour" not in named
+        kinds = {
+            at: kind
+            for at, kind in kinds.items()
+            if at in given
+            or (not has_day if kind == "stamp" else wants_hour)
+            or (is_end(sheet.header[at]) and kind == kinds[min(given)] != "number")
+        }
+
+    def rank(at: int) -> tuple[bool, bool, bool, bool, bool, int, bool]:
+        header, role = sheet.header[at], columns.times[at]
+        return (
+            at not in given,
+            role != "run_time",
+            kinds[at] == "number",
+            stated_zone(header) != "UTC" or role == "date",
+            role == "date",
+            {False: 0, None: 1, True: 2}[is_end(header)],
+            role != "hour",
+        )
+
+    return {at: kinds[at] for at in sorted(kinds, key=rank)}
+
+
+def _read(context: Context, rows: Rows) -> Times:
+    sheet, roles, kinds = context.sheet, context.columns.times, _candidates(context)
+    stamps = [at for at, kind in kinds.items() if kind == "stamp"]
+    within = [
+        at for at, kind in kinds.items() if kind in ("clock", "number") and roles[at] != "date"
+    ]
+    dates = [at for at in stamps if roles[at] == "date"]
+    if stamps and dates and within and not _is_telling(context, stamps[0]):
+        stamps = dates
+    if stamps:
+        clock = read_dates(context, stamps[0])
+        if not clock.is_dated:
+            return _undated(context, clock)
+        if not within or _is_telling(context, stamps[0]):
+            return _stamped(context, clock, rows, stamps[0], kinds)
+        wall = clock.local().ticks
+        time = wall % DAY
+        if (time != (time[0] if dates else 0)).any():
+            return _stamped(context, clock, rows, stamps[0], kinds)
+        return _labelled(context, wall - time, rows, [stamps[0], *within], kinds)
+    if not kinds:
+        raise unknown_layout(sheet, "no column of times is recognised")
+    if within and not any(role == "date" for role in roles.values()):
+        day = title_day(sheet, context.date_order(), required=context.market.names_day_in_title)
+        if day is not None:
+            return _labelled(context, np.full(len(sheet), day), rows, [within[0], *within], kinds)
+    if len(kinds) > 1 and (days := [at for at in kinds if roles[at] == "date"]):
+        read_dates(context, days[0])
+        raise InputError(sheet.origin.problem("should hold dates", 0, sheet.header[days[0]]))
+    return _undated(context, read_dates(context, next(iter(kinds))))
+
+
+def _is_telling(context: Context, at: int) -> bool:
+    """Whether a column of stamps needs no column of hours, though the file has one."""
+    header, role = context.sheet.header[at], context.columns.times[at]
+    if role == "date":
+        return False
+    is_named = at == context.columns.at.get("time") and "time" in context.stated.columns
+    is_said = is_end(header) is not None or stated_zone(header) == "UTC"
+    return is_named or is_said or role == "run_time"
+
+
+def _undated(context: Context, clock: Clock) -> Times:
+    if context.market.reports:
+        raise unknown_layout(context.sheet, "no column of dates is recognised")
+    return Times(Placed(clock.ticks), Timing(False, None, False, context.stated.step or HOUR))
+
+
+def _stamped(context: Context, clock: Clock, rows: Rows, at: int, kinds: dict[int, Kind]) -> Times:
+    sheet, roles = context.sheet, context.columns.times
+    header, column = sheet.header[at], sheet.columns[at]
+    ends, zone = is_end(header), stated_zone(header)
+    is_text = pa.types.is_string(column.type)
+    if ends is None and is_text and pc.any(pc.match_substring(pc.unique(column), " 24:00")).as_py():
+        ends = True
+    wall = clock.local().ticks
+    for own in (own for own, kind in kinds.items() if kind == "number"):
+        if roles[own] == "hour" and ends is None and is_end(sheet.header[own]):
+            ends = bool((read_labels(sheet, own).values % 24 * HOUR == wall % DAY).all()) or None
+        elif roles[own] == "period" and len(reports := context.market.reports) == 1:
+            # More time has passed since midnight than the clock shows.
+            passed = (read_labels(sheet, own).values - 1) * 60 * reports[0].minutes
+            rows = replace(rows, marked=passed > wall % DAY)
+    lengths = None
+    closing = [
+        own
+        for own, kind in kinds.items()
+        if kind == "stamp" and own != at and is_end(sheet.header[own])
+        if stated_zone(sheet.header[own]) == zone and roles[own] != "date"
+    ]
+    if closing and not (ends or context.stated.ends or roles[at] == "run_time"):
+        end = read_dates(context, closing[0])
+        if end.is_dated and bool(end.timezone) == bool(clock.timezone):
+            ends = ends is None and np.array_equal(end.ticks, clock.ticks)
+            on_wall = None if clock.timezone or zone else clock.ticks
+            lengths = (
+                None if ends else _lengths(context, end.ticks - clock.ticks, on_wall, closing[0])
             )
-            for row in late
-        ]
-    )
-    return Times(Clock.from_seconds(ticks, zone))
+    times = from_stamps(context, clock, rows, zone, ends, column[0].as_py() if is_text else "")
+    if times.timing.step is None and roles[at] == "hour" and not (wall % HOUR).any():
+        times = replace(times, timing=replace(times.timing, step=HOUR))
+    return replace(times, lengths=lengths)
 
 
-def _seen_before(ticks: Integers, series: Integers) -> Flags:
-    hours = np.unique(ticks, return_inverse=True)[1]
-    again = np.ones(len(ticks), dtype=bool)
-    again[np.unique(hours * (series.max() + 1) + series, return_index=True)[1]] = False
-    return again
+def _labelled(
+    context: Context, days: Integers, rows: Rows, used: list[int], kinds: dict[int, Kind]
+) -> Times:
+    """`used` is the column of the days, and then those of labels within a day."""
+    sheet, at, shown = context.sheet, used[1], context.zone
+    zone = stated_zone(sheet.header[at]) or stated_zone(sheet.header[used[0]])
+    if zone:
+        context = replace(context, stated=replace(context.stated, timezone=zone))
+    labels = read_labels(sheet, at)
+    times = from_days(context, days, labels, rows, at)
+    closing = [own for own in used[2:] if kinds[own] == "clock" and is_end(sheet.header[own])]
+    if closing and labels.is_clock and not (labels.ends or context.stated.ends):
+        seconds = (read_labels(sheet, closing[0]).values - labels.values + HOUR) % DAY - HOUR
+        if seconds.any():
+            times = replace(
+                times, lengths=_lengths(context, seconds, days + labels.values, closing[0])
+            )
+    return replace(times, timing=replace(times.timing, timezone=shown or zone))
 
 
-def _to_utc(wall: Integers, again: Flags | bool, zone: str) -> Integers:
-    keys, which = np.unique(2 * wall + again, return_inverse=True)
-    info = ZoneInfo(zone)
-    local = (
-        datetime.fromtimestamp(key // 2, UTC).replace(tzinfo=info, fold=key % 2)
-        for key in keys.tolist()
-    )
-    return np.array([time.timestamp() for time in local], dtype=np.int64)[which]
+def _lengths(context: Context, seconds: Integers, wall: Integers | None, at: int) -> Integers:
+    """From the starts to the ends. `wall` is the starts, if both go by a clock that may change."""
+    # An end may be written as the period's last second or minute.
+    for last in (1, 60):
+        if not ((seconds + last) % _FIVE_MINUTES).any():
+            seconds = seconds + last
+    if wall is not None:
+        usual = int(np.median(seconds))
+        changes = (np.abs(seconds - usual) == HOUR) & could_be_clock_change(wall)
+        seconds = np.where(changes & (usual < DAY), usual, seconds)
+    if (bad := (seconds <= 0) | (seconds > 366 * DAY)).any():
+        sheet, row = context.sheet, int(bad.argmax())
+        message = (
+            "is not after the period's start" if seconds[row] <= 0 else "is years after the start"
+        )
+        raise InputError(sheet.origin.problem(message, row, sheet.header[at]))
+    return seconds

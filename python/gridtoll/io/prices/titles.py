@@ -6,13 +6,18 @@ import re
 from collections.abc import Mapping
 from pathlib import PurePath
 
-from gridtoll.errors import InputError
-from gridtoll.io.prices.markets import MARKETS, Market, market_of
+import pyarrow as pa
+
+from gridtoll.errors import InputError, some_of
+from gridtoll.io.prices.markets import MARKETS, market_of
+from gridtoll.io.prices.records import Market
+from gridtoll.tables.clock import read_clock
 from gridtoll.tables.dates import DateError, DateOrder, parse_stamps
 from gridtoll.tables.names import fold
-from gridtoll.tables.sheet import Sheet
+from gridtoll.tables.sheet import Origin, Sheet
 
 _DATE = re.compile(r"\d{1,4}[/.-]\w+[/.-]\d{2,4}")
+_DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d{6}(?!\d)")
 _MONTHS = "ene feb mar abr may jun jul ago sep oct nov dic"
 
 
@@ -34,10 +39,14 @@ def market_zone(sheet: Sheet, market: Market) -> str | None:
     )
 
 
-def report_month(sheet: Sheet) -> int | None:
-    """The month of a monthly report in Spanish, from 1."""
-    said = says(sheet, {f"mes_(?:de_)?{name}[a-z0-9]*": name for name in _MONTHS.split()})
-    return None if said is None else _MONTHS.split().index(said) + 1
+def monthly_order(sheet: Sheet, at: int) -> DateOrder | None:
+    """The reading of dates that puts the first in the month of a monthly report in Spanish."""
+    first = re.match(r"(\d\d?)\D(\d\d?)\D", str(sheet.columns[at][0].as_py()))
+    said = first and says(sheet, {f"mes_(?:de_)?{name}[a-z0-9]*": name for name in _MONTHS.split()})
+    if not (first and said):
+        return None
+    month = _MONTHS.split().index(said) + 1
+    return "dmy" if int(first[2]) == month else "mdy" if int(first[1]) == month else None
 
 
 def published(sheet: Sheet) -> int:
@@ -45,36 +54,45 @@ def published(sheet: Sheet) -> int:
     stamps = []
     for market in MARKETS:
         if pattern := market.published_in_title:
-            stamps += [match[1] for title in sheet.titles if (match := re.search(pattern, title))]
+            found = (re.search(pattern, title) for title in sheet.titles)
+            stamps += [(match[1], market.date_order) for match in found if match]
         if (pattern := market.published_in_name) and (
             named := re.search(pattern, sheet.origin.source)
         ):
-            stamps.append("{}-{}-{} {}:{}:{}".format(*named.groups()))
+            stamps.append(("{}-{}-{} {}:{}:{}".format(*named.groups()), None))
     try:
-        return int(parse_stamps(stamps[:1], "dmy").seconds[0]) if stamps else 0
+        return int(parse_stamps([stamps[0][0]], stamps[0][1]).seconds[0]) if stamps else 0
     except DateError:
         return 0
 
 
 def title_day(sheet: Sheet, order: DateOrder | None, *, required: bool) -> int | None:
-    """The midnight that starts the day which a daily report names above its header."""
+    """The midnight that starts the day which a daily report names above its header.
+
+    Failing that, one that has to name its day may do so in the file's name, as 20240331.
+    """
     for title in sheet.titles:
-        if (date := _DATE.search(title)) and "creado" not in title:
-            try:
-                return int(
-                    parse_stamps(
-                        [date[0]], order or ("dmy" if "fecha" in title.lower() else None)
-                    ).seconds[0]
-                )
-            except DateError as error:
-                raise InputError(
-                    sheet.origin.problem(f"the day in the title, {date[0]!r}, {error.faults[0]}")
-                ) from None
-    if required:
-        raise InputError(
-            sheet.origin.problem(
-                "names no day: it needs a date column, or a title row such as 'Fecha: "
-                "20/Junio/2017'"
-            )
+        if (dates := _DATE.findall(title)) and not re.search("creado|generated", title):
+            if len(set(dates)) > 1:
+                message = f"has no column of dates, and its title names several days: {title!r}"
+                raise InputError(sheet.origin.problem(message))
+            return _day(sheet, dates[0], order or ("dmy" if "fecha" in title.lower() else None))
+    if not required:
+        return None
+    if len(dates := _DATE_IN_NAME.findall(PurePath(sheet.origin.source).name)) == 1:
+        sheet.notes.append("the day is that of the file's name")
+        return _day(sheet, dates[0], order)
+    raise InputError(
+        sheet.origin.problem(
+            "names no day: it needs a date column, or a title row such as 'Fecha: 20/Junio/2017'; "
+            f"it has {some_of(filter(None, sheet.header), 16)}"
         )
-    return None
+    )
+
+
+def _day(sheet: Sheet, text: str, order: DateOrder | None) -> int:
+    try:
+        return int(read_clock(Sheet(Origin(""), [""], [pa.array([text])]), 0, order).ticks[0])
+    except InputError as error:
+        message = f"the day that it names, {error.problems[0].message}"
+        raise InputError(sheet.origin.problem(message)) from None
