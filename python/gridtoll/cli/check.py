@@ -8,14 +8,12 @@ from typing import Annotated
 import typer
 
 from gridtoll.case.case import Case, describe_size
-from gridtoll.case.hourly import periods_in
 from gridtoll.case.schemas import ZONES
-from gridtoll.cli import options
+from gridtoll.cli import options, price_flags
 from gridtoll.cli.terminal import BAD_INPUT, complain, say
 from gridtoll.errors import InputError
 from gridtoll.io.case_writer import write_case
 from gridtoll.io.cases import Reading, load_case
-from gridtoll.io.prices import read_prices
 from gridtoll.market.problem import Problem
 from gridtoll.network.dc import DcNetwork
 from gridtoll.network.links import Links
@@ -35,8 +33,17 @@ def check(
             metavar="PATH", help="Write the case as it was read, to a folder or an .xlsx file."
         ),
     ] = None,
+    timezone: price_flags.Zone = None,
+    column: price_flags.Columns = None,
+    stamps: price_flags.Stamps = None,
+    period_minutes: price_flags.PeriodMinutes = None,
+    date_order: price_flags.Order = None,
+    hourly: price_flags.Hourly = False,
 ) -> None:
     """Say how each file of a case was read, and list every bad row."""
+    flags = price_flags.PriceFlags(
+        prices, timezone, column, stamps, period_minutes, date_order, hourly
+    )
     reading = Reading(
         given={"zones": read_sheet(zones, "zones", ZONES.count_known)} if zones else {}
     )
@@ -51,11 +58,8 @@ def check(
     say(f"{case.name}: {describe_size(case)}")
     _describe_uses(case)
     if prices:
-        published = read_prices(prices)
-        for line in published.notes:
+        for line in flags.read().notes:
             say(line)
-        length = periods_in(published.lmp).describe_length()
-        say(f"Prices: {published.lmp.shape[1]:,} nodes, {length}")
     if out:
         write_case(case, out)
         say(f"Wrote the case to {out}")

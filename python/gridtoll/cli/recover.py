@@ -6,14 +6,12 @@ from typing import Annotated, Literal
 
 import typer
 
-from gridtoll.case.hourly import periods_in
-from gridtoll.cli import options
+from gridtoll.cli import options, price_flags
 from gridtoll.cli.summaries import show_corridors, summarise_recovery, summarise_suggestions
-from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say
+from gridtoll.cli.terminal import FAILED_HOURS, progress_bar
 from gridtoll.congestion.recover import recover_shadow_prices
 from gridtoll.congestion.result import RECOVERY_TABLES, live_prices
 from gridtoll.congestion.summary import Summary
-from gridtoll.io.prices import read_prices
 from gridtoll.network.security import Contingencies
 from gridtoll.report.contents import of_recovery
 from gridtoll.report.document import REPORT, write_report
@@ -40,10 +38,7 @@ def recover(
             metavar="ID", help="A branch, interface or link that never binds; may be repeated."
         ),
     ] = None,
-    timezone: Annotated[
-        str | None,
-        typer.Option(help="The time zone of prices that state none, such as America/Lima."),
-    ] = None,
+    timezone: price_flags.Zone = None,
     contingencies: Annotated[
         str | None,
         typer.Option(
@@ -58,16 +53,22 @@ def recover(
         bool | None,
         typer.Option(help="Whether the prices include losses. By default they decide."),
     ] = None,
+    column: price_flags.Columns = None,
+    stamps: price_flags.Stamps = None,
+    period_minutes: price_flags.PeriodMinutes = None,
+    date_order: price_flags.Order = None,
+    hourly: price_flags.Hourly = False,
 ) -> None:
     """Find the congested limits and their shadow prices from LMPs."""
+    flags = price_flags.PriceFlags(
+        prices, timezone, column, stamps, period_minutes, date_order, hourly
+    )
     require_currency(currency)
     case = options.open_network(path, zones=zones)
     with options.results(out, format, path, (*RECOVERY_TABLES, "price_flags"), REPORT) as output:
-        published = read_prices(prices, timezone=timezone)
-        clock, (hours, nodes) = periods_in(published.lmp), published.lmp.shape
+        published = flags.read()
         currency = currency or published.currency
-        say(f"Prices: {nodes:,} nodes, {clock.describe_length()}")
-        with progress_bar("Recovery", hours) as report:
+        with progress_bar("Recovery", len(published.lmp)) as report:
             found = recover_shadow_prices(
                 case,
                 published,

@@ -9,9 +9,8 @@ import numpy as np
 import typer
 
 from gridtoll.case.case import Case, periods_of
-from gridtoll.case.hourly import periods_in
 from gridtoll.case.rights_schemas import RIGHTS
-from gridtoll.cli import options
+from gridtoll.cli import options, price_flags
 from gridtoll.cli.summaries import summarise_dispatch, summarise_recovery
 from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say, show
 from gridtoll.congestion.recover import recover_shadow_prices
@@ -19,7 +18,6 @@ from gridtoll.congestion.result import Recovery
 from gridtoll.congestion.summary import Summary
 from gridtoll.errors import InputError
 from gridtoll.io.cases import tables_in
-from gridtoll.io.prices import read_prices
 from gridtoll.market.dispatch import dispatch
 from gridtoll.market.result import Dispatch
 from gridtoll.network.dc import Susceptance
@@ -78,8 +76,16 @@ def payouts(
     format: options.OutFormat = "parquet",
     contingencies: options.Outages = None,
     susceptance: options.SusceptanceModel = "reactance_tap",
+    column: price_flags.Columns = None,
+    stamps: price_flags.Stamps = None,
+    period_minutes: price_flags.PeriodMinutes = None,
+    date_order: price_flags.Order = None,
+    hourly: price_flags.Hourly = False,
 ) -> None:
     """Pay transmission rights (FTRs), by month, holder and right."""
+    flags = price_flags.PriceFlags(
+        prices, timezone, column, stamps, period_minutes, date_order, hourly
+    )
     if path is None and not prices:
         raise InputError("give a case to dispatch, or --prices")
     held = rights or (tables_in(path, (RIGHTS,)).get(RIGHTS.name) if path else None)
@@ -89,10 +95,10 @@ def payouts(
     with options.results(out, format, path or "example:", declared_tables(Payouts)) as output:
         market: PriceSource
         if path is None:
-            market, is_whole = read_prices(prices, timezone=timezone), True
+            market, is_whole = flags.read(), True
         else:
             case = _open(path, prices, tables)
-            market, is_whole = _market(case, prices, timezone, contingencies, susceptance)
+            market, is_whole = _market(case, flags, contingencies, susceptance)
         paid = pay_rights(
             held,
             market,
@@ -144,14 +150,22 @@ def paths(
     format: options.OutFormat = "parquet",
     contingencies: options.Outages = None,
     susceptance: options.SusceptanceModel = "reactance_tap",
+    column: price_flags.Columns = None,
+    stamps: price_flags.Stamps = None,
+    period_minutes: price_flags.PeriodMinutes = None,
+    date_order: price_flags.Order = None,
+    hourly: price_flags.Hourly = False,
 ) -> None:
     """Value a MW on some paths, and find the limits that made it so."""
+    flags = price_flags.PriceFlags(
+        prices, timezone, column, stamps, period_minutes, date_order, hourly
+    )
     if not (table is None) == (source is not None) == (sink is not None):
         raise InputError("give --source and --sink, or else --paths")
     tables = {"zones": zones, "time_of_use": time_of_use, "holidays": holidays}
     case = _open(path, prices, tables)
     with options.results(out, format, path, declared_tables(PathValues)) as output:
-        market, is_whole = _market(case, prices, timezone, contingencies, susceptance)
+        market, is_whole = _market(case, flags, contingencies, susceptance)
         wanted = table or [{"source_bus": source, "sink_bus": sink}]
         worth = value_paths(wanted, market, timezone=timezone, start=start, end=end)
         values = dict.fromkeys(("obligation", "option", "obligation_price", "option_price"), _MONEY)
@@ -177,21 +191,19 @@ def _open(path: str, prices: list[str] | None, tables: dict[str, Path | None]) -
 
 def _market(
     case: Case,
-    prices: list[str] | None,
-    timezone: str | None,
+    flags: price_flags.PriceFlags,
     contingencies: str | None,
     susceptance: Susceptance,
 ) -> tuple[Dispatch | Recovery, bool]:
     """The prices with their shadow prices, and whether every hour has them."""
     outages = options.outage_list(contingencies)
-    if not prices:
+    if not flags.paths:
         with progress_bar("Dispatch", len(periods_of(case))) as report:
             market = dispatch(
                 case, contingencies=outages, susceptance=susceptance, on_progress=report
             )
         return market, summarise_dispatch(market.hours)
-    published = read_prices(prices, timezone=timezone)
-    say(f"Prices: {published.lmp.shape[1]:,} nodes, {periods_in(published.lmp).describe_length()}")
+    published = flags.read()
     with progress_bar("Recovery", len(published.lmp)) as report:
         found = recover_shadow_prices(
             case,
