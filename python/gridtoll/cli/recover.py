@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from gridtoll.case.hourly import periods_in
 from gridtoll.cli import options, price_flags
 from gridtoll.cli.summaries import show_corridors, summarise_recovery, summarise_suggestions
 from gridtoll.cli.terminal import FAILED_HOURS, progress_bar
@@ -65,7 +66,8 @@ def recover(
     )
     require_currency(currency)
     case = options.open_network(path, zones=zones)
-    with options.results(out, format, path, (*RECOVERY_TABLES, "price_flags"), REPORT) as output:
+    tables = (*RECOVERY_TABLES, "price_flags", "price_periods")
+    with options.results(out, format, path, tables, REPORT) as output:
         published = flags.read()
         currency = currency or published.currency
         with progress_bar("Recovery", len(published.lmp)) as report:
@@ -88,6 +90,8 @@ def recover(
             for name in RECOVERY_TABLES:
                 output.table(name, getattr(found, name))
             output.table("price_flags", published.flags)
+            if (periods_in(published.lmp).length_h != 1).any():
+                output.table("price_periods", published.periods)
             write_report(output, of_recovery(found, live_prices(found)), Words(lang, currency))
     raise typer.Exit(0 if is_whole else FAILED_HOURS)
 

@@ -128,7 +128,10 @@ def recover_shadow_prices(
     if len(hourly) == 0:
         raise InputError(origin.problem("there are no hours"))
     outages = outage_rows(case, "all" if is_auto else contingencies)
-    periods = periods_of(case).lend_lengths(periods_in(hourly))
+    periods, own = periods_in(hourly), periods_of(case)
+    # The lengths of published prices hold over those that a case's stamps only suggest.
+    if not (isinstance(prices, Prices) and np.array_equal(own.length_h, own.lengths_h())):
+        periods = own.lend_lengths(periods)
     excluded = np.zeros(len(network.limits), dtype=bool)
     excluded[find(case, "limit", exclude)] = True
     limits = network.limits.with_ratings(in_periods(case, "rating_mw", periods))

@@ -22,9 +22,11 @@ from gridtoll.io.prices.stated import Stated
 from gridtoll.results import records_inputs
 from gridtoll.support.arrays import TableLike
 from gridtoll.support.omissions import Cost, Omissions
+from gridtoll.tables.accounting import NAMES_SHOWN, accounting
 
 # Each is held whole, as text, while it is read.
 _FILES_AT_ONCE = 8
+_CLAUSES_SHOWN = 6
 
 
 @records_inputs
@@ -71,7 +73,10 @@ def read_prices(
     if given and is_list and all(map(_is_row, given)):
         given = [given]
     sources = [source for item in given for source in sources_in(item)]
-    with ThreadPoolExecutor(min(_FILES_AT_ONCE, _core.thread_count())) as pool:
+    with (
+        accounting("prices"),
+        ThreadPoolExecutor(min(_FILES_AT_ONCE, _core.thread_count())) as pool,
+    ):
         started = [pool.submit(copy_context().run, _Reading, own, stated) for own in sources]
         readings = [future.result() for future in started]
     files = [file for reading in readings for file in reading.files]
@@ -83,7 +88,12 @@ def read_prices(
         others = f"; these are in no format that is read: {some_of(unread)}" * bool(unread)
         raise InputError(f"there are no price files in {some_of(given) or 'an empty list'}{others}")
     files = with_lengths(files)
-    _tell_omissions(files, [str(problem.source) for problem in skipped], unread)
+    left_out = {
+        "they hold no prices": [str(problem.source) for problem in skipped],
+        "their format is not read": unread,
+        "they are hidden": [name for source in sources for name in source.hidden],
+    }
+    _tell_omissions(files, left_out)
     return merge(files)
 
 
@@ -102,20 +112,23 @@ def _each_once(problems: list[Problem]) -> list[Problem]:
     ]
 
 
-def _tell_omissions(files: list[PriceFile], skipped: list[str], unread: list[str]) -> None:
-    is_alone = len(files) == 1 and not (skipped or unread)
-    omissions = Omissions(files[0].source if is_alone else "prices")
-    if skipped:
-        omissions.add(Cost.CHANGES_RESULTS, "skipped, as they hold no prices", skipped)
-    if unread:
-        omissions.add(Cost.CHANGES_RESULTS, "skipped, as their format is not read", unread)
+def _tell_omissions(files: list[PriceFile], left_out: dict[str, list[str]]) -> None:
+    is_alone = len(files) == 1 and not any(left_out.values())
+    omissions, told = Omissions(files[0].source if is_alone else "prices"), set[str]()
+    for why, names in left_out.items():
+        if names:
+            omissions.add(Cost.CHANGES_RESULTS, f"skipped, as {why}: {some_of(names, NAMES_SHOWN)}")
     for file in files:
-        where = [] if is_alone else [file.source]
-        for doubt in file.doubts:
-            omissions.add(Cost.CHANGES_RESULTS, doubt, where)
-        if file.unused:
-            names = some_of(map(repr, file.unused))
-            omissions.add(Cost.UNKNOWN, f"columns not used ({names})", where)
+        unused = [f"columns not used ({some_of(map(repr, file.unused), NAMES_SHOWN)})"]
+        for cost, clauses in (
+            (Cost.CHANGES_RESULTS, file.doubts),
+            (Cost.UNKNOWN, unused if file.unused else []),
+        ):
+            for clause in clauses:
+                if len(told) < _CLAUSES_SHOWN:
+                    told.add(clause)
+                what = clause if clause in told else "more is in the prices' notes on"
+                omissions.add(cost, what, [] if is_alone else [file.source])
     omissions.warn()
 
 
@@ -147,4 +160,5 @@ class _Reading:
             )
             if table.is_named or seems_prices or (roles and not isinstance(error, UnknownLayout)):
                 raise
-            self.skipped.append(error.problems[0])
+            if not table.is_for_people:
+                self.skipped.append(error.problems[0])

@@ -15,6 +15,7 @@ from gridtoll.errors import InputError, some_of
 from gridtoll.io.prices.headers import (
     COMPONENTS,
     hour_of_column,
+    is_index,
     is_irrelevant,
     plain,
     roles_of,
@@ -65,6 +66,8 @@ class Columns:
     hours: dict[int, tuple[int, bool]]
     # Those that are neither used nor known to be irrelevant, if the nodes run down the rows.
     unused: list[int]
+    # Those whose cells may name a market run.
+    labels: list[int]
 
     @classmethod
     def of(cls, sheet: Sheet, stated: Stated) -> Columns:
@@ -85,7 +88,7 @@ class Columns:
         elif "node" in given and first.get("node_id") != given["node"]:
             first.pop("node_id", None)
         times = {at: role for role in TIME_ROLES for at in ranked.get(role, [])}
-        if not times and sheet.header[:1] in ([""], ["__index_level_0__"], ["Unnamed: 0"]):
+        if not times and sheet.header and is_index(sheet.header[0]):
             times = {0: "time"}
         hours = {} if "lmp" in first or "time" in given else _hours(sheet, first, times)
         if "component" in first and first["component"] == first.get("amount"):
@@ -98,7 +101,10 @@ class Columns:
         ]
         # Someone who names the node and the price has chosen among the columns.
         unused = [] if {"node", "lmp"} <= given.keys() else sorted(spare + unknown)
-        return cls([plain(name) for name in sheet.header], first, times, hours, unused)
+        names = [plain(name) for name in sheet.header]
+        labels = [*ranked.get("run", []), *ranked.get("component", [])[:1]]
+        labels += [at for at, name in enumerate(names) if name in ("type", "tipo")]
+        return cls(names, first, times, hours, unused, labels)
 
     @property
     def has_price(self) -> bool:

@@ -16,7 +16,7 @@ from gridtoll.tables.dates import HOUR
 
 # In order of what they cost.
 _MEANINGS = {
-    "republished": "have other prices in a later file, which is used",
+    "republished": "have other prices in a later file or row, which is used",
     "gap": "are followed by a gap",
     "missing_nodes": "lack the price of some nodes",
     "missing_components": "lack a component that other periods or nodes have",

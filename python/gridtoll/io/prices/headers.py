@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from functools import lru_cache
 
-from gridtoll.case.hourly import REMARK_HEADERS
 from gridtoll.io.prices.markets import MARKETS, PLAIN_HEADERS
 from gridtoll.tables.dates import HOUR, time_of_day
 from gridtoll.tables.names import fold
 from gridtoll.tables.time_headers import header_words, states_end
+from gridtoll.tables.vocabulary import is_remark
 
 COMPONENTS = ("lmp", "energy", "loss", "congestion", "other")
 
@@ -73,12 +73,12 @@ def roles_of(header: str) -> dict[str, int]:
 
 
 def is_irrelevant(header: str) -> bool:
-    return plain(header) in _IRRELEVANT or is_remark(header)
+    return plain(header) in _IRRELEVANT or is_index(header) or is_remark(header)
 
 
-def is_remark(header: str) -> bool:
-    """Also the row numbers that pandas writes."""
-    return fold(header) in REMARK_HEADERS or fold(header) in ("", "unnamed_0", "index_level_0")
+def is_index(header: str) -> bool:
+    """Whether it heads the row labels that pandas writes."""
+    return fold(header) in ("", "unnamed_0", "index_level_0")
 
 
 def _time_words(header: str) -> list[str]:

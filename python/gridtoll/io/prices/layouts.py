@@ -16,8 +16,8 @@ from gridtoll.io.prices.headers import (
     COMPONENTS,
     component_named,
     is_end,
+    is_index,
     is_irrelevant,
-    is_remark,
     roles_of,
 )
 from gridtoll.io.prices.labels import PROBLEMS_PER_FILE, Labels
@@ -65,7 +65,7 @@ def read_cells(context: Context) -> Cells:
 def _holds_text(sheet: Sheet, at: int) -> bool:
     if not pa.types.is_string(sheet.columns[at].type):
         return False
-    cells, problems = sheet.columns[at][:_SAMPLE].drop_null(), list[Problem]()
+    cells, problems = sheet.columns[at].drop_null()[:_SAMPLE], list[Problem]()
     read_numbers(Sheet(sheet.origin, [""], [cells], sheet.delimiter), [0], problems)
     return len(problems) == len(cells) > 0 and all(
         "not a number" in own.message for own in problems
@@ -186,9 +186,15 @@ def _hours_across(context: Context) -> Cells:
 def _wide(context: Context) -> Cells:
     sheet, columns = context.sheet, context.columns
     taken = {*columns.times, *(columns.at.get(role) for role in ("minute", "duration", "repeated"))}
-    at = [at for at, name in enumerate(sheet.header) if at not in taken and not is_remark(name)]
+    at = [at for at, name in enumerate(sheet.header) if at not in taken and not is_index(name)]
     texts = [column for column in at if _holds_text(sheet, column)]
     known = [own for own in texts if is_irrelevant(sheet.header[own]) or own in columns.at.values()]
+    # A node may be named Fuente, but then it has prices.
+    known += [
+        own
+        for own in at
+        if sheet.columns[own].null_count == len(sheet) and is_irrelevant(sheet.header[own])
+    ]
     at = [column for column in at if column not in known]
     parts = [own for own in at if not roles_of(sheet.header[own]).keys().isdisjoint(COMPONENTS)]
     if unknown := [repr(sheet.header[own]) for own in texts if own not in known]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import replace
 
 from gridtoll.io.prices.records import DAY_AHEAD, REAL_TIME, Market, Report, WebService
 
@@ -26,7 +27,7 @@ GENERIC = Market(
         "unit": "unit units unidad currency moneda",
     },
     irrelevant="""id index type tipo node_type voltage kv tension area region sistema system year
-        ano month mes weekday latitude longitude description descripcion source fuente""",
+        ano month mes weekday latitude longitude """,
     run_words={
         "day_?ahead|dia_(en_)?adelant[a-z]+|dam|da": DAY_AHEAD,
         "real_?time|tiempo_real|rtm|rt": REAL_TIME,
@@ -34,6 +35,20 @@ GENERIC = Market(
 )
 # Where a file has several headers of one role, these win, and then those of the earlier market.
 PLAIN_HEADERS = {"lmp", "energy", "loss", "losses", "congestion"}
+
+_NEW_ZEALAND = Market(
+    "New Zealand",
+    known_by="""point_of_connection+trading_period dollars_per_megawatt_hour
+        trading_date+trading_period+node+price""",
+    currency="NZD",
+    timezone="Pacific/Auckland",
+    date_order="dmy",
+    # A day has 46, 48 or 50 trading periods, from 1.
+    reports=(Report(30, "start"),),
+    numbering="count",
+    columns={"lmp": "dollars_per_megawatt_hour", "node": "point_of_connection"},
+    irrelevant="island",
+)
 
 MARKETS = (
     Market(
@@ -235,21 +250,13 @@ MARKETS = (
         units={"costo_en_pesos": "CLP/kWh"},
         run_words={"programados?": DAY_AHEAD, "(cmg|marginal(es)?)_real(es)?": REAL_TIME},
     ),
-    Market(
-        "New Zealand",
-        known_by="""point_of_connection+trading_period dollars_per_megawatt_hour
-            vspd_dollars_per_megawatt_hour trading_date+trading_period+node+price""",
-        currency="NZD",
-        timezone="Pacific/Auckland",
-        date_order="dmy",
-        # A day has 46, 48 or 50 trading periods, from 1.
-        reports=(Report(30, "start"),),
-        numbering="count",
-        columns={
-            "lmp": "dollars_per_megawatt_hour vspd_dollars_per_megawatt_hour",
-            "node": "point_of_connection",
-        },
-        irrelevant="island",
+    _NEW_ZEALAND,
+    # The regulator's replica of the market's solver writes one case after another.
+    replace(
+        _NEW_ZEALAND,
+        known_by="vspd_dollars_per_megawatt_hour",
+        repeats_periods=True,
+        columns={"lmp": "vspd_dollars_per_megawatt_hour"},
     ),
     # A library's layout for many markets. Its stamps state their offsets, and both ends.
     Market(

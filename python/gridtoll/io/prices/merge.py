@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 from pathlib import PurePath
 
 import numpy as np
@@ -28,7 +28,7 @@ _SUM = ("lmp", "energy", "loss", "congestion")
 
 def merge(files: list[PriceFile]) -> Prices:
     """Where files disagree, the one published last holds, or else the one given last."""
-    files = _with_named_parts(files)
+    files = _with_named_nodes(_with_named_parts(files))
     _require_one_run(files)
     keys, periods = common_periods(files)
     nodes, placed = number_nodes(files)
@@ -45,6 +45,7 @@ def merge(files: list[PriceFile]) -> Prices:
             )
             parts[name].fill(np.nan)
         twice, changed = _overlay(parts, own, _block(rows, column), is_split)
+        changed = changed if file.repriced is None else changed | file.repriced
         findings.add("republished", rows, changed, file.nodes, file.source)
         same = twice & ~changed.any(axis=1, keepdims=True)
         findings.add("overlap", rows, same, file.nodes, file.source)
@@ -57,6 +58,8 @@ def merge(files: list[PriceFile]) -> Prices:
     findings.add("missing_nodes", everything, ~is_priced, nodes)
     if "other" in parts:
         parts["other"][is_priced & np.isnan(parts["other"])] = 0
+        if np.nan_to_num(parts["other"]).any():
+            warn("prices: lmp has a fourth part, `other`, which is not counted as congestion")
     if is_split:
         lacking = is_priced & np.any([np.isnan(own) for own in parts.values()], axis=0)
         findings.add("missing_components", everything, lacking, nodes)
@@ -88,6 +91,23 @@ def _with_named_parts(files: list[PriceFile]) -> list[PriceFile]:
     return [
         file if part(file) == "lmp" else replace(file, parts={part(file): file.parts["lmp"]})
         for file in files
+    ]
+
+
+def _with_named_nodes(files: list[PriceFile]) -> list[PriceFile]:
+    """Sheets that name no node are each a node, unless they follow each other in time."""
+    sheets = [own for own in files if not own.names_nodes and ", sheet " in own.source]
+    if not any(
+        one.source.rpartition(", sheet ")[0] == other.source.rpartition(", sheet ")[0]
+        and (one.run, list(one.parts)) == (other.run, list(other.parts))
+        and share_time(one, other)
+        for one, other in pairwise(sheets)
+    ):
+        return files
+    sources = {own.source for own in sheets}
+    return [
+        replace(own, nodes=[own.source.rpartition(", sheet ")[2]]) if own.source in sources else own
+        for own in files
     ]
 
 
@@ -127,7 +147,8 @@ def _note(file: PriceFile) -> str:
     size = f"{len(file.nodes):,} nodes, {span}" + (
         f" in {timing.timezone}" if timing.timezone else ""
     )
-    clauses = [f"{file.source}: {', '.join(file.parts)}", file.run, size, *file.notes]
+    clauses = [f"{file.source}: {', '.join(file.parts)}", file.run, size, *file.notes, *file.doubts]
+    clauses.append(f"not used: {', '.join(file.unused)}" if file.unused else None)
     return "; ".join(filter(None, [*clauses, "stamps end their periods" * timing.ends]))
 
 

@@ -79,4 +79,8 @@ def _join_columns(file: PriceFile, places: Integers) -> tuple[PriceFile, Integer
         name: np.fmax.reduceat(values[:, order], starts, axis=1)
         for name, values in file.parts.items()
     }
-    return replace(file, nodes=[file.nodes[at] for at in order[starts]], parts=parts), distinct
+    nodes = [file.nodes[at] for at in order[starts]]
+    repriced = file.repriced
+    if repriced is not None:
+        repriced = np.logical_or.reduceat(repriced[:, order], starts, axis=1)
+    return replace(file, nodes=nodes, parts=parts, repriced=repriced), distinct

@@ -15,17 +15,17 @@ from gridtoll.io.prices.context import Context
 from gridtoll.io.prices.labels import PROBLEMS_PER_FILE
 from gridtoll.io.prices.layouts import Cells, read_cells
 from gridtoll.io.prices.markets import GENERIC, market_of
-from gridtoll.io.prices.node_names import distinct_words
-from gridtoll.io.prices.records import Market
-from gridtoll.io.prices.runs import run_in, run_named
+from gridtoll.io.prices.rows import rows_of_prices, run_in_rows, without_asides
+from gridtoll.io.prices.runs import run_named
 from gridtoll.io.prices.stamps import Timing
 from gridtoll.io.prices.stated import Stated
-from gridtoll.io.prices.times import read_flags
 from gridtoll.io.prices.titles import published
 from gridtoll.io.prices.units import stated_currency
 from gridtoll.support.arrays import Flags, Floats, Integers
-from gridtoll.tables.delimited import refuse_unnamed_cells
-from gridtoll.tables.sheet import Sheet, as_text
+from gridtoll.tables.asides import without_side_notes
+from gridtoll.tables.sheet import Sheet
+
+_TOTALS = frozenset({"total", "totals", "totales", "subtotal", "promedio", "average"})
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,11 @@ class PriceFile:
     nodes: list[str]
     node_ids: list[str] | None
     parts: dict[str, Floats]
+    # Where a later row gave another price, in a market whose files have such rows.
+    repriced: Flags | None
     is_wide: bool
+    # False if it has one series of prices, and does not say whose.
+    names_nodes: bool
     published: int
     # Day-ahead or real-time, if the file says.
     run: str | None
@@ -52,22 +56,51 @@ class PriceFile:
 
 
 def read_price_file(sheet: Sheet, stated: Stated) -> PriceFile:
+    sheet = without_side_notes(sheet)
     columns = Columns.of(sheet, stated)
+    try:
+        file = _read(sheet, columns, stated)
+    except InputError:
+        # Looking for totals and footers takes time, and a file with any cannot be read as it is.
+        rest, skipped = without_asides(sheet, columns, stated)
+        if not skipped:
+            raise
+        file = _read(rest, columns, stated)
+        file.doubts.extend(skipped)
+    return _without_totals(file)
+
+
+def _without_totals(file: PriceFile) -> PriceFile:
+    kept = [at for at, name in enumerate(file.nodes) if name.lower() not in _TOTALS]
+    if len(kept) in (0, len(file.nodes)):
+        return file
+    totals = some_of(repr(name) for name in file.nodes if name.lower() in _TOTALS)
+    return replace(
+        file,
+        nodes=[file.nodes[at] for at in kept],
+        node_ids=file.node_ids and [file.node_ids[at] for at in kept],
+        parts={name: values[:, kept] for name, values in file.parts.items()},
+        repriced=None if file.repriced is None else file.repriced[:, kept],
+        doubts=[*file.doubts, f"skipped as no node: {totals}"],
+    )
+
+
+def _read(sheet: Sheet, columns: Columns, stated: Stated) -> PriceFile:
     market = market_of(set(columns.names), sheet.titles)
-    if columns.is_long:
-        sheet = _rows_of_prices(sheet, columns)
-    if len(sheet) == 0:
-        raise InputError(sheet.origin.problem("has no prices"))
-    _check_width(sheet, columns, market)
-    run = _run_in_rows(sheet, columns)
+    sheet = rows_of_prices(sheet, columns, market)
+    run = run_in_rows(sheet, columns)
     context = Context(sheet, columns, market, stated)
+    if sheet.rows_above:
+        context.doubts.append(f"rows above the header are not used: {some_of(sheet.rows_above, 3)}")
     cells = _without_skipped_hour(context, read_cells(context))
     placed, timing = cells.times.placed, cells.times.timing
     periods = pc.dictionary_encode(pa.array(2 * placed.ticks + placed.again))
     keys, rank = np.unique(periods.dictionary.to_numpy(), return_inverse=True)
     period = rank[periods.indices.to_numpy()]
     lengths = _lengths(sheet, cells, period, len(keys))
-    parts = _place(context, cells, period * len(cells.nodes.names) + cells.node, len(keys))
+    parts, repriced = _place(
+        context, cells, period * len(cells.nodes.names) + cells.node, len(keys)
+    )
     if market.subtracts_congestion and "congestion" in parts:
         parts["congestion"] = 0.0 - parts["congestion"]
         sheet.notes.append(f"{market.name}'s sign of congestion reversed")
@@ -85,7 +118,9 @@ def read_price_file(sheet: Sheet, stated: Stated) -> PriceFile:
         cells.nodes.names,
         cells.nodes.ids,
         parts,
+        repriced,
         is_wide,
+        "node" in columns.at or (is_wide and len(cells.priced) < len(cells.nodes.names)),
         published(sheet),
         run or run_named(sheet, [sheet.header[at] for at in cells.priced]) or timing.run,
         currency or market.currency,
@@ -93,43 +128,6 @@ def read_price_file(sheet: Sheet, stated: Stated) -> PriceFile:
         context.doubts,
         [] if is_wide else [sheet.header[at] for at in columns.unused],
     )
-
-
-def _rows_of_prices(sheet: Sheet, columns: Columns) -> Sheet:
-    """Without a report's comments and trailer, and the rows that have since been corrected."""
-    if columns.at.get("row_mark") == 0:
-        marks = pc.is_in(as_text(sheet.columns[0]), pa.array(["C", "H", "T"]))
-        sheet = sheet.select(~marks.to_numpy(zero_copy_only=False))
-    if "is_current" in columns.at:
-        sheet = sheet.select(read_flags(sheet, columns.at["is_current"], True))
-    return sheet
-
-
-def _run_in_rows(sheet: Sheet, columns: Columns) -> str | None:
-    """The market run that a column names, which has to be one."""
-    found: dict[str, None] = {}
-    for at in (columns.at[role] for role in ("run", "component") if role in columns.at):
-        if not pa.types.is_string(sheet.columns[at].type) or sheet.columns[at].null_count:
-            continue
-        words, which = distinct_words(sheet, at)
-        for index, word in enumerate(words[:PROBLEMS_PER_FILE]):
-            if (run := run_in(word)) and found and run not in found:
-                message = (
-                    f"is {run}, but earlier rows are {next(iter(found))}; read the markets "
-                    "separately"
-                )
-                row = int(np.argmax(which == index))
-                raise InputError(sheet.origin.problem(message, row, sheet.header[at]))
-            found |= {run: None} if run else {}
-    return next(iter(found), None)
-
-
-def _check_width(sheet: Sheet, columns: Columns, market: Market) -> None:
-    """Cells without a header are harmless only where a market adds them to every row."""
-    unnamed = [column for name, column in zip(sheet.header, sheet.columns, strict=True) if not name]
-    is_usual = columns.is_long and market.has_unnamed_cells
-    if not (is_usual and all(column.null_count == 0 for column in unnamed)):
-        refuse_unnamed_cells(sheet)
 
 
 def _without_skipped_hour(context: Context, cells: Cells) -> Cells:
@@ -176,20 +174,26 @@ def _lengths(sheet: Sheet, cells: Cells, period: Integers, periods: int) -> Inte
     return lengths
 
 
-def _place(context: Context, cells: Cells, slot: Integers, periods: int) -> dict[str, Floats]:
-    """Each component's matrix of periods by nodes."""
+def _place(
+    context: Context, cells: Cells, slot: Integers, periods: int
+) -> tuple[dict[str, Floats], Flags | None]:
+    """Each component's matrix of periods by nodes, and where a later row replaced a price."""
     has_repeats = np.bincount(slot).max() > 1
-    parts = {}
+    may_repeat = has_repeats and context.market.repeats_periods
+    parts, repriced = {}, np.zeros(periods * len(cells.nodes.names), dtype=bool)
     for name, values in cells.values.items():
         matrix = np.full(periods * len(cells.nodes.names), np.nan)
         if has_repeats:
             given = ~np.isnan(values)
             matrix[slot[given]] = values[given]
-            _refuse_other_prices(context, cells, slot, given, matrix[slot] != values)
+            differs = matrix[slot] != values
+            repriced[slot[given & differs]] = True
+            if not may_repeat:
+                _refuse_other_prices(context, cells, slot, given, differs)
         else:
             matrix[slot] = values
         parts[name] = matrix.reshape(periods, -1)
-    return parts
+    return parts, repriced.reshape(periods, -1) if may_repeat else None
 
 
 def _refuse_other_prices(

@@ -57,6 +57,8 @@ class Market:
     numbering: Literal["clock", "count"] | None = None
     # Whether it has rows, priced zero, for the hour that clocks skip.
     pads_skipped_hour: bool = False
+    # Whether a file may hold a period twice, solved again; the later row then holds.
+    repeats_periods: bool = False
     # Whether it publishes lmp = energy + loss - congestion.
     subtracts_congestion: bool = False
     # Patterns for words in the titles or the file's name, and the time zone that each means. The

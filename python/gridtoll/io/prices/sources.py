@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from gridtoll.errors import InputError, Problem
 from gridtoll.io.prices.columns import count_known
-from gridtoll.io.prices.headers import is_remark, roles_of
+from gridtoll.io.prices.headers import roles_of
 from gridtoll.io.prices.labels import kind_of
 from gridtoll.io.prices.stated import Stated
 from gridtoll.io.prices.web_service import read_json
@@ -25,6 +25,7 @@ from gridtoll.tables.files import File, is_litter
 from gridtoll.tables.format_version import MANIFEST
 from gridtoll.tables.reader import TABLE_SUFFIXES, read_cells, read_table
 from gridtoll.tables.sheet import Sheet, as_sheet
+from gridtoll.tables.vocabulary import is_remark
 from gridtoll.tables.workbook import workbook_rows
 
 _SUFFIXES = (*TABLE_SUFFIXES, ".json", ".zip")
@@ -40,6 +41,13 @@ class Table:
     is_named: bool
     stated: Stated
 
+    @property
+    def is_for_people(self) -> bool:
+        """Whether it is named as notes are, so that nobody expects prices in it."""
+        name = Path(self.sheet.origin.source).name
+        stem = name.rpartition(", sheet ")[2] if ", sheet " in name else name.partition(".")[0]
+        return is_remark(stem) or bool(_ABOUT.fullmatch(stem))
+
 
 @dataclass
 class Source:
@@ -49,6 +57,7 @@ class Source:
     is_named: bool
     # Files that may hold data, in a format that is not read.
     unread: list[str] = field(default_factory=list)
+    hidden: list[str] = field(default_factory=list)
 
     def tables(self, stated: Stated) -> Iterator[Table]:
         if not isinstance(self.item, Path):
@@ -73,10 +82,10 @@ class Source:
         elif _is_json(file):
             yield Table(read_json(file), is_named, stated)
         elif file.is_workbook and len(cells := workbook_rows(file)) > 0:
-            names = [name for name in cells if not (is_remark(name) or _ABOUT.fullmatch(name))]
+            names = [name for name in cells if not cells[name].is_hidden] or list(cells)
+            self.hidden += [f"{file.name}, sheet {name}" for name in cells if name not in names]
             sheets = [
-                read_cells(f"{file.name}, sheet {name}", cells[name], is_header)
-                for name in names or cells
+                read_cells(f"{file.name}, sheet {name}", cells[name], is_header) for name in names
             ]
             stated = _with_date_order(sheets, stated) if len(sheets) > 1 else stated
             yield from (Table(sheet, is_named and len(sheets) == 1, stated) for sheet in sheets)
