@@ -17,7 +17,8 @@ from gridtoll.io.prices.labels import PROBLEMS_PER_FILE
 from gridtoll.io.prices.merge import merge
 from gridtoll.io.prices.periods import with_lengths
 from gridtoll.io.prices.price_file import PriceFile, read_price_file
-from gridtoll.io.prices.sources import Source, Table, sources_in
+from gridtoll.io.prices.sheets import told_apart
+from gridtoll.io.prices.sources import Source, Table, sources_in, workbook_of
 from gridtoll.io.prices.stated import Stated
 from gridtoll.results import records_inputs
 from gridtoll.support.arrays import TableLike
@@ -85,11 +86,12 @@ def read_prices(
     problems = [problem for reading in readings for problem in reading.problems]
     raise_if_any(_each_once(problems or ([] if files else skipped)))
     if not files:
-        others = f"; these are in no format that is read: {some_of(unread)}" * bool(unread)
-        raise InputError(f"there are no price files in {some_of(given) or 'an empty list'}{others}")
-    files = with_lengths(files)
+        hint = f"; these are in no format that is read: {some_of(unread)}" * bool(unread)
+        raise InputError(f"there are no price files in {some_of(given) or 'an empty list'}{hint}")
+    files, others = told_apart(with_lengths(files))
     left_out = {
         "they hold no prices": [str(problem.source) for problem in skipped],
+        "another sheet has the prices of their hours": others,
         "their format is not read": unread,
         "they are hidden": [name for source in sources for name in source.hidden],
     }
@@ -151,14 +153,20 @@ class _Reading:
         try:
             self.files.append(read_price_file(table.sheet, table.stated))
         except InputError as error:
-            roles = {role for name in table.sheet.header for role in roles_of(name)}
-            roles |= {
-                role for role, name in table.stated.columns.items() if name in table.sheet.header
-            }
-            seems_prices = bool(roles & set(TIME_ROLES) and roles & {"node", *COMPONENTS}) or (
-                {"node", "lmp"} <= roles
-            )
-            if table.is_named or seems_prices or (roles and not isinstance(error, UnknownLayout)):
+            if table.is_named or _is_meant(table, error):
                 raise
             if not table.is_for_people:
                 self.skipped.append(error.problems[0])
+
+
+def _is_meant(table: Table, error: InputError) -> bool:
+    """Whether one of many tables, which cannot be read, seems to be meant as prices."""
+    header = table.sheet.header
+    roles = {role for name in header for role in roles_of(name)}
+    roles |= {role for role, name in table.stated.columns.items() if name in header}
+    if not isinstance(error, UnknownLayout):
+        return bool(roles)
+    if roles.isdisjoint(TIME_ROLES):
+        # A workbook may well have a sheet of mean prices.
+        return {"node", "lmp"} <= roles and not workbook_of(table.sheet.origin.source)
+    return not roles.isdisjoint({"node", *COMPONENTS})

@@ -8,6 +8,7 @@ corrected); and `row_mark` (D in rows of data).
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -15,6 +16,7 @@ from gridtoll.errors import InputError, some_of
 from gridtoll.io.prices.headers import (
     COMPONENTS,
     hour_of_column,
+    is_bare_side,
     is_index,
     is_irrelevant,
     plain,
@@ -30,6 +32,7 @@ from gridtoll.tables.sheet import Sheet
 TIME_ROLES = ("run_time", "time", "date", "hour", "period", "interval")
 # The header is told from the rows above it by this many of its cells.
 _HEADERS_COUNTED = 40
+_PRICE = re.compile(r"-?\d{1,4}([.,]\d*)?")
 
 
 class UnknownLayout(InputError):
@@ -72,7 +75,7 @@ class Columns:
     @classmethod
     def of(cls, sheet: Sheet, stated: Stated) -> Columns:
         given = {role: _find(sheet, role, header) for role, header in stated.columns.items()}
-        roles = [roles_of(name) for name in sheet.header]
+        roles = [_roles(sheet, at) for at in range(len(sheet.header))]
         for role, at in given.items():
             roles[at] = {role: -1}
         ranked: dict[str, list[int]] = {}
@@ -80,7 +83,7 @@ class Columns:
             (rank, at, role) for at, own in enumerate(roles) for role, rank in own.items()
         ):
             ranked.setdefault(role, []).append(at)
-        if "node" in ranked or "node_id" in ranked:
+        if "node" in ranked or "node_id" in ranked or "lmp" in given:
             _keep_one_run(sheet, ranked, given)
         first = {role: found[0] for role, found in ranked.items() if found}
         if "node" not in first and "node_id" in first:
@@ -99,8 +102,7 @@ class Columns:
             for at, name in enumerate(sheet.header)
             if not (roles[at] or at in hours or at in times or is_irrelevant(name))
         ]
-        # Someone who names the node and the price has chosen among the columns.
-        unused = [] if {"node", "lmp"} <= given.keys() else sorted(spare + unknown)
+        unused = sorted(spare + unknown)
         names = [plain(name) for name in sheet.header]
         labels = [*ranked.get("run", []), *ranked.get("component", [])[:1]]
         labels += [at for at, name in enumerate(names) if name in ("type", "tipo")]
@@ -114,6 +116,16 @@ class Columns:
     def is_long(self) -> bool:
         """Whether the nodes run down the rows."""
         return "node" in self.at and (bool(self.hours) or self.has_price)
+
+
+def _roles(sheet: Sheet, at: int) -> dict[str, int]:
+    """Those of its header, unless its place or its cells show that it means something else."""
+    name = sheet.header[at]
+    if plain(name) == "min" and not (at and "hour" in roles_of(sheet.header[at - 1])):
+        return {}
+    if is_bare_side(name) and len(sheet) and _PRICE.fullmatch(str(sheet.columns[at][0].as_py())):
+        return {}
+    return roles_of(name)
 
 
 def _find(sheet: Sheet, role: str, header: str) -> int:

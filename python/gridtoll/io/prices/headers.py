@@ -8,7 +8,7 @@ from functools import lru_cache
 from gridtoll.io.prices.markets import MARKETS, PLAIN_HEADERS
 from gridtoll.tables.dates import HOUR, time_of_day
 from gridtoll.tables.names import fold
-from gridtoll.tables.time_headers import header_words, states_end
+from gridtoll.tables.time_headers import header_words, stated_zone, states_end
 from gridtoll.tables.vocabulary import is_remark
 
 COMPONENTS = ("lmp", "energy", "loss", "congestion", "other")
@@ -60,12 +60,16 @@ _PRICE_WORDS = {
 }
 _PRICE_ROLE = {word: role for role, words in _PRICE_WORDS.items() for word in words.split()}
 _HOUR_COLUMN = re.compile(r"(?:he|hb|h|hora|hour|hourending|hourbeginning)(\d\d?)(x?)")
+# Losses in MW are no part of a price.
+_QUANTITY = re.compile(r"(energ|loss|p[eé]rd|conges)\w* *[(\[][kMG]Wh?[)\]]", re.IGNORECASE)
 CURRENCIES = frozenset({"usd", "mxn", "clp", "nzd", "eur", "cop", "brl", "cad", "aud", "gbp"})
 
 
 @lru_cache(maxsize=4096)
 def roles_of(header: str) -> dict[str, int]:
     """The roles that a header can have. Of several columns of one role, the lowest rank wins."""
+    if _QUANTITY.search(header):
+        return {}
     if listed := _LISTED.get(plain(header)):
         return listed
     role = None if is_irrelevant(header) else _time_role(header) or _price_role(header)
@@ -74,6 +78,11 @@ def roles_of(header: str) -> dict[str, int]:
 
 def is_irrelevant(header: str) -> bool:
     return plain(header) in _IRRELEVANT or is_index(header) or is_remark(header)
+
+
+def is_bare_side(header: str) -> bool:
+    """Whether it is only a word such as `Inicio`, which may as well name a node."""
+    return {_TIME_ROLE[word] for word in _time_words(header)} == {"side"}
 
 
 def is_index(header: str) -> bool:
@@ -92,7 +101,7 @@ def _time_role(header: str) -> str | None:
     words = _time_words(header)
     kinds = {_TIME_ROLE[word] for word in words} - {""}
     if kinds == {"side"}:
-        return "time" if words[0] not in ("final", "inicial") else None
+        return "time"
     kinds -= {"side"}
     return None if not kinds else kinds.pop() if len(kinds) == 1 else "time"
 
@@ -113,6 +122,11 @@ def is_end(header: str) -> bool | None:
     """Whether a header says that its labels end their periods; `None` if it does not say."""
     said = states_end(header)
     return states_end(" ".join(_time_words(header))) if said is None else said
+
+
+def zone_of(header: str) -> str | None:
+    """The time zone that a header names."""
+    return stated_zone(header) or stated_zone(" ".join(_time_words(header)))
 
 
 def component_named(word: str) -> str | None:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from itertools import combinations, pairwise, product
-from pathlib import PurePath
+from itertools import combinations, product
 
 import numpy as np
 
@@ -13,10 +11,10 @@ from gridtoll.case.periods import Periods
 from gridtoll.congestion.prices import Prices
 from gridtoll.errors import InputError, Problem, some_of, warn
 from gridtoll.io.prices.findings import Findings
-from gridtoll.io.prices.headers import component_named
 from gridtoll.io.prices.nodes import number_nodes
 from gridtoll.io.prices.periods import common_periods, lengths_of, share_time
 from gridtoll.io.prices.price_file import PriceFile
+from gridtoll.io.prices.stated import HOW_TO_MAP
 from gridtoll.support.arrays import Flags, Floats, Integers, allocate
 from gridtoll.tables.dates import HOUR
 from gridtoll.tables.names import loose
@@ -28,7 +26,6 @@ _SUM = ("lmp", "energy", "loss", "congestion")
 
 def merge(files: list[PriceFile]) -> Prices:
     """Where files disagree, the one published last holds, or else the one given last."""
-    files = _with_named_nodes(_with_named_parts(files))
     _require_one_run(files)
     keys, periods = common_periods(files)
     nodes, placed = number_nodes(files)
@@ -52,7 +49,7 @@ def merge(files: list[PriceFile]) -> Prices:
     if is_split:
         parts = _complete(parts, everything, findings, nodes, "")
     if "lmp" not in parts and "congestion" not in parts:
-        message = f"has no prices, but only this part of them: {some_of(parts)}"
+        message = f"has no prices, but only this part of them: {some_of(parts)}. {HOW_TO_MAP}"
         raise InputError(Problem(message, files[0].source))
     is_priced = ~np.isnan(parts["lmp" if "lmp" in parts else "congestion"])
     findings.add("missing_nodes", everything, ~is_priced, nodes)
@@ -76,39 +73,6 @@ def merge(files: list[PriceFile]) -> Prices:
         _currency(files),
         matrices.get("other"),
     )
-
-
-def _with_named_parts(files: list[PriceFile]) -> list[PriceFile]:
-    """Wide tables are components if their sheets or files are named for several."""
-
-    def part(file: PriceFile) -> str:
-        name = PurePath(file.source).name
-        stem = name.rpartition(", sheet ")[2] if ", sheet " in name else name.partition(".")[0]
-        return (file.is_wide and component_named(stem)) or "lmp"
-
-    if len({part(file) for file in files}) == 1:
-        return files
-    return [
-        file if part(file) == "lmp" else replace(file, parts={part(file): file.parts["lmp"]})
-        for file in files
-    ]
-
-
-def _with_named_nodes(files: list[PriceFile]) -> list[PriceFile]:
-    """Sheets that name no node are each a node, unless they follow each other in time."""
-    sheets = [own for own in files if not own.names_nodes and ", sheet " in own.source]
-    if not any(
-        one.source.rpartition(", sheet ")[0] == other.source.rpartition(", sheet ")[0]
-        and (one.run, list(one.parts)) == (other.run, list(other.parts))
-        and share_time(one, other)
-        for one, other in pairwise(sheets)
-    ):
-        return files
-    sources = {own.source for own in sheets}
-    return [
-        replace(own, nodes=[own.source.rpartition(", sheet ")[2]]) if own.source in sources else own
-        for own in files
-    ]
 
 
 def _overlay(

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from gridtoll.errors import InputError, raise_if_any, some_of
 from gridtoll.io.prices.clock_changes import Rows
-from gridtoll.io.prices.columns import Columns, unknown_layout
+from gridtoll.io.prices.columns import Columns, UnknownLayout, unknown_layout
 from gridtoll.io.prices.context import Context
 from gridtoll.io.prices.labels import PROBLEMS_PER_FILE
 from gridtoll.io.prices.layouts import Cells, read_cells
@@ -59,6 +59,21 @@ def read_price_file(sheet: Sheet, stated: Stated) -> PriceFile:
     sheet = without_side_notes(sheet)
     columns = Columns.of(sheet, stated)
     try:
+        return _without_totals(_read_with_asides(sheet, columns, stated))
+    except UnknownLayout:
+        raise
+    except InputError as error:
+        if not (columns.is_long and columns.unused):
+            raise
+        # A column that is not recognised may be the cause.
+        first, *rest = error.problems
+        names = some_of(repr(sheet.header[at]) for at in columns.unused)
+        message = f"{first.message}; these columns are not recognised: {names}"
+        raise InputError([replace(first, message=message), *rest]) from None
+
+
+def _read_with_asides(sheet: Sheet, columns: Columns, stated: Stated) -> PriceFile:
+    try:
         file = _read(sheet, columns, stated)
     except InputError:
         # Looking for totals and footers takes time, and a file with any cannot be read as it is.
@@ -67,7 +82,7 @@ def read_price_file(sheet: Sheet, stated: Stated) -> PriceFile:
             raise
         file = _read(rest, columns, stated)
         file.doubts.extend(skipped)
-    return _without_totals(file)
+    return file
 
 
 def _without_totals(file: PriceFile) -> PriceFile:
@@ -207,13 +222,12 @@ def _refuse_other_prices(
     # Most likely a column that tells the rows apart was not recognised.
     if not columns.is_long and 4 * len(wrong) > len(slot) > 2:
         raise unknown_layout(sheet, "its times repeat, and no column of nodes is recognised")
-    unused = some_of(repr(sheet.header[at]) for at in columns.unused if columns.is_long)
-    for cell in wrong[: 1 if unused else PROBLEMS_PER_FILE].tolist():
+    for cell in wrong[: 1 if columns.is_long and columns.unused else PROBLEMS_PER_FILE].tolist():
         other = int(np.flatnonzero((slot == slot[cell]) & given)[-1])
         message = (
             f"has another price for {cells.times.describe(cell)} in row "
             f"{sheet.origin.row(cells.rows.in_sheet(other))}"
-        ) + (f"; these columns are not recognised: {unused}" if unused else "")
+        )
         node = cells.nodes.names[cells.node[cell]]
         problems.append(sheet.origin.problem(message, cells.rows.in_sheet(cell), id=node))
     raise_if_any(problems)

@@ -44,9 +44,19 @@ class Table:
     @property
     def is_for_people(self) -> bool:
         """Whether it is named as notes are, so that nobody expects prices in it."""
-        name = Path(self.sheet.origin.source).name
-        stem = name.rpartition(", sheet ")[2] if ", sheet " in name else name.partition(".")[0]
-        return is_remark(stem) or bool(_ABOUT.fullmatch(stem))
+        name = name_of(self.sheet.origin.source)
+        return is_remark(name) or bool(_ABOUT.fullmatch(name))
+
+
+def name_of(source: str) -> str:
+    """A sheet's name, or a file's without its suffixes."""
+    book, _, sheet = source.rpartition(", sheet ")
+    return sheet if book else Path(source).name.partition(".")[0]
+
+
+def workbook_of(source: str) -> str:
+    """Empty for a table that is no sheet."""
+    return source.rpartition(", sheet ")[0]
 
 
 @dataclass

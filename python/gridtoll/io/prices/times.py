@@ -13,7 +13,7 @@ from gridtoll.io.prices.clock_changes import Placed, Rows
 from gridtoll.io.prices.columns import unknown_layout
 from gridtoll.io.prices.context import Context
 from gridtoll.io.prices.days import from_days
-from gridtoll.io.prices.headers import is_end
+from gridtoll.io.prices.headers import is_end, zone_of
 from gridtoll.io.prices.labels import Kind, kind_of, read_labels
 from gridtoll.io.prices.stamps import Times, Timing, from_stamps
 from gridtoll.io.prices.titles import title_day
@@ -24,7 +24,7 @@ from gridtoll.tables.names import fold
 from gridtoll.tables.numerals import read_numbers
 from gridtoll.tables.schema import FLAGS
 from gridtoll.tables.sheet import Sheet, as_text
-from gridtoll.tables.time_headers import stated_zone
+from gridtoll.tables.timezones import from_the_wall
 
 _FIVE_MINUTES = 300
 
@@ -90,7 +90,7 @@ def _candidates(context: Context) -> dict[int, Kind]:
             at not in given,
             role != "run_time",
             kinds[at] == "number",
-            stated_zone(header) != "UTC" or role == "date",
+            zone_of(header) != "UTC" or role == "date",
             role == "date",
             {False: 0, None: 1, True: 2}[is_end(header)],
             role != "hour",
@@ -137,7 +137,7 @@ def _is_telling(context: Context, at: int) -> bool:
     if role == "date":
         return False
     is_named = at == context.columns.at.get("time") and "time" in context.stated.columns
-    is_said = is_end(header) is not None or stated_zone(header) == "UTC"
+    is_said = is_end(header) is not None or zone_of(header) == "UTC"
     return is_named or is_said or role == "run_time"
 
 
@@ -150,7 +150,7 @@ def _undated(context: Context, clock: Clock) -> Times:
 def _stamped(context: Context, clock: Clock, rows: Rows, at: int, kinds: dict[int, Kind]) -> Times:
     sheet, roles = context.sheet, context.columns.times
     header, column = sheet.header[at], sheet.columns[at]
-    ends, zone = is_end(header), stated_zone(header)
+    ends, zone = is_end(header), zone_of(header)
     is_text = pa.types.is_string(column.type)
     if ends is None and is_text and pc.any(pc.match_substring(pc.unique(column), " 24:00")).as_py():
         ends = True
@@ -158,16 +158,14 @@ def _stamped(context: Context, clock: Clock, rows: Rows, at: int, kinds: dict[in
     for own in (own for own, kind in kinds.items() if kind == "number"):
         if roles[own] == "hour" and ends is None and is_end(sheet.header[own]):
             ends = bool((read_labels(sheet, own).values % 24 * HOUR == wall % DAY).all()) or None
-        elif roles[own] == "period" and len(reports := context.market.reports) == 1:
-            # More time has passed since midnight than the clock shows.
-            passed = (read_labels(sheet, own).values - 1) * 60 * reports[0].minutes
-            rows = replace(rows, marked=passed > wall % DAY)
+        elif roles[own] == "period" and len(context.market.reports) == 1:
+            rows = replace(rows, marked=_second_pass(context, wall, own))
     lengths = None
     closing = [
         own
         for own, kind in kinds.items()
         if kind == "stamp" and own != at and is_end(sheet.header[own])
-        if stated_zone(sheet.header[own]) == zone and roles[own] != "date"
+        if zone_of(sheet.header[own]) == zone and roles[own] != "date"
     ]
     if closing and not (ends or context.stated.ends or roles[at] == "run_time"):
         end = read_dates(context, closing[0])
@@ -183,12 +181,21 @@ def _stamped(context: Context, clock: Clock, rows: Rows, at: int, kinds: dict[in
     return replace(times, lengths=lengths)
 
 
+def _second_pass(context: Context, wall: Integers, at: int) -> Flags:
+    """In a doubled hour, where more periods have passed since midnight than the clock shows."""
+    passed = (read_labels(context.sheet, at).values - 1) * 60 * context.market.reports[0].minutes
+    first, second = (
+        from_the_wall(wall, again, context.zone or "UTC")[0] for again in (False, True)
+    )
+    return np.asarray((first != second) & (passed > wall % DAY))
+
+
 def _labelled(
     context: Context, days: Integers, rows: Rows, used: list[int], kinds: dict[int, Kind]
 ) -> Times:
     """`used` is the column of the days, and then those of labels within a day."""
     sheet, at, shown = context.sheet, used[1], context.zone
-    zone = stated_zone(sheet.header[at]) or stated_zone(sheet.header[used[0]])
+    zone = zone_of(sheet.header[at]) or zone_of(sheet.header[used[0]])
     if zone:
         context = replace(context, stated=replace(context.stated, timezone=zone))
     labels = read_labels(sheet, at)
