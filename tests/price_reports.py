@@ -1,4 +1,4 @@
-"""Synthetic price files in each market's layout, written from periods whose true starts are known."""
+"""Synthetic price files in each market's layout, written from known periods."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -65,8 +65,14 @@ NYISO = (
     "Marginal Cost Congestion ($/MWHr)"
 )
 SPP = "Interval,GMTIntervalEnd,Settlement Location,Pnode,LMP,MLC,MCC,MEC"
-PJM = "datetime_beginning_utc,datetime_beginning_ept,pnode_id,pnode_name,total_lmp_{0},congestion_price_{0}"
-CAISO = "INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,OPR_DT,OPR_HR,OPR_INTERVAL,NODE_ID,NODE,MARKET_RUN_ID,LMP_TYPE,"
+PJM = (
+    "datetime_beginning_utc,datetime_beginning_ept,pnode_id,pnode_name,"
+    "total_lmp_{0},congestion_price_{0}"
+)
+CAISO = (
+    "INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,OPR_DT,OPR_HR,OPR_INTERVAL,"
+    "NODE_ID,NODE,MARKET_RUN_ID,LMP_TYPE,"
+)
 ISONE = (
     "H,Date,Hour Ending,Location ID,Location Name,Location Type,Locational Marginal Price,"
     "Energy Component,Congestion Component,Marginal Loss Component"
@@ -161,7 +167,8 @@ REPORTS = {
         15,
         "DeliveryDate,DeliveryHour,DeliveryInterval,SettlementPointName,SettlementPointType,SettlementPointPrice,DSTFlag",
         lambda start, end, node, price: (
-            f"{start:%m/%d/%Y},{start.hour + 1},{start.minute // 15 + 1},{node},RN,{price},{flag(start)}"
+            f"{start:%m/%d/%Y},{start.hour + 1},{start.minute // 15 + 1},"
+            f"{node},RN,{price},{flag(start)}"
         ),
     ),
     "ercot sced": Report(
@@ -177,7 +184,7 @@ REPORTS = {
         60,
         ISONE,
         isone_row,
-        above="C,Day-Ahead Energy Market Hourly LMP Report\nC,Report for: {0:%m/%d/%Y} - {0:%m/%d/%Y}",
+        above="C,Day-Ahead Hourly LMP Report\nC,Report for: {0:%m/%d/%Y} - {0:%m/%d/%Y}",
         below="T,48 lines",
     ),
     "isone real-time": Report(

@@ -59,6 +59,10 @@ def workbook(path, **sheets):
         ("date,hour,time", ["D,8,07:00", "D,8,07:15"], "07:00", 15),
         ("date,start time,end time", ["D,23:45,00:00"], "23:45", 15),
         ("fecha,hora,minuto", ["D,0,15", "D,0,30"], "00:15", 15),
+        ("fecha,hora,minuto", ["D,5,15", "D,5,30"], "05:15", 15),
+        ("Oper Day,Interval Ending", ["D,0015", "D,0030"], "00:00", 15),
+        ("date,hour ending", ["D,700", "D,800"], "06:00", 60),
+        ("Año,Mes,Día,Hora", ["2024,3,13,1", "2024,3,13,2"], "00:00", 60),
         ("Hour Ending", ["D 07:00"], "06:00", 60),
         ("time,hour ending", ["D 07:00,7", "D 08:00,8"], "06:00", 60),
         ("time,hour ending", ["D 07:00,8", "D 08:00,9"], "07:00", 60),
@@ -120,7 +124,7 @@ def test_labels_that_a_clock_change_leaves_in_doubt_or_makes_impossible(read):
     rows = [f"2024-11-03,{hour},A,1" for hour in range(1, 5)]
     with pytest.warns(gt.GridtollWarning, match="clocks change on 2024-11-03"):
         read("date,hour,node,lmp", *rows, **CHICAGO)
-    with pytest.raises(gt.InputError, match="row 2: is in the hour that clocks .* skip"):
+    with pytest.raises(gt.InputError, match=r"row 2: is in the hour that clocks .* skip"):
         read("time,node,lmp", "2024-03-10 02:00,A,1", **CHICAGO)
 
 
@@ -152,7 +156,7 @@ def test_an_unknown_layout_is_one_line_that_shows_how_to_map_it(tmp_path):
     assert len(str(refusal.value).splitlines()) == 1
     assert all(word in str(refusal.value) for word in (*frame.columns, "columns={", "--column"))
     columns = {"time": "cuando", "node": "Sitio", "price": "Cuanto", "congestion": "Atasco"}
-    with pytest.raises(gt.InputError, match="ambiguous.*date_order"):
+    with pytest.raises(gt.InputError, match=r"ambiguous.*date_order"):
         gt.read_prices(frame, columns=columns)
     with pytest.warns(gt.GridtollWarning, match="not used \\('Extra'\\)"):
         prices = gt.read_prices(tmp_path / "a.csv", columns=columns, date_order="dmy", stamps="end")
@@ -163,7 +167,7 @@ def test_an_unknown_layout_is_one_line_that_shows_how_to_map_it(tmp_path):
 def test_numbered_periods_of_a_stated_length(read):
     lines = ["Day of trade,Slot,Place,Cost", "2024-03-13,95,A,1", "2024-03-13,96,A,2"]
     columns = {"date": "Day of trade", "hour": "Slot", "node": "Place", "price": "Cost"}
-    with pytest.raises(gt.InputError, match="row 3.*96 is not an hour.*period_minutes"):
+    with pytest.raises(gt.InputError, match=r"row 3.*96 is not an hour.*period_minutes"):
         read(*lines, columns=columns)
     assert starts(read(*lines, columns=columns, period_minutes=15)) == ["23:30", "23:45"]
 
@@ -268,7 +272,9 @@ def test_every_sheet_is_read_or_named(tmp_path):
         second=day("13/01/2024"),
         old=day("14/01/2024"),
     )
-    with pytest.warns(gt.GridtollWarning, match="no prices: .*sheet nodes; .*hidden: .*sheet old$"):
+    with pytest.warns(
+        gt.GridtollWarning, match=r"no prices: .*sheet nodes; .*hidden: .*sheet old$"
+    ):
         assert starts(gt.read_prices(path), "%F")[::24] == ["2024-01-12", "2024-01-13"]
 
 
@@ -311,3 +317,18 @@ def test_headers_that_only_look_like_times_or_parts_of_a_price(read):
     ]
     with pytest.warns(gt.GridtollWarning, match="not used \\('Losses \\(MW"):
         assert read("time,node,lmp,Losses (MW)", "2024-03-13,A,30,2").loss is None
+
+
+def test_a_total_beside_its_parts_is_the_price(read):
+    prices = read("Fecha Hora,Barra,Energía,Congestión,Total", "2024-03-13 00:00,A,10,2,12.5")
+    assert (prices.lmp["A"], prices.loss["A"]) == (12.5, 0.5)
+
+
+def test_the_name_of_a_frames_index_is_believed():
+    ends = pd.date_range("2024-03-13 00:15", periods=2, freq="15min", name="Interval End")
+    assert starts(gt.read_prices(pd.DataFrame({"A": [1, 2]}, ends))) == ["00:00", "00:15"]
+
+
+def test_daily_prices_last_their_days(read):
+    prices = read("date,A", "2024-03-09,1", "2024-03-10,1", "2024-03-11,1", **CHICAGO)
+    assert minutes(prices) == [24 * 60, 23 * 60, 24 * 60]

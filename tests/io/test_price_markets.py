@@ -98,7 +98,7 @@ def test_day_ahead_and_real_time_are_not_merged(tmp_path, pair):
     for key in pair:
         (folder := tmp_path / str(len(paths))).mkdir()
         paths.append(REPORTS[key].write(folder, "2024-02-03"))
-    with pytest.raises(gt.InputError, match="has real-time prices for hours that .* day-ahead"):
+    with pytest.raises(gt.InputError, match=r"has real-time prices for hours that .* day-ahead"):
         gt.read_prices(paths)
 
 
@@ -130,7 +130,7 @@ def test_both_runs_in_the_rows_of_one_file(tmp_path, header):
 def test_both_runs_in_the_columns_of_one_file(tmp_path, form):
     names = [form.format(part, run) for run in ("DA", "RT") for part in ("lmp", "congestion")]
     path = write(tmp_path, "a.csv", f"time,node,{','.join(names)}", ["2024-01-15,A,20,2,35,5"])
-    with pytest.raises(gt.InputError, match="both day-ahead prices in .* and real-time"):
+    with pytest.raises(gt.InputError, match=r"both day-ahead prices in .* and real-time"):
         gt.read_prices(path)
     prices = gt.read_prices(path, columns={"price": names[2]})
     assert (prices.lmp["A"], prices.congestion["A"]) == (35, 5)
@@ -163,9 +163,18 @@ def test_a_load_zone_and_its_energy_weighted_twin(tmp_path, kinds):
     assert len(prices.lmp.ids) == len(kinds)
 
 
+def test_any_two_types_of_one_name(tmp_path):
+    rows = [f"02/03/2024,1,1,X,{kind},{len(kind)},N" for kind in ("RN", "PUN")]
+    prices = gt.read_prices(write(tmp_path, "a.csv", REPORTS["ercot real-time"].header, rows))
+    assert (prices.lmp["X_RN"], prices.lmp["X_PUN"]) == (2, 3)
+
+
 def test_a_yearly_workbook_has_a_sheet_a_month(tmp_path):
     report, days = REPORTS["ercot real-time"], ("2024-03-10", "2024-04-02", "2024-11-03")
-    header = "Delivery Date,Delivery Hour,Delivery Interval,Settlement Point Name,Settlement Point Type,Settlement Point Price,Repeated Hour Flag"
+    header = (
+        "Delivery Date,Delivery Hour,Delivery Interval,Settlement Point Name,"
+        "Settlement Point Type,Settlement Point Price,Repeated Hour Flag"
+    )
     for names in (("Mar", "Apr", "Nov"), ("Notes", "x", "Hoja 3")):
         with pd.ExcelWriter(tmp_path / "year.xlsx") as book:
             for name, day in zip(names, days, strict=True):

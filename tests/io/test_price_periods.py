@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import gridtoll as gt
 from grids import triangle
-from price_reports import NYISO
+from price_reports import NYISO, US
 
 quietly = pytest.mark.filterwarnings("ignore::gridtoll.GridtollWarning")
 MIDNIGHT = pd.Timestamp("2024-02-13")
@@ -19,7 +19,7 @@ FIVES = list(range(5, 65, 5))
 def real_time(folder, ends):
     """The triangle's prices: an hour pays 40 from A to C, and has a rent of 4,800."""
     rows = [
-        f"{MIDNIGHT + pd.Timedelta(minutes=end):%m/%d/%Y %H:%M:%S},{node},{price},{price},0,{10 - price}"
+        f"{MIDNIGHT + pd.Timedelta(minutes=end):{US}},{node},{price},{price},0,{10 - price}"
         for end in sorted(ends)
         for node, price in PRICES.items()
     ]
@@ -144,7 +144,8 @@ def test_every_command_takes_the_same_flags(run, triangle_folder, tmp_path, comm
     words = [command, triangle_folder, *own.get(command, []), "--prices", tmp_path / "p.csv"]
     status, printed = run(*words)
     assert (status, "--column time=" in printed) == (2, True)
-    flags = "--column time=Cuando --column node=Sitio --column price=Cuanto --stamps end --period-minutes 15 --date-order dmy --timezone America/Lima --hourly"
+    flags = """--column time=Cuando --column node=Sitio --column price=Cuanto --stamps end
+        --period-minutes 15 --date-order dmy --timezone America/Lima --hourly"""
     status, printed = run(*words, *flags.split())
     assert status == 0
     assert "Prices: 3 nodes, 0.5 hours in 1 period" in printed

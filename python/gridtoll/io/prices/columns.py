@@ -1,7 +1,7 @@
 """Which column of a price file holds what.
 
 The roles are `node`, with `node_id` and `node_type` for nodes of one name; the `COMPONENTS` of a
-price; `component` and `amount`, for a row per part; the `TIME_ROLES`; `minute`, `duration` (h) and
+price; `component` and `amount`, for a row per part; the `TIME_ROLES`; `year` and `month`, beside a day's number; `minute`, `duration` (h) and
 `repeated` (true in the second of a doubled hour); `run`; `unit`; `is_current` (false in rows since
 corrected); and `row_mark` (D in rows of data).
 """
@@ -86,6 +86,10 @@ class Columns:
         if "node" in ranked or "node_id" in ranked or "lmp" in given:
             _keep_one_run(sheet, ranked, given)
         first = {role: found[0] for role, found in ranked.items() if found}
+        names = [plain(name) for name in sheet.header]
+        if "total" in names and "lmp" not in first and {"node", "congestion"} <= first.keys():
+            first["lmp"] = names.index("total")
+            roles[first["lmp"]] = {"lmp": 0}
         if "node" not in first and "node_id" in first:
             first["node"] = first["node_id"]
         elif "node" in given and first.get("node_id") != given["node"]:
@@ -97,13 +101,14 @@ class Columns:
         if "component" in first and first["component"] == first.get("amount"):
             del first["amount" if hours else "component"]
         spare = [at for role in COMPONENTS if role not in given for at in ranked.get(role, [])[1:]]
+        if not first.keys().isdisjoint(COMPONENTS):
+            spare += ranked.get("amount", [])
         unknown = [
             at
             for at, name in enumerate(sheet.header)
             if not (roles[at] or at in hours or at in times or is_irrelevant(name))
         ]
         unused = sorted(spare + unknown)
-        names = [plain(name) for name in sheet.header]
         labels = [*ranked.get("run", []), *ranked.get("component", [])[:1]]
         labels += [at for at, name in enumerate(names) if name in ("type", "tipo")]
         return cls(names, first, times, hours, unused, labels)

@@ -162,6 +162,9 @@ def _count_from_one(context: Context, labels: Labels, unit: int) -> bool:
     if labels.ends is not None:
         return labels.ends
     least, most = int(labels.values.min()), int(labels.values.max())
+    if "minute" in context.columns.at and most < 24:
+        # Hours beside minutes are those of a clock.
+        return False
     if least > 1 and most * unit < DAY and not context.market.reports:
         context.doubts.append(
             f"no hour is 0, 1 or 24, so they are taken to count from 1; give {HOW_TO_STATE_SIDE}"

@@ -44,7 +44,7 @@ _TIME_WORDS = {
     "interval": "interval intervalo",
     "time": "time stamp tiempo",
     "side": "start starting begin beginning inicio inicial end ending fin final termino",
-    "": "utc gmt local ept delivery trading market operating opr operacion of de del y",
+    "": "utc gmt local ept delivery trading market operating oper opr operacion of de del y",
 }
 _TIME_ROLE = {word: role for role, words in _TIME_WORDS.items() for word in words.split()}
 _TIME_WORD = re.compile("|".join(sorted(_TIME_ROLE, key=len, reverse=True)))

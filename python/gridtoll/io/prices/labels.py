@@ -19,6 +19,7 @@ from gridtoll.tables.sheet import Sheet, as_text
 PROBLEMS_PER_FILE = 20
 _NUMBER = re.compile(r"(he|hb|h|tp|hora|hour)?[ _]*(\d{1,5})(?:\.0)? *([x*])?", re.I | re.ASCII)
 _RANGE = re.compile(r"(\d\d?:\d\d) *(?:-|\u2013|a|to) *\d\d?:\d\d")
+_OFFSET = re.compile(r"(Z|UTC|GMT|[+-]\d\d:?\d\d)$")
 Kind = Literal["stamp", "clock", "number", "text"]
 
 
@@ -54,12 +55,28 @@ def _clock_time(cell: str) -> int | None:
     return time_of_day("24:00" if cell == "1 day, 0:00:00" else cell)
 
 
+def _are_hhmm(cells: list[str]) -> bool:
+    """Whether they are clock times without a colon, as 0015, or 100 to 2400."""
+    if not all(cell.isascii() and cell.isdecimal() and len(cell) < 5 for cell in cells):
+        return False
+    are_hundreds = len(cells) > 1 and all(int(cell) % 100 == 0 for cell in cells)
+    return are_hundreds or all(len(cell) == 4 for cell in cells)
+
+
+def has_offset(column: Column) -> bool:
+    """Whether the first clock time states an offset from UTC."""
+    cell = str(column[0].as_py())
+    return bool(_OFFSET.search(cell)) and not _RANGE.fullmatch(cell)
+
+
 def read_labels(sheet: Sheet, at: int) -> Labels:
     column = sheet.columns[at]
     is_clock = kind_of(column) == "clock"
     written = pc.dictionary_encode(column, null_encoding="encode")
     cells = [(cell or "").strip() for cell in as_text(written.dictionary).to_pylist()]
     which = written.indices.to_numpy()
+    if _are_hhmm(cells):
+        is_clock, cells = True, [f"{int(cell) // 100}:{int(cell) % 100:02}" for cell in cells]
     numbers = [_NUMBER.fullmatch(cell) for cell in cells]
     marks = [cell.endswith(("X", "x", "*")) for cell in cells]
     values = [

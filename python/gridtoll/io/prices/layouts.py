@@ -35,6 +35,7 @@ from gridtoll.tables.sheet import Sheet
 _ONLY_NODE = "price"
 # A column holds text if none of this many cells is a number.
 _SAMPLE = 50
+_BESIDE_TIMES = ("year", "month", "minute", "duration", "repeated")
 
 
 @dataclass(frozen=True)
@@ -185,7 +186,7 @@ def _hours_across(context: Context) -> Cells:
 
 def _wide(context: Context) -> Cells:
     sheet, columns = context.sheet, context.columns
-    taken = {*columns.times, *(columns.at.get(role) for role in ("minute", "duration", "repeated"))}
+    taken = {*columns.times, *(columns.at.get(role) for role in _BESIDE_TIMES)}
     at = [at for at, name in enumerate(sheet.header) if at not in taken and not is_index(name)]
     texts = [column for column in at if _holds_text(sheet, column)]
     known = [own for own in texts if is_irrelevant(sheet.header[own]) or own in columns.at.values()]

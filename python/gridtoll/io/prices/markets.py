@@ -19,6 +19,8 @@ GENERIC = Market(
             nombre_barra node_id bus_id zone zona hub name nombre""",
         "time": "snapshot",
         "hour": "he hb",
+        "year": "year ano anio",
+        "month": "month mes",
         "minute": "minute minuto min",
         "duration": "duration_h period_hours",
         "component": "price_type component componente value",
@@ -26,8 +28,8 @@ GENERIC = Market(
         "run": "market run market_run market_type mercado proceso",
         "unit": "unit units unidad currency moneda",
     },
-    irrelevant="""id index type tipo node_type voltage kv tension area region sistema system year
-        ano month mes weekday latitude longitude """,
+    irrelevant="""id index type tipo node_type voltage kv tension area region sistema system
+        weekday latitude longitude """,
     run_words={
         "day_?ahead|dia_(en_)?adelant[a-z]+|dam|da": DAY_AHEAD,
         "real_?time|tiempo_real|rtm|rt": REAL_TIME,
@@ -216,7 +218,7 @@ MARKETS = (
         date_order="mdy",
         reports=(
             Report(60, "hour_ending", known_by="hour_ending"),
-            Report(5, "start", REAL_TIME, known_by_title="5min|five_minute"),
+            Report(5, "start", REAL_TIME, known_by="local_time"),
         ),
         numbering="clock",
         names_day_in_title=True,

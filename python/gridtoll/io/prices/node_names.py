@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,15 +44,21 @@ def read_nodes(sheet: Sheet, columns: Columns) -> tuple[NodeNames, Integers]:
         if role not in columns.at or as_text(sheet.columns[columns.at[role]]).null_count:
             continue
         words, which = distinct_words(sheet, columns.at[role])
-        if role == "node_type":
-            words, suffix = np.unique(
-                [_SUFFIXES.get(kind, "") for kind in words], return_inverse=True
-            )
-            which = suffix[which]
         encoded = pc.dictionary_encode(node * len(words) + which)
-        pairs = [divmod(pair, len(words)) for pair in encoded.dictionary.to_pylist()]
+        codes = (divmod(code, len(words)) for code in encoded.dictionary.to_pylist())
+        pairs = [(names[name], words[word]) for name, word in codes]
         node = encoded.indices.to_numpy().astype(np.int64)
         if role == "node_type":
-            return NodeNames([f"{names[name]}{words[end]}" for name, end in pairs]), node
-        return NodeNames([names[name] for name, _ in pairs], [words[id] for _, id in pairs]), node
+            return NodeNames(_by_type(pairs)), node
+        return NodeNames([name for name, _ in pairs], [id for _, id in pairs]), node
     return NodeNames(names), node
+
+
+def _by_type(pairs: list[tuple[str, str]]) -> list[str]:
+    """Nodes of one name are told apart by their market's suffix, or else by their type."""
+    names = [name + _SUFFIXES.get(kind, "") for name, kind in pairs]
+    count = Counter(names)
+    return [
+        name if count[name] == 1 else f"{name}_{kind}"
+        for name, (_, kind) in zip(names, pairs, strict=True)
+    ]

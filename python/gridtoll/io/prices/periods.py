@@ -53,7 +53,8 @@ def lengths_of(file: PriceFile) -> Integers:
 def _usual_step(file: PriceFile) -> int:
     """The commonest, or 0 if the file has too few stamps to show one."""
     steps, counts = np.unique(np.diff(np.unique(file.keys // 2)), return_counts=True)
-    return int(steps[counts.argmax()]) if counts.sum() > 1 else 0
+    is_shown = counts.sum() > 1 or (steps <= HOUR).any()
+    return int(steps[counts.argmax()]) if is_shown else 0
 
 
 def _like_its_neighbour(file: PriceFile, files: list[PriceFile]) -> PriceFile:
@@ -97,6 +98,8 @@ def _within_steps(starts: Integers, step: int, keeps_to_clock: bool) -> Integers
 
 
 def _from_spacing(starts: Integers, timing: Timing, doubts: list[str]) -> Integers:
+    if len(starts) > 1 and abs(np.diff(starts).min() - DAY) <= HOUR:
+        return _within_steps(starts, DAY, False)
     lengths = np.round(Clock.from_seconds(starts).lengths_h() * HOUR).astype(np.int64)
     if len(starts) == 2 and HOUR < lengths[0] < DAY:
         lengths[:] = HOUR

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from gridtoll.errors import InputError
 from gridtoll.io.prices.columns import Columns, count_known
 from gridtoll.io.prices.headers import COMPONENTS
-from gridtoll.io.prices.labels import PROBLEMS_PER_FILE
+from gridtoll.io.prices.labels import PROBLEMS_PER_FILE, kind_of
 from gridtoll.io.prices.records import Market
 from gridtoll.io.prices.runs import run_in
 from gridtoll.io.prices.stated import Stated
@@ -35,7 +35,20 @@ def rows_of_prices(sheet: Sheet, columns: Columns, market: Market) -> Sheet:
     unnamed = [column for name, column in zip(sheet.header, sheet.columns, strict=True) if not name]
     if not (market.has_unnamed_cells and all(column.null_count == 0 for column in unnamed)):
         refuse_unnamed_cells(sheet)
-    return sheet
+    return _with_whole_dates(sheet, columns)
+
+
+def _with_whole_dates(sheet: Sheet, columns: Columns) -> Sheet:
+    """Joins columns of year, month and day, unless another has the dates."""
+    days = [at for at, role in columns.times.items() if role == "date"]
+    if not (days and {"year", "month"} <= columns.at.keys()):
+        return sheet
+    if any(kind_of(sheet.columns[at]) == "stamp" for at in columns.times):
+        return sheet
+    parts = (sheet.columns[at] for at in (columns.at["year"], columns.at["month"], days[0]))
+    joined = list(sheet.columns)
+    joined[days[0]] = pc.binary_join_element_wise(*map(as_text, parts), "-")
+    return replace(sheet, columns=joined)
 
 
 def without_asides(sheet: Sheet, columns: Columns, stated: Stated) -> tuple[Sheet, list[str]]:

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridtoll.errors import InputError, Problem
-from gridtoll.io.prices.columns import count_known
+from gridtoll.io.prices.columns import TIME_ROLES, count_known
 from gridtoll.io.prices.headers import roles_of
 from gridtoll.io.prices.labels import kind_of
 from gridtoll.io.prices.stated import Stated
@@ -71,7 +71,7 @@ class Source:
 
     def tables(self, stated: Stated) -> Iterator[Table]:
         if not isinstance(self.item, Path):
-            yield Table(as_sheet(self.item, "prices"), True, stated)
+            yield Table(_in_memory(self.item), True, stated)
         elif self.is_named or self._is_read(str(self.item)):
             yield from self._in_file(File.read(self.item), _ZIPS_IN_ZIPS, self.is_named, stated)
 
@@ -101,6 +101,16 @@ class Source:
             yield from (Table(sheet, is_named and len(sheets) == 1, stated) for sheet in sheets)
         else:
             yield Table(read_table(file, is_header), is_named, stated)
+
+
+def _in_memory(table: TableLike) -> Sheet:
+    """An index of times keeps a name such as `Interval End`, which says how to read them."""
+    sheet = as_sheet(table, "prices")
+    for level, name in enumerate(getattr(getattr(table, "index", None), "names", ())):
+        is_renamed = sheet.header[level : level + 1] == ["time"] and name not in sheet.header
+        if is_renamed and roles_of(str(name)).keys() & TIME_ROLES and "time" not in table.columns:
+            sheet.header[level] = name
+    return sheet
 
 
 def _is_json(file: File) -> bool:

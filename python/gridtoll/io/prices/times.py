@@ -14,7 +14,7 @@ from gridtoll.io.prices.columns import unknown_layout
 from gridtoll.io.prices.context import Context
 from gridtoll.io.prices.days import from_days
 from gridtoll.io.prices.headers import is_end, zone_of
-from gridtoll.io.prices.labels import Kind, kind_of, read_labels
+from gridtoll.io.prices.labels import Kind, has_offset, kind_of, read_labels
 from gridtoll.io.prices.stamps import Times, Timing, from_stamps
 from gridtoll.io.prices.titles import title_day
 from gridtoll.support.arrays import Flags, Integers
@@ -199,6 +199,10 @@ def _labelled(
     if zone:
         context = replace(context, stated=replace(context.stated, timezone=zone))
     labels = read_labels(sheet, at)
+    if labels.is_clock and has_offset(sheet.columns[at]):
+        context.doubts.append(
+            f"the offsets in {sheet.header[at]!r} are not used; put date and time in one column"
+        )
     times = from_days(context, days, labels, rows, at)
     closing = [own for own in used[2:] if kinds[own] == "clock" and is_end(sheet.header[own])]
     if closing and labels.is_clock and not (labels.ends or context.stated.ends):
