@@ -110,10 +110,8 @@ def place_in_days(
     day = (days - first) // DAY
     midnights = from_the_wall(first + DAY * np.arange(day.max() + 2), False, zone)[0]
     ticks, skipped = midnights[day] + seconds, np.zeros(len(days), dtype=bool)
-    changes = (
-        np.flatnonzero(np.diff(midnights) != DAY) if context.market.numbering != "count" else []
-    )
-    for change in changes:
+    may_go_by_clock = context.market.numbering != "count"
+    for change in np.flatnonzero((np.diff(midnights) != DAY) & may_go_by_clock):
         own = np.flatnonzero(day == change)
         if not len(own) or seconds[own].max() >= DAY:
             continue

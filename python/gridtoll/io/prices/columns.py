@@ -1,9 +1,9 @@
 """Which column of a price file holds what.
 
 The roles are `node`, with `node_id` and `node_type` for nodes of one name; the `COMPONENTS` of a
-price; `component` and `amount`, for a row per part; the `TIME_ROLES`; `year` and `month`, beside a day's number; `minute`, `duration` (h) and
-`repeated` (true in the second of a doubled hour); `run`; `unit`; `is_current` (false in rows since
-corrected); and `row_mark` (D in rows of data).
+price; `component` and `amount`, for a row per part; the `TIME_ROLES`, with `year`, `month`,
+`minute`, `duration` (h) and `repeated` (true in the second of a doubled hour); `run`; `unit`;
+`is_current` (false in rows since corrected); and `row_mark` (D in rows of data).
 """
 
 from __future__ import annotations

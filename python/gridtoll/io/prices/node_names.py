@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,10 +19,11 @@ _SUFFIXES = {kind: end for market in MARKETS for kind, end in market.suffix_by_t
 
 @dataclass(frozen=True)
 class NodeNames:
-    """With `ids`, a name may come twice. A file that has only ids has them as its names too."""
+    """With `ids` or `types`, a name may come twice. A file of ids alone has them as names too."""
 
     names: list[str]
     ids: list[str] | None = None
+    types: list[str] | None = None
 
 
 def distinct_words(sheet: Sheet, at: int) -> tuple[list[str], Integers]:
@@ -49,16 +49,7 @@ def read_nodes(sheet: Sheet, columns: Columns) -> tuple[NodeNames, Integers]:
         pairs = [(names[name], words[word]) for name, word in codes]
         node = encoded.indices.to_numpy().astype(np.int64)
         if role == "node_type":
-            return NodeNames(_by_type(pairs)), node
+            own = [name + _SUFFIXES.get(kind.upper(), "") for name, kind in pairs]
+            return NodeNames(own, types=[kind for _, kind in pairs]), node
         return NodeNames([name for name, _ in pairs], [id for _, id in pairs]), node
     return NodeNames(names), node
-
-
-def _by_type(pairs: list[tuple[str, str]]) -> list[str]:
-    """Nodes of one name are told apart by their market's suffix, or else by their type."""
-    names = [name + _SUFFIXES.get(kind, "") for name, kind in pairs]
-    count = Counter(names)
-    return [
-        name if count[name] == 1 else f"{name}_{kind}"
-        for name, (_, kind) in zip(names, pairs, strict=True)
-    ]

@@ -17,7 +17,7 @@ def number_nodes(files: list[PriceFile]) -> tuple[list[str], list[tuple[PriceFil
 
     Case and accents do not count, unless a file prices two such names in the same hour.
     """
-    files = _by_id_where_needed(files)
+    files = _by_type_where_needed(_by_id_where_needed(files))
     folded = {name: loose(name) for name in {name for file in files for name in file.nodes}}
     spelled_apart = {clash for file in files for clash in _clashes(file, folded)}
     number: dict[tuple[str, str], int] = {}
@@ -51,6 +51,23 @@ def _by_id_where_needed(files: list[PriceFile]) -> list[PriceFile]:
         replace(file, nodes=file.node_ids) if file.node_ids and file.market in by_id else file
         for file in files
     ]
+
+
+def _by_type_where_needed(files: list[PriceFile]) -> list[PriceFile]:
+    """A name that has the prices of two types in one period takes its type, in every file."""
+    shared = {
+        name
+        for file in files
+        if file.node_types and len(set(file.nodes)) < len(file.nodes)
+        for name in _clashes(file, {name: name for name in file.nodes})
+    }
+
+    def typed(file: PriceFile, types: list[str]) -> PriceFile:
+        pairs = zip(file.nodes, types, strict=True)
+        nodes = [f"{name}_{kind}" if name in shared else name for name, kind in pairs]
+        return replace(file, nodes=nodes)
+
+    return [typed(file, file.node_types) if shared and file.node_types else file for file in files]
 
 
 def _clashes(file: PriceFile, folded: dict[str, str]) -> set[str]:

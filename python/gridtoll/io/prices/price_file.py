@@ -40,6 +40,7 @@ class PriceFile:
     lengths: Integers | None
     nodes: list[str]
     node_ids: list[str] | None
+    node_types: list[str] | None
     parts: dict[str, Floats]
     # Where a later row gave another price, in a market whose files have such rows.
     repriced: Flags | None
@@ -94,6 +95,7 @@ def _without_totals(file: PriceFile) -> PriceFile:
         file,
         nodes=[file.nodes[at] for at in kept],
         node_ids=file.node_ids and [file.node_ids[at] for at in kept],
+        node_types=file.node_types and [file.node_types[at] for at in kept],
         parts={name: values[:, kept] for name, values in file.parts.items()},
         repriced=None if file.repriced is None else file.repriced[:, kept],
         doubts=[*file.doubts, f"skipped as no node: {totals}"],
@@ -132,6 +134,7 @@ def _read(sheet: Sheet, columns: Columns, stated: Stated) -> PriceFile:
         lengths,
         cells.nodes.names,
         cells.nodes.ids,
+        cells.nodes.types,
         parts,
         repriced,
         is_wide,

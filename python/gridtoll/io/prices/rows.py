@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -60,6 +61,9 @@ def without_asides(sheet: Sheet, columns: Columns, stated: Stated) -> tuple[Shee
     priced = {columns.at.get(role) for role in (*COMPONENTS, "amount")}
     with on_trial():
         units = skip_units(rest)
+        if not units and len(rest) > 1 and _is_bare_units(rest.row_text(0)):
+            rest.notes.append(f"skipped as units: row {rest.origin.row(0)}")
+            rest.keep(np.arange(len(rest)) > 0)
         if labels:
             skip_asides(rest, labels, are_times=bool(columns.times))
     header = [
@@ -68,6 +72,11 @@ def without_asides(sheet: Sheet, columns: Columns, stated: Stated) -> tuple[Shee
     ]
     titles = sheet.titles + [unit for at, unit in units.items() if at not in priced]
     return replace(rest, header=header, titles=titles, notes=sheet.notes), rest.notes
+
+
+def _is_bare_units(cells: list[str]) -> bool:
+    """Whether a row has only signs, such as $ and -."""
+    return not any(sign.isalnum() for cell in cells for sign in cell)
 
 
 def run_in_rows(sheet: Sheet, columns: Columns) -> str | None:

@@ -69,6 +69,7 @@ def _by_role(columns: Mapping[str, str] | None) -> dict[str, str]:
 def _seconds(minutes: object) -> int | None:
     if minutes is None:
         return None
-    if isinstance(minutes, bool) or not isinstance(minutes, Real) or not 1 <= 60 * minutes <= DAY:
+    seconds = 60 * float(minutes) if isinstance(minutes, Real) else 0
+    if isinstance(minutes, bool) or not 1 <= seconds <= DAY:
         raise InputError(f"period_minutes must be a number above 0, up to 1440; got {minutes!r}")
-    return round(60 * float(minutes))
+    return round(seconds)

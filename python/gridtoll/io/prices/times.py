@@ -53,7 +53,7 @@ def read_flags(sheet: Sheet, at: int, default: bool) -> Flags:
         message = f"{written.dictionary[flags.index(None)].as_py()!r} is neither true nor false"
         row = int(np.argmax(which == flags.index(None)))
         raise InputError(sheet.origin.problem(message, row, sheet.header[at]))
-    return np.array(flags, dtype=bool)[which]
+    return np.asarray(np.array(flags, dtype=bool)[which])
 
 
 def read_dates(context: Context, at: int) -> Clock:
