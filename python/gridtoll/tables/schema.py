@@ -75,8 +75,12 @@ class Field:
         if unit is None or unit == meaning_of(self.name).unit:
             return True
         if self.units:
-            return unit in self.units.split()
-        return unit == MONEY if self.is_money else self.kind == "number" and unit != "percent"
+            return set(unit.split("_")) <= set(self.units.split())
+        if self.is_money:
+            return unit == MONEY or (self.name, unit) == ("fuel_price", "mmbtu")
+        if self.name == "heat_rate":
+            return "kwh" not in unit
+        return self.kind == "number" and (unit != "percent" or self.name == "weight")
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,7 @@ class Schema:
     _: KW_ONLY
     about: str
     # Folded headers that change nothing, such as the other columns of a result that serves as
-    # this table. `*` is any header.
+    # this table. `*` is any header that is not like a field's.
     irrelevant: str = ""
 
     def field_for(self, header: str) -> Field | None:
@@ -110,6 +114,8 @@ class Schema:
         """The columns whose words a header has, in whatever unit."""
         meaning = meaning_of(header)
         words = frozenset(word for word in meaning.words if not _YEAR.fullmatch(word))
+        if not words <= self._words:
+            return []
         spellings = [
             (field, own)
             for field, qualifiers, owns in self._meanings
@@ -126,6 +132,15 @@ class Schema:
         return {name: field for field in fields for name in (field.name, *field.aliases.split())}
 
     @cached_property
+    def _words(self) -> frozenset[str]:
+        return frozenset(
+            word
+            for _, qualifiers, owns in self._meanings
+            for own in owns
+            for word in own.words | qualifiers
+        )
+
+    @cached_property
     def _meanings(self) -> list[tuple[Field, frozenset[str], set[Meaning]]]:
         # `line_limit` is a limit in the table of lines, but `line_id` is not `bus_id`.
         subject = words_of(f"{self.key} {self.name}")
@@ -134,12 +149,11 @@ class Schema:
             names = f"{field.name} {field.aliases} {PHRASES.get(field.name, '')}"
             qualifiers = f"{QUALIFIERS.get(field.name, '')} value"
             if field.kind == "text" and field.name != "name":
-                qualifiers += (
-                    " id" if field.name == self.key or field.name in subject else " id name"
-                )
-            own = {meaning_of(name) for name in names.split() if name not in _PREPOSITIONS}
+                is_named_apart = field.name == self.key and self.named("name")
+                qualifiers += " id" if is_named_apart else " id name"
             if field.name == self.key:
-                own.add(meaning_of("id"))
+                names += " id" if self.named("name") else " id name"
+            own = {meaning_of(name) for name in names.split() if name not in _PREPOSITIONS}
             meanings.append((field, words_of(qualifiers) | subject, own))
         return meanings
 
@@ -160,20 +174,3 @@ def _says(header: Meaning, name: Meaning, qualifiers: frozenset[str]) -> bool:
     if core := name.words - qualifiers:
         return header.words - qualifiers == core
     return name.words <= header.words <= qualifiers
-
-
-def time_columns(header: list[str]) -> list[int]:
-    """Where a table keeps its time: in one column, in a date and an hour, or nowhere."""
-    folded = [fold(name) for name in header]
-    time, date, hour = (
-        next((at for at, name in enumerate(folded) if name in names), None)
-        for names in (TIME_HEADERS, DATE_HEADERS, HOUR_HEADERS)
-    )
-    if date is not None and (hour is not None or time is not None):
-        return [at for at in (date, time if hour is None else hour) if at is not None]
-    return [at for at in (time, date, hour) if at is not None][:1]
-
-
-def count_time_headers(cells: list[str]) -> int:
-    """`Schema.count_known` for an hourly table, whose other headers are ids."""
-    return len(time_columns(cells[:10]))

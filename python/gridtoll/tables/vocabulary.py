@@ -33,6 +33,7 @@ _UNITS = _by_first_word("""
     amp amps ampere amperes amperios
     ohm ohms ohmios \u03c9
     siemens mho
+    mmbtu mbtu gj
     pu
     percent pct porcentaje porciento
     km kms kilometers kilometres kilometros
@@ -50,9 +51,9 @@ _LINKING_WORDS = set_of("de del la el los las en por y of the in per and or for"
 # Each line is one meaning. Plurals are found by rule.
 _SYNONYMS = _by_first_word("""
     bus node nodo nudo barra busbar
-    branch line linea rama circuit circuito
+    branch br line linea rama circuit circuito
     generator gen unit generador unidad central planta plant
-    id identifier identificador code codigo clave key number num no nro numero
+    id uid identifier identificador code codigo clave key number num no nro numero
     name nombre label
     from source origin origen desde sending send envio salida fr
     to sink target destination destino hasta receiving receive recepcion llegada
@@ -73,7 +74,6 @@ _SYNONYMS = _by_first_word("""
     share participacion fraction fraccion proporcion
     quantity cantidad qty volume volumen size amount
     status state estado estatus
-    service servicio
     operation operacion operating operative operativo operativa
     type tipo kind
     owner company propietario propietaria dueno empresa
@@ -104,16 +104,26 @@ _SYNONYMS = _by_first_word("""
     buy compra
     sell venta
     value valor
+    distribution distribucion
+    magnitude mag
+    angle angulo
+    service servicio inservice
 """)
 _REMARKS = set_of(
     "remark note nota comment comentario observacion observation obs description descripcion "
     "memo readme leeme"
 )
-_PROVENANCE = re.compile(r"(data_|datos_)?(sources?|fuentes?|references?|referencias?)(_de.*)?")
+_PROVENANCE = re.compile(r"(data_|datos_)?(sources?|fuentes?)(_de.*)?")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[a-zA-Z])(?=\d)")
 _BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
 # Words that people run together, as in `frombus` and `maxmw`.
-_PARTS = {*_SYNONYMS, *_UNITS, "in", "marginal", "p", "q"} - {"v", "no", "fr", "mi", "ka"}
+_PARTS = {*_SYNONYMS, *_UNITS, *set_of("marginal variable f p q r s x")} - {
+    "v",
+    "no",
+    "fr",
+    "mi",
+    "ka",
+}
 
 
 @dataclass(frozen=True)
@@ -142,6 +152,7 @@ def meaning_of(name: str) -> Meaning:
 
 
 def _tokens(name: str) -> list[str]:
+    name = re.sub(r"(?i)(base[\s_]*)?(?<!\d)100[\s_]*mva([\s_]*base)?", " ", name)
     name = re.sub(r"(?i)(?<![a-z])(k|m|mm)\s?(us)?[$€£]|[$€£]\s?(k|m|mm|000)\b", " scaled ", name)
     name = re.sub(r"[$€£]", " money ", name).replace("%", " percent ").replace("#", " id ")
     name = re.sub(r"(?i)\bn[°º]", " id ", name).replace("°", " deg ")
@@ -177,13 +188,19 @@ def words_of(phrases: str) -> frozenset[str]:
     return frozenset(word for phrase in phrases.split() for word in meaning_of(phrase).words)
 
 
+def spelled(unit: str) -> str:
+    """As messages write it. Only money is per MWh."""
+    return {"mw": "MW", "mvar": "MVAr", "kv": "kV", "mwh": "money per MWh"}.get(unit, unit)
+
+
 def without_brackets(name: str) -> str:
     return _BRACKETS.sub("", name)
 
 
 def is_remark(name: str) -> bool:
     """Whether a column, a sheet or a file of this name is for people to read."""
-    return bool(meaning_of(name).words & _REMARKS or _PROVENANCE.fullmatch(fold(name)))
+    bare = without_brackets(name).strip() or name
+    return bool(meaning_of(bare).words & _REMARKS or _PROVENANCE.fullmatch(fold(bare)))
 
 
 def unit_in(cell: str) -> str | None:

@@ -12,19 +12,24 @@ import pyarrow as pa
 from gridtoll.errors import InputError, raise_if_any, some_of
 from gridtoll.tables.accounting import tell
 from gridtoll.tables.asides import (
-    other_table,
+    refuse_other_table,
     skip_asides,
     skip_units,
     tell_of_surroundings,
     without_side_notes,
 )
 from gridtoll.tables.numerals import refuse_percentages
-from gridtoll.tables.schema import count_time_headers, time_columns
 from gridtoll.tables.sheet import Origin, Sheet, as_text
-from gridtoll.tables.vocabulary import MONEY, is_remark, meaning_of, unit_in
+from gridtoll.tables.time_headers import time_columns
+from gridtoll.tables.vocabulary import MONEY, is_remark, meaning_of, spelled, unit_in
 
 _RATIOS = ("power_factor", "load_profile")
 _POWERS = ("flows", "generation", "load", "shed")
+
+
+def count_time_headers(cells: list[str]) -> int:
+    """`Schema.count_known` for an hourly table, whose other headers are ids."""
+    return len(time_columns(cells[:10]))
 
 
 @dataclass(frozen=True)
@@ -49,17 +54,20 @@ def wide_data(sheet: Sheet, kind: WideHeader) -> Sheet:
     """The table without its units, totals, footers and remarks. Refuses values in another unit."""
     sheet = replace(without_side_notes(sheet))
     tell_of_surroundings(sheet)
-    if problem := other_table(sheet, kind):
-        raise InputError(problem)
-    times = time_columns(sheet.header) or [0] * (sheet.header[:1] == [""])
+    refuse_other_table(sheet, kind)
+    times = time_columns(sheet.header[:10]) or [0] * (sheet.header[:1] == [""])
     for at, cell in skip_units(sheet).items():
         if at not in times and unit_in(cell) not in kind.units:
-            message = f"is in {cell}, but {kind.name} has to be in {kind.units[0]}; convert it"
+            message = (
+                f"is in {cell}, but {kind.name} has to be in {spelled(kind.units[0])}; convert it"
+            )
             raise InputError(sheet.origin.problem(message, column=sheet.header[at]))
     for title in sheet.titles:
         units = set((meaning_of(title).unit or "").split("_"))
         if units & {"kw", "kwh", "gw", "gwh", "mvar", "percent"} and units.isdisjoint(kind.units):
-            what = f"values are taken in {kind.units[0]}, though the title is {title[:60]!r}"
+            what = (
+                f"values are taken in {spelled(kind.units[0])}, though the title is {title[:60]!r}"
+            )
             tell(sheet.origin.source, what)
     if times:
         skip_asides(sheet, times, are_times=True)
