@@ -18,7 +18,7 @@ from gridtoll.io.prices.runs import run_in
 from gridtoll.io.prices.stated import Stated
 from gridtoll.io.prices.times import read_flags
 from gridtoll.tables.accounting import on_trial
-from gridtoll.tables.asides import other_table, skip_asides, skip_units
+from gridtoll.tables.asides import refuse_other_table, skip_asides, skip_units
 from gridtoll.tables.delimited import refuse_unnamed_cells
 from gridtoll.tables.sheet import Sheet, as_text
 
@@ -54,8 +54,7 @@ def _with_whole_dates(sheet: Sheet, columns: Columns) -> Sheet:
 
 def without_asides(sheet: Sheet, columns: Columns, stated: Stated) -> tuple[Sheet, list[str]]:
     """The table without its rows of units, totals and notes, and what to say of those."""
-    if problem := other_table(sheet, partial(count_known, stated=stated)):
-        raise InputError(problem)
+    refuse_other_table(sheet, partial(count_known, stated=stated))
     rest = replace(sheet, notes=[])
     labels = [*list(columns.times)[:1], *([columns.at["node"]] if columns.is_long else [])]
     priced = {columns.at.get(role) for role in (*COMPONENTS, "amount")}
