@@ -310,11 +310,8 @@ def test_a_sheet_of_loads_does_not_republish_the_prices(tmp_path, names):
 
 
 def test_headers_that_only_look_like_times_or_parts_of_a_price(read):
-    assert read("time,Inicio,Min,Fuente", "2024-03-13,1.5,2,3").lmp.ids == [
-        "Inicio",
-        "Min",
-        "Fuente",
-    ]
+    nodes = ["Inicio", "Min", "Fuente", "Hub", "H"]
+    assert read(",".join(["time", *nodes]), "2024-03-13,1.5,2,3,4,5").lmp.ids == nodes
     with pytest.warns(gt.GridtollWarning, match="not used \\('Losses \\(MW"):
         assert read("time,node,lmp,Losses (MW)", "2024-03-13,A,30,2").loss is None
 

@@ -75,7 +75,7 @@ class Columns:
     @classmethod
     def of(cls, sheet: Sheet, stated: Stated) -> Columns:
         given = {role: _find(sheet, role, header) for role, header in stated.columns.items()}
-        roles = [_roles(sheet, at) for at in range(len(sheet.header))]
+        roles = _roles(sheet)
         for role, at in given.items():
             roles[at] = {role: -1}
         ranked: dict[str, list[int]] = {}
@@ -123,14 +123,21 @@ class Columns:
         return "node" in self.at and (bool(self.hours) or self.has_price)
 
 
-def _roles(sheet: Sheet, at: int) -> dict[str, int]:
-    """Those of its header, unless its place or its cells show that it means something else."""
-    name = sheet.header[at]
-    if plain(name) == "min" and not (at and "hour" in roles_of(sheet.header[at - 1])):
-        return {}
-    if is_bare_side(name) and len(sheet) and _PRICE.fullmatch(str(sheet.columns[at][0].as_py())):
-        return {}
-    return roles_of(name)
+def _roles(sheet: Sheet) -> list[dict[str, int]]:
+    """By column, those of its header, unless its place or its cells show another meaning."""
+    roles = [roles_of(name) for name in sheet.header]
+    has_price = any(own.keys() & {*COMPONENTS, "amount"} for own in roles)
+    for at, name in enumerate(sheet.header):
+        if not roles[at]:
+            continue
+        cell = str(sheet.columns[at][0].as_py()) if len(sheet) else ""
+        # In a wide table these may be the names of nodes.
+        may_be_node = is_bare_side(name) or "row_mark" in roles[at]
+        may_be_node |= plain(name) in ("hub", "zone", "zona") and not has_price
+        is_least = plain(name) == "min" and not (at and "hour" in roles[at - 1])
+        if is_least or (may_be_node and _PRICE.fullmatch(cell)):
+            roles[at] = {}
+    return roles
 
 
 def _find(sheet: Sheet, role: str, header: str) -> int:

@@ -12,11 +12,12 @@ from gridtoll.tables.time_headers import header_words, stated_zone, states_end
 from gridtoll.tables.vocabulary import is_remark
 
 COMPONENTS = ("lmp", "energy", "loss", "congestion", "other")
+_BRACKETED = re.compile(r"[(\[\uff08].*")
 
 
 def plain(header: str) -> str:
     """Without its unit, case, accents and spacing: `DeliveryDate` is `Delivery date`."""
-    return fold(re.sub(r"[(\[].*", "", header)).replace("_", "")
+    return fold(_BRACKETED.sub("", header)).replace("_", "")
 
 
 def _listed() -> dict[str, dict[str, int]]:
@@ -107,7 +108,7 @@ def _time_role(header: str) -> str | None:
 
 
 def _price_role(header: str) -> str | None:
-    words = header_words(re.sub(r"[(\[].*", "", header).replace("MWh", "mwh").replace("kWh", "kwh"))
+    words = header_words(_BRACKETED.sub("", header).replace("MWh", "mwh").replace("kWh", "kwh"))
     kinds = {_PRICE_ROLE.get(word) for word in words} - {""}
     if not kinds:
         return "lmp" if {"marginal"} < set(words) and {"cost", "costo"} & set(words) else None

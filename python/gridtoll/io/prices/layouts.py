@@ -159,7 +159,8 @@ def _hours_across(context: Context) -> Cells:
     else:
         days = np.full(len(sheet), title_day(sheet, context.date_order(), required=True))
     first = sheet.header[next(iter(columns.hours))]
-    if first.isdecimal() and "node" not in columns.at and "date" not in context.stated.columns:
+    may_be_nodes = first.isdecimal() or (first[1:].isdecimal() and len(columns.hours) < 23)
+    if may_be_nodes and "node" not in columns.at and "date" not in context.stated.columns:
         context.doubts.append(
             "the numbered columns are taken for the hours of one node; name the first column with "
             "columns (--column) as date if they are, or as time if they are nodes"

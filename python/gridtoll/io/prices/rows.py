@@ -25,8 +25,8 @@ from gridtoll.tables.sheet import Sheet, as_text
 
 def rows_of_prices(sheet: Sheet, columns: Columns, market: Market) -> Sheet:
     """Without a report's comments and trailer, and the rows that have since been corrected."""
-    if columns.is_long and columns.at.get("row_mark") == 0:
-        marks = pc.is_in(as_text(sheet.columns[0]), pa.array(["C", "H", "T"]))
+    if columns.is_long and "row_mark" in columns.at:
+        marks = pc.is_in(as_text(sheet.columns[columns.at["row_mark"]]), pa.array(["C", "H", "T"]))
         sheet = sheet.select(~marks.to_numpy(zero_copy_only=False))
     if columns.is_long and "is_current" in columns.at:
         sheet = sheet.select(read_flags(sheet, columns.at["is_current"], True))
