@@ -58,7 +58,7 @@ def _by_type_where_needed(files: list[PriceFile]) -> list[PriceFile]:
     shared = {
         name
         for file in files
-        if file.node_types and len(set(file.nodes)) < len(file.nodes)
+        if file.node_types
         for name in _clashes(file, {name: name for name in file.nodes})
     }
 
@@ -71,6 +71,8 @@ def _by_type_where_needed(files: list[PriceFile]) -> list[PriceFile]:
 
 
 def _clashes(file: PriceFile, folded: dict[str, str]) -> set[str]:
+    if len({folded[name] for name in file.nodes}) == len(file.nodes):
+        return set()
     spellings = defaultdict[str, list[int]](list)
     for column, name in enumerate(file.nodes):
         spellings[folded[name]].append(column)

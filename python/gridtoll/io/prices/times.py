@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from gridtoll.io.prices.headers import is_end, zone_of
 from gridtoll.io.prices.labels import Kind, has_offset, kind_of, read_labels
 from gridtoll.io.prices.stamps import Times, Timing, from_stamps
 from gridtoll.io.prices.titles import title_day
-from gridtoll.support.arrays import Flags, Integers
+from gridtoll.support.arrays import Column, Flags, Integers
 from gridtoll.tables.clock import Clock, could_be_clock_change, read_clock
 from gridtoll.tables.dates import DAY, HOUR
 from gridtoll.tables.names import fold
@@ -27,6 +28,9 @@ from gridtoll.tables.sheet import Sheet, as_text
 from gridtoll.tables.timezones import from_the_wall
 
 _FIVE_MINUTES = 300
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+# From 1970.
+_RECENT_DAYS = 130 * 365
 
 
 def read_times(context: Context, series: Integers) -> Times:
@@ -56,7 +60,22 @@ def read_flags(sheet: Sheet, at: int, default: bool) -> Flags:
     return np.asarray(np.array(flags, dtype=bool)[which])
 
 
+def _iso_dates(column: Column) -> Clock | None:
+    """A short cut for the usual column, which has nothing but recent dates such as 2024-03-31."""
+    if not pa.types.is_string(column.type) or column.null_count:
+        return None
+    if not _ISO_DATE.fullmatch(column[0].as_py()):
+        return None
+    try:
+        days = pc.cast(column, pa.date32()).view(pa.int32()).to_numpy().astype(np.int64)
+    except pa.ArrowInvalid:
+        return None
+    return Clock.from_seconds(days * DAY) if days.min() >= 0 and days.max() < _RECENT_DAYS else None
+
+
 def read_dates(context: Context, at: int) -> Clock:
+    if (dates := _iso_dates(context.sheet.columns[at])) is not None:
+        return dates
     try:
         return read_clock(context.sheet, at, context.date_order(at))
     except InputError as error:
@@ -115,10 +134,10 @@ def _read(context: Context, rows: Rows) -> Times:
         if not within or _is_telling(context, stamps[0]):
             return _stamped(context, clock, rows, stamps[0], kinds)
         wall = clock.local().ticks
-        time = wall % DAY
-        if (time != (time[0] if dates else 0)).any():
+        days = wall // DAY * DAY
+        if (wall - days != (wall[0] - days[0] if dates else 0)).any():
             return _stamped(context, clock, rows, stamps[0], kinds)
-        return _labelled(context, wall - time, rows, [stamps[0], *within], kinds)
+        return _labelled(context, days, rows, [stamps[0], *within], kinds)
     if not kinds:
         raise unknown_layout(sheet, "no column of times is recognised")
     if within and not any(role == "date" for role in roles.values()):

@@ -6,18 +6,17 @@ import re
 from collections.abc import Mapping
 from pathlib import PurePath
 
-import pyarrow as pa
-
 from gridtoll.errors import InputError, some_of
 from gridtoll.io.prices.markets import MARKETS, market_of
 from gridtoll.io.prices.records import Market
-from gridtoll.tables.clock import read_clock
-from gridtoll.tables.dates import DateError, DateOrder, parse_stamps
+from gridtoll.tables.dates import DAY, DateError, DateOrder, parse_stamps
 from gridtoll.tables.names import fold
-from gridtoll.tables.sheet import Origin, Sheet
+from gridtoll.tables.sheet import Sheet
 
 _DATE = re.compile(r"\d{1,4}[/.-]\w+[/.-]\d{2,4}")
 _DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d{6}(?!\d)")
+# In the year 2200.
+_LAST_DAY = 84_100 * DAY
 _MONTHS = "ene feb mar abr may jun jul ago sep oct nov dic"
 
 
@@ -92,7 +91,11 @@ def title_day(sheet: Sheet, order: DateOrder | None, *, required: bool) -> int |
 
 def _day(sheet: Sheet, text: str, order: DateOrder | None) -> int:
     try:
-        return int(read_clock(Sheet(Origin(""), [""], [pa.array([text])]), 0, order).ticks[0])
-    except InputError as error:
-        message = f"the day that it names, {error.problems[0].message}"
-        raise InputError(sheet.origin.problem(message)) from None
+        day = int(parse_stamps([text], order).seconds[0])
+    except DateError as error:
+        fault = error.faults[0]
+    else:
+        if 0 <= day < _LAST_DAY:
+            return day
+        fault = "is not a plausible date"
+    raise InputError(sheet.origin.problem(f"the day that it names, {text!r}, {fault}"))
