@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import gzip
 import mmap
 import tempfile
-import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,36 +14,46 @@ import pyarrow as pa
 
 from gridtoll.case.hourly import read_values
 from gridtoll.errors import InputError, Problem, raise_if_any
+from gridtoll.support.system_errors import reason_for, writing_to
+from gridtoll.tables import packing
 from gridtoll.tables.delimited import refuse_unnamed_cells
 from gridtoll.tables.files import File, note_read
 from gridtoll.tables.headers import HeaderTest
 from gridtoll.tables.reader import read_table, require_parquet_format
 from gridtoll.tables.sheet import Origin, Sheet, as_sheet
+from gridtoll.tables.sizes import require_few_hours_in
 
 # A file larger than this, or a Parquet file with as many cells, is read in pieces of this size.
 PIECE_BYTES = 16 << 20
+_TOP_BYTES = 1 << 20
 
 
 def read_hourly_file(path: Path, is_header: HeaderTest) -> Sheet:
-    try:
+    with _reading(path):
         pieces = _pieces(path, is_header)
         return read_table(File.read(path), is_header) if pieces is None else _spool(path, pieces)
-    except (OSError, EOFError, zlib.error, pa.ArrowException) as error:
-        raise InputError(Problem(f"cannot be read: {error}", str(path))) from None
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, EOFError, packing.GzipError, pa.ArrowException) as error:
+        raise InputError(Problem(f"cannot be read: {reason_for(error)}", str(path))) from None
 
 
 def _pieces(path: Path, is_header: HeaderTest) -> Iterator[Sheet] | None:
-    with path.open("rb") as file:
-        start = file.read(200)
+    require_few_hours_in(path, is_header)
+    with packing.open_unpacked(path) as file:
+        start = file.read(PIECE_BYTES + 1)
     if start.startswith(b"PAR1"):
-        return _parquet_pieces(path)
-    is_zipped = start.startswith(b"\x1f\x8b")
-    if path.stat().st_size * (4 if is_zipped else 1) <= PIECE_BYTES:
-        return None
-    with (gzip.open if is_zipped else open)(path, "rb") as text:
-        start = text.read(1 << 20)
-    is_lines = b"\0" not in start and b"\n" in start
-    return _text_pieces(path, is_zipped, is_header) if is_lines else None
+        return None if packing.is_gzipped(path) else _parquet_pieces(path)
+    is_large = len(start) > PIECE_BYTES
+    return (
+        _text_pieces(path, is_header) if is_large and packing.is_lines(start[:_TOP_BYTES]) else None
+    )
 
 
 def _parquet_pieces(path: Path) -> Iterator[Sheet] | None:
@@ -64,11 +73,11 @@ def _parquet_pieces(path: Path) -> Iterator[Sheet] | None:
     )
 
 
-def _text_pieces(path: Path, is_zipped: bool, is_header: HeaderTest) -> Iterator[Sheet]:
+def _text_pieces(path: Path, is_header: HeaderTest) -> Iterator[Sheet]:
     """Each piece is read with the file's own header on top."""
     top: list[bytes] = []
     skipped = 0
-    with (gzip.open if is_zipped else open)(path, "rb") as text:
+    with packing.open_unpacked(path) as text:
         while lines := text.readlines(PIECE_BYTES):
             sheet = read_table(File(str(path), b"".join(top + lines)), is_header)
             rows = np.asarray(sheet.origin.rows)
@@ -79,11 +88,22 @@ def _text_pieces(path: Path, is_zipped: bool, is_header: HeaderTest) -> Iterator
                 skipped -= len(top)
 
 
+def _read_from(path: Path, pieces: Iterator[Sheet]) -> Iterator[Sheet]:
+    """So that a failure to read is not taken for one to write."""
+    with _reading(path):
+        yield from pieces
+
+
 def _spool(path: Path, pieces: Iterator[Sheet]) -> Sheet:
     times: list[Sheet] = []
     problems: list[Problem] = []
-    with tempfile.TemporaryFile() as spool:
-        for sheet in pieces:
+    with writing_to("the temporary folder"):
+        folder = tempfile.gettempdir()
+    with (
+        writing_to(f"the temporary folder {folder} (TMPDIR), for {path.name}"),
+        tempfile.TemporaryFile() as spool,
+    ):
+        for sheet in _read_from(path, pieces):
             clock, ids, matrix = read_values(sheet, problems)
             times.append(clock)
             spool.write(matrix.tobytes())

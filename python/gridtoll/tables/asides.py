@@ -18,7 +18,7 @@ from gridtoll.tables.headers import HeaderTest
 from gridtoll.tables.names import as_id
 from gridtoll.tables.numerals import read_numbers
 from gridtoll.tables.sheet import Sheet
-from gridtoll.tables.vocabulary import unit_in
+from gridtoll.tables.vocabulary import meaning_of, unit_in
 
 # These two patterns are also run by Arrow.
 _TOTAL = (
@@ -26,10 +26,10 @@ _TOTAL = (
     r"m[aá]x(imo|imum)?|m[ií]n(imo|imum)?)([\s:.(].*)?$"
 )
 _NOTE = (
-    r"(?i)^(\*+\s?\D|\(\*+\)|\(?\d[/)]\s|©|(elabora\S+|prepared|generated|generado)\s|"
-    r"(fuentes?|sources?|not[ae]s?|obs\w*|actualizado|updated)\s?\d?\s*(:|[.-]\s))"
+    r"(?i)^(\*+\s|\(\*+\)|\(?\d[/)]\s|©|(elabora\S+|prepared|generated|generado)\s|"
+    r"(fuentes?|sources?|not[ae]s?|obs\w*|actualizado|updated)\s?\d?\s*(:|\.\s))"
 )
-_UNIT_LABELS = ("", "-", "--", "[-]", "(-)", "unit", "units", "unidad", "unidades", "id", "text")
+_UNIT_LABEL = re.compile(r"(?i)[(\[]?([-\u2013\u2014]*|units?|unidad(es)?|id|texto?)[)\]]?")
 # A total may be one of rounded figures.
 _ROUNDING = 0.01
 # Footers are looked for in this many last rows, and other tables after this many gaps.
@@ -48,20 +48,21 @@ def skip_units(sheet: Sheet) -> dict[int, str]:
     """Takes a row of units under the header out of the sheet, and gives them by column."""
     if len(sheet) == 0:
         return {}
-    texts = (column[0].as_py() for column in sheet.columns if pa.types.is_string(column.type))
-    if not any(
-        cell and len(cell) > 1 and not cell[0].isdigit() and unit_in(cell) for cell in texts
-    ):
+    firsts = (column[0].as_py() for column in sheet.columns[:50])
+    if any(re.match(r"-?[\d.]", str(cell)) for cell in firsts):
         return {}
     cells = sheet.row_text(0)
     units = {at: cell.strip("()[] ") for at, cell in enumerate(cells) if cell and unit_in(cell)}
-    # A row of data may have a bus named KV, but then it has ids or numbers too.
     others = [cell for at, cell in enumerate(cells) if at not in units]
-    are_labels = all(cell.lower() in _UNIT_LABELS for cell in others)
+    are_labels = all(_UNIT_LABEL.fullmatch(cell) for cell in others)
     over_numbers = [at for at in units if _has_number(sheet.columns[at][1:20])]
-    if over_numbers in ([], [0]) or any(re.search(r"\d", cell) for cell in others):
-        return {}
-    if not are_labels and len(cells) > 1 and all(len(cells[at]) == 1 for at in over_numbers):
+    if not units:
+        is_units = are_labels and sum(map(bool, cells)) > 1
+    else:
+        # A row of data may have a bus named KV or A, but not over another column's numbers.
+        is_plain = are_labels or any(len(cells[at]) > 1 for at in over_numbers)
+        is_units = is_plain and over_numbers not in ([], [0])
+    if not is_units or any(re.search(r"\d", cell) for cell in others):
         return {}
     _skip(sheet, [0], "units")
     return {at: units[at] for at in over_numbers}
@@ -96,7 +97,8 @@ def skip_asides(sheet: Sheet, required: Sequence[int], *, are_times: bool = Fals
         lacks = not all(cells[at] for at in required)
         if not filled:
             continue
-        if is_total(filled[0]) and (lacks or are_times or adds_up(_sums(sheet, row, totals))):
+        label = next((cells[at] for at in required if are_times and is_total(cells[at])), filled[0])
+        if is_total(label) and (lacks or are_times or adds_up(_sums(sheet, row, totals))):
             totals.append(row)
         elif (re.match(_NOTE, filled[0]) and (lacks or are_times or len(filled) == 1)) or (
             len(filled) == 1 and (lacks or are_times) and _is_prose(filled[0])
@@ -140,6 +142,21 @@ def _skip(sheet: Sheet, rows: list[int], what: str) -> None:
     sheet.keep(~np.isin(np.arange(len(sheet)), rows))
 
 
+def without_footnotes(sheet: Sheet) -> Sheet:
+    """Leaves out last rows that say that they are notes, though commas split them into cells."""
+    if not (sheet.columns and pa.types.is_string(sheet.columns[0].type)):
+        return sheet
+    last = sheet.columns[0][-_ROWS_LOOKED_AT:].to_pylist()
+    first = len(sheet) - len(last)
+    rows = [first + at for at, cell in enumerate(last) if re.match(_NOTE, cell or "")]
+    if not rows or rows[0] == 0:
+        return sheet
+    sheet = replace(sheet)
+    _skip(sheet, rows, "notes")
+    unnamed = [at for at, name in enumerate(sheet.header) if not name]
+    return sheet.without([at for at in unnamed if not _filled(sheet.columns[at]).any()])
+
+
 def without_side_notes(sheet: Sheet) -> Sheet:
     """Leaves out the cells under no header. In a text file, a number there may be the decimals of
     the one before it, and stays to be refused."""
@@ -168,7 +185,14 @@ def _filled(column: Column) -> Flags:
 
 
 def tell_of_surroundings(sheet: Sheet) -> None:
-    """Names a table above the header, and a row that someone meant to comment out."""
+    """Names a table above the header, a title in another unit, and a row that someone meant to
+    comment out."""
+    for title in sheet.titles:
+        units = set((meaning_of(title).unit or "").split("_"))
+        if units & {"kw", "kwh", "gw", "gwh"} and units.isdisjoint(("mw", "mwh")):
+            tell(
+                sheet.origin.source, f"nothing is converted to MW, despite the title {title[:60]!r}"
+            )
     if sheet.rows_above:
         rows = some_of(sheet.rows_above, 3)
         tell(sheet.origin.source, f"rows above the header are not used: {rows}")
