@@ -107,8 +107,10 @@ def place_in_days(
         wall, again = on_the_wall(days, seconds)
         return Placed(wall, again | np.asarray(place_stamps(wall, rows, None).again))
     first = days.min()
+    midnights = from_the_wall(np.arange(first, days.max() + 2 * DAY, DAY), False, zone)[0]
+    if (np.diff(midnights) == DAY).all() and seconds.max() < DAY:
+        return Placed(days + seconds + (midnights[0] - first))
     day = (days - first) // DAY
-    midnights = from_the_wall(first + DAY * np.arange(day.max() + 2), False, zone)[0]
     ticks, skipped = midnights[day] + seconds, np.zeros(len(days), dtype=bool)
     may_go_by_clock = context.market.numbering != "count"
     for change in np.flatnonzero((np.diff(midnights) != DAY) & may_go_by_clock):
