@@ -144,9 +144,9 @@ def _read(context: Context, rows: Rows) -> Times:
         day = title_day(sheet, context.date_order(), required=context.market.names_day_in_title)
         if day is not None:
             return _labelled(context, np.full(len(sheet), day), rows, [within[0], *within], kinds)
-    if len(kinds) > 1 and (days := [at for at in kinds if roles[at] == "date"]):
-        read_dates(context, days[0])
-        raise InputError(sheet.origin.problem("should hold dates", 0, sheet.header[days[0]]))
+    if len(kinds) > 1 and (unread := [at for at in kinds if roles[at] == "date"]):
+        read_dates(context, unread[0])
+        raise InputError(sheet.origin.problem("should hold dates", 0, sheet.header[unread[0]]))
     return _undated(context, read_dates(context, next(iter(kinds))))
 
 
