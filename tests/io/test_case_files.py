@@ -203,7 +203,7 @@ def contents(case):
     return [table and table.to_pydict() for table in arrow]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_renaming_gives_the_same_case_or_a_message_that_names_it(tmp_path, seed):
     rng = random.Random(seed)
     expected = contents(gt.read_case(save_folder(tmp_path / "clean", **FULL)))

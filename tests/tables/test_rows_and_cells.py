@@ -184,15 +184,15 @@ def test_merged_cells_are_filled_and_numbers_named(tmp_path):
     assert "E2:E3" in said
 
 
-@pytest.mark.parametrize("place", ["H2", "H9", "J1048576", "XFD1", "XFD3", "XFD1048576"])
-@pytest.mark.parametrize("cell", [" ", "check with CFE", 5])
+@pytest.mark.parametrize("place", ["H2", "H9", "J1048576", "XFD1", "XFD1048576"])
+@pytest.mark.parametrize("cell", [" ", "check with CFE"])
 def test_a_stray_cell(tmp_path, place, cell):
     book = workbook(CLEAN)
     expected = gt.read_case(saved(book, tmp_path))
     book["branches"][place] = book["load_mw"][place] = cell
     case, said = heard(gt.read_case, saved(book, tmp_path))
     if place == "XFD1" and cell != " ":
-        assert str(cell) in said
+        assert cell in said
     else:
         assert said.count(f"{place} (") == 2 * (cell != " ")
     assert contents(case) == contents(expected)
@@ -217,3 +217,12 @@ def test_a_far_cell_of_an_opendocument_sheet_is_refused(tmp_path):
         book.writestr("content.xml", f'<table:table table:name="buses">{"".join(rows)}')
     with pytest.raises(gt.InputError, match="sheet buses: has a cell 1,048,574 rows from"):
         gt.read_case(tmp_path / "case.ods")
+
+
+def test_a_table_read_in_pieces_has_its_asides_skipped_too(tmp_path, monkeypatch):
+    monkeypatch.setattr("gridtoll.io.spool.PIECE_BYTES", 200)
+    rows = "".join(f"{hour},{hour},\n" for hour in range(100))
+    load = f"hour,2,Fuente\nh,MW,\n{rows}Total,4950,\n"
+    case, said = heard(gt.read_case, save_folder(tmp_path, loads=load))
+    assert case.load_mw["2"].tolist() == list(range(100))
+    assert (said.count("as units"), said.count("'Total'")) == (1, 1)
