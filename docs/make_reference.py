@@ -19,7 +19,8 @@ from gridtoll.case import market_schemas, rights_schemas
 from gridtoll.case.schemas import HOURLY_TABLES, PERIOD_HOURS, SCHEMAS
 from gridtoll.results import Result
 from gridtoll.support.docstrings import docstring_of, entries, sections
-from gridtoll.tables.schema import DATE_HEADERS, HOUR_HEADERS, TIME_HEADERS, Field, Schema
+from gridtoll.tables.schema import Field, Schema
+from gridtoll.tables.time_headers import DATE_HEADERS, HOUR_HEADERS, TIME_HEADERS
 
 PAGE = Path(__file__).with_name("reference.md")
 OTHER_TABLES = [

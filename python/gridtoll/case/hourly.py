@@ -19,20 +19,15 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from gridtoll.case.periods import Periods
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of
 from gridtoll.support.arrays import Floats, TableLike, nullable
-from gridtoll.tables.clock import (
-    Clock,
-    in_stated_zone,
-    on_the_wall,
-    read_clock,
-    read_date_and_hour,
-    read_starts,
-)
+from gridtoll.tables.clock import Clock
+from gridtoll.tables.hours_of_day import read_date_and_hour
 from gridtoll.tables.names import as_id, fold
 from gridtoll.tables.numerals import read_numbers
 from gridtoll.tables.reader import read_sheet
 from gridtoll.tables.sheet import Origin, Sheet, as_sheet
 from gridtoll.tables.sizes import require_few_hours, require_few_hours_in
-from gridtoll.tables.time_headers import stated_zone, time_columns
+from gridtoll.tables.time_headers import time_columns
+from gridtoll.tables.time_reader import read_clock, read_starts
 from gridtoll.tables.wide import count_time_headers
 
 if TYPE_CHECKING:
@@ -276,6 +271,4 @@ def read_values(sheet: Sheet, problems: list[Problem]) -> tuple[Sheet, list[str]
 def _wide_clock(times: Sheet, hours: int) -> Clock:
     if len(times.columns) < 2:
         return read_starts(times, 0) if times.columns else Clock.counting(hours)
-    dates, seconds = read_date_and_hour(times, 0, 1)
-    wall = Clock.from_seconds(on_the_wall(dates.local().ticks, seconds)[0])
-    return in_stated_zone(wall, times, 0 if stated_zone(times.header[0]) else 1)
+    return read_date_and_hour(times)

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from gridtoll.case.case import limit_labels
 from gridtoll.case.hourly import as_hourly
+from gridtoll.case.matching import in_order_of
 from gridtoll.congestion.result import Recovery, recovered_binding
 from gridtoll.errors import InputError, Problem, raise_if_any
 from gridtoll.market.result import Dispatch, binding_of
@@ -165,7 +166,9 @@ def _true_entries(
         ids = limit_labels(theirs.case)
         hour, column, price, known = theirs.hour, theirs.monitored, theirs.price, theirs.solved
     else:
-        hourly, _ = as_hourly(truth, "truth")
+        hourly, origin = as_hourly(truth, "truth")
+        if len(hourly) == len(ours.periods):
+            hourly = in_order_of(ours.periods, "the recovery", hourly, origin)[0]
         ids, values = hourly.ids, np.asarray(hourly)
         known = ~np.isnan(values).any(axis=1)
         hour, column = np.nonzero((values != 0) & known[:, np.newaxis])

@@ -19,13 +19,13 @@ from gridtoll.results import Result
 from gridtoll.support.arrays import nullable
 from gridtoll.support.docstrings import borrows_attributes
 from gridtoll.support.system_errors import reason_for
-from gridtoll.tables.clock import read_times
 from gridtoll.tables.files import File
 from gridtoll.tables.format_version import read_manifest
 from gridtoll.tables.names import as_id
 from gridtoll.tables.numerals import read_numbers
 from gridtoll.tables.reader import read_table
 from gridtoll.tables.sheet import as_text
+from gridtoll.tables.time_reader import read_times
 
 
 def open_study(path: str | os.PathLike[str]) -> Study:

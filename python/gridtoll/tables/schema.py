@@ -12,22 +12,6 @@ from gridtoll.tables.names import fold
 from gridtoll.tables.near_misses import PHRASES, QUALIFIERS
 from gridtoll.tables.vocabulary import MONEY, Meaning, meaning_of, without_brackets, words_of
 
-TIME_HEADERS = frozenset(
-    {
-        "time",
-        "timestamp",
-        "time_stamp",
-        "datetime",
-        "date_time",
-        "snapshot",
-        "tiempo",
-        "fecha_hora",
-        "fecha_y_hora",
-    }
-)
-DATE_HEADERS = frozenset({"date", "day", "fecha", "dia"})
-HOUR_HEADERS = frozenset({"hour", "hour_ending", "he", "period", "hora", "periodo"})
-
 _TRUE = (
     "1 1_0 true t yes y on si s verdadero active activo activa in_service en_servicio online "
     "enabled closed cerrado cerrada"

@@ -1,14 +1,18 @@
-"""What a header states about its times: which end of the period, the order of dates, the zone."""
+"""Which headers are of times, and what they state: the end or start, the date order, the zone."""
 
 from __future__ import annotations
 
 import re
 
 from gridtoll.tables.dates import DateOrder
-from gridtoll.tables.names import fold
-from gridtoll.tables.schema import DATE_HEADERS, HOUR_HEADERS, TIME_HEADERS
+from gridtoll.tables.names import fold, set_of
 from gridtoll.tables.timezones import is_zone
 
+TIME_HEADERS = set_of(
+    "time timestamp time_stamp datetime date_time snapshot tiempo fecha_hora fecha_y_hora"
+)
+DATE_HEADERS = set_of("date day fecha dia")
+HOUR_HEADERS = set_of("hour he period hora periodo")
 _ENDS = frozenset({"he", "end", "ending", "ended", "ends", "fin", "final", "termino"})
 _STARTS = frozenset({"hb", "start", "starting", "begin", "beginning", "inicio", "inicial"})
 _QUALIFIERS = (_ENDS | _STARTS | {"utc", "gmt", "local", "de"}) - {"he"}
@@ -29,6 +33,10 @@ def states_end(header: str) -> bool | None:
     if words & _ENDS or re.search(r"\b0?1 ?(-|a|to) ?2[45]\b", header):
         return True
     return False if words & _STARTS or re.search(r"\b0 ?(-|a|to) ?23\b", header) else None
+
+
+def is_bare_hour(header: str) -> bool:
+    return header.strip().lower() in ("hour", "hora")
 
 
 def stated_order(text: str) -> DateOrder | None:

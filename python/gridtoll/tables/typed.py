@@ -13,12 +13,12 @@ from gridtoll.errors import InputError, Problem, some_of
 from gridtoll.support.arrays import Column, Flags, Floats, nullable, text_bytes
 from gridtoll.tables.accounting import NAMES_SHOWN, accounting, tell
 from gridtoll.tables.asides import skip_asides, skip_units, tell_of_surroundings
-from gridtoll.tables.clock import read_months, read_times
 from gridtoll.tables.columns import match_columns
 from gridtoll.tables.names import fold
 from gridtoll.tables.numerals import read_numbers, refuse_percentages
 from gridtoll.tables.schema import FLAGS, Field, Schema
 from gridtoll.tables.sheet import TOLD, Sheet, as_text
+from gridtoll.tables.time_reader import read_months, read_times
 
 # Products of a few such numbers still do not overflow.
 _LARGEST = 1e30

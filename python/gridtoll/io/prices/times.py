@@ -19,12 +19,13 @@ from gridtoll.io.prices.labels import Kind, has_offset, kind_of, read_labels
 from gridtoll.io.prices.stamps import Times, Timing, from_stamps
 from gridtoll.io.prices.titles import title_day
 from gridtoll.support.arrays import Column, Flags, Integers
-from gridtoll.tables.clock import Clock, could_be_clock_change, read_clock
+from gridtoll.tables.clock import Clock, could_be_clock_change
 from gridtoll.tables.dates import DAY, HOUR
 from gridtoll.tables.names import fold
 from gridtoll.tables.numerals import read_numbers
 from gridtoll.tables.schema import FLAGS
 from gridtoll.tables.sheet import Sheet, as_text
+from gridtoll.tables.time_reader import read_clock
 from gridtoll.tables.timezones import from_the_wall
 
 _FIVE_MINUTES = 300

@@ -23,9 +23,9 @@ from gridtoll.report.names import branch_ids, corridor_names, directions
 from gridtoll.report.section import SHOWN, Format, Listing, Part, Section
 from gridtoll.report.translations import Words
 from gridtoll.support.arrays import Floats, numbers, texts
-from gridtoll.tables.clock import read_clock
 from gridtoll.tables.dates import DAY, HOUR
 from gridtoll.tables.sheet import as_sheet
+from gridtoll.tables.time_reader import read_clock
 
 _MOST_DAYS, _MOST_LISTED = 1100, 36
 _HOURS: dict[str, Format] = {"hours": hours_text}
