@@ -1,6 +1,7 @@
 """Times of hourly tables: stated rather than guessed, and matched by their labels."""
 
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -285,3 +286,65 @@ def test_a_table_that_the_model_lacks_is_no_attribute():
         assert not hasattr(result, "voltage")
         with pytest.raises(gt.InputError, match="model"):
             _ = result.voltage
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        (1710288000, 1710288300),
+        (1710288000000, 1710288300000),
+        (202403130000, 202403130005),
+    ],
+)
+def test_times_as_long_numbers(file, labels):
+    assert starts(file("timestamp,B", *(f"{label},1" for label in labels))) == [
+        "2024-03-13 00:00",
+        "2024-03-13 00:05",
+    ]
+
+
+def test_a_column_of_ends_states_the_lengths(file):
+    rows = ("2024-03-13 00:00,2024-03-13 00:30,1", "2024-03-13 06:00,2024-03-13 08:00,1")
+    path = file("Interval Start,Interval End,G1", *rows)
+    load = {"time": ["2024-03-13 06:00", "2024-03-13 00:00"], "B": [1, 1]}
+    case = gt.Case(**GRID, load_mw=load, available_mw=path)
+    assert gt.dispatch(case).hours["duration_h"].to_pylist() == [2, 0.5]
+    with pytest.raises(gt.InputError, match=r"row 2, column 'end time'.*after the start"):
+        starts(file("start time,end time,B", "2024-03-13 01:00,2024-03-13 01:00,1"))
+
+
+def test_ends_on_the_wall_as_clocks_change(file):
+    for day in ("2024-03-10", "2024-11-03"):
+        time = pd.date_range(day, periods=6, freq="h", tz="America/Chicago").tz_localize(None)
+        rows = (f"{start},{end},1" for start, end in pairwise(time))
+        case = gt.Case(**GRID, load_mw=file("start time,end time,B", *rows))
+        assert periods_of(case).length_h.tolist() == [1] * 5
+
+
+def read_back(folder, time):
+    gt.write_case(gt.Case(**GRID, load_mw={"time": time, "B": [1] * len(time)}), folder)
+    return gt.read_case(folder)
+
+
+def test_a_hole_in_the_hours_is_named(tmp_path):
+    time = pd.date_range("2024-03-13", periods=48, freq="h")
+    with pytest.warns(gt.GridtollWarning, match="no row for the period after 2024-03-13 04:00$"):
+        read_back(tmp_path, time.delete(5))
+    with pytest.warns(gt.GridtollWarning, match="after 2024-03-13 04:00, 2024-03-14 23:00$"):
+        read_back(tmp_path, time.delete(5).insert(5, pd.Timestamp("2042-03-13 05:00")))
+
+
+def test_chosen_hours_a_leap_day_and_a_change_of_clocks_are_no_holes(tmp_path):
+    year = pd.date_range("2024-01-01", "2024-12-31 23:00", freq="h", tz="America/Chicago")
+    year = year.tz_localize(None)
+    for time in (year[year.day == 15], year[year.hour > 6], year[year.dayofyear != 60]):
+        assert len(read_back(tmp_path, time).load_mw) == len(time)
+
+
+def test_outages_of_another_year_than_the_prices_are_named():
+    prices = gt.dispatch(gt.Case(**GRID, load_mw={"time": TIMES, "B": LOAD})).lmp
+    case = gt.Case(**GRID, outages={"branch": ["L1"], "start": ["2023-11-02 23:00"]})
+    with pytest.warns(gt.GridtollWarning, match="change none: L1"):
+        gt.recover_shadow_prices(case, prices)
+    with pytest.warns(gt.GridtollWarning, match="change none: L1"):
+        gt.dispatch(gt.Case(**GRID, outages={"branch": ["L1"], "start": [5]}))

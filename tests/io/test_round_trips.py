@@ -94,6 +94,7 @@ def assert_same_hourly(ours, theirs):
 
 
 @pytest.mark.filterwarnings("ignore:.*rows that start with # are read as data")
+@pytest.mark.filterwarnings("ignore:.*the hourly tables have no row")
 @pytest.mark.parametrize(("name", "format"), TARGETS)
 @pytest.mark.parametrize("seed", range(18))
 def test_a_case_comes_back_the_same(tmp_path, seed, name, format):

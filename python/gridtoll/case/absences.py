@@ -6,12 +6,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridtoll.case.case import Case, branch_ends, rows_of
+from gridtoll.case.case import Case, branch_ends, periods_of, rows_of
 from gridtoll.case.demand import live_buses
+from gridtoll.case.periods import Periods
 from gridtoll.errors import some_of
-from gridtoll.support.arrays import numbers
+from gridtoll.support.arrays import Integers, numbers
 from gridtoll.tables.asides import are_totals
+from gridtoll.tables.clock import could_be_clock_change
+from gridtoll.tables.dates import DAY, HOUR
 
+# The share of its length that a run of periods may lack, and still be meant to be whole.
+_MOST_MISSING = 0.1
 _LIMITS = ("rating_mw", "rating_from_mw", "rating_to_mw", "angle_min_deg", "angle_max_deg")
 
 
@@ -37,9 +42,34 @@ def absences(case: Case, *, has_bids: bool = False) -> list[str]:
         )
     if not has_load and (has_costs or case.load_profile is not None) and not has_bids:
         found.append("no bus has a load (give load_mw, in buses or as an hourly table)")
+    periods = periods_of(case)
+    if holes := [periods.describe(row) for row in _before_holes(periods).tolist()]:
+        found.append(f"the hourly tables have no row for the period after {some_of(holes, 3)}")
     if strays := _stray_buses(case):
         found.append(f"these count as buses, though no branch reaches them: {some_of(strays, 3)}")
     return found
+
+
+def _before_holes(periods: Periods) -> Integers:
+    """The rows before gaps in times that otherwise run on, unlike typical days or chosen hours.
+
+    The hour that clocks skip is no gap, and nor is a 29 February.
+    """
+    if not periods.is_dated:
+        return np.arange(0)
+    order = np.argsort(periods.ticks, kind="stable")
+    ends = periods.ticks[order[:-1]] + np.round(periods.length_h[order[:-1]] * HOUR).astype(int)
+    gaps = periods.ticks[order[1:]] - ends
+    at = np.flatnonzero(gaps > 0)
+    is_skipped = (gaps[at] == HOUR) & could_be_clock_change(ends[at]) & (not periods.timezone)
+    is_leap_day = (gaps[at] == DAY) & np.array(
+        [time[5:10] == "02-29" for time in map(str, ends[at].astype("datetime64[s]"))], dtype=bool
+    )
+    at = at[~(is_skipped | is_leap_day)]
+    # A mistyped year leaves a long gap, but beside a single row.
+    is_stray = (gaps[at] > 300 * DAY) & np.isin(at, (0, len(gaps) - 1))
+    runs_on = gaps[at[~is_stray]].sum() <= _MOST_MISSING * periods.length_h.sum() * HOUR
+    return order[at] if runs_on and len(periods) > 2 else np.arange(0)
 
 
 def _has_any(table: pa.Table, *columns: str) -> bool:

@@ -127,7 +127,11 @@ class Case:
         clocks = [periods_in(hourly) for hourly, _ in self._hourly.values()]
         starts = max(
             clocks,
-            key=lambda clock: (clock.is_dated, bool(clock.timezone)),
+            key=lambda clock: (
+                clock.is_dated,
+                bool(clock.timezone),
+                len(clocks) > 1 and clock.states_lengths(),
+            ),
             default=Periods.of(Clock.counting(1)),
         )
         self._period_hours = period_lengths(period_hours, starts)

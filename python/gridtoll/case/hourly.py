@@ -19,15 +19,16 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from gridtoll.case.periods import Periods
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of
 from gridtoll.support.arrays import Floats, TableLike, nullable
-from gridtoll.tables.clock import Clock
+from gridtoll.tables.clock import Clock, could_be_clock_change
+from gridtoll.tables.dates import HOUR
 from gridtoll.tables.hours_of_day import read_date_and_hour
 from gridtoll.tables.names import as_id, fold
 from gridtoll.tables.numerals import read_numbers
 from gridtoll.tables.reader import read_sheet
 from gridtoll.tables.sheet import Origin, Sheet, as_sheet
 from gridtoll.tables.sizes import require_few_hours, require_few_hours_in
-from gridtoll.tables.time_headers import time_columns
-from gridtoll.tables.time_reader import read_clock, read_starts
+from gridtoll.tables.time_headers import end_column, time_columns
+from gridtoll.tables.time_reader import in_stated_zone, read_clock, read_starts
 from gridtoll.tables.wide import count_time_headers
 
 if TYPE_CHECKING:
@@ -249,6 +250,8 @@ def read_values(sheet: Sheet, problems: list[Problem]) -> tuple[Sheet, list[str]
     taken = time_columns(sheet.header)
     if not taken and sheet.header[:1] in ([""], ["__index_level_0__"]):
         taken = [0]
+    if len(taken) == 1 and (end := end_column(sheet.header[:10], taken[0])) is not None:
+        taken.append(end)
     remarks = [at for at, name in enumerate(sheet.header) if fold(name) in REMARK_HEADERS]
     if remarks:
         sheet.notes.append(f"not used: {', '.join(sheet.header[at] for at in remarks)}")
@@ -271,4 +274,20 @@ def read_values(sheet: Sheet, problems: list[Problem]) -> tuple[Sheet, list[str]
 def _wide_clock(times: Sheet, hours: int) -> Clock:
     if len(times.columns) < 2:
         return read_starts(times, 0) if times.columns else Clock.counting(hours)
-    return read_date_and_hour(times)
+    if len(time_columns(times.header)) == 2:
+        return read_date_and_hour(times)
+    starts, ends = (in_stated_zone(read_clock(times, at), times, at) for at in (0, 1))
+    is_alike = starts.is_dated and ends.is_dated and bool(starts.timezone) == bool(ends.timezone)
+    length_h = (ends.ticks - starts.ticks) / HOUR * is_alike
+    if not starts.timezone:
+        # On the wall, a period over a change of clocks ends an hour late or early.
+        usual = np.median(length_h)
+        is_moved = (np.abs(length_h - usual) == 1) & could_be_clock_change(starts.ticks)
+        length_h[is_moved] = usual
+    raise_if_any(
+        [
+            times.origin.problem("must be a time after the start", row, times.header[1])
+            for row in np.flatnonzero(length_h <= 0).tolist()
+        ]
+    )
+    return Periods.of(starts, length_h)

@@ -48,6 +48,10 @@ class Periods(Clock):
         count = f"{len(self):,} period" + "s" * (len(self) != 1)
         return length if (self.length_h == 1).all() else f"{length} in {count}"
 
+    def states_lengths(self) -> bool:
+        """Whether the starts alone would give others."""
+        return bool((self.length_h != self.lengths_h()).any())
+
     def lend_lengths(self, other: Periods) -> Periods:
         """Another table's periods, with these lengths if it has just these starts."""
         is_like = len(self) == len(other) and self.is_dated == other.is_dated

@@ -13,6 +13,7 @@ from gridtoll import _core
 from gridtoll.case.case import Case, periods_of, require_case
 from gridtoll.case.demand import in_periods
 from gridtoll.case.hourly import as_hourly, periods_in
+from gridtoll.case.outages import warn_of_outages_elsewhen
 from gridtoll.case.periods import Periods
 from gridtoll.congestion.advice import advise
 from gridtoll.congestion.estimates import Fits
@@ -145,6 +146,7 @@ def recover_shadow_prices(
     if has_loss_part and method == "sparse":
         signal, fits.dead = without_dead_nodes(signal, fits.lmp)
     search = _Search(fits, nodes, excluded, signal, on_progress)
+    warn_of_outages_elsewhen(case, periods)
     topologies = network.topologies(periods)
     if method == "sparse" or case.branches.num_rows == 0:
         can_trip = np.zeros(case.branches.num_rows, dtype=bool)

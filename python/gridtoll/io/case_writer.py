@@ -67,9 +67,7 @@ def _tables(case: Case) -> dict[str, pa.Table | Hourly]:
         if (hourly := hourly_of(case, name)) is not None:
             tables[name] = hourly
     periods = periods_of(case)
-    if (
-        (periods.length_h != periods.usual_step_h()) | (periods.length_h != periods.lengths_h())
-    ).any():
+    if periods.states_lengths() or (periods.length_h != periods.usual_step_h()).any():
         tables["period_hours"] = Hourly(periods.length_h[:, np.newaxis], ["hours"], periods)
     return tables
 

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from gridtoll.case.case import Case, periods_of, require_case
+from gridtoll.case.outages import warn_of_outages_elsewhen
 from gridtoll.errors import InputError, require_choice
 from gridtoll.market.linear import solve_linear
 from gridtoll.market.nonlinear import solve_nonlinear
@@ -118,6 +119,7 @@ def dispatch(
         return Dispatch(
             replace(problem, limits=limits), topologies, solution, failures, model, False
         )
+    warn_of_outages_elsewhen(case, periods_of(case))
     whole = Problem.of(DcNetwork.of(case, susceptance))
     topologies, limits = whole.network.topologies(periods_of(case)), whole.limits
     parts: list[tuple[Integers, Solution]] = []

@@ -72,6 +72,12 @@ def time_columns(header: list[str]) -> list[int]:
     return [at for at in (time, date, hour) if at is not None][:1]
 
 
+def end_column(header: list[str], start: int) -> int | None:
+    """Where a table states the end of each period, beside a column of starts."""
+    ends = (at for at, name in enumerate(header) if _kind_of(name) == "time" and states_end(name))
+    return next((at for at in ends if at != start), None)
+
+
 def _kind_of(header: str) -> str | None:
     if header[:1].isdigit():
         return None

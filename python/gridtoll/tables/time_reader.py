@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -34,6 +35,8 @@ from gridtoll.tables.timezones import from_the_wall, zone_with
 
 # A spreadsheet's times without a date fall in 1899.
 _YEARS = (1899, 2200)
+# 2024031317 or 202403131705. As seconds from 1970, the first would be in the 2030s.
+_PACKED = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)([0-2]\d)([0-5]\d)?")
 
 
 def read_clock(sheet: Sheet, at: int, order: DateOrder | None = None) -> Clock:
@@ -120,7 +123,14 @@ def _read_labels(sheet: Sheet, at: int, order: DateOrder | None) -> tuple[Clock,
                 sheet.notes.append("times are a spreadsheet's day numbers")
                 return Clock.from_seconds(from_serials(values)[which]), False
         if np.array_equal(values, np.round(values)) and (np.abs(values) < 1e15).all():
-            return Clock(values.astype(np.int64)[which]), False
+            numbers = values.astype(np.int64)
+            if is_bare_hour(sheet.header[at]) or not len(numbers) or numbers.min() < 10**9:
+                return Clock(numbers[which]), False
+            if not all(map(_PACKED.fullmatch, map(str, numbers))):
+                sheet.notes.append("times are counted from 1970, in UTC")
+                seconds = numbers // 1000 if numbers.min() >= 10**12 else numbers
+                return Clock.from_seconds(seconds[which], "UTC"), False
+            cells = [_PACKED.sub(r"\1 \2:\3", str(number).ljust(12, "0")) for number in numbers]
     of_day = [time_of_day(cell) for cell in cells]
     if all(seconds is not None and seconds % HOUR == 0 for seconds in of_day):
         return Clock(np.array(of_day, dtype=np.int64)[which] // HOUR), False
