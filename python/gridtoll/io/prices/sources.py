@@ -23,6 +23,7 @@ from gridtoll.support.arrays import TableLike
 from gridtoll.tables.dates import orders_shown
 from gridtoll.tables.files import File, is_litter
 from gridtoll.tables.format_version import MANIFEST
+from gridtoll.tables.noted_zones import noted_zones
 from gridtoll.tables.reader import TABLE_SUFFIXES, read_cells, read_table
 from gridtoll.tables.sheet import Sheet, as_sheet
 from gridtoll.tables.vocabulary import is_remark
@@ -97,6 +98,8 @@ class Source:
             sheets = [
                 read_cells(f"{file.name}, sheet {name}", cells[name], is_header) for name in names
             ]
+            zones = noted_zones(file)
+            sheets = [replace(sheet, zones=zones) for sheet in sheets]
             stated = _with_date_order(sheets, stated) if len(sheets) > 1 else stated
             yield from (Table(sheet, is_named and len(sheets) == 1, stated) for sheet in sheets)
         else:
