@@ -10,72 +10,76 @@ from typing import Any
 
 import numpy as np
 
-from gridtoll.errors import some_of
+from gridtoll.io.foreign.hours import Imported, typical, varies
+from gridtoll.io.foreign.pandapower_costs import Costs
+from gridtoll.io.foreign.pandapower_generators import voltage_source
+from gridtoll.io.foreign.pandapower_power import Buses
+from gridtoll.io.foreign.pandapower_tables import Elements
 
 Row = dict[str, Any]
 
 
-def dc_lines(net: Any, buses: list[Row], notes: list[str]) -> list[Row]:
-    """The links. Each one's `loss_mw` is added to the `shunt_mw` of its receiving bus."""
-    by_id, links = {bus["bus"]: bus for bus in buses}, []
-    for line in net.dcline.itertuples():
-        is_forward, efficiency = line.p_mw > 0, 1 - line.loss_percent / 100
-        ends = str(line.from_bus), str(line.to_bus)
-        most = np.inf if np.isnan(line.max_p_mw) else line.max_p_mw
-        # It has to send enough to cover `loss_mw`.
-        least = min(line.loss_mw / efficiency, most) if efficiency > 0 else 0.0
-        # pandapower prices the flow at the from bus, with its sign.
-        cost = _marginal_cost(net, line.Index, notes) * (1 if is_forward else -efficiency)
-        links.append(
-            {
-                "link": f"dcline {line.Index}",
-                "name": None if line.name is None else str(line.name),
-                "from_bus": ends[0],
-                "to_bus": ends[1],
-                "max_mw": most if is_forward else 0.0 - least,
-                "min_mw": least if is_forward else 0.0 - most,
-                "efficiency": efficiency,
-                "marginal_cost": cost + 0.0,
-                "p_mw": line.p_mw,
-                "in_service": bool(line.in_service),
-            }
-        )
-        if line.in_service and all(by_id[end]["type"] != "isolated" for end in ends):
-            receiver = by_id[ends[1] if is_forward else ends[0]]
-            receiver["shunt_mw"] = receiver.get("shunt_mw", 0.0) + line.loss_mw
-    live = net.dcline[net.dcline["in_service"].astype(bool)]
-    notes += [
-        f"{what} ({some_of(index)})"
-        for what, index in (
-            (
-                "the voltage control of dcline is left out, which changes AC results only",
-                live.index,
-            ),
-            ("loss_mw of dcline is a shunt at its receiving bus", live.index[live["loss_mw"] != 0]),
-            (
-                "loss_percent of dcline is a share of the power sent, as in pandapower's power "
-                "flow but not in its OPF",
-                live.index[live["loss_percent"] != 0],
-            ),
-            ("dcline with a p_mw of zero runs in reverse only", live.index[live["p_mw"] == 0]),
-        )
-        if len(index)
-    ]
-    return links
-
-
-def _marginal_cost(net: Any, index: int, notes: list[str]) -> float:
-    polynomial, pieces = (
-        table[(table["et"] == "dcline") & (table["element"] == index)]
-        for table in (net.poly_cost, net.pwl_cost)
+def dc_lines(lines: Elements, buses: Buses) -> tuple[Imported, list[Row]]:
+    """The links, and their converters as generators. Each `loss_mw` is added to a bus's shunt."""
+    mw, loss_mw = lines.required("p_mw"), lines.required("loss_mw")
+    is_forward, efficiency = mw > 0, 1 - lines.required("loss_percent") / 100
+    ends = np.array([lines.bus_rows("from_bus"), lines.bus_rows("to_bus")])
+    most = lines.numbers("max_p_mw", np.inf)
+    # It has to send enough to cover `loss_mw`.
+    least = np.minimum(loss_mw / np.where(efficiency > 0, efficiency, np.inf), most)
+    costs = Costs.of(lines)
+    # pandapower prices the flow at the from bus, with its sign.
+    cost = np.nan_to_num(costs.marginal) * np.where(is_forward, 1, -efficiency) + 0.0
+    links = Imported(
+        {
+            "link": lines.ids,
+            "name": lines.names,
+            "from_bus": [buses.ids[at] for at in ends[0]],
+            "to_bus": [buses.ids[at] for at in ends[1]],
+            "max_mw": np.where(is_forward, most, 0.0 - least),
+            "min_mw": np.where(is_forward, least, 0.0 - most),
+            "efficiency": efficiency,
+            "marginal_cost": typical(cost),
+            "p_mw": mw,
+            "in_service": lines.in_service,
+        }
     )
-    for cost in polynomial.itertuples():
-        if cost.cp0_eur or cost.cp2_eur_per_mw2:
-            notes.append(f"only the linear term of the cost of dcline {index} is kept")
-        return float(cost.cp1_eur_per_mw)
-    for cost in pieces[pieces["power_type"] == "p"].itertuples():
-        prices = [price for _, _, price in cost.points]
-        if len(set(prices)) > 1:
-            notes.append(f"only the first price of the piecewise cost of dcline {index} is kept")
-        return float(prices[0])
-    return 0.0
+    links.add_hourly("marginal_cost", lines.ids, cost, varies(cost))
+    live = lines.in_service & buses.in_service[ends].all(axis=0)
+    np.add.at(buses.shunt, np.where(is_forward, ends[1], ends[0]), loss_mw * live)
+    for what, named in (
+        ("only the linear term of a cost is kept", (costs.fixed != 0) | (costs.quadratic != 0)),
+        (
+            "only the first price of a piecewise cost is kept",
+            np.isin(np.arange(len(lines)), list(costs.pieces)),
+        ),
+        ("loss_mw is a shunt at the receiving bus", loss_mw != 0),
+        (
+            "loss_percent is a share of the power sent, as in pandapower's power flow but not in "
+            "its OPF",
+            efficiency != 1,
+        ),
+        ("a line with a p_mw of zero runs in reverse only", mw == 0),
+    ):
+        lines.name(what, named)
+    return links, _converters(lines[live], buses)
+
+
+def _converters(lines: Elements, buses: Buses) -> list[Row]:
+    """Each end holds its bus's voltage."""
+    rows = []
+    for end in ("from", "to"):
+        at = lines.bus_rows(f"{end}_bus")
+        buses.kind[at[buses.kind[at] == "pq"]] = "pv"
+        rows += [
+            voltage_source(f"{key} {end}", buses.ids[bus], voltage, (least, most))
+            for key, bus, voltage, least, most in zip(
+                lines.ids,
+                at,
+                lines.required(f"vm_{end}_pu"),
+                lines.numbers(f"min_q_{end}_mvar", -np.inf),
+                lines.numbers(f"max_q_{end}_mvar", np.inf),
+                strict=True,
+            )
+        ]
+    return rows

@@ -1,223 +1,140 @@
-"""What a pandapower network's buses consume and produce."""
+"""A pandapower network's buses: what they consume, and the voltages that they hold."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from gridtoll.case.hourly import Hourly
-from gridtoll.errors import some_of
-from gridtoll.support.arrays import Floats
+from gridtoll.io.foreign.pandapower_tables import Elements, Tables
+from gridtoll.support.arrays import Complexes, Floats
 
 Row = dict[str, Any]
-# The sign that turns each kind's power into generation, and whether it is dispatched by default.
-_KINDS = {
-    "ext_grid": (1, True),
-    "gen": (1, True),
-    "sgen": (1, False),
-    "load": (-1, False),
-    "storage": (-1, False),
-}
+# What pandapower's OPF allows a bus without limits of its own.
+_ANY_VOLTAGE = 0.0, 2.0
 
 
-def _number(element: Any, name: str, default: float) -> float:
-    value = getattr(element, name, None)
-    return default if value is None or value != value else float(value)
+class Buses:
+    """pandapower's own buses as arrays, and as `added` those that its model makes up."""
 
-
-class Injections:
-    def __init__(self, net: Any, notes: list[str]) -> None:
-        self._net, self._notes = net, notes
-        self.generators: list[Row] = []
-        self.offers: list[Row] = []
-        self._at_bus: dict[int, dict[str, float]] = defaultdict(lambda: defaultdict(float))
-        self._extra_load: dict[int, Floats] = {}
-        self._available: dict[str, Floats] = {}
-        self._time: Any = None
-        self._series = self._read_controllers()
-        for kind, (sign, by_default) in _KINDS.items():
-            for element in net[kind].itertuples():
-                is_dispatched = kind == "ext_grid" or bool(
-                    _number(element, "controllable", by_default)
-                )
-                if sign > 0 or is_dispatched:
-                    self._add_generator(kind, element, sign, is_dispatched)
-                elif element.in_service:
-                    self._add_load(kind, element)
-        self._add_shunts()
-        unused = [f"{variable} of {kind} {index}" for kind, index, variable in self._series]
-        notes += [f"these time series are left out ({some_of(unused)})"] if unused else []
-
-    def _read_controllers(self) -> dict[tuple[str, int, str], Floats]:
-        series, others = {}, []
-        for row in self._net.controller[
-            self._net.controller["in_service"].astype(bool)
-        ].itertuples():
-            control = row.object
-            frame = getattr(getattr(control, "data_source", None), "df", None)
-            if type(control).__name__ != "ConstControl" or frame is None:
-                others.append(f"{type(control).__name__} {row.Index}")
-                continue
-            self._time = frame.index
-            for index, name in zip(
-                np.atleast_1d(control.element_index).tolist(),
-                np.atleast_1d(control.profile_name).tolist(),
-                strict=True,
-            ):
-                series[control.element, index, control.variable] = (
-                    frame[name].to_numpy(float) * control.scale_factor
-                )
-        self._notes += [f"controllers are left out ({some_of(others)})"] if others else []
-        return series
-
-    def _add_load(self, kind: str, element: Any) -> None:
-        totals, mw = self._at_bus[element.bus], element.p_mw * element.scaling
-        totals["load_mw"] += mw
-        totals["load_mvar"] += element.q_mvar * element.scaling
-        if (hourly := self._series.pop((kind, element.Index, "p_mw"), None)) is not None:
-            self._extra_load[element.bus] = (
-                hourly * element.scaling - mw + self._extra_load.get(element.bus, 0.0)
-            )
-        if any(
-            value
-            for name, value in element._asdict().items()
-            if name.startswith("const_") and value == value
-        ):
-            self._notes.append(f"load {element.Index} is taken as constant power")
-
-    def _add_generator(self, kind: str, element: Any, sign: int, is_dispatched: bool) -> None:
-        key = f"{kind} {element.Index}"
-        scale = sign * _number(element, "scaling", 1)
-        mw = _number(element, "p_mw", 0) * scale
-        hourly = (
-            self._series.pop((kind, element.Index, "max_p_mw" if is_dispatched else "p_mw"), None)
-            if sign > 0
-            else None
-        )
-        if hourly is not None:
-            self._available[key] = hourly * (1 if is_dispatched else scale)
-            mw = mw if is_dispatched else float(self._available[key].max())
-        active, reactive = (
-            sorted(
-                [
-                    sign * _number(element, f"min_{name}", -np.inf),
-                    sign * _number(element, f"max_{name}", np.inf),
-                ]
-            )
-            for name in ("p_mw", "q_mvar")
-        )
-        active = active if is_dispatched else [mw, mw]
-        row = {
-            "generator": key,
-            "bus": str(element.bus),
-            "p_mw": mw,
-            "q_mvar": _number(element, "q_mvar", 0) * scale,
-        }
-        row |= {
-            "p_min_mw": active[0],
-            "p_max_mw": active[1],
-            "q_min_mvar": reactive[0],
-            "q_max_mvar": reactive[1],
-        }
-        row |= {"v_set": _number(element, "vm_pu", np.nan), "in_service": bool(element.in_service)}
-        # An external grid is a source of voltage whatever it exchanges.
-        row |= {"condenser": True} if kind == "ext_grid" else {}
-        self.generators.append(row | self._cost(kind, element.Index, sign, row))
-
-    def _cost(self, kind: str, index: int, sign: int, row: Row) -> Row:
-        polynomial, pieces = (
-            table[(table["et"] == kind) & (table["element"] == index)]
-            for table in (self._net.poly_cost, self._net.pwl_cost)
-        )
-        for cost in polynomial.itertuples():
-            return {
-                "fixed_cost": cost.cp0_eur,
-                "marginal_cost": sign * cost.cp1_eur_per_mw,
-                "quadratic_cost": cost.cp2_eur_per_mw2,
-            }
-        for cost in pieces[pieces["power_type"] == "p"].itertuples():
-            blocks = sorted(
-                (min(sign * low, sign * high), sign * price) for low, high, price in cost.points
-            )
-            least = row["p_min_mw"] = (
-                max(row["p_min_mw"], blocks[0][0]) if np.isinf(row["p_min_mw"]) else row["p_min_mw"]
-            )
-            edges = np.clip(
-                [-np.inf, *(start for start, _ in blocks[1:]), np.inf],
-                min(least, 0),
-                max(row["p_max_mw"], 0),
-            )
-            self.offers += [
-                {"generator": row["generator"], "mw": mw, "price": price}
-                for mw, (_, price) in zip(np.diff(edges), blocks, strict=True)
+    def __init__(self, tables: Tables) -> None:
+        self._buses = buses = tables["bus"]
+        self.ids = [str(index) for index in buses.frame.index]
+        self.in_service, self.base_kv = buses.in_service, buses.required("vn_kv")
+        self.kind = np.full(len(buses), "pq", dtype=object)
+        self.load = np.zeros((tables.hours, len(buses)), dtype=np.complex128)
+        # MVA drawn at 1 per unit.
+        self.shunt = np.zeros(len(buses), dtype=np.complex128)
+        self.added: list[Row] = []
+        self._angle = np.full(len(buses), np.nan)
+        self._limits = np.array(
+            [
+                buses.numbers("min_vm_pu", _ANY_VOLTAGE[0]),
+                buses.numbers("max_vm_pu", _ANY_VOLTAGE[1]),
             ]
-        return {"marginal_cost": 0.0} if len(self._net.poly_cost) or len(self._net.pwl_cost) else {}
+        )
+        self._own_limits = self._limits.copy()
+        self._add_loads(tables)
+        self._add_shunts(tables)
+        self._hold_voltages(tables["gen"], tables["ext_grid"])
 
-    def _add_shunts(self) -> None:
-        net = self._net
-        for shunt in net.shunt[net.shunt["in_service"].astype(bool)].itertuples():
-            base_kv = net.bus.at[shunt.bus, "vn_kv"]
-            scale = shunt.step * (base_kv / _number(shunt, "vn_kv", base_kv)) ** 2
-            self._at_bus[shunt.bus]["shunt_mw"] += shunt.p_mw * scale
-            self._at_bus[shunt.bus]["shunt_mvar"] -= shunt.q_mvar * scale
-        for kind in ("ward", "xward"):
-            for ward in net[kind][net[kind]["in_service"].astype(bool)].itertuples():
-                parts = {
-                    "load_mw": ward.ps_mw,
-                    "load_mvar": ward.qs_mvar,
-                    "shunt_mw": ward.pz_mw,
-                    "shunt_mvar": -ward.qz_mvar,
-                }
-                for column, amount in parts.items():
-                    self._at_bus[ward.bus][column] += amount
-                self._notes += (
-                    [f"the voltage source of xward {ward.Index} is left out"]
-                    if kind == "xward"
-                    else []
+    def add_load(self, elements: Elements, mva: Complexes) -> None:
+        np.add.at(
+            self.load.T,
+            elements.bus_rows(),
+            np.broadcast_to(mva, (len(self.load), len(elements))).T,
+        )
+
+    def add_bus(self, key: str, beside: int, kind: str = "pq", *, is_free: bool = False) -> str:
+        """A bus with the voltage level of another and, unless `is_free`, its limits."""
+        least, most = _ANY_VOLTAGE if is_free else self._own_limits[:, beside]
+        row = {"bus": key, "type": kind, "base_kv": self.base_kv[beside]}
+        self.added.append(row | {"v_min": least, "v_max": most})
+        return key
+
+    def _add_loads(self, tables: Tables) -> None:
+        for kind in ("load", "storage"):
+            fixed = tables[kind][~tables[kind].flags("controllable")]
+            self.add_load(
+                fixed, (fixed.hourly("p_mw") + 1j * fixed.hourly("q_mvar")) * _scale(fixed)
+            )
+        motors = tables["motor"]
+        motors = motors[motors.in_service]
+        efficiency, factor = motors.required("efficiency_percent"), motors.required("cos_phi")
+        motors.require("efficiency_percent", efficiency > 0, "must be above 0")
+        motors.require("cos_phi", (factor != 0) & (np.abs(factor) <= 1), "must be from 0 to 1")
+        mw = motors.hourly("pn_mech_mw") * motors.hourly("loading_percent") / efficiency
+        self.add_load(motors, mw * _scale(motors) * (1 + 1j * np.sqrt(1 / factor**2 - 1)))
+        for kind, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
+            phased = tables[kind]
+            mva = (
+                sign
+                * _scale(phased)
+                * sum(
+                    phased.hourly(f"p_{phase}_mw") + 1j * phased.hourly(f"q_{phase}_mvar")
+                    for phase in "abc"
                 )
+            )
+            self.add_load(phased, mva)
+            phased.name(
+                "the three phases add up to a load, as in pandapower's AC power flow but not in "
+                "its DC flow or OPF",
+                mva != 0,
+            )
+        for kind in ("ward", "xward"):
+            wards = tables[kind]
+            self.add_load(
+                wards, (wards.hourly("ps_mw") + 1j * wards.hourly("qs_mvar")) * wards.in_service
+            )
+            drawn = wards.required("pz_mw") + 1j * wards.required("qz_mvar")
+            np.add.at(self.shunt, wards.bus_rows(), drawn * wards.in_service)
 
-    def buses(self) -> list[Row]:
-        net = self._net
-        gens, grids = (table[table["in_service"].astype(bool)] for table in (net.gen, net.ext_grid))
-        slacks = {*grids["bus"], *gens["bus"][gens["slack"].astype(bool)]}
-        held = set(gens["bus"])
-        angles = dict(zip(grids["bus"], grids["va_degree"], strict=True))
-        return [
-            {
-                "bus": str(bus.Index),
-                "name": None if bus.name is None else str(bus.name),
-                "type": "isolated"
-                if not bus.in_service
-                else "slack"
-                if bus.Index in slacks
-                else "pv"
-                if bus.Index in held
-                else "pq",
-                "base_kv": bus.vn_kv,
-                "v_min": _number(bus, "min_vm_pu", np.nan),
-                "v_max": _number(bus, "max_vm_pu", np.nan),
-                "angle_deg": angles.get(bus.Index),
-            }
-            | self._at_bus[bus.Index]
-            for bus in net.bus.itertuples()
-        ]
+    def _add_shunts(self, tables: Tables) -> None:
+        shunts = tables["shunt"][tables["shunt"].in_service]
+        is_tabled = shunts.flags("step_dependency_table")
+        stepped, tabled = shunts[~is_tabled], shunts[is_tabled]
+        drawn = np.zeros(len(shunts), dtype=np.complex128)
+        each = stepped.required("p_mw") + 1j * stepped.required("q_mvar")
+        drawn[~is_tabled] = each * stepped.required("step")
+        if len(tabled):
+            table = tables.net.get("shunt_characteristic_table")
+            rows = () if table is None else table.itertuples()
+            steps = {(row.id_characteristic, row.step): row.p_mw + 1j * row.q_mvar for row in rows}
+            keys = zip(
+                tabled.numbers("id_characteristic_table"), tabled.numbers("step"), strict=True
+            )
+            drawn[is_tabled] = [steps.get(key, np.nan) for key in keys]
+            shunts.require("step", ~np.isnan(drawn), "is not in shunt_characteristic_table")
+        base_kv = self.base_kv[shunts.bus_rows()]
+        drawn *= (base_kv / shunts.numbers("vn_kv", base_kv)) ** 2
+        np.add.at(self.shunt, shunts.bus_rows(), drawn)
 
-    def hourly_load(self) -> Hourly | None:
-        return self._hourly(
-            {
-                str(bus): extra + self._at_bus[bus]["load_mw"]
-                for bus, extra in self._extra_load.items()
-            }
-        )
+    def _hold_voltages(self, gens: Elements, grids: Elements) -> None:
+        """In an OPF, a source that is not controllable holds its bus at its `vm_pu`."""
+        gens, grids = gens[gens.in_service], grids[grids.in_service]
+        self.kind[gens.bus_rows()] = "pv"
+        self.kind[gens.bus_rows()[gens.flags("slack")]] = "slack"
+        self.kind[grids.bus_rows()] = "slack"
+        self._angle[grids.bus_rows()] = grids.numbers("va_degree")
+        np.maximum.at(self._limits[0], gens.bus_rows(), gens.numbers("min_vm_pu", -np.inf))
+        np.minimum.at(self._limits[1], gens.bus_rows(), gens.numbers("max_vm_pu", np.inf))
+        for fixed in (grids[~grids.flags("controllable")], gens[~gens.flags("controllable", True)]):
+            self._limits[:, fixed.bus_rows()] = fixed.required("vm_pu")
 
-    def hourly_availability(self) -> Hourly | None:
-        return self._hourly(self._available)
+    def table(self) -> dict[str, Any]:
+        """Without the loads and the buses that were added."""
+        return {
+            "bus": self.ids,
+            "name": self._buses.names,
+            "type": np.where(self.in_service, self.kind, "isolated"),
+            "base_kv": self.base_kv,
+            "v_min": self._limits[0],
+            "v_max": self._limits[1],
+            "angle_deg": self._angle,
+            "shunt_mw": self.shunt.real,
+            "shunt_mvar": 0.0 - self.shunt.imag,
+        }
 
-    def _hourly(self, columns: dict[str, Floats]) -> Hourly | None:
-        return (
-            Hourly(np.column_stack(list(columns.values())), columns, self._time)
-            if columns
-            else None
-        )
+
+def _scale(elements: Elements) -> Floats:
+    return elements.hourly("scaling") * (elements.hourly("in_service", 1) != 0)

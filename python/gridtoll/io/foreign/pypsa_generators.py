@@ -1,81 +1,70 @@
-"""PyPSA's generators, with their hourly costs, minimum outputs and availability."""
+"""PyPSA's generators, with their set points, costs, minimum outputs and availability."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gridtoll.io.foreign.pypsa_attributes import (
-    Imported,
-    active,
-    by_snapshot,
-    holds_set_points,
-    in_mw,
-    name_in,
-    name_operating_limits,
-    typical,
-    varies,
-)
+from gridtoll.errors import InputError, some_of
+from gridtoll.io.foreign.hours import Units, offer_blocks, typical, varies
+from gridtoll.io.foreign.pypsa_attributes import Component
 
 
-def read_generators(network: Any, notes: list[str]) -> Imported:
-    units = network.generators
-    ids, sign = list(units.index), units["sign"].to_numpy(float)
-    least, most = (
-        in_mw(network, "Generator", name, units, "p_nom") for name in ("p_min_pu", "p_max_pu")
-    )
-    least = np.where(units["committable"].to_numpy(bool), 0.0, least)
-    lower, upper = np.where(sign > 0, [least, most], [most, least]) * sign
-    has_availability = varies(upper) & (upper >= 0).all(axis=0)
-    # A case's minimum output gives way to a lower availability, so one that follows it is static.
-    is_static = ~varies(lower) | (
-        has_availability & (np.minimum(lower.max(axis=0), upper) == lower).all(axis=0)
-    )
-    floor = np.where(is_static, lower.max(axis=0), lower.min(axis=0))
-    bounds = np.sort([floor, upper.max(axis=0)], axis=0)
-    cost = by_snapshot(network, "Generator", "marginal_cost", units) / sign
-    generators = Imported(
-        {
-            "generator": ids,
-            "bus": list(units["bus"]),
-            "technology": list(units["carrier"]),
-            "p_mw": units["p_set"].fillna(0).to_numpy(float) * sign,
-            "q_mvar": units["q_set"].fillna(0).to_numpy(float) * sign,
-            "p_min_mw": bounds[0],
-            "p_max_mw": bounds[1],
-            "v_set": network.buses["v_mag_pu_set"].reindex(units["bus"]).to_numpy(float),
-            "marginal_cost": typical(cost),
-            "quadratic_cost": units["marginal_cost_quadratic"].to_numpy(float) / sign**2,
-            "in_service": active(units),
-        }
-    )
-    generators.add_hourly("available_mw", ids, upper, has_availability)
-    generators.add_hourly("min_mw", ids, lower, ~is_static)
-    generators.add_hourly("marginal_cost", ids, cost, varies(cost))
-    name_in(
-        notes,
-        "the least that a generator has to consume in each hour gives way to its lowest value",
-        units.index[varies(upper) & ~has_availability],
-    )
-    _name_the_rest(network, notes)
-    return generators
-
-
-def _name_the_rest(network: Any, notes: list[str]) -> None:
-    units = network.generators
-    for attribute in ("marginal_cost_quadratic", "p_set", "q_set"):
-        name_in(
-            notes,
-            f"the hourly {attribute} of generators gives way to the static one",
-            network.generators_t[attribute].columns,
+def read_generators(generators: Component) -> tuple[Units, list[dict[str, Any]]]:
+    """The generators, and the offers of those with a piecewise cost."""
+    sign = generators.numbers("sign")
+    if not sign.all():
+        raise InputError(
+            f"generators have a sign of 0: {some_of(generators.static.index[sign == 0])}"
         )
-    if holds_set_points():
-        name_in(
-            notes,
-            "the p_set of generators serves power flow, and does not hold them in dispatch",
-            units.index[units["p_set"].notna()],
-        )
-    name_operating_limits(network, "generators", units, notes)
-    sums = units.reindex(columns=["e_sum_min", "e_sum_max"]).astype(float)
-    name_in(notes, "limits on energy are left out", units.index[np.isfinite(sums).any(axis=1)])
+    least, most = (generators.in_mw(name, "p_nom") for name in ("p_min_pu", "p_max_pu"))
+    is_committable = generators.flags("committable")
+    least = np.where(is_committable, np.minimum(least, 0), least)
+    most = np.where(is_committable, np.maximum(most, 0), most)
+    generators.name_operating_limits(least, most)
+    bounds = generators.hold_at_set_points(least, most)
+    lower, upper = np.where(sign > 0, bounds, bounds[::-1]) * sign
+    quadratic = generators.by_snapshot("marginal_cost_quadratic", 0) / sign**2
+    generators.name(
+        "the hourly quadratic cost of generators gives way to its mean", varies(quadratic)
+    )
+    generators.name(
+        "limits on the energy of generators are left out",
+        (generators.numbers("e_sum_min") > -np.inf) | (generators.numbers("e_sum_max") < np.inf),
+    )
+    active, reactive = (np.nan_to_num(generators.by_snapshot(name)) for name in ("p_set", "q_set"))
+    units = Units(
+        generators.ids,
+        generators.active,
+        lower,
+        upper,
+        (active + 1j * reactive) * sign,
+        generators.by_snapshot("marginal_cost") / sign,
+        typical(quadratic),
+    )
+    return _with_cost_curves(generators, units)
+
+
+def _with_cost_curves(generators: Component, units: Units) -> tuple[Units, list[dict[str, Any]]]:
+    """A curve has outputs per unit of `p_nom`, each with the price of the step up to it."""
+    has_curve, offers = generators.has_curve("marginal_cost"), []
+    scale = generators.numbers("p_nom") * generators.numbers("sign")
+    cost, is_shifted = units.marginal_cost.copy(), units.taken_mw.any(axis=0)
+    is_averaged = has_curve & (is_shifted | (units.quadratic_cost != 0))
+    falls = np.zeros(len(has_curve), dtype=bool)
+    for at in np.flatnonzero(has_curve).tolist():
+        curve = generators.curves["marginal_cost"][generators.static.index[at]].dropna()
+        edges = curve["p_pu"].to_numpy(float) * scale[at]
+        prices = curve["marginal_cost"].to_numpy(float)[1:] / generators.numbers("sign")[at]
+        cost[:, at] = np.average(prices, weights=np.diff(edges))
+        if scale[at] < 0:
+            edges, prices = edges[::-1], prices[::-1]
+        if not is_averaged[at]:
+            falls[at] = (np.diff(prices) < 0).any()
+            limits = units.lower[:, at].min(), units.upper[:, at].max()
+            offers += offer_blocks(units.ids[at], edges[:-1], prices, *limits)
+    generators.name("piecewise costs that fall are taken cheapest step first", falls)
+    generators.name("piecewise costs of generators give way to their mean", is_averaged)
+    return replace(units, marginal_cost=cost), offers

@@ -3,63 +3,80 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from gridtoll.io.foreign.pypsa_attributes import (
-    Imported,
-    active,
-    by_snapshot,
-    holds_set_points,
-    in_mw,
-    name_in,
-    name_operating_limits,
-    typical,
-    varies,
-)
+from gridtoll.io.foreign.hours import Imported, typical, varies
+from gridtoll.io.foreign.pypsa_attributes import Component
 from gridtoll.support.arrays import Flags, Floats
+from gridtoll.support.omissions import Cost
 
-_ELECTRIC = ("AC", "DC", "")
+ELECTRIC = ("AC", "DC", "")
 
 
-def read_links(network: Any, notes: list[str]) -> Imported:
-    links = _representable(network, notes)
-    if not len(links):
-        return Imported({})
-    ids = list(links.index)
+def read_links(
+    links: Component, buses: Component, others: dict[str, list[str]]
+) -> tuple[Imported, list[tuple[list[str], Floats]]]:
+    """The links, and what those that a case cannot schedule consume at each of their ends.
+
+    `others` are the ids that each hourly table has for generators or branches.
+    """
+    links = _representable(links)
+    lower, upper = (links.in_mw(name, "p_nom") for name in ("p_min_pu", "p_max_pu"))
+    lower = np.where(links.flags("committable"), np.minimum(lower, 0), lower)
+    links.name_operating_limits(lower, upper)
+    lower, upper = links.hold_at_set_points(lower, upper)
+    is_scheduled = (lower == upper).all(axis=0) & varies(lower) & links.active
+    links.name(
+        "links with an hourly schedule are load at one end and negative load at the other",
+        is_scheduled,
+    )
+    sent = lower[:, is_scheduled]
+    ends = links.static[is_scheduled]
+    received = sent * links.by_snapshot("efficiency")[:, is_scheduled]
+    kept = replace(links, static=links.static[~is_scheduled])
+    imported = _as_links(kept, lower[:, ~is_scheduled], upper[:, ~is_scheduled], others)
+    electric = buses.static.index[buses.static["carrier"].isin(ELECTRIC)]
+    kept.name(
+        "links to buses that are neither AC nor DC count as transmission, in rent and charges",
+        ~kept.static[["bus0", "bus1"]].isin(list(electric)).all(axis=1).to_numpy(bool),
+    )
+    return imported, [(list(ends["bus0"]), sent), (list(ends["bus1"]), -received)]
+
+
+def _as_links(
+    links: Component, lower: Floats, upper: Floats, others: dict[str, list[str]]
+) -> Imported:
     efficiency, cost, setting = (
-        by_snapshot(network, "Link", name, links)
-        for name in ("efficiency", "marginal_cost", "p_set")
+        links.by_snapshot(name) for name in ("efficiency", "marginal_cost", "p_set")
     )
-    lower, upper = (
-        in_mw(network, "Link", name, links, "p_nom") for name in ("p_min_pu", "p_max_pu")
-    )
-    lower = np.where(links["committable"].to_numpy(bool), np.minimum(lower, 0), lower)
-    is_held = ~np.isnan(setting) & (
-        holds_set_points() | links.index.isin(network.links_t["p_set"].columns)
-    )
-    lower, upper = np.where(is_held, setting, [lower, upper])
     least, most = lower.min(axis=0), upper.max(axis=0)
     rating = np.maximum(upper, -lower)
     is_rated = varies(rating) & np.isfinite(rating).all(axis=0)
+    length = links.numbers("length")
     imported = Imported(
         {
-            "link": ids,
-            "from_bus": list(links["bus0"]),
-            "to_bus": list(links["bus1"]),
+            "link": links.ids,
+            "from_bus": list(links.static["bus0"]),
+            "to_bus": list(links.static["bus1"]),
             "max_mw": most,
             "min_mw": least,
             "efficiency": typical(efficiency),
             "marginal_cost": typical(cost),
             "signed": (least < 0) & ((efficiency != 1) | (cost != 0)).any(axis=0),
             "p_mw": setting[0],
-            "in_service": active(links),
+            "in_service": links.active,
         }
+        | ({"length_km": length} if length.any() else {})
     )
-    imported.add_hourly("marginal_cost", ids, cost, varies(cost))
-    imported.add_hourly("rating_mw", ids, rating, is_rated)
-    is_electric = network.buses["carrier"].isin(_ELECTRIC)
+    for name, values, wanted in (
+        ("marginal_cost", cost, varies(cost)),
+        ("rating_mw", rating, is_rated),
+    ):
+        taken = set(others[name])
+        ids = [f"link {link}" if link in taken else link for link in links.ids]
+        imported.add_hourly(name, ids, values, wanted)
     for what, named in (
         ("the hourly efficiency of links gives way to its mean", varies(efficiency)),
         (
@@ -68,42 +85,38 @@ def read_links(network: Any, notes: list[str]) -> Imported:
             ~_is_expressed(lower, upper, np.where(is_rated, rating, np.inf)),
         ),
         (
-            "the hourly p_set of links gives way to its first value in power flow",
-            varies(np.nan_to_num(setting)),
-        ),
-        (
             "quadratic costs of links are left out",
-            by_snapshot(network, "Link", "marginal_cost_quadratic", links).any(axis=0),
+            links.by_snapshot("marginal_cost_quadratic", 0) != 0,
         ),
-        ("delays of links are left out", links.filter(regex="^delay$").to_numpy().any(axis=1)),
-        (
-            "links to buses that are neither AC nor DC count as transmission, in rent and charges",
-            ~links[["bus0", "bus1"]].isin(list(network.buses.index[is_electric])).all(axis=1),
-        ),
+        ("piecewise costs of links are left out", links.has_curve("marginal_cost")),
+        ("piecewise efficiencies of links are left out", links.has_curve("efficiency")),
+        ("delays of links are left out", links.flags("delay")),
     ):
-        name_in(notes, what, links.index[named])
-    name_operating_limits(network, "links", links, notes)
+        links.name(what, named)
+    links.name(
+        "the hourly p_set of links gives way to its first value in power flow",
+        varies(np.nan_to_num(setting)),
+        Cost.AC_ONLY,
+    )
     return imported
 
 
-def _representable(network: Any, notes: list[str]) -> Any:
-    links = network.links
-    if not len(links):
-        return links
-    ports = [name for name in links if re.fullmatch(r"bus\d+", name) and int(name[3:]) > 1]
-    efficiency = by_snapshot(network, "Link", "efficiency", links)
-    left_out = np.zeros(len(links), dtype=bool)
+def _representable(links: Component) -> Component:
+    table = links.static
+    ports = [name for name in table if re.fullmatch(r"bus\d+", str(name)) and int(name[3:]) > 1]
+    efficiency = links.by_snapshot("efficiency")
+    left_out = np.zeros(len(table), dtype=bool)
     for what, bad in (
-        ("with more than two ports", (links[ports].fillna("") != "").any(axis=1).to_numpy(bool)),
+        ("with more than two ports", (table[ports].fillna("") != "").any(axis=1).to_numpy(bool)),
         (
             "with an efficiency above 1, or of 0 or less",
             ~((efficiency >= 0) & (efficiency <= 1)).all(axis=0) | ~efficiency.any(axis=0),
         ),
-        ("from a bus to itself", (links["bus0"] == links["bus1"]).to_numpy(bool)),
+        ("from a bus to itself", (table["bus0"] == table["bus1"]).to_numpy(bool)),
     ):
-        name_in(notes, f"links {what} are left out", links.index[bad & ~left_out])
+        links.name(f"links {what} are left out", bad & ~left_out)
         left_out |= bad
-    return links[~left_out]
+    return replace(links, static=table[~left_out])
 
 
 def _is_expressed(lower: Floats, upper: Floats, rating: Floats) -> Flags:
