@@ -44,7 +44,11 @@ def from_pandapower(net: Any) -> Case:
     """
     if not (hasattr(net, "keys") and {"bus", "line", "ext_grid"} <= set(net.keys())):
         raise InputError(f"expected a pandapower network, got {type(net).__name__}")
-    omissions = Omissions("from pandapower")
+    return convert_pandapower(net, net.name or "pandapower network", Omissions("from pandapower"))
+
+
+def convert_pandapower(net: Any, name: str, omissions: Omissions) -> Case:
+    """`from_pandapower`, with the source that its warnings name."""
     tables = Tables(net, omissions)
     name_the_rest(tables)
     buses = Buses(tables)
@@ -81,7 +85,7 @@ def from_pandapower(net: Any) -> Case:
         generators,
         links=links.table if links.table["link"] else None,
         offers=offers or None,
-        name=net.name or "pandapower network",
+        name=name,
         **hourly_tables(time, tables.hours, load, *supply, links),
     )
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridtoll.io.foreign.libraries import calling
+from gridtoll.io.foreign.pandapower_fields import empty_network
 from gridtoll.io.foreign.pandapower_generators import voltage_source
 from gridtoll.io.foreign.pandapower_power import Buses
 from gridtoll.io.foreign.pandapower_tables import Elements, Tables
@@ -166,9 +167,9 @@ def _rating(elements: Elements, mva: Floats) -> Floats:
 def _per_unit(net: Any) -> dict[str, dict[str, Floats]]:
     """By table, pandapower's model of each branch, with tap changers and bases applied."""
     with calling("pandapower", "pandapower cannot build its own model of this network") as library:
-        bare = library.create_empty_network(f_hz=net.f_hz, sn_mva=net.sn_mva, add_stdtypes=False)
+        bare = copy.deepcopy(empty_network())
         for name, table in net.items():
-            if name in ("bus", *_BRANCHES) or "characteristic" in str(name):
+            if name in ("f_hz", "sn_mva", "bus", *_BRANCHES) or "characteristic" in str(name):
                 bare[name] = copy.deepcopy(table)
         bare.bus["in_service"] = True
         # With no branch in service there is nothing to solve, but each one is still modelled.

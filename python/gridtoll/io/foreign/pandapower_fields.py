@@ -64,6 +64,7 @@ _CURVE = "id_q_capability_characteristic curve_style"
 _TAP_RANGE = "tap_min tap_max tap_set_vm_pu oltc vector_group"
 # These serve short circuits, unbalanced flows, controllers, or options that are named if set.
 IRRELEVANT = {
+    "bus": "pf_converged",
     "load": "sn_mva cos_phi",
     "sgen": f"{_CURVE} sn_mva k rx current_source generator_type max_ik_ka kappa lrc_pu",
     "storage": "sn_mva soc_percent min_e_mwh max_e_mwh",
@@ -115,7 +116,7 @@ def name_the_rest(tables: Tables) -> None:
             _name_columns(tables[kind])
         elif _OTHER_ENTRIES.fullmatch(str(kind)) or isinstance(entry, str):
             continue
-        elif kind in _own_columns() and hasattr(entry, "columns"):
+        elif kind in empty_network() and hasattr(entry, "columns"):
             cost = Cost.AC_ONLY if kind in _AC_TABLES else Cost.CHANGES_RESULTS
             name_rows(omissions, cost, f"{kind} is left out", entry.index[tables[kind].in_service])
         elif len(entry) if isinstance(entry, Sized) else entry:
@@ -142,7 +143,7 @@ def _name_columns(elements: Elements) -> None:
     if kind == "shunt" and (elements.numbers("scaling", 1) == 1).all():
         # Some of pandapower's own networks have it, though nothing reads it.
         others = [column for column in others if column != "scaling"]
-    own = [column for column in others if column in _own_columns().get(kind, ())]
+    own = [column for column in others if column in empty_network()[kind]]
     for column in own:
         cells = elements.frame[column]
         is_set = np.asarray(cells.notna() & ~cells.isin([0, ""]))
@@ -151,8 +152,7 @@ def _name_columns(elements: Elements) -> None:
 
 
 @cache
-def _own_columns() -> dict[str, Any]:
-    """The tables that the installed pandapower defines."""
+def empty_network() -> Any:
+    """The tables that the installed pandapower defines. Making them is slow, and copying is not."""
     with calling("pandapower", "pandapower cannot make an empty network") as pandapower:
-        empty = pandapower.create_empty_network(add_stdtypes=False)
-    return {kind: set(table.columns) for kind, table in empty.items() if hasattr(table, "columns")}
+        return pandapower.create_empty_network(add_stdtypes=False)

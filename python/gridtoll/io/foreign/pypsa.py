@@ -43,12 +43,12 @@ def from_pypsa(network: Any) -> Case:
     """
     if not hasattr(network, "calculate_dependent_values"):
         raise InputError(f"expected a pypsa.Network, got {type(network).__name__}")
-    return convert_pypsa(network, Omissions("from PyPSA"))
+    return convert_pypsa(network, network.name or "PyPSA network", Omissions("from PyPSA"))
 
 
-def convert_pypsa(network: Any, omissions: Omissions) -> Case:
+def convert_pypsa(network: Any, name: str, omissions: Omissions) -> Case:
     """`from_pypsa`, with what has been left out already."""
-    parts = {name: Component.of(network, name, omissions) for name in READ}
+    parts = {kind: Component.of(network, kind, omissions) for kind in READ}
     buses, generators = parts["Bus"], parts["Generator"]
     if network.snapshots.nlevels > 1 or buses.static.index.nlevels > 1:
         raise InputError(
@@ -88,7 +88,7 @@ def convert_pypsa(network: Any, omissions: Omissions) -> Case:
         links=links.table if links.table["link"] else None,
         offers=offers or None,
         period_hours=network.snapshot_weightings["objective"].to_numpy(),
-        name=network.name or "PyPSA network",
+        name=name,
         **hourly_tables(time, len(snapshots), load, supply, branches, links),
     )
 

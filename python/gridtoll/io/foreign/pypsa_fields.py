@@ -33,11 +33,15 @@ _INVESTMENT = """capital_cost overnight_cost discount_rate fom_cost build_year l
 # These act only through `committable` and `maintainable`.
 _COMMITMENT = """start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time
     down_time_before ramp_limit_shut_down maintenance_duration maintenance_pu maintenance_events"""
+# PyPSA's own examples keep these from the map that their lines were drawn from.
+_MAP_TAGS = (
+    "voltage cables wires frequency from_relation length_m r_ohmkm x_ohmkm c_nfkm i_th_max_a"
+)
 IRRELEVANT = {
     "Bus": "type unit location",
     # A generator's efficiency serves global constraints, and its weight clustering.
     "Generator": f"{_INVESTMENT} {_COMMITMENT} type efficiency weight",
-    "Line": f"{_INVESTMENT} carrier v_nom",
+    "Line": f"{_INVESTMENT} {_MAP_TAGS} carrier v_nom",
     "Link": f"{_INVESTMENT} {_COMMITMENT} type carrier cyclic_delay",
     "Load": "type carrier",
     "ShuntImpedance": "v_nom",
