@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 import gridtoll as gt
 from grids import column
 
-# pandapower warns about itself, and gridtoll of the voltage control that it leaves out.
+# pandapower warns about itself, and gridtoll of the losses that it models otherwise.
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
@@ -62,6 +62,6 @@ def test_what_differs_is_named():
 
     net = network(p_mw=0, loss_percent=1, loss_mw=1)
     pp.create_poly_cost(net, 0, "dcline", 3, cp2_eur_per_mw2=0.1)
-    named = "linear term.*voltage control.*loss_mw.*loss_percent.*reverse only"
+    named = "linear term.*loss_mw.*loss_percent.*reverse only"
     with pytest.warns(gt.GridtollWarning, match=named):
         gt.from_pandapower(net)

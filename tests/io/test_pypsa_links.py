@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gridtoll as gt
-from grids import column
+
 
 # PyPSA warns about itself.
 pytestmark = pytest.mark.filterwarnings("ignore", "error::gridtoll.GridtollWarning")
@@ -69,7 +69,7 @@ def test_cost_and_prices_equal_pypsas(seed):
     market = gt.dispatch(gt.from_pypsa(network))
     assert network.optimize(log_to_console=False, io_api="direct")[1] == "optimal"
     assert set(market.binding["kind"].to_pylist()) == {"branch", "link"}
-    assert column(market.hours, "cost").sum() == pytest.approx(network.objective, rel=1e-9)
+    assert sum(market.hours["cost"].to_pylist()) == pytest.approx(network.objective, rel=1e-9)
     assert_allclose(market.lmp, network.buses_t.marginal_price[market.lmp.ids], atol=1e-6)
 
 
@@ -99,7 +99,8 @@ def test_a_network_of_links_alone():
         ({"efficiency": [0.9, 0.8]}, "its mean", True),
         ({"p_min_pu": [0.1, 0.2]}, "widened", True),
         ({"p_min_pu": -1, "p_max_pu": [1, 0.5]}, "widened", True),
-        ({"p_set": [9, 18]}, "widened.*first value", True),
+        ({"p_set": [9, 18]}, "load at one end", False),
+        ({"p_set": [9, np.nan]}, "widened|first value", True),
         ({"p_nom_extendable": True}, "fixed capacity", True),
         ({"committable": True}, "anywhere from zero", True),
         ({"ramp_limit_up": 0.1}, "ramp limits", True),
@@ -109,16 +110,16 @@ def test_a_network_of_links_alone():
     ],
 )
 def test_what_a_link_cannot_hold_is_named(link, message, is_kept):
-    with pytest.warns(gt.GridtollWarning, match=rf"{message}[^;]*\(L\)"):
+    with pytest.warns(gt.GridtollWarning, match=f"({message})[^;]*: L"):
         assert gt.from_pypsa(two_buses(**link)).links.num_rows == is_kept
 
 
 @pytest.mark.parametrize(
     ("unit", "message"),
-    [({"p_set": 3}, "p_set"), ({"sign": -1, "p_min_pu": [0.1, 0.2]}, "has to consume")],
+    [({"p_set": 30}, "p_set beyond"), ({"sign": -1, "p_min_pu": [0.1, 0.2]}, "have to consume")],
 )
 def test_what_a_generator_cannot_hold_is_named(unit, message):
     network = two_buses()
     network.add("Generator", "U", bus="A", p_nom=9, **unit)
-    with pytest.warns(gt.GridtollWarning, match=rf"{message}[^;]*\(U\)"):
+    with pytest.warns(gt.GridtollWarning, match=f"{message}[^;]*: U"):
         gt.from_pypsa(network)

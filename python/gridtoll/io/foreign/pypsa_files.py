@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from gridtoll.errors import InputError, Problem
-from gridtoll.io.foreign.libraries import calling
 from gridtoll.io.foreign.fields import name_rows
 from gridtoll.io.foreign.hours import as_times
+from gridtoll.io.foreign.libraries import calling
 from gridtoll.io.foreign.pypsa_attributes import Component, pypsa_is_at_least
 from gridtoll.support.omissions import Cost, Omissions
 from gridtoll.tables.files import MAX_UNPACKED_BYTES, File, is_litter
@@ -62,11 +62,12 @@ def load_csv_folder(path: Path, source: str, omissions: Omissions) -> Any:
     with _new_network(source) as network:
         network.import_from_csv_folder(path.resolve())
         kinds = _kinds(network)
+        given = [kind for kind in kinds if (path / f"{kind}.csv").is_file()]
         for table in tables:
             kind, _, attribute = table.stem.partition("-")
-            if kind in kinds and attribute and not attribute.endswith("-pw"):
+            if kind in given and attribute and not attribute.endswith("-pw"):
                 _match_by_label(network, kinds[kind], attribute, table, source)
-    read = {*_OWN_TABLES, *(kind for kind in kinds if (path / f"{kind}.csv").is_file())}
+    read = {*_OWN_TABLES, *given}
     unread = [
         entry.name
         for entry in files
