@@ -3,7 +3,7 @@ BIN := .venv/bin
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(VIRTUAL_ENV)/bin/python
 
-.PHONY: demo test lint bench stress install-check reference build
+.PHONY: demo test test-newest-pypsa lint bench stress install-check reference build
 
 demo: build
 	$(BIN)/gridtoll study example:mexico --out out/demo
@@ -11,6 +11,10 @@ demo: build
 test: .venv/test-tools build
 	cargo test --release --workspace
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+# pandapower holds back pandas, and with it PyPSA, so the newest PyPSA has an environment of its own.
+test-newest-pypsa: .venv/newest-pypsa/ready build
+	PYTHONPATH=python .venv/newest-pypsa/bin/python -m pytest --noconftest $(patsubst %,tests/io/test_pypsa_%.py,agreement fields files)
 
 lint: .venv/test-tools .venv/lint-tools
 	$(BIN)/ruff check
@@ -43,6 +47,12 @@ build: .venv/built
 .venv/maturin:
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --upgrade 'pip>=25.1' 'maturin>=1.9.4,<2'
+	touch $@
+
+.venv/newest-pypsa/ready: .venv/maturin pyproject.toml
+	$(PYTHON) -m venv --clear --without-pip $(@D)
+	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' >$(@D)/requirements.txt
+	$(BIN)/pip --python $(@D)/bin/python install --quiet --no-compile --requirement $(@D)/requirements.txt --group newest-pypsa
 	touch $@
 
 .venv/%-tools: .venv/maturin pyproject.toml

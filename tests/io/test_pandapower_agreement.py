@@ -27,7 +27,7 @@ def assert_same_dispatch(case, net, model, tolerance):
 
     market = gt.dispatch(case, model=model)
     tight = dict.fromkeys(["PDIPM_GRADTOL", "PDIPM_COMPTOL", "PDIPM_COSTTOL"], 1e-8)
-    pp.rundcopp(net) if model == "dc" else pp.runopp(net, numba=False, **tight)
+    pp.rundcopp(net) if model == "dc" else pp.runopp(net, numba=False, init="pf", **tight)
     live = net.res_bus[net.res_bus["va_degree"].notna()]
     assert_allclose([market.lmp[str(bus)][0] for bus in live.index], live["lam_p"], atol=tolerance)
     for kind in ("ext_grid", "gen", "sgen"):
@@ -57,7 +57,7 @@ def seeded_net(seed):
         extras = {"parallel": 1 + start % 2, "df": 0.9, "g_us_per_km": some(0, 1)}
         pp.create_line_from_parameters(net, bus[start], bus[end], *line, **extras)
     pp.create_switch(net, bus[random.choice([1, 3])], 6, "l", closed=False)
-    pp.create_switch(net, bus[4], bus[5], "b", z_ohm=some(0.1, 1))
+    pp.create_switch(net, bus[4], bus[5], "b")
     pp.create_impedance(net, bus[1], bus[5], 0.01, some(0.05, 0.1), 200, bf_pu=0.002)
     for start, closed in ((2, True), (5, False)):
         trafo = pp.create_transformer(net, bus[start], bus[6], "63 MVA 110/20 kV")
@@ -98,17 +98,20 @@ def test_seeded_power_flows(seed):
     pp.create_xward(net, bus[6], 1, 1, 0.2, 0.1, 0.5, 4, 1.0)
     pp.create_dcline(net, bus[1], bus[5], 12, 0, 0, 1.012, 1.011)
     pp.create_ext_grid(net, bus[3], 1.01, va_degree=-0.4)
-    case = gt.from_pandapower(net)
+    net.switch.loc[net.switch["et"] == "b", "z_ohm"] = 0.5
+    with pytest.warns(gt.GridtollWarning, match="^from pandapower: z_ohm is split[^;]*$"):
+        case = gt.from_pandapower(net)
     for model, run in (("dc", pp.rundcpp), ("ac", pp.runpp)):
         run(net, numba=False)
         assert_same_flows(gt.power_flow(case, model=model), net)
 
 
-@pytest.mark.parametrize("seed", range(2))
+# The AC dispatch of seed 1 is infeasible, in both programs.
+@pytest.mark.parametrize("seed", [0, 2])
 def test_seeded_dispatch(seed):
     net, _ = seeded_net(seed)
     assert_same_dispatch(gt.from_pandapower(net), net, "ac", 2e-3)
-    net.line["max_loading_percent"] = [4.0] + [100] * 8
+    net.line["max_loading_percent"] = [100] * 3 + [4.0] + [100] * 5
     assert assert_same_dispatch(gt.from_pandapower(net), net, "dc", 1e-4).binding.num_rows
 
 

@@ -53,6 +53,7 @@ def whole(feeder):
     import pandapower as pp
 
     net = copy.deepcopy(feeder)
+    net.gen["p_mw"] = 9.0
     pp.create_buses(net, 3, [20, 10, 110])
     tap = {"side": "hv", "neutral": 0, "pos": 2, "step_percent": 1, "changer_type": "Ratio"}
     taps = {f"tap{n}_{name}": value for n in ("", "2") for name, value in tap.items()}
@@ -65,7 +66,6 @@ def whole(feeder):
     pp.create_impedance(net, 1, 2, 0.01, 0.1, 50)
     pp.create_dcline(net, 1, 2, 5, 0, 0, 1, 1)
     pp.create_load(net, 1, 2, 1, controllable=True)
-    pp.create_sgen(net, 1, 2, 1, controllable=True)
     pp.create_sgen(net, 1, 2, 1, controllable=True)
     pp.create_storage(net, 1, 2, 9, 1, controllable=True)
     pp.create_motor(net, 1, 1, 0.5)
@@ -108,14 +108,16 @@ def test_every_column_changes_the_case_or_is_named_or_is_irrelevant(whole, kind)
     passed_over = {*_NO_COLUMNS, *LABELS.split(), *IRRELEVANT.get(kind, "").split()}
     # The id of a characteristic acts only with the flag that asks for its table.
     passed_over |= {"id_characteristic_table"}
-    original, before, silent = whole[kind], outcome(whole), []
+    net = copy.deepcopy(whole)
+    for other in set(READ) - {kind, "bus", "line", "ext_grid", "gen", "load", "poly_cost"}:
+        net[other] = net[other].iloc[:0]
+    original, before, silent = net[kind], outcome(net), []
     assert not isinstance(before, str)
     for column in sorted({*parameters, *original} - passed_over):
         cells = original[column].tolist() if column in original else [np.nan] * len(original)
         cells[-1] = changed(column, cells[-1], defaults[column])
-        whole[kind] = original.assign(**{column: cells})
-        silent += [column] * (outcome(whole) == before)
-        whole[kind] = original
+        net[kind] = original.assign(**{column: cells})
+        silent += [column] * (outcome(net) == before)
     assert silent == []
 
 
@@ -210,7 +212,7 @@ def table(cell):
         (stored("pandas", "DataFrame", "/another/file.json"), "JSON"),
         (stored("pandas", "DataFrame", "[" * 100_000), "nested too deeply"),
         (json.loads("[" * 99 + "]" * 99), "nested too deeply"),
-        (3, "pandapower cannot read it"),
+        (3, "damaged table bus"),
     ],
     ids=range(8),
 )

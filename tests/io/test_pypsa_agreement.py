@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 import gridtoll as gt
 from foreign_networks import QUIET_PEERS, needs_pypsa, pypsa_triangle, told
 
-
 pytestmark = QUIET_PEERS
 
 
@@ -96,6 +95,8 @@ def test_seeded_dispatch(seed):
     def hourly(low, high):
         return random.uniform(low, high, len(network.snapshots))
 
+    # Some versions of PyPSA's optimisation hold the two ends of an inactive line at one angle.
+    network.remove("Line", "BD")
     costs = random.uniform(60, 99, 6)
     network.add("Generator", list("ABCDEF"), bus=list("ABCDEF"), p_nom=99, marginal_cost=costs)
     for name, attributes in {

@@ -19,7 +19,7 @@ TYPED = {
     "lines.csv": "name,bus0,bus1,x,s_nom\nAB,A,B,10,80\n",
     "loads.csv": "name,bus\ntown,B\n",
     "snapshots.csv": "snapshot\n2024-01-01 00:00\n2024-01-01 01:00\n2024-01-01 02:00\n",
-    "loads-p_set.csv": "snapshot,town\n2024-01-01 01:00,2\n2024-01-01 02:00,3\n2024-01-01 00:00,1\n",
+    "loads-p_set.csv": ",town\n2024-01-01 01:00,2\n2024-01-01 02:00,3\n2024-01-01 00:00,1\n",
 }
 
 

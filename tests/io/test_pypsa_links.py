@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 
 import gridtoll as gt
 
-
 # PyPSA warns about itself.
 pytestmark = pytest.mark.filterwarnings("ignore", "error::gridtoll.GridtollWarning")
 

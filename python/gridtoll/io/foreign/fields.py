@@ -23,7 +23,7 @@ def name_rows(omissions: Omissions, cost: Cost, what: str, ids: Iterable[object]
 
 
 def name_added_columns(omissions: Omissions, kind: str, columns: Any) -> None:
-    """Names the columns of a frame that the installed library does not define.
+    """Names the columns, of a frame or a dict, that the installed library does not define.
 
     A later version of it may have written them, or they may be misspelt. Text and ids are taken for
     the user's own labels.

@@ -9,7 +9,7 @@ import numpy as np
 from gridtoll.case.case import Case
 from gridtoll.errors import InputError
 from gridtoll.io.foreign.fields import name_rows
-from gridtoll.io.foreign.hours import as_times, hourly_tables, loads
+from gridtoll.io.foreign.hours import hourly_tables, loads
 from gridtoll.io.foreign.pandapower_branches import Branches, as_rows
 from gridtoll.io.foreign.pandapower_costs import name_other_costs
 from gridtoll.io.foreign.pandapower_fields import name_the_rest
@@ -77,7 +77,7 @@ def convert_pandapower(net: Any, name: str, omissions: Omissions) -> Case:
             if is_cut and (has_load or key in producing)
         ),
     )
-    time = None if tables.time is None else as_times(tables.time, "time steps", omissions)
+    time = tables.labels()
     omissions.warn()
     return Case(
         rows,

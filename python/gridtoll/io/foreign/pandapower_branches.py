@@ -128,6 +128,10 @@ class Branches:
         base_kv = self._buses.base_kv[switches.bus_rows()]
         # pandapower gives a switch twice as much resistance as reactance.
         x = np.maximum(switches.numbers("z_ohm", 0), 0) * BASE_MVA / base_kv**2 / np.sqrt(5)
+        switches.name(
+            "z_ohm is split into r and x as in pandapower's power flow, not as in its DC OPF",
+            (x > 0) & switches.flags("closed", True),
+        )
         self.rows += as_rows(
             {
                 "branch": switches.ids,

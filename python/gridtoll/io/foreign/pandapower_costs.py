@@ -66,12 +66,16 @@ class Costs:
         return costs
 
     def offers(self, sign: int, lower: Floats, upper: Floats) -> list[dict[str, Any]]:
-        """`sign` turns the elements' MW into output. An infinite `lower` is made finite."""
+        """`sign` turns the elements' MW into output. Makes `lower` finite, and sets `fixed`."""
         ids, offers, falls = self.elements.ids, [], np.zeros(len(self.elements), dtype=bool)
         for at, pieces in self.pieces.items():
             starts, prices = (sign * pieces[:, :2]).min(axis=1), sign * pieces[:, 2]
             order = np.argsort(starts)
             falls[at] = (np.diff(prices[order]) < 0).any()
+            # pandapower's first piece passes through the origin, and a case's whole curve does.
+            self.fixed[at] += (
+                np.diff(prices[order]) @ np.maximum(-starts[order][1:], 0) * (sign > 0)
+            )
             lower[:, at] = np.maximum(lower[:, at], -_UNLIMITED_MW)
             limits = lower[:, at].min(), upper[:, at].max()
             offers += offer_blocks(ids[at], starts[order], prices[order], *limits)

@@ -134,7 +134,9 @@ def name_the_rest(tables: Tables) -> None:
 
 
 def _name_columns(elements: Elements) -> None:
-    kind, frame = elements.kind, elements.frame[elements.in_service]
+    if not len(elements):
+        return
+    kind, frame = elements.kind, elements[elements.in_service].frame
     for column in AC_ONLY.get(kind, "").split():
         elements.name(f"{column} is left out", elements.flags(column), Cost.AC_ONLY)
     lists = (READ[kind], AC_ONLY.get(kind, ""), IRRELEVANT.get(kind, ""), LABELS, "in_service")
@@ -148,7 +150,8 @@ def _name_columns(elements: Elements) -> None:
         cells = elements.frame[column]
         is_set = np.asarray(cells.notna() & ~cells.isin([0, ""]))
         elements.name(f"{column} is left out", is_set, Cost.UNKNOWN)
-    name_added_columns(elements.tables.omissions, kind, frame[others].drop(columns=own))
+    added = {column: frame[column] for column in others if column not in own}
+    name_added_columns(elements.tables.omissions, kind, added)
 
 
 @cache

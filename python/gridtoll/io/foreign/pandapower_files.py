@@ -15,9 +15,12 @@ from enum import Enum
 from typing import Any
 
 from gridtoll.io.foreign.libraries import calling
+from gridtoll.io.foreign.pandapower_fields import READ, empty_network
 from gridtoll.tables.files import File
 
 _DEEPEST = 50
+# The columns that tie tables together.
+_KEY = re.compile(r"name|(\w+_)?bus|element|et|points|power_type|object")
 # Patterns of a module and a class, joined by a colon.
 _PLAIN_DATA = re.compile(
     r"builtins:(complex|tuple|set|frozenset)"
@@ -53,6 +56,10 @@ def load_json(file: File) -> Any:
         net = pandapower.from_json(io.StringIO(text))
         if not isinstance(net, pandapower.pandapowerNet):
             raise file.error("is not a single pandapower network")
+        for kind in READ:
+            keys = set(filter(_KEY.fullmatch, empty_network()[kind]))
+            if not keys <= set(getattr(net[kind], "columns", ())):
+                raise file.error(f"has a damaged table {kind}")
     return net
 
 

@@ -9,10 +9,12 @@ import numpy as np
 
 from gridtoll.errors import InputError, Problem, raise_if_any
 from gridtoll.io.foreign.fields import name_rows
+from gridtoll.io.foreign.hours import as_times
 from gridtoll.support.arrays import Flags, Floats, Integers
 from gridtoll.support.omissions import Cost, Omissions
 
 _AC_VARIABLES = ("vm_pu", "q_mvar", "min_q_mvar", "max_q_mvar")
+_MOST_STEPS = 10**11
 
 
 class Tables:
@@ -68,8 +70,19 @@ class Tables:
     def hours(self) -> int:
         return 1 if self.time is None else len(self.time)
 
+    def labels(self) -> Any:
+        """The steps as a case's hours. A JSON file keeps their times as milliseconds from 1970."""
+        if self.time is None:
+            return None
+        time = as_times(self.time, "time steps", self.omissions)
+        is_saved_time = time is not None and time.dtype.kind == "i" and time.min() > _MOST_STEPS
+        return time.to_numpy().astype("datetime64[ms]") if is_saved_time else time
+
     def __getitem__(self, kind: str) -> Elements:
-        return Elements(self, kind, self.net[kind])
+        frame = self.net.get(kind)
+        if not hasattr(frame, "columns"):
+            raise InputError(Problem("the network has no such table", kind))
+        return Elements(self, kind, frame)
 
     def name_unused_series(self) -> None:
         for (kind, variable), by_index in self.series.items():
@@ -96,7 +109,7 @@ class Elements:
         return len(self.frame)
 
     def __getitem__(self, rows: Flags) -> Elements:
-        return Elements(self.tables, self.kind, self.frame[rows])
+        return self if rows.all() else Elements(self.tables, self.kind, self.frame[rows])
 
     @property
     def ids(self) -> list[str]:
@@ -117,11 +130,13 @@ class Elements:
     def numbers(self, column: str, default: Floats | float = np.nan) -> Floats:
         """`default` stands for an empty cell, and for a missing column."""
         values = np.full(len(self), np.nan)
-        if column in self.frame:
+        if len(self) and column in self.frame:
             values = self._as_numbers(self.frame[column], column)
         return np.where(np.isnan(values), default, values)
 
     def _as_numbers(self, cells: Any, column: str) -> Floats:
+        if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "biuf":
+            return np.asarray(cells.to_numpy(np.float64))
         try:
             return np.asarray(cells.to_numpy(np.float64, na_value=np.nan))
         except (TypeError, ValueError) as error:
@@ -148,20 +163,20 @@ class Elements:
         return np.asarray(self.frame.index.isin(list(indices)))
 
     def require(self, column: str | None, is_good: Flags, fault: str = "is empty") -> None:
-        bad = self.frame.index[~is_good & self.in_service]
+        bad = [] if is_good.all() else self.frame.index[~is_good & self.in_service]
         raise_if_any([Problem(fault, self.kind, column=column, id=str(at)) for at in bad[:1000]])
 
     def bus_rows(self, column: str = "bus") -> Integers:
         rows: Integers = self.tables.net.bus.index.get_indexer(self.frame[column])
-        raise_if_any(
-            [
+        if (rows < 0).any():
+            raise InputError(
                 Problem(f"no bus has the index {bus}", self.kind, column=column, id=str(at))
                 for at, bus in self.frame[column][rows < 0].items()
-            ]
-        )
+            )
         return rows
 
     def name(self, what: str, rows: Flags, cost: Cost = Cost.CHANGES_RESULTS) -> None:
         """Names those in service among `rows`, which may also be by step."""
-        named = np.atleast_2d(rows).any(axis=0) & self.in_service
-        name_rows(self.tables.omissions, cost, what, self[named].ids)
+        if rows.any():
+            named = np.atleast_2d(rows).any(axis=0) & self.in_service
+            name_rows(self.tables.omissions, cost, what, self[named].ids)

@@ -59,7 +59,8 @@ class Component:
 
     def by_snapshot(self, attribute: str, default: float = np.nan) -> Floats:
         """Snapshots by rows, whether the attribute is static or a series."""
-        values = np.tile(self.numbers(attribute, default), (len(self.network.snapshots), 1))
+        values = np.empty((len(self.network.snapshots), len(self.static)))
+        values[:] = self.numbers(attribute, default)
         series = self.series.get(attribute)
         if series is not None and len(series.columns) and self.defaults["varying"].get(attribute):
             rows = self.static.index.get_indexer(series.columns)
