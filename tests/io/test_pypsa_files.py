@@ -72,7 +72,9 @@ def test_piecewise_costs_survive_saving(tmp_path):
 
 def test_a_typed_folder_is_matched_by_its_times_and_its_other_files_are_named(tmp_path):
     others = {"generator.csv": "name,bus\nG,A\n", "stores-e_set.csv": "a\n", "README.txt": "mine"}
+    others["lines.csv"] = TYPED["lines.csv"].replace("AB", "007")
     case, said = told(read_saved_network, typed(tmp_path, others))
+    assert "spelling of names of lines: 007;" in said
     assert_allclose(case.load_mw["B"], [1, 2, 3])
     assert str(case.load_mw.time[2]).startswith("2024-01-01T02")
     assert said.endswith("does not read are left out: generator.csv, stores-e_set.csv")
@@ -85,6 +87,7 @@ def test_a_typed_folder_is_matched_by_its_times_and_its_other_files_are_named(tm
         ({"lines.csv": TYPED["lines.csv"].replace(",", ";")}, "lines.csv: must have commas"),
         ({"lines.csv": TYPED["lines.csv"].replace("10", "ten")}, "PyPSA cannot read it: .*ten"),
         ({"loads.csv": "name,bus\ntown,Z\n"}, "has no bus Z"),
+        ({"buses.csv": "name,v_nom\nA,0\nB,100\n"}, "v_nom above 0: A"),
     ],
 )
 def test_a_bad_folder_is_one_line(tmp_path, changes, message):

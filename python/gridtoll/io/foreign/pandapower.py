@@ -63,19 +63,13 @@ def convert_pandapower(net: Any, name: str, omissions: Omissions) -> Case:
     generators = [row for part in supply for row in as_rows(part.table)]
     generators += converters + branches.sources
     rows = as_rows(buses.table() | load.table) + buses.added
-    is_unsupplied = _isolate_unsupplied(rows, branches.rows)
-    producing = {row["bus"] for row in generators if row["in_service"]}
+    used = {row["bus"] for row in generators if row["in_service"]}
+    used |= {buses.ids[at] for at in np.flatnonzero(buses.load.any(axis=0))}
     name_rows(
         omissions,
         Cost.CHANGES_RESULTS,
         "no slack supplies these buses, so their load and generation are left out",
-        (
-            key
-            for key, is_cut, has_load in zip(
-                buses.ids, is_unsupplied, buses.load.any(axis=0), strict=False
-            )
-            if is_cut and (has_load or key in producing)
-        ),
+        [key for key in _isolate_unsupplied(rows, branches.rows) if key in used],
     )
     time = tables.labels()
     omissions.warn()
@@ -90,7 +84,7 @@ def convert_pandapower(net: Any, name: str, omissions: Omissions) -> Case:
     )
 
 
-def _isolate_unsupplied(buses: list[Row], branches: list[Row]) -> list[bool]:
+def _isolate_unsupplied(buses: list[Row], branches: list[Row]) -> list[str]:
     """As pandapower does with the buses in service that have no path to a slack, and says which."""
     live = {bus["bus"]: at for at, bus in enumerate(buses) if bus["type"] != "isolated"}
     joined = [
@@ -100,7 +94,7 @@ def _isolate_unsupplied(buses: list[Row], branches: list[Row]) -> list[bool]:
     ]
     island = components(len(buses), *np.array(joined, dtype=np.int64).reshape(-1, 2).T)
     supplied = np.isin(island, island[[bus["type"] == "slack" for bus in buses]])
-    unsupplied = [bus["bus"] in live and not fed for bus, fed in zip(buses, supplied, strict=True)]
-    for at in np.flatnonzero(unsupplied):
-        buses[at]["type"] = "isolated"
+    unsupplied = [key for key, at in live.items() if not supplied[at]]
+    for key in unsupplied:
+        buses[live[key]]["type"] = "isolated"
     return unsupplied

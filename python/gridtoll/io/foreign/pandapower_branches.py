@@ -70,7 +70,7 @@ class Branches:
             name: values[first : first + len(elements)]
             for name, values in self._model[elements.kind].items()
         }
-        is_finite = np.isfinite(list(model.values())).all(axis=0)
+        is_finite = np.asarray(np.isfinite(list(model.values())).all(axis=0))
         elements.require(None, is_finite, "has an empty or infinite electrical parameter")
         elements.name(
             "branches that differ at their two ends have the from end's values at both",

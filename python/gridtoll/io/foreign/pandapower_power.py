@@ -137,4 +137,4 @@ class Buses:
 
 
 def _scale(elements: Elements) -> Floats:
-    return elements.hourly("scaling") * (elements.hourly("in_service", 1) != 0)
+    return np.where(elements.hourly("in_service", 1) != 0, elements.hourly("scaling"), 0.0)

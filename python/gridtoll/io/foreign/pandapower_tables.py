@@ -125,7 +125,7 @@ class Elements:
         return self.flags("in_service", True)
 
     def flags(self, column: str, default: bool = False) -> Flags:
-        return self.numbers(column, default) != 0
+        return np.asarray(self.numbers(column, default) != 0)
 
     def numbers(self, column: str, default: Floats | float = np.nan) -> Floats:
         """`default` stands for an empty cell, and for a missing column."""
@@ -150,7 +150,7 @@ class Elements:
                 at = self.frame.index.get_loc(index)
                 values[:, at] = self._as_numbers(profile.reindex(self.tables.time), column) * scale
                 self.tables.used.add((self.kind, column, index))
-        self.require(column, ~np.isnan(values).any(axis=0))
+        self.require(column, ~np.asarray(np.isnan(values).any(axis=0)))
         return np.where(np.isnan(values), 0.0, values)
 
     def required(self, column: str) -> Floats:

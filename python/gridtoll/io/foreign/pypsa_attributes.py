@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridtoll.errors import InputError, Problem
 from gridtoll.io.foreign.fields import name_rows
 from gridtoll.support.arrays import Flags, Floats
 from gridtoll.support.omissions import Cost, Omissions
@@ -35,8 +36,8 @@ class Component:
     def of(cls, network: Any, name: str, omissions: Omissions) -> Component:
         held = network.components[name]
         if isinstance(held, dict):  # Before version 0.33.
-            parts = network.df(name), network.pnl(name), {}, held["attrs"]
-            return cls(network, omissions, held["list_name"], *parts)
+            tables = network.df(name), network.pnl(name)
+            return cls(network, omissions, held["list_name"], *tables, {}, held["attrs"])
         parts = held.static, held.dynamic, getattr(held, "piecewise", {}), held.defaults
         return cls(network, omissions, held.list_name, *parts)
 
@@ -49,13 +50,16 @@ class Component:
         return self.flags("active", True)
 
     def flags(self, attribute: str, default: bool = False) -> Flags:
-        return self.numbers(attribute, default) != 0
+        return np.asarray(self.numbers(attribute, default) != 0)
 
     def numbers(self, attribute: str, default: float = np.nan) -> Floats:
         """`default` serves a version of PyPSA that lacks the attribute."""
         if attribute not in self.static:
             return np.full(len(self.static), float(default))
-        return np.asarray(self.static[attribute], dtype=np.float64)
+        try:
+            return np.asarray(self.static[attribute], dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(Problem(str(error), self.kind, column=attribute)) from None
 
     def by_snapshot(self, attribute: str, default: float = np.nan) -> Floats:
         """Snapshots by rows, whether the attribute is static or a series."""

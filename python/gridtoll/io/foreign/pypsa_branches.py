@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gridtoll.errors import InputError, some_of
 from gridtoll.io.foreign.hours import Imported, typical, varies
 from gridtoll.io.foreign.pypsa_attributes import Component, pypsa_is_at_least
 from gridtoll.network.dc import BASE_MVA
@@ -46,6 +47,10 @@ def read_branches(lines: Component, transformers: Component, buses: Component) -
 
 def _shared(part: Component, x_pu: Floats, turns: Floats | float = 1.0) -> dict[str, Any]:
     """`turns` is the ratio through which the impedance is seen from the second bus."""
+    part.name(f"{part.kind} with an empty s_nom have no limit", np.isnan(part.numbers("s_nom")))
+    for name in "rgb":
+        what = f"an empty {name} of {part.kind} is taken as 0"
+        part.name(what, np.isnan(part.numbers(name)) & np.isfinite(x_pu), Cost.AC_ONLY)
     return {
         "from_bus": part.static["bus0"].to_numpy(object),
         "to_bus": part.static["bus1"].to_numpy(object),
@@ -60,6 +65,11 @@ def _shared(part: Component, x_pu: Floats, turns: Floats | float = 1.0) -> dict[
 
 
 def _of_lines(lines: Component, buses: Component) -> dict[str, Any]:
+    bad = ~(lines.numbers("v_nom") > 0) & lines.static["bus0"].isin(buses.static.index)
+    if (bad := bad & lines.active).any():
+        raise InputError(
+            f"buses need a v_nom above 0: {some_of(lines.static['bus0'][bad].unique())}"
+        )
     carrier = buses.static["carrier"].reindex(lines.static["bus0"]).fillna("AC").to_numpy(object)
     lines.name(
         "lines between buses that are neither AC nor DC follow their x, though PyPSA's "

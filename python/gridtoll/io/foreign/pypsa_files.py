@@ -63,6 +63,8 @@ def load_csv_folder(path: Path, source: str, omissions: Omissions) -> Any:
         network.import_from_csv_folder(path.resolve())
         kinds = _kinds(network)
         given = [kind for kind in kinds if (path / f"{kind}.csv").is_file()]
+        for kind in given:
+            _name_respelt_ids(Component.of(network, kinds[kind], omissions), path / f"{kind}.csv")
         for table in tables:
             kind, _, attribute = table.stem.partition("-")
             if kind in given and attribute and not attribute.endswith("-pw"):
@@ -77,6 +79,16 @@ def load_csv_folder(path: Path, source: str, omissions: Omissions) -> Any:
     ]
     name_rows(omissions, Cost.UNKNOWN, "files that PyPSA does not read are left out", unread)
     return _with_buses(network, source)
+
+
+def _name_respelt_ids(component: Component, table: Path) -> None:
+    """PyPSA reads 007 as 7, and NA as nothing."""
+    import pandas as pd
+
+    written = pd.read_csv(table, usecols=[0], dtype=str, keep_default_na=False).iloc[:, 0]
+    if component.static.index.nlevels == 1:
+        what = f"PyPSA changes the spelling of names of {component.kind}"
+        name_rows(component.omissions, Cost.UNKNOWN, what, written[~written.isin(component.ids)])
 
 
 def _match_by_label(network: Any, name: str, attribute: str, table: Path, source: str) -> None:
