@@ -87,6 +87,7 @@ def seeded_net(seed):
         (7, "load", -45, -0.3),
     ):
         pp.create_poly_cost(net, element, kind, price, cp0_eur=3, cp2_eur_per_mw2=square)
+    net.poly_cost.loc[[1, 3], ["cq1_eur_per_mvar", "cq2_eur_per_mvar2"]] = some(-1, 1), 0.05
     return net, bus
 
 
@@ -111,6 +112,7 @@ def test_seeded_power_flows(seed):
 def test_seeded_dispatch(seed):
     net, _ = seeded_net(seed)
     assert_same_dispatch(gt.from_pandapower(net), net, "ac", 2e-3)
+    net.poly_cost[["cq1_eur_per_mvar", "cq2_eur_per_mvar2"]] = 0.0
     net.line["max_loading_percent"] = [100] * 3 + [4.0] + [100] * 5
     assert assert_same_dispatch(gt.from_pandapower(net), net, "dc", 1e-4).binding.num_rows
 

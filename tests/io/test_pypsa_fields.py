@@ -155,3 +155,11 @@ def test_snapshots_keep_their_labels_or_are_named():
     network.set_snapshots(["peak", "valley"])
     with pytest.warns(gt.GridtollWarning, match="numbered from 0: peak, valley"):
         gt.from_pypsa(network)
+
+
+def test_a_loop_without_reactance_is_named():
+    network = pypsa_triangle()
+    network.lines["x"] = [0.0, 0.0, 20.0]
+    assert told(gt.from_pypsa, network)[1] == ""
+    network.lines["x"] = 0.0
+    assert told(gt.from_pypsa, network)[1].endswith("dispatch cannot choose: AB, BC, AC")

@@ -25,7 +25,7 @@ TYPED = {
 
 def typed(folder, changes=()):
     for name, text in (TYPED | dict(changes)).items():
-        (folder / name).write_text(text)
+        (folder / name).write_text(text, encoding="cp1252")
     return folder
 
 
@@ -72,8 +72,9 @@ def test_piecewise_costs_survive_saving(tmp_path):
 
 def test_a_typed_folder_is_matched_by_its_times_and_its_other_files_are_named(tmp_path):
     others = {"generator.csv": "name,bus\nG,A\n", "stores-e_set.csv": "a\n", "README.txt": "mine"}
-    others["lines.csv"] = TYPED["lines.csv"].replace("AB", "007")
+    others["lines.csv"] = TYPED["lines.csv"].replace("AB", "007").replace("80", "")
     case, said = told(read_saved_network, typed(tmp_path, others))
+    assert "an empty s_nom of lines is 0: 007\n" in said
     assert "spelling of names of lines: 007;" in said
     assert_allclose(case.load_mw["B"], [1, 2, 3])
     assert str(case.load_mw.time[2]).startswith("2024-01-01T02")
@@ -86,7 +87,9 @@ def test_a_typed_folder_is_matched_by_its_times_and_its_other_files_are_named(tm
         ({"loads-p_set.csv": TYPED["loads-p_set.csv"].replace("2024", "2023")}, "other times"),
         ({"lines.csv": TYPED["lines.csv"].replace(",", ";")}, "lines.csv: must have commas"),
         ({"lines.csv": TYPED["lines.csv"].replace("10", "ten")}, "PyPSA cannot read it: .*ten"),
-        ({"loads.csv": "name,bus\ntown,Z\n"}, "has no bus Z"),
+        ({"loads.csv": "name,bus\ntown,Z\n"}, "loads, column 'bus', id 'town': .*no bus 'Z'"),
+        ({"lines.csv": "s_nom,bus0,bus1,x\n80,A,B,10\n"}, "column 's_nom': must be the names"),
+        ({"loads.csv": "name,bus\ntown,B\nJun\xedn,A\n"}, "loads.csv: must be saved as UTF-8"),
         ({"buses.csv": "name,v_nom\nA,0\nB,100\n"}, "v_nom above 0: A"),
     ],
 )

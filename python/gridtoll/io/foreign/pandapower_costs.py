@@ -1,4 +1,4 @@
-"""pandapower's polynomial and piecewise costs of active power."""
+"""pandapower's polynomial and piecewise costs."""
 
 from __future__ import annotations
 
@@ -22,7 +22,8 @@ _COSTED = ("ext_grid", "gen", "sgen", "load", "storage", "dcline")
 
 @dataclass
 class Costs:
-    """By element, per MW as pandapower counts them. `marginal` is also by step.
+    """By element, per MW as pandapower counts them. `marginal` is also by step, and
+    `reactive` has the linear and the quadratic terms of MVAr.
 
     `pieces` are rows of first MW, last MW and price, for the elements with several prices.
     """
@@ -31,6 +32,7 @@ class Costs:
     fixed: Floats
     marginal: Floats
     quadratic: Floats
+    reactive: Floats
     pieces: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
@@ -39,7 +41,11 @@ class Costs:
         tables, count = elements.tables, len(elements)
         unset = 0.0 if has_costs(tables) else np.nan
         costs = cls(
-            elements, np.zeros(count), np.full((tables.hours, count), unset), np.zeros(count)
+            elements,
+            np.zeros(count),
+            np.full((tables.hours, count), unset),
+            np.zeros(count),
+            np.zeros((2, count)),
         )
         piecewise = _rows_for(elements, "pwl_cost")
         piecewise = piecewise.frame[piecewise.frame["power_type"] == "p"]
@@ -57,6 +63,8 @@ class Costs:
         costs.fixed[rows] = polynomial.numbers("cp0_eur", 0)
         costs.marginal[:, rows] = polynomial.hourly("cp1_eur_per_mw")
         costs.quadratic[rows] = polynomial.numbers("cp2_eur_per_mw2", 0)
+        costs.reactive[0, rows] = polynomial.numbers("cq1_eur_per_mvar", 0)
+        costs.reactive[1, rows] = polynomial.numbers("cq2_eur_per_mvar2", 0)
         costs.pieces = {at: pieces for at, pieces in costs.pieces.items() if at not in rows}
         given = np.bincount(rows, minlength=count)
         given += np.bincount(

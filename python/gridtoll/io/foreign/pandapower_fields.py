@@ -47,7 +47,8 @@ READ = {
     "impedance": "name from_bus to_bus sn_mva rft_pu xft_pu rtf_pu xtf_pu gf_pu bf_pu gt_pu bt_pu",
     "dcline": """name from_bus to_bus p_mw loss_percent loss_mw max_p_mw vm_from_pu vm_to_pu
         min_q_from_mvar max_q_from_mvar min_q_to_mvar max_q_to_mvar""",
-    "poly_cost": "element et cp0_eur cp1_eur_per_mw cp2_eur_per_mw2",
+    "poly_cost": """element et cp0_eur cp1_eur_per_mw cp2_eur_per_mw2 cq1_eur_per_mvar
+        cq2_eur_per_mvar2""",
     "pwl_cost": "element et points power_type",
     "controller": "object order level",
 }
@@ -57,7 +58,7 @@ AC_ONLY = {
         const_z_percent const_i_percent""",
     "gen": "reactive_capability_curve",
     "sgen": "reactive_capability_curve",
-    "poly_cost": "cq0_eur cq1_eur_per_mvar cq2_eur_per_mvar2",
+    "poly_cost": "cq0_eur",
 }
 LABELS = "name type std_type zone geo"
 _CURVE = "id_q_capability_characteristic curve_style"

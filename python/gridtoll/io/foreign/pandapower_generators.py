@@ -39,7 +39,8 @@ def _read(elements: Elements, sign: int, buses: Buses) -> tuple[Imported, list[R
     # pandapower negates every term of a consumer's cost, which makes a positive square concave.
     is_concave = (sign < 0) & (costs.quadratic > 0)
     elements.name(
-        "cp2_eur_per_mw2 of consumers is a cost, though pandapower's OPF negates it", is_concave
+        "a positive quadratic term of a consumer is a cost, though pandapower's OPF negates it",
+        is_concave | ((sign < 0) & (costs.reactive[1] > 0)),
     )
     units = Units(
         elements.ids,
@@ -69,6 +70,11 @@ def _read(elements: Elements, sign: int, buses: Buses) -> tuple[Imported, list[R
         # An external grid is a source of voltage whatever it exchanges.
         "condenser": [elements.kind == "ext_grid" or None] * len(elements),
     }
+    if costs.reactive.any():
+        part.table["reactive_cost"] = sign * costs.reactive[0]
+        part.table["reactive_quadratic_cost"] = (
+            np.abs(costs.reactive[1]) if sign < 0 else costs.reactive[1]
+        )
     return part, offers
 
 

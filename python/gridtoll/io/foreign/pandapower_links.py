@@ -48,7 +48,10 @@ def dc_lines(lines: Elements, buses: Buses) -> tuple[Imported, list[Row]]:
     live = lines.in_service & buses.in_service[ends].all(axis=0)
     np.add.at(buses.shunt, np.where(is_forward, ends[1], ends[0]), loss_mw * live)
     for what, named in (
-        ("only the linear term of a cost is kept", (costs.fixed != 0) | (costs.quadratic != 0)),
+        (
+            "only the linear term of a cost of MW is kept",
+            np.vstack([costs.fixed, costs.quadratic, costs.reactive]) != 0,
+        ),
         (
             "only the first price of a piecewise cost is kept",
             np.isin(np.arange(len(lines)), list(costs.pieces)),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridtoll.case.case import Case
-from gridtoll.errors import InputError, some_of
+from gridtoll.errors import InputError, Problem, raise_if_any
 from gridtoll.io.foreign.hours import as_times, hourly_tables, loads, typical, varies
 from gridtoll.io.foreign.libraries import calling
 from gridtoll.io.foreign.pypsa_attributes import Component
@@ -56,6 +56,7 @@ def convert_pypsa(network: Any, name: str, omissions: Omissions) -> Case:
         )
     with calling("pypsa", "PyPSA cannot work out this network's impedances"):
         network.calculate_dependent_values()
+    _check_buses(parts)
     name_the_rest(network, omissions)
     branches = read_branches(parts["Line"], parts["Transformer"], buses)
     units, offers = read_generators(generators)
@@ -93,11 +94,20 @@ def convert_pypsa(network: Any, name: str, omissions: Omissions) -> Case:
     )
 
 
+def _check_buses(parts: dict[str, Component]) -> None:
+    known = parts["Bus"].static.index
+    raise_if_any(
+        [
+            Problem(f"the network has no bus {bus!r}", part.kind, column=column, id=str(key))
+            for part in parts.values()
+            for column in part.defaults.index.intersection(["bus", "bus0", "bus1"])
+            for key, bus in part.static[column][~part.static[column].isin(known)].items()
+        ]
+    )
+
+
 def _bus_rows(buses: Component, names: Any) -> Integers:
-    rows: Integers = buses.static.index.get_indexer(names)
-    if (rows < 0).any():
-        raise InputError(f"the network has no bus {some_of(np.asarray(names)[rows < 0])}")
-    return rows
+    return np.asarray(buses.static.index.get_indexer(names))
 
 
 def _buses(buses: Component, shunts: Component) -> dict[str, Any]:

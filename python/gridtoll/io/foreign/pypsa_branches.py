@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from gridtoll.errors import InputError, some_of
+from gridtoll.io.foreign.fields import name_rows
 from gridtoll.io.foreign.hours import Imported, typical, varies
 from gridtoll.io.foreign.pypsa_attributes import Component, pypsa_is_at_least
+from gridtoll.network.ac import components
 from gridtoll.network.dc import BASE_MVA
 from gridtoll.support.arrays import Floats
 from gridtoll.support.omissions import Cost
@@ -40,6 +42,10 @@ def read_branches(lines: Component, transformers: Component, buses: Component) -
             "in its optimisation",
             transformers.flags("phase_shift"),
         )
+    is_joint = (table["x"] == 0) & table["in_service"]
+    if _has_loop(table["from_bus"][is_joint], table["to_bus"][is_joint]):
+        what = "branches without reactance form loops, whose flows dispatch cannot choose"
+        name_rows(lines.omissions, Cost.CHANGES_RESULTS, what, np.array(ids)[is_joint])
     branches = Imported(table)
     branches.add_hourly("rating_mw", ids, rating, varies(rating))
     return branches
@@ -65,8 +71,7 @@ def _shared(part: Component, x_pu: Floats, turns: Floats | float = 1.0) -> dict[
 
 
 def _of_lines(lines: Component, buses: Component) -> dict[str, Any]:
-    bad = ~(lines.numbers("v_nom") > 0) & lines.static["bus0"].isin(buses.static.index)
-    if (bad := bad & lines.active).any():
+    if (bad := ~(lines.numbers("v_nom") > 0) & lines.active).any():
         raise InputError(
             f"buses need a v_nom above 0: {some_of(lines.static['bus0'][bad].unique())}"
         )
@@ -118,6 +123,12 @@ def _of_transformers(transformers: Component) -> dict[str, Any]:
         "shift_deg": typical(shift),
         "length_km": np.zeros(len(ratio)),
     }
+
+
+def _has_loop(from_bus: Any, to_bus: Any) -> bool:
+    buses, ends = np.unique(np.concatenate([from_bus, to_bus]), return_inverse=True)
+    islands = set(components(len(buses), *ends.reshape(2, -1)).tolist()) if len(buses) else set()
+    return len(from_bus) > len(buses) - len(islands)
 
 
 def _shifts_drive_flows(table: dict[str, Any]) -> bool:

@@ -59,12 +59,16 @@ def load_csv_folder(path: Path, source: str, omissions: Omissions) -> Any:
         if re.search("[;\t]", line := _first_line(table)) and "," not in line:
             message = "must have commas between its columns, as PyPSA reads no other separator"
             raise InputError(Problem(message, f"{source}/{table.name}"))
+        if "-" not in table.stem and File(f"{source}/{table.name}", table.read_bytes()).utf8()[1]:
+            message = "must be saved as UTF-8, as PyPSA reads no other encoding"
+            raise InputError(Problem(message, f"{source}/{table.name}"))
     with _new_network(source) as network:
         network.import_from_csv_folder(path.resolve())
         kinds = _kinds(network)
         given = [kind for kind in kinds if (path / f"{kind}.csv").is_file()]
         for kind in given:
-            _name_respelt_ids(Component.of(network, kinds[kind], omissions), path / f"{kind}.csv")
+            component = Component.of(network, kinds[kind], omissions)
+            _check_as_written(component, path / f"{kind}.csv", source)
         for table in tables:
             kind, _, attribute = table.stem.partition("-")
             if kind in given and attribute and not attribute.endswith("-pw"):
@@ -81,14 +85,26 @@ def load_csv_folder(path: Path, source: str, omissions: Omissions) -> Any:
     return _with_buses(network, source)
 
 
-def _name_respelt_ids(component: Component, table: Path) -> None:
-    """PyPSA reads 007 as 7, and NA as nothing."""
+def _check_as_written(component: Component, table: Path, source: str) -> None:
+    """PyPSA takes any first column for the names, 007 for 7, and an empty cell for its default."""
     import pandas as pd
 
-    written = pd.read_csv(table, usecols=[0], dtype=str, keep_default_na=False).iloc[:, 0]
-    if component.static.index.nlevels == 1:
-        what = f"PyPSA changes the spelling of names of {component.kind}"
-        name_rows(component.omissions, Cost.UNKNOWN, what, written[~written.isin(component.ids)])
+    cells, defaults = pd.read_csv(table, dtype=str), component.defaults
+    if cells.columns[0] in defaults.index.drop("name"):
+        message = "must be the names of the rows, as PyPSA takes the first column for them"
+        raise InputError(Problem(message, f"{source}/{table.name}", column=cells.columns[0]))
+    if component.static.index.nlevels > 1 or component.kind.endswith("_types"):
+        return
+    names, omissions = cells.iloc[:, 0], component.omissions
+    what = f"PyPSA changes the spelling of names of {component.kind}"
+    name_rows(omissions, Cost.UNKNOWN, what, names[~names.isin(component.ids)])
+    is_untyped = cells["type"].isna() if "type" in cells else True
+    for column in cells.columns.intersection(["x", "v_nom", "s_nom", "p_nom"]):
+        if column in defaults.index and (column, component.kind) != ("x", "buses"):
+            what = f"an empty {column} of {component.kind} is {defaults.at[column, 'default']:g}"
+            name_rows(
+                omissions, Cost.CHANGES_RESULTS, what, names[cells[column].isna() & is_untyped]
+            )
 
 
 def _match_by_label(network: Any, name: str, attribute: str, table: Path, source: str) -> None:
