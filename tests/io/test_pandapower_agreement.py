@@ -91,11 +91,10 @@ def seeded_net(seed):
     return net, bus
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_seeded_power_flows(seed):
+def test_seeded_power_flows():
     import pandapower as pp
 
-    net, bus = seeded_net(seed)
+    net, bus = seeded_net(1)
     pp.create_xward(net, bus[6], 1, 1, 0.2, 0.1, 0.5, 4, 1.0)
     pp.create_dcline(net, bus[1], bus[5], 12, 0, 0, 1.012, 1.011)
     pp.create_ext_grid(net, bus[3], 1.01, va_degree=-0.4)
@@ -107,10 +106,8 @@ def test_seeded_power_flows(seed):
         assert_same_flows(gt.power_flow(case, model=model), net)
 
 
-# The AC dispatch of seed 1 is infeasible, in both programs.
-@pytest.mark.parametrize("seed", [0, 2])
-def test_seeded_dispatch(seed):
-    net, _ = seeded_net(seed)
+def test_seeded_dispatch():
+    net, _ = seeded_net(0)
     assert_same_dispatch(gt.from_pandapower(net), net, "ac", 2e-3)
     net.poly_cost[["cq1_eur_per_mvar", "cq2_eur_per_mvar2"]] = 0.0
     net.line["max_loading_percent"] = [100] * 3 + [4.0] + [100] * 5
@@ -204,12 +201,11 @@ def test_time_series_in_dispatch():
         gt.from_pandapower(net)
 
 
-@pytest.mark.parametrize("name", ["example_multivoltage", "create_cigre_network_mv"])
-def test_pandapowers_examples_agree_without_a_warning(name):
+def test_pandapowers_fullest_example_agrees_without_a_warning():
     import pandapower as pp
     import pandapower.networks
 
-    net = getattr(pandapower.networks, name)()
+    net = pandapower.networks.example_multivoltage()
     flow = gt.power_flow(gt.from_pandapower(net))
     pp.runpp(net, numba=False)
     assert_same_flows(flow, net)

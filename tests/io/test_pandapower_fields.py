@@ -109,7 +109,16 @@ def test_every_column_changes_the_case_or_is_named_or_is_irrelevant(whole, kind)
     # The id of a characteristic acts only with the flag that asks for its table.
     passed_over |= {"id_characteristic_table"}
     net = copy.deepcopy(whole)
-    for other in set(READ) - {kind, "bus", "line", "ext_grid", "gen", "load", "poly_cost"}:
+    for other in set(READ) - {
+        kind,
+        "bus",
+        "switch",
+        "line",
+        "ext_grid",
+        "gen",
+        "load",
+        "poly_cost",
+    }:
         net[other] = net[other].iloc[:0]
     original, before, silent = net[kind], outcome(net), []
     assert not isinstance(before, str)

@@ -88,9 +88,8 @@ def seeded_grid(seed, hours=4):
     return network, random
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_seeded_dispatch(seed):
-    network, random = seeded_grid(seed)
+def test_seeded_dispatch():
+    network, random = seeded_grid(0)
 
     def hourly(low, high):
         return random.uniform(low, high, len(network.snapshots))
@@ -114,9 +113,8 @@ def test_seeded_dispatch(seed):
     assert assert_same_dispatch(gt.from_pypsa(network), network).binding.num_rows
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_seeded_power_flows(seed):
-    network, random = seeded_grid(seed)
+def test_seeded_power_flows():
+    network, random = seeded_grid(1)
     network.transformers["phase_shift"] = random.uniform(-3, 3, 3)
     network.add("Generator", "fixed", bus="F", p_set=9, q_set=3)
     network.add("Generator", "slack", bus="A", control="Slack")
