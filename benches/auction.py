@@ -11,12 +11,21 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import gridtoll as gt
-from harness import Comparison, agree, best, best_from_scratch, bus_rows, column, incidence, path_of
+from harness import (
+    Comparison,
+    agree,
+    best,
+    best_from_scratch,
+    bus_rows,
+    column,
+    incidence,
+    with_normal_ratings,
+)
 
 
 def market(name: str, count: int) -> tuple[gt.Case, dict[str, Any]]:
     """Bids from generators' buses to loads' buses, on a grid without shifts or angle limits."""
-    case, rng = gt.read_case(path_of(name)), np.random.default_rng(0)
+    case, rng = with_normal_ratings(name), np.random.default_rng(0)
     case = case.replace(
         branches=case.branches.drop_columns(["shift_deg", "angle_min_deg", "angle_max_deg"])
     )

@@ -11,7 +11,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import gridtoll as gt
-from harness import Comparison, agree, best, best_from_scratch, column, path_of, use_test_helpers
+from harness import (
+    Comparison,
+    agree,
+    best,
+    best_from_scratch,
+    column,
+    use_test_helpers,
+    with_normal_ratings,
+)
 from new_zealand_fit import DenseFit
 
 use_test_helpers()
@@ -29,7 +37,7 @@ def compare() -> Iterator[Comparison]:
 
 
 def _with_outages(name: str) -> Iterator[Comparison]:
-    year = gt.synthetic_year(gt.read_case(path_of(name)), 1)
+    year = gt.synthetic_year(with_normal_ratings(name), 1)
     case = year.replace(rationing={"share": [1], "cost": [1000]})
     market = gt.dispatch(case, contingencies="all")
     lmp, rent = market.lmp, column(market.hours, "congestion_rent")
