@@ -209,3 +209,25 @@ def test_pandapowers_fullest_example_agrees_without_a_warning():
     flow = gt.power_flow(gt.from_pandapower(net))
     pp.runpp(net, numba=False)
     assert_same_flows(flow, net)
+
+
+def test_units_beside_an_external_grid_keep_their_schedule():
+    import pandapower as pp
+
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 110)
+    pp.create_ext_grid(net, 0)
+    pp.create_sgen(net, 0, 10, 3)
+    pp.create_line_from_parameters(net, 0, 1, 20, 0.05, 0.4, 10, 1)
+    pp.create_load(net, 1, 100, 20)
+    pp.runpp(net, numba=False)
+    flow = gt.power_flow(gt.from_pandapower(net))
+    theirs = pd.concat([net.res_ext_grid, net.res_sgen])
+    assert_allclose(np.asarray(flow.generation)[0], theirs["p_mw"], atol=1e-6)
+    assert_allclose(np.asarray(flow.generation_mvar)[0], theirs["q_mvar"], atol=1e-6)
+
+    pp.create_gen(net, 0, 30)
+    case = gt.from_pandapower(net)
+    case = case.replace(branches=case.branches.append_column("cost", [[100.0]]))
+    bills = gt.allocate_costs(case, "postage_stamp", generator_share=1, model="dc").by_agent
+    assert_allclose(sorted(bills["charge"].to_pylist())[-3:], [10, 30, 60])

@@ -208,3 +208,14 @@ def test_what_newer_versions_add_is_named(component, attributes, message):
     network.add(component, "new", bus0="A", bus1="B", **attributes)
     with pytest.warns(gt.GridtollWarning, match=message):
         gt.from_pypsa(network)
+
+
+def test_one_generator_balances_each_bus():
+    network = pypsa_triangle(p_set=20, q_set=4)
+    network.add("Generator", "slack", bus="A", control="Slack", p_set=0)
+    network.add("Generator", "held", bus="C", control="PV", p_set=5)
+    network.generators.loc["dear", ["p_set", "q_set"]] = 30, 2
+    flow = gt.power_flow(told(gt.from_pypsa, network)[0])
+    network.pf(x_tol=1e-9)
+    for ours, theirs in ((flow.generation, "p"), (flow.generation_mvar, "q")):
+        assert_allclose(ours, network.generators_t[theirs][ours.ids], atol=1e-5)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridtoll.case.case import rows_of
-from gridtoll.case.demand import generator_buses, live_generators
+from gridtoll.case.demand import generator_buses, regulating_generators
 from gridtoll.errors import InputError, raise_if_any
 from gridtoll.network.ac import SLACK
 from gridtoll.network.ac_flow import AcFlow, bus_shares
@@ -92,7 +92,7 @@ class Snapshots:
             return self.scheduled_power
         case, balancing = self.operation.case, Slacks.of(self.dc)
         slacks, lack = balancing.buses, balancing.taken_up(self.injections.net())
-        bus, live = generator_buses(case), live_generators(case)
+        bus, live = generator_buses(case), regulating_generators(case)
         is_unbalanced = (np.abs(lack) > IDLE_MW).any(axis=0)
         for number in np.flatnonzero(is_unbalanced & ~np.isin(slacks, bus[live])).tolist():
             mw = lack[np.abs(lack[:, number]).argmax(), number]
@@ -106,7 +106,7 @@ class Snapshots:
         column = np.full(case.buses.num_rows, -1)
         column[slacks] = np.arange(len(slacks))
         power = self.scheduled_power.copy()
-        share = bus_shares(np.abs(power[:, : len(bus)]), bus, live) * (live & (column[bus] >= 0))
+        share = bus_shares(np.abs(power[:, : len(bus)]) * live, bus, live) * (column[bus] >= 0)
         power[:, : len(bus)] += lack[:, column[bus]] * share
         return power
 

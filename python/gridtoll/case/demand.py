@@ -153,6 +153,14 @@ def live_generators(case: Case) -> Flags:
 
 
 @once_per_case
+def regulating_generators(case: Case) -> Flags:
+    """Those that share what a power flow asks of their bus beyond its schedule."""
+    live, bus = live_generators(case), generator_buses(case)
+    is_free = live & (numbers(case.generators, "on_schedule", 0) == 0)
+    return np.asarray(is_free | (live & ~np.isin(bus, bus[is_free])))
+
+
+@once_per_case
 def condensers(case: Case) -> Flags:
     """The generators in service that hold their voltage when a dispatch leaves them idle."""
     table = case.generators

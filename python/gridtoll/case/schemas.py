@@ -88,6 +88,12 @@ GENERATORS = Schema(
             about="Whether it holds its voltage in an hour in which a dispatch leaves it "
             "idle. By default only a unit whose `p_max_mw` is 0 does.",
         ),
+        Field(
+            "on_schedule",
+            "flag",
+            about="Whether it keeps its `p_mw` and `q_mvar` in a power flow without a market, and "
+            "leaves the slack and the voltage to the other units of its bus, if there are any.",
+        ),
         IN_SERVICE,
         Field(
             "marginal_cost",

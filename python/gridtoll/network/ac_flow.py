@@ -8,7 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from gridtoll.case.demand import complex_load, generator_buses, live_generators
+from gridtoll.case.demand import (
+    complex_load,
+    generator_buses,
+    live_generators,
+    regulating_generators,
+)
 from gridtoll.errors import some_of, warn
 from gridtoll.network.ac import LOAD, SLACK, AcNetwork
 from gridtoll.network.balancing import Roles
@@ -193,7 +198,7 @@ def _holders(network: AcNetwork, roles: Roles | None) -> Flags:
     if roles is not None:
         return roles.holds
     regulated = network.kind[generator_buses(network.case)] != LOAD
-    return np.asarray(live_generators(network.case) & regulated)[np.newaxis]
+    return np.asarray(regulating_generators(network.case) & regulated)[np.newaxis]
 
 
 def _reactive_limits(network: AcNetwork, roles: Roles | None) -> Floats:

@@ -70,6 +70,11 @@ def _read(elements: Elements, sign: int, buses: Buses) -> tuple[Imported, list[R
         # An external grid is a source of voltage whatever it exchanges.
         "condenser": [elements.kind == "ext_grid" or None] * len(elements),
     }
+    if elements.kind == "gen":
+        is_at_slack = buses.kind[elements.bus_rows()] == "slack"
+        part.table["on_schedule"] = is_at_slack & ~elements.flags("slack")
+    else:
+        part.table["on_schedule"] = np.full(len(elements), elements.kind != "ext_grid")
     if costs.reactive.any():
         part.table["reactive_cost"] = sign * costs.reactive[0]
         part.table["reactive_quadratic_cost"] = (

@@ -77,6 +77,7 @@ def convert_pypsa(network: Any, name: str, omissions: Omissions) -> Case:
     supply.table |= {
         "bus": list(generators.static["bus"]),
         "technology": list(generators.static["carrier"]),
+        "on_schedule": _on_schedule(generators),
         "v_set": table["v_pu"][_bus_rows(buses, generators.static["bus"])],
     }
     snapshots = network.snapshots
@@ -142,6 +143,13 @@ def _buses(buses: Component, shunts: Component) -> dict[str, Any]:
     if x.any() and not ((np.abs(x) > 180) | (np.abs(y) > 90)).any():
         table |= {"lon": x, "lat": y}
     return table
+
+
+def _on_schedule(generators: Component) -> Any:
+    """In PyPSA one unit balances a bus: its first slack, else its first PV, else its first."""
+    rank = generators.static["control"].map({"Slack": 0, "PV": 1}).fillna(2)
+    order = rank.where(generators.active, 3).sort_values(kind="stable").index
+    return generators.static["bus"][order].duplicated()[generators.static.index].to_numpy(bool)
 
 
 def _bus_types(
