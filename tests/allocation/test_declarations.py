@@ -16,8 +16,9 @@ from gridtoll.allocation.methods.declaration import Payers
 
 PACKAGE = Path(gt.__file__).parent
 METHODS = [*COST_METHODS.values(), *LOSS_METHODS.values()]
-# A flag's default, and a column and a step that happen to have a method's name.
+# A flag's default, and columns and a step that happen to have a method's name.
 NOT_LISTS = {
+    "io/prices/headers.py": {"marginal"},
     "cli/settle.py": {"tracing"},
     "case/market_schemas.py": {"benefit"},
     "allocation/methods/benefit.py": {"benefit"},

@@ -53,9 +53,9 @@ def absences(case: Case, *, has_bids: bool = False) -> list[str]:
 def _before_holes(periods: Periods) -> Integers:
     """The rows before gaps in times that otherwise run on, unlike typical days or chosen hours.
 
-    The hour that clocks skip is no gap, and nor is a 29 February.
+    The hour that clocks skip is no gap, and nor is a 29 February. Stated lengths may be weights.
     """
-    if not periods.is_dated:
+    if not periods.is_dated or periods.states_lengths():
         return np.arange(0)
     order = np.argsort(periods.ticks, kind="stable")
     ends = periods.ticks[order[:-1]] + np.round(periods.length_h[order[:-1]] * HOUR).astype(int)
