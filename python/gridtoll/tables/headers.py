@@ -28,8 +28,9 @@ def find_header(rows: Sequence[list[str]], is_header: HeaderTest) -> tuple[int, 
     """The first row with the best score, and that score; failing that, the first full row."""
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     # A title may name a column, but it is not as wide as the table.
+    least = min(2, max(filled, default=0))
     scores = [
-        is_header([cell.strip() for cell in row]) if count >= min(2, max(filled)) else 0
+        is_header([cell.strip() for cell in row]) if count >= least else 0
         for row, count in zip(rows, filled, strict=True)
     ]
     if max(scores, default=0) > 0:
@@ -130,8 +131,12 @@ def _not_data(header: list[str], columns: list[Column]) -> Flags:
     blank = flags(columns[0].is_null())
     again = np.zeros(len(blank), dtype=bool)
     if pa.types.is_string(columns[0].type) and len(columns) > 1:
-        blank = blank | flags(pc.starts_with(columns[0], "#"))
-        again = flags(pc.equal(columns[0], pa.scalar(header[0])))
+        # A column of dates or numbers has none of the bytes that are looked for.
+        letters = text_bytes(columns[0])[0]
+        if letters.min(initial=0xFF) <= ord("#"):
+            blank = blank | flags(pc.starts_with(columns[0], "#"))
+        if letters.max(initial=0) >= max(header[0].encode(), default=0):
+            again = flags(pc.equal(columns[0], pa.scalar(header[0])))
     for name, column in zip(header[1:], columns[1:], strict=True):
         if blank.any():
             blank = blank & flags(column.is_null())

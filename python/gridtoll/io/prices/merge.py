@@ -32,6 +32,7 @@ def merge(files: list[PriceFile]) -> Prices:
     # Whether the parts of a price come in separate files.
     is_split = any("lmp" not in file.parts and len(file.parts) < 3 for file in files)
     findings, parts, everything = Findings(), dict[str, Floats](), np.arange(len(keys))
+    is_taken = np.zeros(len(keys), dtype=bool)
     for file, column in sorted(placed, key=lambda pair: pair[0].published):
         rows = np.searchsorted(keys, file.keys)
         own = _complete(file.parts, rows, findings, file.nodes, file.source)
@@ -41,7 +42,13 @@ def merge(files: list[PriceFile]) -> Prices:
                 len(keys), len(nodes), "the prices", "read fewer files at a time"
             )
             parts[name].fill(np.nan)
-        twice, changed = _overlay(parts, own, _block(rows, column), is_split)
+        block, is_fresh = _block(rows, column), not is_taken[rows].any()
+        is_taken[rows] = True
+        if is_fresh and file.repriced is None:
+            for name, values in own.items():
+                parts[name][block] = values
+            continue
+        twice, changed = _overlay(parts, own, block, is_split)
         changed = changed if file.repriced is None else changed | file.repriced
         findings.add("republished", rows, changed, file.nodes, file.source)
         same = twice & ~changed.any(axis=1, keepdims=True)
@@ -61,7 +68,8 @@ def merge(files: list[PriceFile]) -> Prices:
         lacking = is_priced & np.any([np.isnan(own) for own in parts.values()], axis=0)
         findings.add("missing_components", everything, lacking, nodes)
     findings.add_gaps(periods)
-    parts.setdefault("lmp", np.full(is_priced.shape, np.nan))
+    if "lmp" not in parts:
+        parts["lmp"] = np.full(is_priced.shape, np.nan)
     matrices = {name: Hourly(values, nodes, periods) for name, values in parts.items()}
     return Prices(
         matrices["lmp"],
