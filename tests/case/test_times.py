@@ -348,3 +348,8 @@ def test_outages_of_another_year_than_the_prices_are_named():
         gt.recover_shadow_prices(case, prices)
     with pytest.warns(gt.GridtollWarning, match="change none: L1"):
         gt.dispatch(gt.Case(**GRID, outages={"branch": ["L1"], "start": [5]}))
+
+
+def test_a_dash_for_the_unit_of_the_only_column(file):
+    with pytest.warns(gt.GridtollWarning, match="skipped as units: row 2"):
+        assert starts(file("time,B", ",-", "2024-03-13 00:00,1")) == ["2024-03-13 00:00"]

@@ -57,7 +57,7 @@ def skip_units(sheet: Sheet) -> dict[int, str]:
     are_labels = all(_UNIT_LABEL.fullmatch(cell) for cell in others)
     over_numbers = [at for at in units if _has_number(sheet.columns[at][1:20])]
     if not units:
-        is_units = are_labels and sum(map(bool, cells)) > 1
+        is_units = are_labels and any(cells[1:])
     else:
         # A row of data may have a bus named KV or A, but not over another column's numbers.
         is_plain = are_labels or any(len(cells[at]) > 1 for at in over_numbers)
