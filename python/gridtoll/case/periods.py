@@ -72,7 +72,5 @@ class Periods(Clock):
 
 def _keys(clock: Clock) -> list[int]:
     """The hour that clocks repeat is told from the first by its place."""
-    again = np.ones(len(clock), dtype=bool)
-    again[np.unique(clock.ticks, return_index=True)[1]] = False
-    keys: list[int] = (2 * clock.ticks + again).tolist()
+    keys: list[int] = (2 * clock.ticks + clock.seen_before()).tolist()
     return keys

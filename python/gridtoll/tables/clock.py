@@ -99,6 +99,12 @@ class Clock:
         )
         return np.asarray(seconds[which] / HOUR)
 
+    def seen_before(self) -> Flags:
+        """Whether an earlier row has the label, as in the hour that clocks repeat."""
+        again = np.ones(len(self), dtype=bool)
+        again[np.unique(self.ticks, return_index=True)[1]] = False
+        return again
+
     def repeats(self) -> Integers:
         """Rows whose label an earlier row has, apart from the hour that a clock change doubles."""
         order = np.argsort(self.ticks, kind="stable")

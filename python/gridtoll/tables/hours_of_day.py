@@ -8,11 +8,7 @@ import pyarrow.compute as pc
 from gridtoll.errors import InputError, raise_if_any, warn
 from gridtoll.support.arrays import Integers
 from gridtoll.tables.clock import Clock, on_the_wall
-from gridtoll.tables.dates import (
-    DAY,
-    HOUR,
-    time_of_day,
-)
+from gridtoll.tables.dates import DAY, HOUR, time_of_day
 from gridtoll.tables.sheet import Sheet, as_text
 from gridtoll.tables.time_headers import is_bare_hour, stated_zone, states_end
 from gridtoll.tables.time_reader import in_stated_zone, read_clock

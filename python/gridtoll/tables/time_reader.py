@@ -64,9 +64,7 @@ def in_stated_zone(clock: Clock, sheet: Sheet, at: int) -> Clock:
         return clock
     if clock.timezone:
         return Clock(clock.labels, zone)
-    again = np.ones(len(clock), dtype=bool)
-    again[np.unique(clock.ticks, return_index=True)[1]] = False
-    instants, absent = from_the_wall(clock.ticks, again, zone)
+    instants, absent = from_the_wall(clock.ticks, clock.seen_before(), zone)
     raise_if_any(
         [
             sheet.origin.problem(
