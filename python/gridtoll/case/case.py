@@ -74,6 +74,8 @@ class Case:
         links: TableLike = None,
         offers: TableLike = None,
         rationing: TableLike = None,
+        storage: TableLike = None,
+        budgets: TableLike = None,
         outages: TableLike = None,
         on_off_hours: TableLike = None,
         time_of_use: TableLike = None,
@@ -84,6 +86,7 @@ class Case:
         load_profile: TableLike = None,
         available_mw: TableLike = None,
         min_mw: TableLike = None,
+        inflow_mw: TableLike = None,
         marginal_cost: TableLike = None,
         rating_mw: TableLike = None,
         period_hours: Any = None,
@@ -104,6 +107,8 @@ class Case:
             generators=generators,
             offers=offers,
             rationing=rationing,
+            storage=storage,
+            budgets=budgets,
             outages=outages,
             on_off_hours=on_off_hours,
             time_of_use=time_of_use,
@@ -117,6 +122,7 @@ class Case:
             load_profile=load_profile,
             available_mw=available_mw,
             min_mw=min_mw,
+            inflow_mw=inflow_mw,
             marginal_cost=marginal_cost,
             rating_mw=rating_mw,
         )
@@ -250,6 +256,14 @@ class Case:
         return self._rows["rationing"].table
 
     @property
+    def storage(self) -> pa.Table:
+        return self._rows["storage"].table
+
+    @property
+    def budgets(self) -> pa.Table:
+        return self._rows["budgets"].table
+
+    @property
     def outages(self) -> pa.Table:
         return self._rows["outages"].table
 
@@ -288,6 +302,10 @@ class Case:
     @property
     def min_mw(self) -> Hourly | None:
         return hourly_of(self, "min_mw")
+
+    @property
+    def inflow_mw(self) -> Hourly | None:
+        return hourly_of(self, "inflow_mw")
 
     @property
     def marginal_cost(self) -> Hourly | None:

@@ -153,6 +153,25 @@ def live_generators(case: Case) -> Flags:
 
 
 @once_per_case
+def storage_buses(case: Case) -> Integers:
+    if case.storage.num_rows == 0:
+        return np.arange(0)
+    return rows_of(case, "storage").lookup("bus", rows_of(case, "buses"))
+
+
+@once_per_case
+def live_stores(case: Case) -> Flags:
+    return rows_of(case, "storage").in_service() & live_buses(case)[storage_buses(case)]
+
+
+def is_coupled(case: Case) -> bool:
+    """Whether a store, a budget or a ramp limit ties the case's hours together."""
+    ramps = np.fmin(*(numbers(case.generators, f"ramp_{way}_mw") for way in ("up", "down")))
+    has_ramps = len(periods_of(case)) > 1 and np.isfinite(ramps[live_generators(case)]).any()
+    return bool(has_ramps or case.budgets.num_rows or live_stores(case).any())
+
+
+@once_per_case
 def regulating_generators(case: Case) -> Flags:
     """Those that share what a power flow asks of their bus beyond its schedule."""
     live, bus = live_generators(case), generator_buses(case)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import KW_ONLY, dataclass
 from math import inf
 
+from gridtoll.case.coupling_schemas import BUDGETS, GENERATOR_HEADERS, RAMPS, STORAGE
 from gridtoll.case.network_schemas import (
     BRANCH_HEADERS,
     BRANCHES,
@@ -23,13 +24,11 @@ from gridtoll.case.time_of_use import HOLIDAYS, TIME_OF_USE
 from gridtoll.tables.schema import Field, Schema
 from gridtoll.tables.wide import count_time_headers
 
-_GENERATOR = "gen unit generador unidad central planta"
-
 GENERATORS = Schema(
     "generators",
     "generator",
     (
-        text_column("generator", _GENERATOR, required=True, about="Its id."),
+        text_column("generator", GENERATOR_HEADERS, required=True, about="Its id."),
         text_column("bus", BUS_HEADERS, required=True, about="The bus that it feeds."),
         OWNER,
         text_column(
@@ -113,6 +112,7 @@ GENERATORS = Schema(
             aliases="precio_combustible precio_del_combustible",
             about="Money per unit of fuel.",
         ),
+        *RAMPS,
         *REACTIVE_TERMS,
     ),
     aliases="gen gens generadores unidades centrales",
@@ -123,7 +123,9 @@ OFFERS = Schema(
     "offers",
     "generator",
     (
-        text_column("generator", _GENERATOR, required=True, about="The generator that offers it."),
+        text_column(
+            "generator", GENERATOR_HEADERS, required=True, about="The generator that offers it."
+        ),
         Field(
             "mw",
             aliases="cantidad potencia",
@@ -213,7 +215,7 @@ ON_OFF_HOURS = Schema(
     "on_off_hours",
     "generator",
     (
-        text_column("generator", _GENERATOR, required=True, about="The generator."),
+        text_column("generator", GENERATOR_HEADERS, required=True, about="The generator."),
         Field(
             "first_hour",
             aliases="primera_hora hora_de_encendido",
@@ -256,7 +258,7 @@ BUS_LOADS = Schema(
 )
 TABLES = (
     *(BUSES, BRANCHES, INTERFACES, LINKS, GENERATORS, OFFERS, RATIONING, OUTAGES, ON_OFF_HOURS),
-    *(TIME_OF_USE, HOLIDAYS),
+    *(STORAGE, BUDGETS, TIME_OF_USE, HOLIDAYS),
 )
 SCHEMAS = {schema.name: schema for schema in (*TABLES, ZONES)}
 
@@ -333,6 +335,13 @@ HOURLY_TABLES = (
         "p_min_mw minimo_mw potencia_minima generacion_minima",
         about="MW by generator, in place of `p_min_mw`, as for a unit commitment. It gives "
         "way to a lower availability, with a warning.",
+    ),
+    HourlySchema(
+        "inflow_mw",
+        (STORAGE,),
+        "inflow inflows afluencia afluencias afluencia_mw aportes aportes_mw",
+        about="MW that flow into a store, before its discharge efficiency. A negative one is "
+        "drawn from it.",
     ),
     MARGINAL_COST,
     RATING_MW,

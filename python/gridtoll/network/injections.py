@@ -11,7 +11,7 @@ from enum import StrEnum
 import numpy as np
 
 from gridtoll.case.case import Case
-from gridtoll.case.demand import Demand, generator_buses
+from gridtoll.case.demand import Demand, generator_buses, storage_buses
 from gridtoll.network.links import Links
 from gridtoll.support.arrays import Floats, Integers, sum_by, texts
 
@@ -23,6 +23,8 @@ class InjectionKind(StrEnum):
     SHED = "shed"
     # Each link's from end, and then its to end, both under the link's id.
     LINK_END = "link"
+    # What a store discharges, less what it charges.
+    STORAGE = "storage"
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,10 @@ class Injections:
         generation: Floats,
         sent: Floats,
         shed: tuple[Integers, Floats] | None = None,
+        storage: Floats | None = None,
     ) -> Injections:
-        """`sent` is MW by direction, hour and link; `shed` some buses, with their MW by hour."""
+        """`sent` is MW by direction, hour and link; `shed` some buses, with their MW by hour.
+        Without their MW by hour, stores are idle."""
         links, hours = Links.of(case), len(generation)
         shed_bus, shed_mw = shed or (np.arange(0), np.zeros((hours, 0)))
         parts = (
@@ -74,6 +78,12 @@ class Injections:
                 [key for key in links.ids for _ in range(2)],
                 links.bus.ravel(),
                 links.end_injections(sent).reshape(hours, 2 * len(links)),
+            ),
+            Injection(
+                InjectionKind.STORAGE,
+                texts(case.storage, "storage"),
+                storage_buses(case),
+                np.zeros((hours, case.storage.num_rows)) if storage is None else storage,
             ),
         )
         return cls(case, demand, {part.kind: part for part in parts})

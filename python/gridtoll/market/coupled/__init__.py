@@ -1,0 +1,1 @@
+"""The dispatch of hours that stores, budgets and ramp limits couple."""
