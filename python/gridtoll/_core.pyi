@@ -15,6 +15,7 @@ __all__ = [
     "pay_rights",
     "product",
     "read_hour",
+    "read_hours",
     "set_threads",
     "solve_dispatch",
     "sparse",
@@ -63,6 +64,9 @@ def solve_dispatch(
     problem: object, steps_per_limit: int, lmp: _Floats, generation: _Floats, report: _Report
 ) -> dict[str, Any]: ...
 def read_hour(problem: object, hour: int) -> tuple[_Floats, _Floats, _Floats, _Floats]: ...
+def read_hours(
+    problem: object, demand: _Floats, lower: _Floats, upper: _Floats, price: _Floats
+) -> None: ...
 def verify_dispatch(
     problem: object,
     hour: int,

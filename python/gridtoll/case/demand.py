@@ -167,8 +167,8 @@ def live_stores(case: Case) -> Flags:
 def is_coupled(case: Case) -> bool:
     """Whether a store, a budget or a ramp limit ties the case's hours together."""
     ramps = np.fmin(*(numbers(case.generators, f"ramp_{way}_mw") for way in ("up", "down")))
-    has_ramps = len(periods_of(case)) > 1 and np.isfinite(ramps[live_generators(case)]).any()
-    return bool(has_ramps or case.budgets.num_rows or live_stores(case).any())
+    has_ramps = np.isfinite(ramps[live_generators(case)]).any()
+    return bool(has_ramps or case.budgets.num_rows or case.storage.num_rows)
 
 
 @once_per_case

@@ -19,9 +19,9 @@ def is_dated(outages: Rows) -> bool:
 
 def periods_out(outages: Rows, clock: Clock) -> Iterator[Flags]:
     """For each outage, the periods that start within it."""
-    start, now = _ticks(outages, "start", clock)
+    start, now = ticks_of(outages, "start", clock)
     has_end = "end" in outages.table.column_names
-    end, later = _ticks(outages, "end", clock) if has_end else (start + 1, now)
+    end, later = ticks_of(outages, "end", clock) if has_end else (start + 1, now)
     return ((now >= first) & (later < back) for first, back in zip(start, end, strict=True))
 
 
@@ -44,9 +44,9 @@ def warn_of_idle_outages(outages: Rows, clock: Clock) -> None:
         )
 
 
-def _ticks(outages: Rows, name: str, clock: Clock) -> tuple[Integers, Integers]:
+def ticks_of(rows: Rows, name: str, clock: Clock) -> tuple[Integers, Integers]:
     """A column of times, in which an empty cell is never, and the clock's on the same scale."""
-    column = outages.table[name]
+    column = rows.table[name]
     never = column.is_null().to_numpy()
     ticks = np.asarray(column.cast(pa.int64()).fill_null(0).to_numpy(), dtype=np.int64)
     times = (
@@ -57,7 +57,7 @@ def _ticks(outages: Rows, name: str, clock: Clock) -> tuple[Integers, Integers]:
     if times.is_dated != clock.is_dated and not never.all():
         ours, theirs = ("times", "numbers") if times.is_dated else ("numbers", "times")
         raise InputError(
-            outages.origin.problem(
+            rows.origin.problem(
                 f"holds {ours}, but the hours are labelled with {theirs}", column=name
             )
         )

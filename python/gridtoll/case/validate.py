@@ -9,9 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gridtoll.case.budgets import check_budgets
 from gridtoll.case.hourly import Hourly, in_pieces, periods_in
 from gridtoll.case.network_schemas import BUS_TYPES
 from gridtoll.case.schemas import HourlySchema
+from gridtoll.case.storage import check_storage
 from gridtoll.case.time_of_use import check_holidays, check_time_of_use
 from gridtoll.case.transfers import check_interfaces, check_links
 from gridtoll.errors import Problem, some_of, warn
@@ -27,7 +29,9 @@ from gridtoll.tables.sheet import Origin
 _REFERENCES = (
     *((table, end, "buses") for table in ("branches", "links") for end in ("from_bus", "to_bus")),
     ("generators", "bus", "buses"),
+    ("storage", "bus", "buses"),
     ("offers", "generator", "generators"),
+    ("budgets", "generator", "generators"),
     ("on_off_hours", "generator", "generators"),
     ("outages", "branch", "branches"),
     ("interfaces", "branch", "branches"),
@@ -79,6 +83,10 @@ def check_tables(tables: dict[str, Rows]) -> list[Problem]:
             problems += generators.unknown("bus", buses)
         for table in (offers, tables.get("on_off_hours")):
             problems += table.unknown("generator", generators) if table else []
+    if storage := tables.get("storage"):
+        problems += check_storage(storage, buses)
+    if budgets := tables.get("budgets"):
+        problems += check_budgets(budgets, generators)
     if branches and (outages := tables.get("outages")):
         problems += outages.unknown("branch", branches) + _check_periods(outages)
     if classes := tables.get("time_of_use"):

@@ -17,7 +17,7 @@ from gridtoll.congestion.recover import Method
 from gridtoll.errors import InputError, Problem, warn
 from gridtoll.io.cases import Reading, load_case
 from gridtoll.io.output import Format, Output, writing
-from gridtoll.market.dispatch import Model
+from gridtoll.market.settings import Model
 from gridtoll.network.dc import Susceptance
 from gridtoll.network.security import Contingencies
 from gridtoll.report.document import REPORT

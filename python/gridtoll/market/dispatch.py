@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import fields, replace
 
 import numpy as np
 
 from gridtoll.case.case import Case, periods_of, require_case
+from gridtoll.case.demand import is_coupled
 from gridtoll.case.outages import warn_of_outages_elsewhen
-from gridtoll.errors import InputError, require_choice
+from gridtoll.errors import InputError
+from gridtoll.market.coupled.schedule import CoupledSchedule
 from gridtoll.market.linear import solve_linear
 from gridtoll.market.nonlinear import solve_nonlinear
 from gridtoll.market.problem import Problem
 from gridtoll.market.result import Dispatch
+from gridtoll.market.settings import Model, Settings
 from gridtoll.market.single_node import copper_plate, solve_single_node
 from gridtoll.market.solve import Solution
 from gridtoll.market.transfers import price_links
@@ -23,29 +25,6 @@ from gridtoll.network.security import Contingencies, outage_rows
 from gridtoll.results import records_inputs
 from gridtoll.support.arrays import Integers, OnProgress, after
 from gridtoll.support.blas import one_blas_thread
-
-Model = Literal["dc", "single_node", "dc_losses", "ac"]
-MODELS = ("dc", "single_node", "dc_losses", "ac")
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The arguments of `dispatch` that shape its result."""
-
-    model: Model
-    contingencies: Literal["all"] | tuple[str | int, ...] | None
-    susceptance: Susceptance
-
-    @classmethod
-    def of(cls, model: Model, contingencies: Contingencies, susceptance: Susceptance) -> Settings:
-        require_choice("model", model, MODELS)
-        if contingencies is None or (isinstance(contingencies, str) and contingencies == "all"):
-            return cls(model, None if contingencies is None else "all", susceptance)
-        return cls(
-            model,
-            (contingencies,) if isinstance(contingencies, str | int) else tuple(contingencies),
-            susceptance,
-        )
 
 
 def settings_of(market: Dispatch) -> Settings:
@@ -65,6 +44,8 @@ def dispatch(
     model: Model = "dc",
     contingencies: Contingencies = None,
     susceptance: Susceptance = "reactance_tap",
+    window_hours: float | None = None,
+    lookahead_hours: float = 0,
     on_progress: OnProgress | None = None,
 ) -> Dispatch:
     """Dispatches every hour at least cost, and gives its locational marginal prices (LMPs).
@@ -72,6 +53,9 @@ def dispatch(
     In the formulas, p is the generators' MW, c and q their marginal and quadratic costs, d the load
     and H the PTDF. Links and shed load are injections too, each with its own cost and bounds. The
     limits are those of branches, interfaces (flowgates) and links.
+
+    Stores, budgets and ramp limits couple the hours, which are then one problem, or one in each
+    window. Only "dc" schedules them: the other models take its schedule as given.
 
     Tied offers share pro rata to their ranges, as far as the limits and the losses allow, so that
     generation and flows depend neither on the order of the rows nor on ids.
@@ -85,6 +69,9 @@ def dispatch(
             is left out.
         susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for 1/x,
             or "series" for x/(r^2 + x^2).
+        window_hours: For coupled hours, how many to settle at a time, as a market does, carrying
+            levels and outputs on. By default all are one problem, with perfect foresight.
+        lookahead_hours: How many more hours each window sees, without settling them.
         on_progress: Called now and then with the number of hours finished.
 
     Returns:
@@ -92,7 +79,7 @@ def dispatch(
 
     Raises:
         InputError: The model or an outage is unknown, or the case lacks a reactance, a capacity or
-            a cost.
+            a cost. Or its coupled hours are too many for memory, and a window that fits is named.
 
     Models:
         dc: DC-OPF: min sum(c p + q p^2) with 1'(p - d) = 0 [lambda] in each island and f_min <= H(p
@@ -107,10 +94,12 @@ def dispatch(
             needs the extra `ac`.
     """
     require_case(case)
-    settings = Settings.of(model, contingencies, susceptance)
+    settings = Settings.of(model, contingencies, susceptance, window_hours, lookahead_hours)
     outages = outage_rows(case, settings.contingencies)
     if outages is not None and model != "dc":
         raise InputError("contingencies need the model 'dc'")
+    if is_coupled(case):
+        return dispatch_on_schedule(case, settings, schedule_hours(case, settings, on_progress))
     if model == "single_node":
         problem, solution, failures = solve_single_node(copper_plate(case), on_progress)
         topologies = [Topology(problem.network, np.arange(problem.hours), np.arange(0))]
@@ -140,3 +129,29 @@ def dispatch(
     whole = replace(whole, limits=limits)
     solution = price_links(whole, Solution.join(parts))
     return Dispatch(whole, topologies, solution, failures, model, outages is not None)
+
+
+def schedule_hours(
+    case: Case, settings: Settings, on_progress: OnProgress | None = None
+) -> CoupledSchedule:
+    """The DC schedule of all of a case's coupled hours."""
+    from gridtoll.market.coupled.roll import Rolling
+
+    warn_of_outages_elsewhen(case, periods_of(case))
+    rolling = Rolling(case, settings)
+    return rolling.join(
+        [part for part, _ in rolling.run(rolling.windows, rolling.start, on_progress)]
+    )
+
+
+def dispatch_on_schedule(case: Case, settings: Settings, schedule: CoupledSchedule) -> Dispatch:
+    """`case` has just the hours of the schedule, which may be some of those it was made for."""
+    if settings.model != "dc":
+        raise InputError("coupled hours need the model 'dc'")
+    problem = Problem.of(DcNetwork.of(case, settings.susceptance))
+    problem = replace(problem, limits=problem.limits.after_outages(schedule.post_outage))
+    shared = (column.name for column in fields(Solution) if column.name != "extra")
+    solution = price_links(problem, Solution(*(getattr(schedule, name) for name in shared)))
+    topologies = problem.network.topologies(periods_of(case))
+    with_outages = settings.contingencies is not None
+    return Dispatch(problem, topologies, solution, schedule.failures, "dc", with_outages, schedule)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gridtoll.market.problem import Problem
@@ -9,7 +11,7 @@ from gridtoll.market.shortage import UNBOUNDED, Shortage, diagnose
 from gridtoll.market.solve import Solution, Status, hand_over, solve
 from gridtoll.network.limits import PostOutage
 from gridtoll.network.security import Security
-from gridtoll.support.arrays import Integers, OnProgress
+from gridtoll.support.arrays import Floats, Integers, OnProgress
 
 _FAILURES = {
     Status.INFEASIBLE: Shortage("infeasible", "the limits are missed by less than 0.000001 MW"),
@@ -23,12 +25,8 @@ def solve_linear(
     problem: Problem, outages: Integers | None, on_progress: OnProgress | None
 ) -> tuple[Problem, Solution, dict[int, Shortage]]:
     """Also gives the problem with the limits after outages that it took."""
-    solution = solve(problem, on_progress)
-    if outages is not None:
-        security = Security.of(problem.network, outages)
-        while new := _overloads(problem, solution, security):
-            problem = problem.after_outages(new)
-            solution = solve(problem, on_progress)
+    security = None if outages is None else Security.of(problem.network, outages)
+    problem, solution = solve_securely(problem, security, on_progress)
     infeasible = np.flatnonzero(solution.status == Status.INFEASIBLE)
     shortages = dict(zip(infeasible.tolist(), diagnose(problem, infeasible), strict=True))
     doubtful = [
@@ -45,15 +43,33 @@ def solve_linear(
     )
 
 
+def solve_securely(
+    problem: Problem, security: Security | None, on_progress: OnProgress | None
+) -> tuple[Problem, Solution]:
+    """Solves it again until no outage breaks a limit."""
+    solution = solve(problem, on_progress)
+    while security and (new := _overloads(problem, solution, security)):
+        problem = problem.after_outages(new)
+        solution = solve(problem, on_progress)
+    return problem, solution
+
+
 def _overloads(problem: Problem, solution: Solution, security: Security) -> list[PostOutage]:
-    """The worst of the limits after outages that are broken, and that the problem lacks."""
-    found: dict[tuple[int, int], PostOutage] = {}
     injections = problem.injections(solution.generation, solution.taken)
     solved = np.flatnonzero(solution.status == Status.OPTIMAL)
-    for first in range(0, len(solved), _HOURS_PER_SCREEN):
-        hours = solved[first : first + _HOURS_PER_SCREEN]
-        flows = problem.network.limit_flows(injections.select(hours).net())
-        overloads = security.overloads(flows.T, problem.limits.emergency.select(hours))
+    return new_limits(problem, security, solved, lambda hours: injections.select(hours).net())
+
+
+def new_limits(
+    problem: Problem, security: Security, hours: Integers, net: Callable[[Integers], Floats]
+) -> list[PostOutage]:
+    """The worst of the limits after outages that the `net` injections of some hours break, and
+    that the problem lacks."""
+    found: dict[tuple[int, int], PostOutage] = {}
+    for first in range(0, len(hours), _HOURS_PER_SCREEN):
+        some = hours[first : first + _HOURS_PER_SCREEN]
+        flows = problem.network.limit_flows(net(some))
+        overloads = security.overloads(flows.T, problem.limits.emergency.select(some))
         found |= {(limit.monitored, limit.outage): limit for limit, _ in overloads}
     known = {(limit.monitored, limit.outage) for limit in problem.limits.post_outage}
     return [limit for key, limit in found.items() if key not in known]

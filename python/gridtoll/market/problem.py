@@ -85,9 +85,13 @@ class Problem:
             [own.to_matrix(self.hours, count, offers.item[own.item] - first) for own in directions]
         )
 
-    def injections(self, generation: Floats, taken: Entries) -> Injections:
-        """From the MW by generator, and those taken of the other offers."""
+    def injections(
+        self, generation: Floats, taken: Entries, storage: Floats | None = None
+    ) -> Injections:
+        """From the MW by generator, those taken of the other offers, and those by store."""
         shed = taken.where(self.offers.are(*SHEDDING)[taken.item])
         buses, column = np.unique(self.offers.bus[shed.item, 0], return_inverse=True)
         by_bus = buses, shed.to_matrix(self.hours, len(buses), column)
-        return Injections.of(self.network.case, self.demand, generation, self.sent(taken), by_bus)
+        return Injections.of(
+            self.network.case, self.demand, generation, self.sent(taken), by_bus, storage
+        )

@@ -6,8 +6,9 @@ import numpy as np
 
 from gridtoll.case.case import Case
 from gridtoll.case.demand import generator_buses, hourly_costs, live_generators
-from gridtoll.market.dispatch import Settings, dispatch
+from gridtoll.market.dispatch import dispatch
 from gridtoll.market.generators import generator_offers
+from gridtoll.market.settings import Settings
 from gridtoll.support.arrays import Floats, sum_by
 
 

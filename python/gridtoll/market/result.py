@@ -10,6 +10,15 @@ import pyarrow as pa
 
 from gridtoll.case.case import Case, periods_of
 from gridtoll.case.hourly import Hourly
+from gridtoll.market.coupled.model import ramp_limited
+from gridtoll.market.coupled.schedule import CoupledSchedule
+from gridtoll.market.coupled.tables import (
+    BUDGET_COLUMNS,
+    WINDOW_COLUMNS,
+    by_start,
+    coupled_tables,
+    cycling_hours,
+)
 from gridtoll.market.generators import fixed_cost
 from gridtoll.market.offers import OfferKind
 from gridtoll.market.problem import Problem
@@ -39,14 +48,15 @@ _TABLES = {
 def dispatch_tables(case: Case, model: str) -> list[str]:
     """The tables that a dispatch will have."""
     transfers = [*transfer_tables(case), *["link_loss_mw"] * bool(case.links.num_rows)]
-    return [*_TABLES[model], *(() if model == "single_node" else transfers)]
+    return [*_TABLES[model], *(() if model == "single_node" else transfers), *coupled_tables(case)]
 
 
 class Dispatch(Result):
     """The result of `dispatch`, with lmp = energy + loss + congestion.
 
-    Every table but `hours`, `binding` and `corridors` is an `Hourly`, which is NaN in an hour that
-    failed. The model "single_node" has only the first four tables.
+    Every table but `hours`, `binding`, `corridors`, `budgets` and `windows` is an `Hourly`, which
+    is NaN in an hour that failed. The model "single_node" has only the first four tables, and those
+    of coupled hours, which in every model are from the DC schedule.
 
     A shadow price is positive at a limit's upper bound: for a branch, when it binds from its from
     bus. A link's is, in size, efficiency x far price - near price - cost.
@@ -79,6 +89,22 @@ class Dispatch(Result):
             members.
         link_flow: If the case has links, MW sent into each; negative from its to bus.
         link_loss_mw: If the case has links, MW lost in each.
+        storage_mw: If the case has stores, the MW that each gives the grid; negative if it takes.
+        charge_mw: If the case has stores, the MW that each takes from the grid.
+        discharge_mw: If the case has stores, the MW that each gives the grid.
+        level_mwh: If the case has stores, what each holds at the end of the period.
+        spill_mw: If the case has stores, the MW that each releases without generating.
+        water_value: If the case has stores, the money that one more MWh in each would save.
+        ramp_price: By generator with a ramp limit, the money that one more MW of change from the
+            period before would save; positive for a rise, negative for a fall.
+        budgets: If the case has budgets, a row per budget and window: `time` or `hour` (its first
+            period there), `budget` (its id), `duration_h` (h), `used` (in the budget's unit), `min`
+            and `max` (what that window had, lookahead included), `shadow_price` (money per unit;
+            positive at the max).
+        windows: If hours are coupled, a row per window: `time` or `hour` (its start), `duration_h`
+            (h settled), `lookahead_h` (h seen beyond them), `status` (optimal, or how it failed),
+            `solver` (gridtoll or highs), `gap` (the cost less its dual bound, as a share of the
+            money paid), `detail` (which hours and which store, budget or ramp are at fault).
         loss: In "dc_losses" and "ac", the marginal loss part of the LMP, in money/MWh by bus.
         loss_mw: In "dc_losses" and "ac", MW lost in each branch.
         reactive_price: In "ac", money/MVArh by bus.
@@ -95,6 +121,7 @@ class Dispatch(Result):
         failures: dict[int, Shortage],
         model: str,
         with_outages: bool,
+        schedule: CoupledSchedule | None = None,
     ) -> None:
         self._case, self._offers, self._topologies = (
             problem.network.case,
@@ -103,9 +130,12 @@ class Dispatch(Result):
         )
         self._solution, self._failures, self._model = solution, failures, model
         self._periods, self._solved = periods_of(self._case), solution.status == Status.OPTIMAL
-        self._injections = problem.injections(solution.generation, solution.taken)
+        self._schedule = schedule
+        storage = schedule and schedule.discharge - schedule.charge
+        self._injections = problem.injections(solution.generation, solution.taken, storage)
         self._sent = problem.sent(solution.taken)
         self._details = open_tie_hours(solution) | two_way_hours(problem, solution)
+        self._details |= cycling_hours(self._case, schedule) if schedule else {}
         self._details |= {hour: failure.detail for hour, failure in failures.items()}
         entries = solution.binding
         self._binding = Binding(
@@ -217,6 +247,53 @@ class Dispatch(Result):
         if self._model == "single_node":
             raise NotInModel("the model 'single_node' has no flows")
         return Hourly(self._if_solved(values), texts(self._case.links, "link"), self._periods)
+
+    def _coupled(self, name: str) -> CoupledSchedule:
+        if self._schedule is None or name not in self.tables:
+            raise NotInModel(f"this case has no store, budget or ramp limit to give {name}")
+        return self._schedule
+
+    def _by_store(self, values: Floats) -> Hourly:
+        return Hourly(values, texts(self._case.storage, "storage"), self._periods)
+
+    @cached_property
+    def storage_mw(self) -> Hourly:
+        schedule = self._coupled("storage_mw")
+        return self._by_store(schedule.discharge - schedule.charge)
+
+    @cached_property
+    def charge_mw(self) -> Hourly:
+        return self._by_store(self._coupled("charge_mw").charge)
+
+    @cached_property
+    def discharge_mw(self) -> Hourly:
+        return self._by_store(self._coupled("discharge_mw").discharge)
+
+    @cached_property
+    def level_mwh(self) -> Hourly:
+        return self._by_store(self._coupled("level_mwh").level)
+
+    @cached_property
+    def spill_mw(self) -> Hourly:
+        return self._by_store(self._coupled("spill_mw").spill)
+
+    @cached_property
+    def water_value(self) -> Hourly:
+        return self._by_store(self._coupled("water_value").water_value)
+
+    @cached_property
+    def ramp_price(self) -> Hourly:
+        prices = self._coupled("ramp_price").ramp_price
+        ids = self._case.generators["generator"].take(ramp_limited(self._case)[0]).to_pylist()
+        return Hourly(prices, ids, self._periods)
+
+    @cached_property
+    def budgets(self) -> pa.Table:
+        return by_start(self._coupled("budgets").budgets, self._periods, BUDGET_COLUMNS)
+
+    @cached_property
+    def windows(self) -> pa.Table:
+        return by_start(self._coupled("windows").windows, self._periods, WINDOW_COLUMNS)
 
     def _if_solved(self, values: Floats) -> Floats:
         values[~self._solved] = np.nan

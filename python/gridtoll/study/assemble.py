@@ -21,7 +21,8 @@ from gridtoll.congestion.score import by_corridor, score_recovery
 from gridtoll.congestion.summary import Summary
 from gridtoll.errors import holding_warnings
 from gridtoll.io.output import Output, in_parts
-from gridtoll.market.dispatch import Model, dispatch
+from gridtoll.market.dispatch import dispatch
+from gridtoll.market.settings import Model
 from gridtoll.network.security import Contingencies
 from gridtoll.report.contents import Contents
 from gridtoll.report.document import REPORT, write_report

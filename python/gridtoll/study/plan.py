@@ -15,7 +15,7 @@ from gridtoll.case.hourly import in_pieces
 from gridtoll.case.schemas import HOURLY_TABLES, SCHEMAS
 from gridtoll.congestion.certainty import RENT_PARTS
 from gridtoll.congestion.recover import Method
-from gridtoll.market.dispatch import Settings
+from gridtoll.market.settings import Settings
 from gridtoll.network.interfaces import transfer_tables
 
 # The hourly matrices that a study can keep, and those that it keeps unless told otherwise.

@@ -24,7 +24,7 @@ from gridtoll.case.synthetic import synthetic_year
 from gridtoll.congestion.recover import Method
 from gridtoll.errors import InputError, StoppedError, require_choice, some_of, warn
 from gridtoll.io.output import Format, writing
-from gridtoll.market.dispatch import Model, Settings
+from gridtoll.market.settings import Model, Settings
 from gridtoll.network.dc import Susceptance
 from gridtoll.network.security import Contingencies
 from gridtoll.report.translations import LANGUAGES, Language, Words, require_currency

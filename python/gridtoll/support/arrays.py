@@ -31,7 +31,7 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 
 @cache
-def _memory_bytes() -> float:
+def memory_bytes() -> float:
     """The machine's, or less in a container."""
     if not hasattr(os, "sysconf"):
         return np.inf
@@ -46,7 +46,7 @@ def allocate(rows: int, columns: int, what: str, advice: str) -> Floats:
     """An uninitialised matrix for the core to fill. NumPy asks for huge pages; Rust does not."""
     try:
         # The system would promise more than it has, and end the process once that is used.
-        if rows * columns * 8 > _memory_bytes():
+        if rows * columns * 8 > memory_bytes():
             raise MemoryError
         return np.empty((rows, columns))
     except MemoryError:

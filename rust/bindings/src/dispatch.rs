@@ -175,6 +175,33 @@ pub fn read_hour<'py>(
     })
 }
 
+/// [`read_hour`] for every hour, into the first columns of matrices with a row for each.
+#[pyfunction]
+pub fn read_hours(
+    problem: ProblemColumns,
+    demand: PyReadwriteArray2<f64>,
+    lower: PyReadwriteArray2<f64>,
+    upper: PyReadwriteArray2<f64>,
+    price: PyReadwriteArray2<f64>,
+) -> PyResult<()> {
+    let mut matrices = [demand, lower, upper, price];
+    problem.with(|problem| {
+        let mut data = Hour::default();
+        for hour in 0..problem.hours {
+            problem.read_hour(hour, &mut data);
+            let rows = [&data.demand, &data.lower, &data.upper, &data.price];
+            for (matrix, row) in matrices.iter_mut().zip(rows) {
+                let (hours, width) = matrix.as_array().dim();
+                if hours != problem.hours || width < row.len() {
+                    return Err(PyValueError::new_err("a matrix does not fit the problem"));
+                }
+                matrix.as_slice_mut()?[hour * width..][..row.len()].copy_from_slice(row);
+            }
+        }
+        Ok(())
+    })
+}
+
 /// `candidate` holds the output by offer, the energy price by island and the shadow prices.
 #[pyfunction]
 pub fn verify_dispatch<'py>(

@@ -16,7 +16,7 @@ mod _core {
     use crate::{
         ac::AcGrid,
         allocation::{exchange_shares, product, trace},
-        dispatch::{read_hour, solve_dispatch, verify_dispatch},
+        dispatch::{read_hour, read_hours, solve_dispatch, verify_dispatch},
         network::Grid,
         payouts::pay_rights,
         recovery::{decimal_step, least_squares, sparse},

@@ -18,8 +18,9 @@ from gridtoll.allocation.methods.relevance import (
 from gridtoll.allocation.methods.sources import BEJAR
 from gridtoll.case.case import Case, rows_of
 from gridtoll.errors import InputError, require_choice, some_of, warn
-from gridtoll.market.dispatch import Settings, settings_of
+from gridtoll.market.dispatch import settings_of
 from gridtoll.market.profit import hourly_profits
+from gridtoll.market.settings import Settings
 from gridtoll.support.arrays import Floats, Integers, TableLike
 from gridtoll.support.workers import Scheduler, run_all
 from gridtoll.tables.names import as_id

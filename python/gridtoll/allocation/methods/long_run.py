@@ -13,7 +13,8 @@ from gridtoll.allocation.methods.short_run import PRICES, hourly_bills, toggled_
 from gridtoll.allocation.methods.sources import GERVACIO
 from gridtoll.case.case import rows_of
 from gridtoll.errors import InputError, require_choice, some_of, warn
-from gridtoll.market.dispatch import Settings, settings_of
+from gridtoll.market.dispatch import settings_of
+from gridtoll.market.settings import Settings
 from gridtoll.support.arrays import Flags, Floats, numbers
 
 # By less than this, two plans differ only in their rounding.

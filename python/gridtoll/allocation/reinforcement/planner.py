@@ -24,8 +24,8 @@ from gridtoll.allocation.reinforcement.hours import RaisedHours, Trial
 from gridtoll.allocation.reinforcement.master import Master
 from gridtoll.case.case import Case, periods_of
 from gridtoll.errors import GridtollError
-from gridtoll.market.dispatch import Settings
 from gridtoll.market.problem import Problem
+from gridtoll.market.settings import Settings
 from gridtoll.network.dc import DcNetwork
 from gridtoll.network.security import outage_rows
 from gridtoll.support.arrays import Flags, Floats
