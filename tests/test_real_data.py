@@ -1,5 +1,7 @@
 """Third parties' files, found through GRIDTOLL_DATA."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -192,17 +194,19 @@ def test_the_dc_line_of_rts_gmlc_gives_matpowers_printed_cost():
     assert f"Objective Function Value = {cost:.2f}" in printed
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_a_week_of_rts_gmlc_from_pypsa():
-    import pypsa
-
-    network = pypsa.Network(data("pypsa_models/rts-gmlc-week/network.nc"))
-    with pytest.warns(gt.GridtollWarning, match="storage_units are left out.*ramp limits"):
-        case = gt.from_pypsa(network)
-    assert case.links.num_rows == 1
-    network.remove("StorageUnit", network.storage_units.index)
-    network.generators[["ramp_limit_up", "ramp_limit_down"]] = np.nan
-    network.optimize(log_to_console=False, io_api="direct")
+@pytest.mark.filterwarnings("error::gridtoll.GridtollWarning")
+@pytest.mark.parametrize(
+    ("name", "stores"), [("bolivia-hydro", 11), ("rts-gmlc-week", 2), ("scigrid-de", 38)]
+)
+def test_pypsa_models_run_from_their_files_with_nothing_dropped(name, stores):
+    folder = data("pypsa_models", name)
+    summary = json.loads((folder / "expected/summary.json").read_text())
+    prices = pd.read_csv(folder / "expected/lmp.csv", index_col=0)
+    case = gt.read_case(folder / "network.nc")
     market = gt.dispatch(case)
-    assert column(market.hours, "cost").sum() == pytest.approx(network.objective, rel=1e-9)
-    assert_allclose(market.lmp, network.buses_t.marginal_price[market.lmp.ids], atol=1e-6)
+    assert case.storage.num_rows == stores
+    assert column(market.hours, "cost").sum() == pytest.approx(summary["objective"], rel=1e-7)
+    rent = column(market.hours, "congestion_rent").sum()
+    assert rent == pytest.approx(summary["congestion_rent"], rel=1e-6)
+    assert sorted(market.lmp.ids) == sorted(prices)
+    assert (prices[market.lmp.ids] - np.asarray(market.lmp)).abs().mean().max() < 1e-3

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,18 @@ class Component:
     @property
     def active(self) -> Flags:
         return self.flags("active", True)
+
+    @property
+    def period_hours(self) -> Floats:
+        return np.asarray(self.network.snapshot_weightings["objective"], dtype=np.float64)
+
+    def select(self, rows: Flags) -> Component:
+        return replace(self, static=self.static[rows])
+
+    def stands_at(self, buses: set[str]) -> Flags:
+        """The rows with any port at one of these buses."""
+        ports = [name for name in self.static if re.fullmatch(r"bus\d*", str(name))]
+        return np.asarray(self.static[ports].isin(buses).any(axis=1), dtype=bool)
 
     def flags(self, attribute: str, default: bool = False) -> Flags:
         return np.asarray(self.numbers(attribute, default) != 0)
@@ -94,11 +106,15 @@ class Component:
         share = self.filled(attribute)
         return np.asarray(share * np.where(share == 0, 0.0, self.capacity(nominal)))
 
-    def hold_at_set_points(self, lower: Floats, upper: Floats) -> Floats:
-        """Both bounds, at any `p_set`. Before version 1, only a series holds PyPSA's dispatch."""
-        setting = self.by_snapshot("p_set")
+    def set_points(self) -> Floats:
+        """`p_set` where it holds PyPSA's dispatch, which before version 1 only a series does."""
         is_series = self.static.index.isin(self.series["p_set"].columns)
-        is_held = ~np.isnan(setting) & (is_series | pypsa_is_at_least(1))
+        return np.where(is_series | pypsa_is_at_least(1), self.by_snapshot("p_set"), np.nan)
+
+    def hold_at_set_points(self, lower: Floats, upper: Floats) -> Floats:
+        """Both bounds, at any `p_set`."""
+        setting = self.set_points()
+        is_held = ~np.isnan(setting)
         # A network made for power flow alone states no capacities.
         is_beyond = ((setting < lower - 1e-6) | (setting > upper + 1e-6)) & self.flags("p_nom")
         self.name(f"{self.kind} are held at a p_set beyond their limits", is_held & is_beyond)
@@ -114,19 +130,30 @@ class Component:
         named = np.atleast_2d(rows).any(axis=0) & self.active
         name_rows(self.omissions, cost, what, self.static.index[named])
 
-    def name_operating_limits(self, lower: Floats, upper: Floats) -> None:
+    def name_commitment(self) -> None:
         """Names what a case lacks of PyPSA's model of generators and of links."""
-        is_committable = self.flags("committable")
-        swing = upper.max(axis=0) - lower.min(axis=0)
-        ramp = np.fmin(self.by_snapshot("ramp_limit_up"), self.by_snapshot("ramp_limit_down"))
-        is_ramped = (ramp * np.nan_to_num(self.capacity("p_nom")) < swing).any(axis=0)
-        is_ramped |= np.isfinite(ramp).any(axis=0) & np.isfinite(self.numbers("p_init"))
-        is_ramped |= (self.numbers("up_time_before") == 0) & (
-            self.numbers("ramp_limit_start_up") < 1
-        )
-        self.name(f"committable {self.kind} may run anywhere from zero", is_committable)
-        self.name(f"ramp limits of {self.kind} are left out", is_ramped)
+        self.name(f"committable {self.kind} may run anywhere from zero", self.flags("committable"))
         self.name(f"the maintenance of {self.kind} is left out", self.flags("maintainable"))
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """A weighting of the snapshots, taken as `ratio` times the objective's, which gives `hours`."""
+
+    hours: Floats
+    ratio: float
+    is_proportional: bool
+
+    @classmethod
+    def of(cls, network: Any, name: str) -> Weighting:
+        own, lengths = (
+            network.snapshot_weightings[key].to_numpy(float) for key in (name, "objective")
+        )
+        # The case refuses a period that has no length.
+        lengths = np.where(lengths > 0, lengths, 1)
+        ratio = float(own.sum() / lengths.sum())
+        ratio = ratio if ratio > 0 and abs(ratio - 1) > 1e-12 else 1.0
+        return cls(ratio * lengths, ratio, np.allclose(own, ratio * lengths, rtol=1e-9, atol=0))
 
 
 def _is_optimised(network: Any) -> bool:

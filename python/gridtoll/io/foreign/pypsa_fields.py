@@ -14,43 +14,56 @@ from gridtoll.support.omissions import Cost, Omissions
 
 _OPERATION = """active p_nom p_nom_extendable p_nom_set p_nom_min p_nom_max p_min_pu p_max_pu p_set
     marginal_cost marginal_cost_quadratic committable maintainable ramp_limit_up ramp_limit_down
-    ramp_limit_start_up up_time_before p_init"""
+    ramp_limit_start_up ramp_limit_shut_down up_time_before p_init"""
+_STORE = """active bus carrier sign p_set q_set marginal_cost marginal_cost_quadratic
+    marginal_cost_storage standing_loss"""
 _BRANCH = """active bus0 bus1 type num_parallel r x g b s_nom s_nom_extendable s_nom_set s_nom_min
     s_nom_max s_max_pu v_ang_max"""
 # Each is mapped, or else named, by the module that reads its component.
 READ = {
     "Bus": "v_nom x y carrier v_mag_pu_set v_mag_pu_min v_mag_pu_max",
-    "Generator": f"{_OPERATION} bus control carrier sign q_set e_sum_min e_sum_max",
+    "Generator": f"{_OPERATION} bus control carrier sign q_set e_sum_min e_sum_max efficiency",
+    "GlobalConstraint": "type carrier_attribute sense constant investment_period",
     "Line": f"{_BRANCH} length",
     "Link": f"{_OPERATION} bus0 bus1 efficiency delay length",
     "Load": "active bus p_set q_set sign",
     "ShuntImpedance": "active bus g b",
+    "StorageUnit": f"""{_STORE} p_nom p_nom_extendable p_nom_set p_nom_min p_nom_max p_min_pu
+        p_max_pu p_dispatch_set p_store_set max_hours efficiency_store efficiency_dispatch inflow
+        spill_cost state_of_charge_initial state_of_charge_set cyclic_state_of_charge""",
+    "Store": f"""{_STORE} e_nom e_nom_extendable e_nom_set e_nom_min e_nom_max e_min_pu e_max_pu
+        e_initial e_set e_cyclic""",
     "Transformer": f"""{_BRANCH} model tap_ratio tap_side tap_position phase_shift phase_shift_min
         phase_shift_max""",
 }
 _INVESTMENT = """capital_cost overnight_cost discount_rate fom_cost build_year lifetime p_nom_mod
-    s_nom_mod terrain_factor"""
+    s_nom_mod e_nom_mod terrain_factor"""
 # These act only through `committable` and `maintainable`.
 _COMMITMENT = """start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time
-    down_time_before ramp_limit_shut_down maintenance_duration maintenance_pu maintenance_events"""
+    down_time_before maintenance_duration maintenance_pu maintenance_events"""
 # PyPSA's own examples keep these from the map that their lines were drawn from.
 _MAP_TAGS = (
     "voltage cables wires frequency from_relation length_m r_ohmkm x_ohmkm c_nfkm i_th_max_a"
 )
 IRRELEVANT = {
     "Bus": "type unit location",
-    # A generator's efficiency serves global constraints, and its weight clustering.
-    "Generator": f"{_INVESTMENT} {_COMMITMENT} type efficiency weight",
+    # A generator's weight serves clustering, and a global constraint's bus investment.
+    "Generator": f"{_INVESTMENT} {_COMMITMENT} type weight",
+    "GlobalConstraint": "bus",
     "Line": f"{_INVESTMENT} {_MAP_TAGS} carrier v_nom",
     "Link": f"{_INVESTMENT} {_COMMITMENT} type carrier cyclic_delay",
     "Load": "type carrier",
     "ShuntImpedance": "v_nom",
+    # The flags by period act only with investment periods, and only generators control a bus.
+    "StorageUnit": f"""{_INVESTMENT} type control state_of_charge_initial_per_period
+        cyclic_state_of_charge_per_period""",
+    "Store": f"{_INVESTMENT} type e_initial_per_period e_cyclic_per_period",
     "Transformer": _INVESTMENT,
 }
-# PyPSA has applied the standard types. A carrier's figures serve global constraints and investment.
+# PyPSA has applied the standard types. A carrier's figures are read with global constraints.
 IRRELEVANT_COMPONENTS = ("Carrier", "LineType", "TransformerType", "Shape", "SubNetwork")
 _READ_AS_CURVES = ("marginal_cost", "efficiency", "capital_cost")
-# A link with a third port is left out whole, and without one these do nothing.
+# A link with a third port is a turbine or is left out whole. Without one these do nothing.
 _FURTHER_PORT = re.compile(r"(bus|efficiency|delay|cyclic_delay|p)([2-9]|\d\d+)")
 # The results of other versions.
 _RESULT = re.compile(r"mu_.*|.*_opt|n_mod")

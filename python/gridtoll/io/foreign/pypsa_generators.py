@@ -10,29 +10,34 @@ import numpy as np
 from gridtoll.errors import InputError, some_of
 from gridtoll.io.foreign.hours import Units, offer_blocks, typical, varies
 from gridtoll.io.foreign.pypsa_attributes import Component
+from gridtoll.io.foreign.pypsa_ramps import from_initial_output
+from gridtoll.support.arrays import Floats
+
+
+def check_signs(generators: Component) -> None:
+    if (is_zero := generators.numbers("sign") == 0).any():
+        raise InputError(
+            f"generators have a sign of 0: {some_of(generators.static.index[is_zero])}"
+        )
+
+
+def output_limits(generators: Component) -> Floats:
+    """The least and the most MW that each gives its bus, by snapshot."""
+    sign, is_committable = generators.numbers("sign"), generators.flags("committable")
+    least, most = (generators.in_mw(name, "p_nom") for name in ("p_min_pu", "p_max_pu"))
+    least = np.where(is_committable, np.minimum(least, 0), least)
+    most = np.where(is_committable, np.maximum(most, 0), most)
+    generators.name_commitment()
+    bounds = generators.hold_at_set_points(*from_initial_output(generators, least, most))
+    return np.asarray(np.where(sign > 0, bounds, bounds[::-1]) * sign)
 
 
 def read_generators(generators: Component) -> tuple[Units, list[dict[str, Any]]]:
     """The generators, and the offers of those with a piecewise cost."""
-    sign = generators.numbers("sign")
-    if not sign.all():
-        raise InputError(
-            f"generators have a sign of 0: {some_of(generators.static.index[sign == 0])}"
-        )
-    least, most = (generators.in_mw(name, "p_nom") for name in ("p_min_pu", "p_max_pu"))
-    is_committable = generators.flags("committable")
-    least = np.where(is_committable, np.minimum(least, 0), least)
-    most = np.where(is_committable, np.maximum(most, 0), most)
-    generators.name_operating_limits(least, most)
-    bounds = generators.hold_at_set_points(least, most)
-    lower, upper = np.where(sign > 0, bounds, bounds[::-1]) * sign
+    sign, (lower, upper) = generators.numbers("sign"), output_limits(generators)
     quadratic = generators.by_snapshot("marginal_cost_quadratic", 0) / sign**2
     generators.name(
         "the hourly quadratic cost of generators gives way to its mean", varies(quadratic)
-    )
-    generators.name(
-        "limits on the energy of generators are left out",
-        (generators.numbers("e_sum_min") > -np.inf) | (generators.numbers("e_sum_max") < np.inf),
     )
     active, reactive = (np.nan_to_num(generators.by_snapshot(name)) for name in ("p_set", "q_set"))
     units = Units(

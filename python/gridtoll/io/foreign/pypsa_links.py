@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
 from gridtoll.io.foreign.hours import Imported, typical, varies
 from gridtoll.io.foreign.pypsa_attributes import Component
+from gridtoll.io.foreign.pypsa_ramps import ramp_steps
 from gridtoll.support.arrays import Flags, Floats
 from gridtoll.support.omissions import Cost
 
@@ -23,10 +23,7 @@ def read_links(
     `others` are the ids that each hourly table has for generators or branches.
     """
     links = _representable(links)
-    lower, upper = (links.in_mw(name, "p_nom") for name in ("p_min_pu", "p_max_pu"))
-    lower = np.where(links.flags("committable"), np.minimum(lower, 0), lower)
-    links.name_operating_limits(lower, upper)
-    lower, upper = links.hold_at_set_points(lower, upper)
+    lower, upper = flow_limits(links)
     is_scheduled = (lower == upper).all(axis=0) & varies(lower) & links.active
     links.name(
         "links with an hourly schedule are load at one end and negative load at the other",
@@ -35,7 +32,7 @@ def read_links(
     sent = lower[:, is_scheduled]
     ends = links.static[is_scheduled]
     received = sent * links.by_snapshot("efficiency")[:, is_scheduled]
-    kept = replace(links, static=links.static[~is_scheduled])
+    kept = links.select(~is_scheduled)
     imported = _as_links(kept, lower[:, ~is_scheduled], upper[:, ~is_scheduled], others)
     electric = buses.static.index[buses.static["carrier"].isin(ELECTRIC)]
     kept.name(
@@ -43,6 +40,18 @@ def read_links(
         ~kept.static[["bus0", "bus1"]].isin(list(electric)).all(axis=1).to_numpy(bool),
     )
     return imported, [(list(ends["bus0"]), sent), (list(ends["bus1"]), -received)]
+
+
+def flow_limits(links: Component) -> Floats:
+    """The least and the most that leaves bus0, by snapshot."""
+    lower, upper = (links.in_mw(name, "p_nom") for name in ("p_min_pu", "p_max_pu"))
+    lower = np.where(links.flags("committable"), np.minimum(lower, 0), lower)
+    links.name_commitment()
+    steps = ramp_steps(links).min(axis=0)
+    has_start = np.isfinite(links.numbers("p_init")) | (links.numbers("up_time_before") == 0)
+    is_ramped = (steps < upper.max(axis=0) - lower.min(axis=0)) | (has_start & np.isfinite(steps))
+    links.name("ramp limits of links are left out", is_ramped)
+    return links.hold_at_set_points(lower, upper)
 
 
 def _as_links(
@@ -101,22 +110,28 @@ def _as_links(
     return imported
 
 
+def further_ports(links: Component) -> list[str]:
+    return [name for name in links.static if re.fullmatch(r"bus([2-9]|\d\d+)", str(name))]
+
+
+def unheld_links(links: Component) -> dict[str, Flags]:
+    """Those that cannot be a case's links, by the reason."""
+    table, efficiency = links.static, links.by_snapshot("efficiency")
+    has_more_ports = (table[further_ports(links)].fillna("") != "").any(axis=1)
+    is_share = ((efficiency >= 0) & (efficiency <= 1)).all(axis=0) & efficiency.any(axis=0)
+    return {
+        "with more than two ports": has_more_ports.to_numpy(bool),
+        "with an efficiency above 1, or of 0 or less": ~is_share,
+        "from a bus to itself": (table["bus0"] == table["bus1"]).to_numpy(bool),
+    }
+
+
 def _representable(links: Component) -> Component:
-    table = links.static
-    ports = [name for name in table if re.fullmatch(r"bus\d+", str(name)) and int(name[3:]) > 1]
-    efficiency = links.by_snapshot("efficiency")
-    left_out = np.zeros(len(table), dtype=bool)
-    for what, bad in (
-        ("with more than two ports", (table[ports].fillna("") != "").any(axis=1).to_numpy(bool)),
-        (
-            "with an efficiency above 1, or of 0 or less",
-            ~((efficiency >= 0) & (efficiency <= 1)).all(axis=0) | ~efficiency.any(axis=0),
-        ),
-        ("from a bus to itself", (table["bus0"] == table["bus1"]).to_numpy(bool)),
-    ):
+    left_out = np.zeros(len(links.static), dtype=bool)
+    for what, bad in unheld_links(links).items():
         links.name(f"links {what} are left out", bad & ~left_out)
         left_out |= bad
-    return replace(links, static=table[~left_out])
+    return links.select(~left_out)
 
 
 def _is_expressed(lower: Floats, upper: Floats, rating: Floats) -> Flags:
