@@ -17,6 +17,7 @@ __all__ = [
     "read_hour",
     "read_hours",
     "set_threads",
+    "solve_coupled",
     "solve_dispatch",
     "sparse",
     "thread_count",
@@ -63,6 +64,7 @@ class Grid:
 def solve_dispatch(
     problem: object, steps_per_limit: int, lmp: _Floats, generation: _Floats, report: _Report
 ) -> dict[str, Any]: ...
+def solve_coupled(program: object, candidate: object, report: _Report) -> dict[str, Any]: ...
 def read_hour(problem: object, hour: int) -> tuple[_Floats, _Floats, _Floats, _Floats]: ...
 def read_hours(
     problem: object, demand: _Floats, lower: _Floats, upper: _Floats, price: _Floats

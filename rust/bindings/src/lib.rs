@@ -2,6 +2,7 @@
 
 mod ac;
 mod allocation;
+mod coupled;
 mod dispatch;
 mod network;
 mod payouts;
@@ -16,6 +17,7 @@ mod _core {
     use crate::{
         ac::AcGrid,
         allocation::{exchange_shares, product, trace},
+        coupled::solve_coupled,
         dispatch::{read_hour, read_hours, solve_dispatch, verify_dispatch},
         network::Grid,
         payouts::pay_rights,

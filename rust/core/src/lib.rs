@@ -6,6 +6,7 @@
 
 pub mod ac;
 pub mod allocation;
+pub mod coupled;
 pub mod dispatch;
 mod error;
 mod linalg;

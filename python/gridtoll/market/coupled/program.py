@@ -14,6 +14,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from gridtoll import _core
 from gridtoll.network.limits import Bounds
 from gridtoll.support.arrays import Entries, Flags, Floats, Integers
@@ -52,6 +54,11 @@ class Couplings:
     matrix: Any
     lower: Floats
     upper: Floats
+
+    def __post_init__(self) -> None:
+        # SciPy chooses the width of its indices by their size, and the core takes one width.
+        for name in ("indptr", "indices"):
+            setattr(self.matrix, name, getattr(self.matrix, name).astype(np.int64, copy=False))
 
 
 @dataclass(frozen=True)

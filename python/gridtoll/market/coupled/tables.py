@@ -60,8 +60,8 @@ def cycling_hours(case: Case, schedule: CoupledSchedule) -> dict[int, str]:
     ids, hours = np.array(texts(case.storage, "storage")), np.flatnonzero(both.any(axis=1)).tolist()
     warn(
         f"in {len(hours):,} hours, store {some_of(ids[both.any(axis=0)])} charges and discharges "
-        "at once, as negative prices pay it to waste power; `detail` marks them. Let the surplus be "
-        "curtailed, or give the store a marginal_cost"
+        "at once, as negative prices pay it to waste power; `detail` marks them. Let the surplus "
+        "be curtailed, or give the store a marginal_cost"
     )
     return {
         hour: f"store {some_of(ids[both[hour]])} charges and discharges at once" for hour in hours

@@ -2,6 +2,7 @@
 
 pub mod blocks;
 mod factor;
+pub mod front;
 mod ordering;
 mod product;
 mod rows;

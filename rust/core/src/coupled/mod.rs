@@ -1,0 +1,180 @@
+//! The DC optimal power flow of periods that stores, ramp limits and budgets couple.
+//!
+//! ```text
+//! minimise    sum_t h_t sum_j (c_tj x_tj + q_j x_tj^2 / 2)
+//! subject to  1_k' (G x_t - d_t) = 0                   for each island k   [h_t lambda_tk]
+//!             lower_l <= w_l' (H_t (G x_t - d_t) + f0_t) <= upper_l        [h_t mu_tl]
+//!             lower_i <= a_i' x <= upper_i             for each coupling i [y_i]
+//!             least_tj <= x_tj <= most_tj
+//! ```
+//!
+//! The symbols are those of [`crate::dispatch`], with `h_t` the hours of period `t`. A coupling is
+//! any sparse row: a store's level, a ramp or a budget.
+//!
+//! Few limits and ramps ever bind, so an interior-point method runs on those that a guess or its
+//! own iterates come near to. Its normal equations are a band along the periods, and its time grows
+//! in proportion to them. Every answer is then certified against the whole problem.
+
+mod certificate;
+mod chain;
+mod interior;
+mod period;
+mod presolve;
+mod program;
+mod screen;
+mod sites;
+mod ties;
+mod tolerances;
+mod variables;
+mod working;
+
+pub use program::{Candidate, Columns, Couplings, Program, Topology};
+
+use crate::dispatch::Status;
+use crate::error::require;
+use crate::{Progress, Result};
+use certificate::{Prices, certify};
+use interior::{End, Method, knob};
+use presolve::{Presolve, is_permanent};
+use program::Scales;
+use screen::{Nearness, screen};
+use tolerances::UNLIMITED;
+use variables::Start;
+use working::{Key, Wanted, Working};
+
+/// A certified optimum.
+#[derive(Clone, Debug)]
+pub struct Answer {
+    /// The values and the duals.
+    pub optimum: Candidate,
+    /// Periods by buses.
+    pub lmp: Vec<f64>,
+    /// The cost less its dual bound, as a share of the money paid.
+    pub gap: f64,
+    /// Whether the rule for ties could not be applied. It is optimal even so.
+    pub has_open_ties: bool,
+}
+
+/// An optimum, or why there is none.
+pub type Outcome = std::result::Result<Answer, Status>;
+
+/// Solves a program. Progress is counted in periods, by how far the method has come.
+pub fn solve(program: &Program, progress: &Progress) -> Result<Outcome> {
+    program.validate()?;
+    let permanent: Vec<_> =
+        (0..program.couplings.len()).filter(|&row| is_permanent(program, row)).collect();
+    let Some((presolve, freedom)) = Presolve::of(program, &permanent) else {
+        return Ok(Err(Status::Infeasible));
+    };
+    let (columns, scales) = (&program.columns, program.scales());
+    let product = knob("MU0", 0.1) * scales.price * scales.power;
+    let share = knob("IN", 0.2);
+    let mut working = Working::new(program, scales, freedom, product, |period, column| {
+        let (cell, weight) =
+            (program.cells(period).start + column, program.length_h[period] / scales.mean_h);
+        let bounds = [columns.lower[cell], columns.upper[cell]];
+        let guess = if program.guess[cell].is_nan() { 0.0 } else { program.guess[cell] };
+        let (cost, slope) = (weight * columns.price[cell], weight * columns.slope[column]);
+        Start { value: inside(guess, bounds, share, scales), bounds, cost, slope }
+    });
+    if knob("ABS", 1.0) > 0.0 {
+        working.periods.iter_mut().for_each(|period| period.variables.absorb_margins());
+    }
+    let mut rows = balances(program, false);
+    rows.extend(permanent.iter().map(|&row| Wanted {
+        period: 0,
+        key: Key::Coupling(row),
+        is_held: false,
+    }));
+    let nearness =
+        Nearness { limits: knob("GL", 0.1), couplings: knob("GC", 0.4), most_limits: usize::MAX };
+    rows.extend(screen(&working, program.guess, nearness).rows);
+    working.add(rows, product);
+
+    let is_quadratic = columns.slope.iter().any(|&slope| slope > 0.0);
+    let mut method =
+        Method { working: &mut working, is_quadratic, progress, worth: program.periods() };
+    let end = method.run(|working| {
+        let mut candidate = working.candidate();
+        let mut prices = Prices::of(program, &candidate);
+        if !presolve.is_empty() {
+            presolve.restore(program, &mut candidate, &mut prices.margin);
+            prices = Prices::of(program, &candidate);
+        }
+        certify(program, scales, &candidate, &prices).map(|gap| (candidate, prices, gap))
+    })?;
+    drop(working);
+    match end {
+        End::Accepted((candidate, prices, gap)) => {
+            finish(program, scales, candidate, prices, gap, progress)
+        }
+        End::Infeasible => Ok(Err(Status::Infeasible)),
+        End::Stalled => Ok(Err(Status::Unverified)),
+    }
+}
+
+/// Puts another solver's answer to the same check, and shares its ties in the same way.
+pub fn verify(program: &Program, candidate: Candidate, progress: &Progress) -> Result<Outcome> {
+    program.validate()?;
+    let periods = program.periods();
+    let is_known = |(period, binding): (usize, &Vec<(usize, f64)>)| {
+        binding.iter().all(|entry| entry.0 < program.during(period).network.limits())
+    };
+    require(
+        candidate.values.len() == periods * program.width()
+            && candidate.energy_price.len() == periods * program.islands()
+            && candidate.duals.len() == program.couplings.len()
+            && candidate.binding.len() == periods
+            && candidate.binding.iter().enumerate().all(is_known),
+        "the shape of the candidate",
+    )?;
+    let (scales, prices) = (program.scales(), Prices::of(program, &candidate));
+    match certify(program, scales, &candidate, &prices) {
+        Some(gap) => finish(program, scales, candidate, prices, gap, progress),
+        None if is_unbounded(program, &candidate) => Ok(Err(Status::Unbounded)),
+        None => Ok(Err(Status::Unverified)),
+    }
+}
+
+fn finish(
+    program: &Program,
+    scales: Scales,
+    mut optimum: Candidate,
+    prices: Prices,
+    gap: f64,
+    progress: &Progress,
+) -> Result<Outcome> {
+    let shared = ties::share(program, scales, &mut optimum, (&prices, gap), progress)?;
+    if is_unbounded(program, &optimum) {
+        return Ok(Err(Status::Unbounded));
+    }
+    Ok(Ok(Answer {
+        optimum,
+        lmp: prices.lmp,
+        gap: shared.unwrap_or(gap),
+        has_open_ties: shared.is_none(),
+    }))
+}
+
+fn is_unbounded(program: &Program, candidate: &Candidate) -> bool {
+    let gains = program.columns.gain.iter().cycle();
+    candidate
+        .values
+        .iter()
+        .zip(gains)
+        .any(|(value, gain)| gain[0] != 0.0 && value.abs() >= UNLIMITED / 2.0)
+}
+
+fn balances(program: &Program, is_held: bool) -> Vec<Wanted> {
+    let of_period = |period: usize| {
+        let islands = 0..program.during(period).network.slacks().len();
+        islands.map(move |island| Wanted { period, key: Key::Balance(island), is_held })
+    };
+    (0..program.periods()).flat_map(of_period).collect()
+}
+
+/// The nearest point that is a `share` of the range from both bounds, or far from a far one.
+fn inside(value: f64, [lower, upper]: [f64; 2], share: f64, scales: Scales) -> f64 {
+    let room = share * (upper - lower).min(knob("FARX", 100.0) * scales.power);
+    value.clamp(lower + room, upper - room)
+}
