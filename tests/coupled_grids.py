@@ -1,5 +1,6 @@
 """Synthetic cases with coupled hours, and the plain full model that they are checked against."""
 
+import warnings
 from dataclasses import dataclass
 
 import highspy
@@ -118,6 +119,43 @@ def random_tables(seed, *, periods=None, buses=None, quadratic=None, scarce=Fals
 
 def random_case(seed, **options):
     return gt.Case(**random_tables(seed, **options))
+
+
+def quietly(tables, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gt.GridtollWarning)
+        return gt.dispatch(gt.Case(**tables), **options)
+
+
+def cost_of(market):
+    return market.hours["cost"].to_numpy().sum()
+
+
+def one_bus(load, generators=None, **tables):
+    units = generators or [
+        {"generator": "base", "p_max_mw": 100, "marginal_cost": 10},
+        {"generator": "peak", "p_max_mw": 100, "marginal_cost": 50},
+    ]
+    names = {key for unit in units for key in unit}
+    return gt.Case(
+        {"bus": ["a"]},
+        generators=[dict.fromkeys(names) | {"bus": "a"} | unit for unit in units],
+        load_mw={"hour": range(len(load)), "a": load},
+        **tables,
+    )
+
+
+def battery(**changes):
+    row = {"storage": "s", "bus": "a", "discharge_mw": 40, "charge_mw": 40, "energy_mwh": 100}
+    return [row | changes]
+
+
+def reservoir(name="s", **changes):
+    return battery(storage=name, charge_mw=0, **changes)
+
+
+def close(found, expected):
+    np.testing.assert_allclose(np.ravel(found), np.ravel(expected), atol=1e-6)
 
 
 @dataclass

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Future, wait
+from threading import Thread
 from typing import Any
 
 import highspy
@@ -12,6 +14,8 @@ from gridtoll.support.arrays import Floats, Integers
 
 # By default HiGHS drops shift factors below 1e-9.
 _SMALLEST_ENTRY = 1e-12
+# How often a long solve looks for Ctrl-C, and how long HiGHS then has to stop.
+_POLL_S, _GRACE_S = 0.05, 2.0
 
 
 def _new_model() -> Any:
@@ -84,6 +88,27 @@ class LinearProgram:
         if status == highspy.HighsModelStatus.kOptimal:
             return None
         return str(self._model.modelStatusToString(status)).lower()
+
+    def solve_interruptibly(self) -> str | None:
+        """`solve` on a thread of its own, so that Ctrl-C is heard while a long one runs."""
+        outcome: Future[str | None] = Future()
+
+        def run() -> None:
+            try:
+                outcome.set_result(self.solve())
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        thread = Thread(target=run, daemon=True)
+        thread.start()
+        try:
+            while not wait([outcome], _POLL_S).done:
+                pass
+        except BaseException:
+            self.set_options(time_limit=0.0)
+            thread.join(_GRACE_S)
+            raise
+        return outcome.result()
 
     def values(self) -> Floats:
         return np.array(self._model.getSolution().col_value)

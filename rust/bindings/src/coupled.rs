@@ -41,6 +41,7 @@ struct CouplingArrays<'py> {
     matrix: SparseArrays<'py>,
     lower: Floats<'py>,
     upper: Floats<'py>,
+    levels: usize,
 }
 
 /// The fields of `gridtoll.market.coupled.program.Program`.
@@ -87,6 +88,7 @@ impl ProgramArrays<'_> {
                 values: couplings.matrix.data.as_slice()?,
                 lower: couplings.lower.as_slice()?,
                 upper: couplings.upper.as_slice()?,
+ levels: couplings.levels,
             },
             guess: rows(&self.guess)?,
         })

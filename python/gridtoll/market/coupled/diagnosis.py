@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from gridtoll.errors import some_of
 from gridtoll.market.coupled.formulation import Formulation, Part
-from gridtoll.market.coupled.program import UNLIMITED, Answer, Columns, Couplings, Program
+from gridtoll.market.coupled.program import UNLIMITED, Answer, Columns, Program
 from gridtoll.market.shortage import Shortage
 from gridtoll.network.limits import Limits
 from gridtoll.support.arrays import Floats, Integers, sum_by, texts
@@ -108,7 +108,7 @@ class Relaxation:
         relaxed = replace(
             program,
             columns=columns,
-            couplings=Couplings(matrix, program.couplings.lower, program.couplings.upper),
+            couplings=replace(program.couplings, matrix=matrix, levels=0),
             guess=np.hstack([program.guess, np.zeros((periods, more))]),
         )
         return cls(formulation, relaxed, buses)

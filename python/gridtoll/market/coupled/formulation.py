@@ -141,7 +141,7 @@ class Formulation:
         matrix = csr_array((value, (row, column)), (first[-1], len(self.span.rows) * self.width))
         matrix.eliminate_zeros()
         lower, upper = np.ascontiguousarray(np.vstack([bounds for _, bounds in parts]).T)
-        return Couplings(matrix, lower, upper)
+        return Couplings(matrix, lower, upper, int(first[1]))
 
     def _levels(self) -> tuple[list[tuple[Integers, Integers, Floats]], Floats]:
         coupling, stores, start = self.coupling, self.coupling.stores, self.span.start_mwh

@@ -116,7 +116,7 @@ def solve_by_highs(program: Program) -> Candidate | str:
     model.add_couplings(np.flatnonzero(program.couplings.lower == program.couplings.upper))
     model.add_violated(program.guess, _NEAR_RATING)
     while model.fits:
-        if failure := model.highs.solve():
+        if failure := model.highs.solve_interruptibly():
             return failure
         values, rows = model.highs.values().reshape(program.guess.shape), len(model.keys)
         model.add_violated(values)

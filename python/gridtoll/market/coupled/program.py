@@ -54,6 +54,8 @@ class Couplings:
     matrix: Any
     lower: Floats
     upper: Floats
+    # The first rows are this many levels.
+    levels: int
 
     def __post_init__(self) -> None:
         # SciPy chooses the width of its indices by their size, and the core takes one width.

@@ -19,6 +19,7 @@ from gridtoll.market.coupled.reading import failed_schedule, solved_schedule
 from gridtoll.market.coupled.schedule import CoupledSchedule
 from gridtoll.market.coupled.solve import solve_program
 from gridtoll.market.coupled.windows import Carried, Horizon, Window, warn_of_horizon, windows_of
+from gridtoll.market.offers import OfferKind, Offers
 from gridtoll.market.problem import Problem
 from gridtoll.market.settings import Settings
 from gridtoll.market.shortage import UNBOUNDED, Shortage
@@ -27,6 +28,8 @@ from gridtoll.network.dc import DcNetwork
 from gridtoll.network.security import outage_rows
 from gridtoll.support.arrays import OnProgress
 
+# A price above this share of the cost of rationing may be tied with it.
+_TIED = 1 - 1e-6
 _UNVERIFIED = Shortage("failed", "neither solver's answer passed the optimality check")
 _NO_FLOW_FITS = Shortage(
     "infeasible: short of transmission",
@@ -130,12 +133,30 @@ def _solve_securely(
     networks: Networks, program: Program, on_progress: OnProgress | None
 ) -> tuple[Program, Answer | Status]:
     while True:
-        answer = solve_program(program, on_progress)
+        answer = _solve_sparingly(networks.problems[0].offers, program, on_progress)
         if not isinstance(answer, Answer) or not networks.tighten(program, answer.values):
             return program, answer
         program = networks.program(
             program.columns, program.couplings, program.demand, program.length_h, answer.values
         )
+
+
+def _solve_sparingly(
+    offers: Offers, program: Program, on_progress: OnProgress | None
+) -> Answer | Status:
+    """Nearly every bus may shed load, and few ever do. So periods that shed none on their own are
+    first solved without rationing, which is optimal if no price comes above its cost."""
+    columns, steps = program.columns, np.flatnonzero(offers.are(OfferKind.RATIONING))
+    calm = np.flatnonzero(~program.guess[:, steps].any(axis=1))[:, np.newaxis]
+    if len(steps) and len(calm):
+        upper = columns.upper.copy()
+        upper[calm, steps] = 0
+        answer = solve_program(replace(program, columns=replace(columns, upper=upper)), on_progress)
+        if isinstance(answer, Answer):
+            is_dear = answer.lmp[calm, offers.bus[steps, 0]] >= columns.price[calm, steps] * _TIED
+            if not (is_dear & (columns.upper[calm, steps] > 0)).any():
+                return answer
+    return solve_program(program, on_progress)
 
 
 def _diagnose(

@@ -42,9 +42,12 @@ impl Method<'_, '_> {
         self.working.scales.price * self.working.scales.power
     }
 
-    fn mean_product(&self) -> f64 {
-        let sums: Vec<f64> =
-            self.working.periods.par_iter().map(|own| own.variables.complementarity()).collect();
+    fn mean_product(&mut self) -> f64 {
+        let sums: Vec<f64> = self.working.periods.par_iter_mut().map(|own| {
+            let sum = own.variables.complementarity();
+            own.product = sum / (2 * own.variables.len().max(1)) as f64;
+            sum
+        }).collect();
         sums.iter().sum::<f64>() / (2 * self.working.variables().max(1)) as f64
     }
 
@@ -53,11 +56,11 @@ impl Method<'_, '_> {
         let (unit, scales) = (self.unit(), self.working.scales);
         let (mut best, mut waited, mut reported) = (f64::INFINITY, 0, 0);
         let (mut product, mut fallback) = (self.mean_product(), None);
-        let mut infeasibility = 1.0;
+        let mut infeasibility = 1.0; let mut its = 0;
         let log = std::env::var("GT_LOG").is_ok(); //DEBUG
         let t0 = std::time::Instant::now(); //DEBUG
         for _iteration in 0..MOST_ITERATIONS {
-            let lengths = self.iterate(product);
+            let lengths = self.iterate(product); its += 1;
             product = self.mean_product();
             infeasibility *= 1.0 - lengths[0];
             if log {
@@ -86,31 +89,30 @@ impl Method<'_, '_> {
             reported = reached;
 
             if product < knob("SCREEN", 1e-1) * unit || infeasibility < 1e-2 {
-                self.working.publish();
-                let nearness = Nearness {
-                    limits: knob("NL", 0.03),
-                    couplings: knob("NC", 0.15),
-                    most_limits: knob("ML", 8.0) as usize,
-                };
+                self.working.publish(if product < knob("EXMU", 1e-2) * unit { knob("EXTRA", 8.0) * lengths[0] } else { 0.0 });
+                let nearness = Nearness { limits: knob("NL", 0.03), couplings: knob("NC", 0.15), most_limits: knob("ML", 8.0) as usize };
                 let found = screen(self.working, &self.working.values, nearness);
                 if !found.rows.is_empty() {
-                    let needed = (knob("INFL", 0.01) * found.excess * scales.price)
-                        .min(knob("CAP", 1e-2) * unit);
-                    if log {
-                        eprintln!("      +{} excess {:.1e}", found.rows.len(), found.excess);
-                    } //DEBUG
-                    if needed > knob("TRIG", 10.0) * product {
-                        let ratio = scales.power / scales.price;
-                        self.working
-                            .periods
-                            .par_iter_mut()
-                            .for_each(|own| own.variables.inflate(needed, ratio));
-                        (product, best) = (needed, f64::INFINITY);
-                    }
-                    self.working.add(found.rows, product);
+                    let added = found.rows.len();
+                    self.working.periods.iter_mut().for_each(|own| (own.excess, own.product) = (0.0, own.product.max(product)));
+                    self.working.add(found.rows);
+                    let excesses: Vec<f64> = self.working.periods.iter().map(|own| own.excess).collect();
+                    let excess = excesses.iter().fold(0.0f64, |a, b| a.max(*b));
+                    if log { eprintln!("      +{} excess {:.1e}", added, excess); } //DEBUG
+                    let radius = knob("RAD", 1e9) as usize;
+                    let (infl, cap, trig) = (knob("INFL", 0.01), knob("CAP", 1e-2), knob("TRIG", 10.0));
+                    let ratio = scales.power / scales.price;
+                    let count = excesses.len();
+                    self.working.periods.par_iter_mut().for_each(|own| {
+                        let near = if radius > count { excess } else { excesses[own.index.saturating_sub(radius)..(own.index + radius + 1).min(count)].iter().fold(0.0f64, |a, b| a.max(*b)) };
+                        let needed = (infl * near * scales.price).min(cap * unit);
+                        if needed > trig * own.product {
+                            own.variables.inflate(needed, ratio);
+                        }
+                    });
                     product = self.mean_product();
-                    if found.excess > POWER_TOLERANCE / 10.0 {
-                        waited = 0;
+                    if excess > POWER_TOLERANCE / 10.0 {
+                        (waited, best) = (0, product);
                         continue;
                     }
                 }
@@ -129,6 +131,7 @@ impl Method<'_, '_> {
                 break;
             }
         }
+        if std::env::var("GT_IT").is_ok() { eprint!("[{its} it {} solves k{:.0}+{:.0}] ", SOLVES.swap(0, std::sync::atomic::Ordering::Relaxed), self.working.periods.iter().map(|p|p.network.len()).sum::<usize>() as f64/self.working.periods.len() as f64, self.working.periods.iter().map(|p|p.couplings.len()).sum::<usize>() as f64/self.working.periods.len() as f64); } //DEBUG
         self.progress.advance(self.worth - reported)?;
         Ok(match fallback {
             Some(found) => End::Accepted(found),
@@ -146,20 +149,19 @@ impl Method<'_, '_> {
         chain.factorise(periods, knob("DELTA", 1e-12) * ratio);
         let pairs = (2 * self.working.variables().max(1)) as f64;
 
-        let effect = self.try_step(Aim::Optimum);
+        let effect = self.try_step(product, |_| Aim::Optimum);
         self.keep_trial();
         let [primal, dual] = self.lengths(effect, 1.0);
         let change = primal * effect.products[0]
             + dual * effect.products[1]
             + primal * dual * effect.products[2];
-        let aim = product
-            * (1.0 + change / pairs / product)
+        let aim = (1.0 + change / pairs / product)
                 .clamp(0.0, 1.0)
                 .powi(knob("POW", 3.0) as i32)
                 .max(1e-4);
         // A predictor that is blocked at once says little about the curvature of the path.
         let weight = (primal.min(dual) / knob("WT", 0.1)).min(1.0);
-        let mut effect = self.try_step(Aim::Centre(aim, weight));
+        let mut effect = self.try_step(product, |own| Aim::Centre(aim * own, weight));
         self.keep_trial();
         for _ in 0..knob("CORR", 2.0) as usize {
             let lengths = self.lengths(effect, 1.0);
@@ -167,7 +169,7 @@ impl Method<'_, '_> {
                 break;
             }
             let more = knob("MORE", 0.3);
-            let trial = self.try_step(Aim::Outliers(aim, lengths.map(|own| (own + more).min(1.0))));
+            let trial = self.try_step(product, |own| Aim::Outliers(aim * own, lengths.map(|own| (own + more).min(1.0))));
             let longer = self.lengths(trial, 1.0);
             if longer[0] + longer[1] < 1.01 * (lengths[0] + lengths[1]) {
                 break;
@@ -176,10 +178,10 @@ impl Method<'_, '_> {
             effect = trial;
         }
         let reach = self.lengths(effect, 1.0);
-        let lengths =
-            self.lengths(effect, knob("FRAC", 0.9).max(reach[0].min(reach[1]).min(0.9999)));
+        let share = knob("FRAC", 0.9).max(reach[0].min(reach[1]).min(0.9999));
+        let lengths = self.lengths(effect, share);
         self.working.periods.par_iter_mut().for_each(|period| {
-            period.variables.advance(lengths);
+            period.variables.advance(lengths, share);
             let change = std::mem::take(&mut period.variables.step.by_slot);
             period.rows_mut().for_each(|row| row.dual += lengths[1] * change[row.slot]);
             period.variables.step.by_slot = change;
@@ -193,22 +195,28 @@ impl Method<'_, '_> {
         if self.is_quadratic { [primal.min(dual); 2] } else { [primal, dual] }
     }
 
-    fn try_step(&mut self, aim: Aim) -> Effect {
+    fn try_step(&mut self, product: f64, aim: impl Fn(f64) -> Aim + Sync) -> Effect {
+ let local = knob("LOCAL", 0.0);
         let Working { periods, chain, .. } = self.working;
         periods.par_iter_mut().for_each(|period| {
-            period.variables.propose(aim);
+            period.variables.propose(aim(product.max(local * period.product)));
             period.shortfall();
         });
-        chain.solve(periods);
+        chain.solve(periods); SOLVES.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
         let effects = periods.par_iter_mut().map(|period| {
             period.earnings();
             std::mem::swap(&mut period.by_slot, &mut period.variables.trial.by_slot);
             period.variables.respond()
         });
-        effects.collect::<Vec<_>>().into_iter().fold(Effect::default(), |all, own| Effect {
-            blocking: std::array::from_fn(|at| all.blocking[at].max(own.blocking[at])),
-            products: std::array::from_fn(|at| all.products[at] + own.products[at]),
-        })
+        let mut effects: Vec<Effect> = effects.collect();
+        let products = std::array::from_fn(|at| effects.iter().map(|own| own.products[at]).sum());
+        let passed = (knob("QUANT", 0.0) * effects.len() as f64) as usize;
+        let blocking = std::array::from_fn(|at| {
+            let worst = effects.iter().fold(0.0f64, |a, b| a.max(b.blocking[at]));
+            let by_blocking = |left: &Effect, right: &Effect| right.blocking[at].total_cmp(&left.blocking[at]);
+            effects.select_nth_unstable_by(passed, by_blocking).1.blocking[at].max(worst / knob("OVER", 1e9))
+        });
+        Effect { blocking, products }
     }
 
     fn keep_trial(&mut self) {
@@ -229,3 +237,4 @@ impl Method<'_, '_> {
         parts.collect::<Vec<_>>().iter().sum::<f64>() > 0.0
     }
 }
+static SOLVES: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);

@@ -23,7 +23,10 @@ mod presolve;
 mod program;
 mod screen;
 mod sites;
+#[cfg(test)]
+mod tests;
 mod ties;
+mod water;
 mod tolerances;
 mod variables;
 mod working;
@@ -67,7 +70,7 @@ pub fn solve(program: &Program, progress: &Progress) -> Result<Outcome> {
         return Ok(Err(Status::Infeasible));
     };
     let (columns, scales) = (&program.columns, program.scales());
-    let product = knob("MU0", 0.1) * scales.price * scales.power;
+    let product = knob("MU0", 1.0) * scales.price * scales.power;
     let share = knob("IN", 0.2);
     let mut working = Working::new(program, scales, freedom, product, |period, column| {
         let (cell, weight) =
@@ -89,7 +92,7 @@ pub fn solve(program: &Program, progress: &Progress) -> Result<Outcome> {
     let nearness =
         Nearness { limits: knob("GL", 0.1), couplings: knob("GC", 0.4), most_limits: usize::MAX };
     rows.extend(screen(&working, program.guess, nearness).rows);
-    working.add(rows, product);
+    working.add(rows);
 
     let is_quadratic = columns.slope.iter().any(|&slope| slope > 0.0);
     let mut method =
@@ -140,7 +143,7 @@ fn finish(
     program: &Program,
     scales: Scales,
     mut optimum: Candidate,
-    prices: Prices,
+    mut prices: Prices,
     gap: f64,
     progress: &Progress,
 ) -> Result<Outcome> {
@@ -148,12 +151,19 @@ fn finish(
     if is_unbounded(program, &optimum) {
         return Ok(Err(Status::Unbounded));
     }
-    Ok(Ok(Answer {
-        optimum,
-        lmp: prices.lmp,
-        gap: shared.unwrap_or(gap),
-        has_open_ties: shared.is_none(),
-    }))
+    let mut gap = shared.unwrap_or(gap);
+    if let Some(rises) = water::rises(program, &optimum, &prices.margin) {
+        let before = optimum.duals[..rises.len()].to_vec();
+        for (row, rise) in rises.into_iter().enumerate() {
+            optimum.duals[row] += rise;
+            program.couplings.row(row).for_each(|(cell, by)| prices.margin[cell] -= by * rise);
+        }
+        match certify(program, scales, &optimum, &prices) {
+            Some(own) => gap = own,
+            None => optimum.duals[..before.len()].copy_from_slice(&before),
+        }
+    }
+    Ok(Ok(Answer { optimum, lmp: prices.lmp, gap, has_open_ties: shared.is_none() }))
 }
 
 fn is_unbounded(program: &Program, candidate: &Candidate) -> bool {

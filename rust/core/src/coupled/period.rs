@@ -7,8 +7,8 @@ use std::sync::Arc;
 use super::sites::Factors;
 use super::variables::Variables;
 use super::working::Key;
-use crate::linalg::front::{Front, Panel, add_gram};
-use crate::linalg::{LANES, add_rows, dot, vectorised};
+use crate::linalg::front::{Front, Panel, add_gram, multiply};
+use crate::linalg::{LANES, add_rows, vectorised};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Row {
@@ -50,6 +50,10 @@ pub(super) struct Period {
     pub site: Vec<u32>,
     pub gain: Vec<f64>,
     pub variables: Variables,
+    /// The mean product of its variables.
+    pub product: f64,
+    /// The most by which a row was broken when it was added.
+    pub excess: f64,
     /// Balances and limits, with their factors.
     pub network: Vec<Row>,
     pub factors: Vec<Arc<Factors>>,
@@ -94,12 +98,9 @@ impl Period {
         Self::inject(by_site, &self.site, &self.gain, &variables.work);
         vectorised(
             #[inline(always)]
-            || {
-                for (row, factors) in self.network.iter().zip(&self.factors) {
-                    by_slot[row.slot] = row.target - dot(&factors.by_site, by_site);
-                }
-            },
+            || multiply(self.factors.iter().map(|own| &own.by_site[..]), by_site, by_slot),
         );
+        self.network.iter().for_each(|row| by_slot[row.slot] = row.target - by_slot[row.slot]);
         self.couplings.iter().for_each(|row| by_slot[row.slot] = row.target);
         for entry in &self.entries {
             by_slot[entry.slot as usize] -= entry.value * variables.work[entry.variable as usize];

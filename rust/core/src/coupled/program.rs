@@ -55,6 +55,8 @@ pub struct Couplings<'a> {
     pub lower: &'a [f64],
     /// By row, the upper bound.
     pub upper: &'a [f64],
+    /// The first rows are this many equations of stores' levels.
+    pub levels: usize,
 }
 
 impl Couplings<'_> {
@@ -171,7 +173,7 @@ impl Program<'_> {
         require(
             couplings.starts.len() == couplings.len() + 1
                 && couplings.upper.len() == couplings.len()
-                && couplings.starts.is_sorted()
+                && couplings.levels <= couplings.len() && couplings.starts.is_sorted()
                 && [couplings.starts[0], couplings.starts[couplings.len()]]
                     == [0, couplings.cells.len() as i64]
                 && couplings.values.len() == couplings.cells.len()

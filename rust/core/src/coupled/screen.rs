@@ -15,11 +15,10 @@ pub(super) struct Nearness {
     pub most_limits: usize,
 }
 
-/// Rows, with the MW by which the worst of them is broken.
-#[derive(Default)]
+/// Rows, and by period the MW by which the worst of them is broken.
 pub(super) struct Found {
     pub rows: Vec<Wanted>,
-    pub excess: f64,
+    pub excess: Vec<f64>,
 }
 
 /// The bounds, each moved inward by a share of its size or of half of the range.
@@ -70,7 +69,7 @@ pub(super) fn screen(working: &Working, values: &[f64], nearness: Nearness) -> F
             let wanted =
                 |own: &(f64, f64, usize)| Wanted { period, key: Key::Limit(own.2), is_held: false };
             let excess = near.iter().fold(0.0, |worst, own| own.1.max(worst));
-            Found { rows: near.iter().map(wanted).collect(), excess }
+            (near.iter().map(wanted).collect::<Vec<_>>(), excess)
         });
         found.collect()
     });
@@ -86,14 +85,13 @@ pub(super) fn screen(working: &Working, values: &[f64], nearness: Nearness) -> F
         (activity < least || activity > most)
             .then(|| (row, (activity - bounds[1]).max(bounds[0] - activity)))
     });
-    let mut found = Found::default();
-    for (row, excess) in near.collect::<Vec<_>>() {
-        found.rows.push(Wanted { period: 0, key: Key::Coupling(row), is_held: false });
-        found.excess = found.excess.max(excess);
+    let (rows, mut excess): (Vec<_>, Vec<_>) = by_period.into_iter().unzip();
+    let mut rows = rows.concat();
+    for (row, by) in near.collect::<Vec<_>>() {
+        rows.push(Wanted { period: 0, key: Key::Coupling(row), is_held: false });
+        for period in couplings.row(row).map(|entry| entry.0 / program.width()) {
+            excess[period] = excess[period].max(by);
+        }
     }
-    for own in by_period {
-        found.rows.extend(own.rows);
-        found.excess = found.excess.max(own.excess);
-    }
-    found
+    Found { rows, excess }
 }

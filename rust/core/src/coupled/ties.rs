@@ -82,13 +82,13 @@ pub(super) fn share(
     if working.variables() == 0 {
         return Ok(Some(gap));
     }
-    working.add(rows, product);
+    working.add(rows);
     let nearness = Nearness {
         limits: knob("TNL", 0.02),
         couplings: knob("TNC", 0.1),
         most_limits: usize::MAX,
     };
-    working.add(screen(&working, &candidate.values, nearness).rows, product);
+    working.add(screen(&working, &candidate.values, nearness).rows);
     let mut method =
         Method { working: &mut working, is_quadratic: knob("TQ", 1.0) > 0.0, progress, worth: 0 };
     let mut shared = candidate.clone();

@@ -8,7 +8,7 @@ use super::presolve::Freedom;
 use super::program::{Candidate, Program, Scales};
 use super::sites::Sites;
 use super::tolerances::{AT_BOUND, NO_PRICE, UNLIMITED};
-use super::variables::Start;
+use super::variables::{Start, Variables};
 use crate::linalg::dot;
 
 /// A row of the program.
@@ -65,7 +65,7 @@ impl<'a> Working<'a> {
             let (site, gain) =
                 columns.iter().map(|&column| sites.of_column[column as usize]).unzip();
             let by_site = vec![0.0; sites.padded()];
-            let mut period = Period { index, site, gain, by_site, ..Period::default() };
+            let mut period = Period { index, site, gain, by_site, product, ..Period::default() };
             period.variables.reserve(columns.len());
             columns
                 .iter()
@@ -90,22 +90,21 @@ impl<'a> Working<'a> {
     }
 
     /// Copies the variables into `values`.
-    pub fn publish(&mut self) {
-        (self.values.par_chunks_mut(self.program.width()).zip(&self.periods)).for_each(
-            |(values, period)| {
-                for (&column, &value) in period.columns.iter().zip(&period.variables.value) {
-                    values[column as usize] = value;
-                }
-            },
-        );
+    pub fn publish(&mut self, ahead: f64) {
+        (self.values.par_chunks_mut(self.program.width()).zip(&self.periods)).for_each(|(values, period)| {
+            let Variables { value, room: [below, above], step, .. } = &period.variables;
+            for (at, &column) in period.columns.iter().enumerate() {
+                values[column as usize] = value[at] + (ahead * step.value[at]).max(-below[at]).min(above[at]);
+            }
+        });
     }
 
     /// Adds rows that it lacks. A row's own variable starts with both of its products at `product`.
-    pub fn add(&mut self, mut wanted: Vec<Wanted>, product: f64) {
+    pub fn add(&mut self, mut wanted: Vec<Wanted>) {
         let program = self.program;
         wanted.retain(|row| match row.key {
             Key::Coupling(coupling) => {
-                self.add_coupling(coupling, row.is_held, product);
+                self.add_coupling(coupling, row.is_held);
                 false
             }
             _ => true,
@@ -122,13 +121,13 @@ impl<'a> Working<'a> {
             if !own.is_empty() {
                 let cells = program.cells(index);
                 let columns = (&values[cells.clone()], &is_free[cells]);
-                add_network_rows(program, sites, period, columns, own, (product, scales));
+                add_network_rows(program, sites, period, columns, own, scales);
             }
         });
         self.chain.arrange(&mut self.periods, &self.spans);
     }
 
-    fn add_coupling(&mut self, coupling: usize, is_held: bool, product: f64) {
+    fn add_coupling(&mut self, coupling: usize, is_held: bool) {
         let (couplings, width) = (&self.program.couplings, self.program.width());
         let free = couplings.row(coupling).filter(|entry| self.is_free[entry.0]);
         let largest = free.clone().fold(0.0, |largest, entry| entry.1.abs().max(largest));
@@ -167,7 +166,7 @@ impl<'a> Working<'a> {
             slot: 0,
         };
         let period = &mut self.periods[span[1]];
-        let row = with_bounds(period, row, bounds, activity, 2.0 * reach, (product, self.scales));
+        let row = with_bounds(period, row, bounds, activity, 2.0 * reach, self.scales);
         period.couplings.push(row);
     }
 
@@ -223,7 +222,7 @@ fn add_network_rows(
     period: &mut Period,
     (values, is_free): (&[f64], &[bool]),
     wanted: &[Wanted],
-    centre: (f64, Scales),
+    scales: Scales,
 ) {
     let (index, columns) = (period.index, &program.columns);
     let topology = program.during(index);
@@ -265,7 +264,7 @@ fn add_network_rows(
         let (number, slot) = (Entry::IN_NETWORK, period.network.len());
         let row = Row { key, target: 0.0, dual: 0.0, scale: 1.0, slack: None, number, slot };
         let row =
-            with_bounds(period, row, bounds, dot(&factors.by_site, &now), 4.0 * UNLIMITED, centre);
+            with_bounds(period, row, bounds, dot(&factors.by_site, &now), 4.0 * UNLIMITED, scales);
         period.network.push(row);
         period.factors.push(factors.clone());
     }
@@ -278,17 +277,18 @@ fn with_bounds(
     [lower, upper]: [f64; 2],
     activity: f64,
     reach: f64,
-    (product, scales): (f64, Scales),
+    scales: Scales,
 ) -> Row {
     if lower == upper {
         return Row { target: lower, ..row };
     }
     let bounds = [lower.max(activity.min(upper) - reach), upper.min(activity.max(lower) + reach)];
     let excess = (activity - upper).max(lower - activity);
-    let room = (product / scales.price).max(excess).min((bounds[1] - bounds[0]) / 3.0);
+    period.excess = period.excess.max(excess);
+    let room = (period.product / scales.price).max(excess).min((bounds[1] - bounds[0]) / 3.0);
     let (value, variable) =
         (activity.clamp(bounds[0] + room, bounds[1] - room), period.variables.len());
-    period.variables.push(Start { value, bounds, cost: 0.0, slope: 0.0 }, product);
+    period.variables.push(Start { value, bounds, cost: 0.0, slope: 0.0 }, period.product);
     let slot = row.slot as u32;
     period.entries.push(Entry { variable: variable as u32, number: row.number, slot, value: -1.0 });
     Row { slack: Some(variable), ..row }

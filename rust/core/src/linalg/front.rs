@@ -208,6 +208,7 @@ impl Panel {
                         for (values, known) in column[1..].iter().zip(&vector[top + 1..]) {
                             sums = std::array::from_fn(|at| sums[at] + values[at] * known[at]);
                         }
+                        let sums = kept_apart(sums);
                         let [a, b, c, d]: [f64; 4] =
                             std::array::from_fn(|at| sums[at] + sums[at + 4]);
                         head[lane] -= (a + c) + (b + d);
@@ -277,8 +278,30 @@ fn products<const N: usize>(
             }
         }
     }
-    // Without this the compiler merges the loop with the sums across lanes, and shuffles in it.
+    kept_apart(sums)
+}
+
+/// Without this the compiler merges a loop with the sum across lanes after it, and narrows it.
+#[inline(always)]
+fn kept_apart<T>(sums: T) -> T {
     std::hint::black_box(sums)
+}
+
+/// The products of some rows with a vector whose length is a multiple of [`LANES`].
+#[inline(always)]
+pub fn multiply<'a>(rows: impl Iterator<Item = &'a [f64]>, vector: &[f64], out: &mut [f64]) {
+    for (row, out) in rows.zip(out) {
+        let mut sums = [0.0; 2 * LANES];
+        let ((left, odd), (right, last)) = (row.as_chunks::<16>(), vector.as_chunks::<16>());
+        for (left, right) in left.iter().zip(right) {
+            for lane in 0..2 * LANES {
+                sums[lane] += left[lane] * right[lane];
+            }
+        }
+        let mut sums = kept_apart(sums);
+        sums.iter_mut().zip(odd.iter().zip(last)).for_each(|(sum, (a, b))| *sum += a * b);
+        *out = super::sum(&sums);
+    }
 }
 
 #[cfg(test)]
