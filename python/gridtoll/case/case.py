@@ -436,6 +436,8 @@ def describe_size(case: Case, *, hours: bool = True) -> str:
         (len(set(texts(case.interfaces, "interface"))) or None, "interface", "interfaces"),
         (case.links.num_rows or None, "link", "links"),
         (case.generators.num_rows, "generator", "generators"),
+        (case.storage.num_rows or None, "store", "stores"),
+        (len(set(texts(case.budgets, "budget"))) or None, "budget", "budgets"),
     ]
     sizes = [
         f"{count:,} {one if count == 1 else many}"

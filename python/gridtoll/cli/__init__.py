@@ -15,6 +15,7 @@ import typer
 
 from gridtoll._core import __version__, set_threads
 from gridtoll.cli import allocate, auction, check, dispatch, ptdf, recover, rights, settle, study
+from gridtoll.cli.options import as_flags
 from gridtoll.cli.streams import Stream
 from gridtoll.cli.terminal import BAD_INPUT, complain
 from gridtoll.errors import GridtollError, GridtollWarning
@@ -101,7 +102,7 @@ def _run(words: list[str]) -> int | str | None:
 def _failure(error: Exception) -> str | None:
     """In a line, unless it is a fault of gridtoll's own."""
     if isinstance(error, GridtollError):
-        return str(error)
+        return as_flags(str(error))
     if isinstance(error, OSError):
         return f"{error.filename}: {reason_for(error)}" if error.filename else reason_for(error)
     if isinstance(error, ImportError | RuntimeError) and _EXHAUSTED.search(str(error)):
@@ -117,7 +118,7 @@ def _plain_warnings() -> Iterator[None]:
     def tell(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in told:
             told.add(str(message))
-            complain(f"warning: {message}")
+            complain(f"warning: {as_flags(str(message))}")
 
     silenced = logging.root.manager.disable
     with warnings.catch_warnings():

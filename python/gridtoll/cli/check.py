@@ -8,13 +8,18 @@ from typing import Annotated
 import typer
 
 from gridtoll.case.case import Case, describe_size
+from gridtoll.case.demand import is_coupled
 from gridtoll.case.schemas import ZONES
 from gridtoll.cli import options, price_flags
 from gridtoll.cli.terminal import BAD_INPUT, complain, say
 from gridtoll.errors import InputError
 from gridtoll.io.case_writer import write_case
 from gridtoll.io.cases import Reading
+from gridtoll.market.coupled.memory import require_room
+from gridtoll.market.coupled.model import Coupling
+from gridtoll.market.coupled.windows import warn_of_horizon, windows_of
 from gridtoll.market.problem import Problem
+from gridtoll.market.settings import Settings
 from gridtoll.network.dc import DcNetwork
 from gridtoll.network.links import Links
 from gridtoll.support.provenance import current_record
@@ -91,8 +96,28 @@ def _describe_uses(case: Case) -> None:
             else f"The network has {islands:,} islands{joined}."
         )
         step = "dispatch"
-        Problem.of(network)
+        problem = Problem.of(network)
+        if is_coupled(case):
+            _describe_coupling(case, problem)
         verdict = "Mind the warnings" if current_record().warnings else "No problems found"
         say(f"{verdict}. It is ready for dispatch.")
     except InputError as error:
         say(f"The tables are valid, but not ready for {step}: {error}")
+
+
+def _describe_coupling(case: Case, problem: Problem) -> None:
+    coupling = Coupling.of(case)
+    whole = windows_of(coupling, Settings("dc", None, "reactance_tap"))
+    coupling.warn_of_doubts()
+    warn_of_horizon(coupling, whole)
+    counts = (
+        (int(coupling.live.sum()), "store"),
+        (len(coupling.budgets), "budget"),
+        (len(coupling.ramped), "ramp-limited generator"),
+    )
+    if ties := [f"{count:,} {what}{'s' * (count > 1)}" for count, what in counts if count]:
+        say(f"The hours are coupled by {', '.join(ties)}.")
+    try:
+        require_room(coupling, problem, whole)
+    except InputError as error:
+        say(f"{options.as_flags(str(error))}.")

@@ -6,6 +6,7 @@ import typer
 
 from gridtoll.case.case import periods_of
 from gridtoll.cli import options
+from gridtoll.cli.coupled_summaries import show_stores_and_budgets
 from gridtoll.cli.summaries import show_corridors, summarise_dispatch
 from gridtoll.cli.terminal import FAILED_HOURS, progress_bar
 from gridtoll.market.dispatch import dispatch as solve
@@ -22,6 +23,8 @@ def dispatch(
     model: options.DispatchModel = "dc",
     contingencies: options.Outages = None,
     susceptance: options.SusceptanceModel = "reactance_tap",
+    window_hours: options.WindowHours = None,
+    lookahead_hours: options.LookaheadHours = 0,
 ) -> None:
     """Dispatch every hour at least cost, with nodal prices (LMPs)."""
     case = options.open_case(path, seed, zones=zones, load_mw=load)
@@ -36,9 +39,13 @@ def dispatch(
                 model=model,
                 contingencies=options.outage_list(contingencies),
                 susceptance=susceptance,
+                window_hours=window_hours,
+                lookahead_hours=lookahead_hours,
                 on_progress=report,
             )
-        is_whole = summarise_dispatch(market.hours)
+        windows = market.windows if "windows" in market.tables else None
+        is_whole = summarise_dispatch(market.hours, windows=windows)
+        show_stores_and_budgets(market)
         show_corridors(market.corridors)
         if output:
             for name in market.tables:

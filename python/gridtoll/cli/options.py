@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -28,7 +29,7 @@ CasePath = Annotated[
     Argument(
         metavar="CASE",
         help="A case folder or workbook, a .m, .mat or .raw file, PyPSA's .nc file or CSV folder, "
-        "pandapower's .json file, example:mexico or example:ieee30.",
+        "pandapower's .json file, example:mexico, example:ieee30 or example:hydro.",
     ),
 ]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write each result table to this folder.")]
@@ -101,6 +102,18 @@ DispatchModel = Annotated[
         "need the extra ac."
     ),
 ]
+WindowHours = Annotated[
+    float | None,
+    Option(
+        metavar="HOURS",
+        help="With stores, budgets or ramp limits: settle this many hours at a time, carrying "
+        "levels and outputs on. By default all are one problem.",
+    ),
+]
+LookaheadHours = Annotated[
+    float,
+    Option(metavar="HOURS", help="How many more hours each window sees, without settling them."),
+]
 
 
 Lang = Annotated[Language, Option(help="The language of the report.")]
@@ -112,6 +125,15 @@ Currency = Annotated[
         "market have its currency by default.",
     ),
 ]
+
+
+def as_flags(message: str) -> str:
+    """A message of the library, with the horizon's keywords as a command line spells them."""
+    return re.sub(
+        r"(?<![\w/'])(window|lookahead)_hours(?:(=)|(?=[ :;,]|$))",
+        lambda word: f"--{word[1]}-hours" + " " * bool(word[2]),
+        message,
+    )
 
 
 def outage_list(text: str | None) -> Contingencies:

@@ -15,8 +15,9 @@ from gridtoll.report.findings import basis, period_of, rent_parts
 from gridtoll.report.names import branch_ids, suggested_sums
 from gridtoll.report.section import Format
 from gridtoll.report.translations import Words
-from gridtoll.support.arrays import numbers, texts
+from gridtoll.support.arrays import Flags, numbers, texts
 
+_FAILED_WINDOWS_SHOWN = 5
 _SPLIT = "% confident/\nambiguous/\nunexplained"
 _DOUBTS = {
     "ambiguous": "are ambiguous: the prices are explained, but the limits may be others",
@@ -25,8 +26,10 @@ _DOUBTS = {
 }
 
 
-def summarise_dispatch(hours: pa.Table, currency: str | None = None) -> bool:
-    """Returns whether every hour has an optimum."""
+def summarise_dispatch(
+    hours: pa.Table, currency: str | None = None, windows: pa.Table | None = None
+) -> bool:
+    """Returns whether every hour has an optimum. `windows` are those of coupled hours."""
     status, length = texts(hours, "status"), numbers(hours, "duration_h")
     optimal = np.array([word.endswith("optimal") for word in status])
     by_highs = length[np.array(texts(hours, "solver")) == "highs"].sum()
@@ -45,15 +48,40 @@ def summarise_dispatch(hours: pa.Table, currency: str | None = None) -> bool:
         f"Cost {money(cost, 2)}, congestion rent {money(rent, 2)}"
         + (f", {shed:,.1f} MWh rationed" if shed else "")
     )
-    for failure in dict.fromkeys(status):
-        if not failure.endswith("optimal"):
-            first = hours.slice(status.index(failure), 1).to_pylist()[0]
-            count = hours_text(length[np.array(status) == failure].sum())
-            say(
-                f"{count} hours {failure}; the first is {first[hours.column_names[0]]}: "
-                f"{first['detail']}"
-            )
+    is_told = optimal if windows is None else optimal | _summarise_windows(windows, hours)
+    _summarise_failures(hours.filter(~is_told))
     return bool(optimal.all())
+
+
+def _summarise_windows(windows: pa.Table, hours: pa.Table) -> Flags:
+    """Returns the hours of the windows that failed, whose faults it has told."""
+    count, has_failed = windows.num_rows, np.array(texts(windows, "status")) != "optimal"
+    say(
+        "Coupled hours: one problem"
+        if count == 1
+        else f"Coupled hours: {count - has_failed.sum():,} of {count:,} windows optimal"
+    )
+    failed = windows.filter(has_failed)
+    for row in failed.slice(0, _FAILED_WINDOWS_SHOWN).to_pylist():
+        say(
+            f"{hours_text(row['duration_h'])} hours from {row[windows.column_names[0]]} "
+            f"{row['status']}: {row['detail']}"
+        )
+    if (more := failed.num_rows - _FAILED_WINDOWS_SHOWN) > 0:
+        say(f"and {more:,} more; the table windows has them all")
+    starts, now = (table.column(0).to_numpy() for table in (windows, hours))
+    return np.asarray(has_failed[np.searchsorted(starts, now, side="right") - 1])
+
+
+def _summarise_failures(hours: pa.Table) -> None:
+    status, length = texts(hours, "status"), numbers(hours, "duration_h")
+    for failure in dict.fromkeys(status):
+        first = hours.slice(status.index(failure), 1).to_pylist()[0]
+        count = hours_text(length[np.array(status) == failure].sum())
+        say(
+            f"{count} hours {failure}; the first is {first[hours.column_names[0]]}: "
+            f"{first['detail']}"
+        )
 
 
 def summarise_recovery(summary: Summary, hours: pa.Table, currency: str | None) -> bool:

@@ -67,7 +67,7 @@ def generator_offers(case: Case, live: Flags) -> tuple[Offers, Floats]:
     generators = rows_of(case, "generators")
     table = case.generators
     bus = generator_buses(case)
-    if table.num_rows == 0 and case.rationing.num_rows == 0:
+    if table.num_rows + case.rationing.num_rows + case.storage.num_rows == 0:
         raise InputError(generators.origin.problem("dispatch needs generators, and there are none"))
     minimum, capacity = numbers(table, "p_min_mw", 0), numbers(table, "p_max_mw")
     quadratic = numbers(table, "quadratic_cost", 0)
