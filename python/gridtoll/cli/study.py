@@ -15,8 +15,14 @@ from gridtoll.allocation.blocks import STUDY_DEFAULTS, STUDY_METHODS
 from gridtoll.allocation.comparison import books, compare, unstack
 from gridtoll.allocation.methods.manual import command_lists_methods
 from gridtoll.case.case import periods_of
-from gridtoll.cli import allocation_flags, options
+from gridtoll.cli import allocation_flags, options, scenario_flags
 from gridtoll.cli.bills import show_bills, show_books, show_tariffs
+from gridtoll.cli.study_summaries import (
+    compare_scenarios,
+    show_budgets,
+    show_scenarios,
+    show_stores,
+)
 from gridtoll.cli.summaries import (
     show_corridors,
     summarise_dispatch,
@@ -27,10 +33,15 @@ from gridtoll.cli.terminal import FAILED_HOURS, complain, progress_bar, say
 from gridtoll.congestion.score import Score
 from gridtoll.errors import StoppedError
 from gridtoll.report.document import REPORT
+from gridtoll.report.stores import budget_totals
 from gridtoll.study.assemble import study_summary
 from gridtoll.study.plan import MATRICES, USUAL_MATRICES
 from gridtoll.study.run import run_study
+from gridtoll.study.stored import open_study
 from gridtoll.support.system_errors import writing_to
+
+_SHOWN = ("hours", "corridors", "months", "score", "charges", "by_asset", "tariffs")
+_SHOWN_IF_COUPLED = ("windows", "stores", "budgets")
 
 
 @command_lists_methods(
@@ -53,6 +64,10 @@ def study(
     ] = None,
     model: options.DispatchModel = "dc",
     contingencies: options.Outages = None,
+    window_hours: options.WindowHours = None,
+    lookahead_hours: options.LookaheadHours = 0,
+    scenario: scenario_flags.Scenario = None,
+    inflow_years: scenario_flags.InflowYears = None,
     allocate: Annotated[
         str | None,
         typer.Option(
@@ -72,7 +87,8 @@ def study(
         str,
         typer.Option(
             metavar="TABLES",
-            help=f"The hourly matrices to store, of {', '.join(MATRICES)}; or none.",
+            help=f"The hourly matrices to store, of {', '.join(MATRICES)}; or none. Those of "
+            "interfaces, links, stores and ramps come with any other.",
         ),
     ] = ",".join(USUAL_MATRICES),
     currency: options.Currency = None,
@@ -80,9 +96,12 @@ def study(
     """Dispatch, recover congestion from the prices, and allocate costs."""
     case = options.open_case(path, seed, zones=zones, load_mw=load)
     options.refuse_own_case(out, path)
+    scenarios = scenario_flags.scenarios_of(case, scenario or [], inflow_years)
+    for name in scenarios if out else ():
+        options.refuse_own_case(out and out / name, path)
     with (
         _kept_folder(out) if out else _temporary_folder() as folder,
-        progress_bar("Study", len(periods_of(case))) as report,
+        progress_bar("Study", len(periods_of(case)) * (1 + len(scenarios))) as report,
     ):
         finished = run_study(
             case,
@@ -94,6 +113,9 @@ def study(
             keep=_names(keep) if out else (),
             model=model,
             contingencies=options.outage_list(contingencies),
+            window_hours=window_hours,
+            lookahead_hours=lookahead_hours,
+            scenarios=scenarios,
             allocate=None if allocate is None else _names(allocate),
             credit_rent=credit_rent,
             required_revenue=required_revenue,
@@ -107,10 +129,17 @@ def study(
         )
         stored: dict[str, pa.Table] = {
             name: finished[name]
-            for name in ("hours", "corridors", "months", "score", "charges", "by_asset", "tariffs")
+            for name in (*_SHOWN, *_SHOWN_IF_COUPLED)
             if name in finished.tables
         }
-    is_whole = summarise_dispatch(stored["hours"], currency)
+        others = {name: open_study(folder / name) for name in scenarios}
+        side_by_side = compare_scenarios({"(the case)": finished} | others) if others else None
+    is_whole = summarise_dispatch(stored["hours"], currency, stored.get("windows"))
+    if stored["hours"]["cost"].null_count < stored["hours"].num_rows:
+        if "stores" in stored:
+            show_stores(stored["stores"])
+        if "budgets" in stored:
+            show_budgets(budget_totals(case, stored["budgets"]))
     summary = study_summary(case, stored, model, options.outage_list(contingencies))
     summarise_recovery(summary, stored["hours"], currency)
     show_corridors(stored["corridors"])
@@ -122,8 +151,11 @@ def study(
             show_books(books(comparison, by_asset), "z,.0f")
     if "tariffs" in stored:
         show_tariffs(unstack(stored["tariffs"]))
+    if side_by_side is not None:
+        is_whole = show_scenarios(side_by_side)
     if out:
-        say(f"Wrote the tables to {out}")
+        each = ", and each scenario's tables and report to its folder there" * bool(scenarios)
+        say(f"Wrote the tables to {out}{each}")
         say(f"Report: {out / REPORT}")
     raise typer.Exit(0 if is_whole else FAILED_HOURS)
 

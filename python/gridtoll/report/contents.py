@@ -20,9 +20,10 @@ from gridtoll.congestion.result import RECOVERY_TABLES, Recovery, priced_nodes, 
 from gridtoll.congestion.summary import Summary
 from gridtoll.errors import InputError
 from gridtoll.market.result import Dispatch
+from gridtoll.report.stores import store_charts, store_totals
 from gridtoll.rights.corridors import by_corridor, by_limit
 from gridtoll.rights.result import Auction
-from gridtoll.support.arrays import nullable
+from gridtoll.support.arrays import Floats, nullable
 
 
 @dataclass(frozen=True)
@@ -112,19 +113,26 @@ def of_allocations(case: Case | None, results: Mapping[str, Charges | Losses]) -
     return Contents(case, tables)
 
 
+def _of_dispatch(market: Dispatch) -> Contents:
+    def matrix(name: str) -> Floats:
+        return np.asarray(getattr(market, name))
+
+    tables = {
+        "hours": _with_prices(market.hours, market.lmp),
+        "corridors": market.corridors,
+        "buses": pa.table({"mean_lmp": nullable(_mean_prices(market.lmp))}),
+    }
+    tables |= {name: market[name] for name in ("windows", "budgets") if name in market.tables}
+    if market.case.storage.num_rows:
+        tables |= {"stores": store_totals(market.case, matrix)} | store_charts(market.case, matrix)
+    return Contents(market.case, tables)
+
+
 def contents_of(result: object) -> Contents:
     if isinstance(result, Recovery):
         return of_recovery(result)
     if isinstance(result, Dispatch):
-        buses = pa.table({"mean_lmp": nullable(_mean_prices(result.lmp))})
-        return Contents(
-            result.case,
-            {
-                "hours": _with_prices(result.hours, result.lmp),
-                "corridors": result.corridors,
-                "buses": buses,
-            },
-        )
+        return _of_dispatch(result)
     if isinstance(result, Charges | Losses):
         return of_allocations(None, {result.method: result})
     if isinstance(result, Auction):

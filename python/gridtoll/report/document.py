@@ -13,7 +13,7 @@ from gridtoll.errors import require_choice
 from gridtoll.io.output import Output
 from gridtoll.report.charts import PART_COLOURS, label
 from gridtoll.report.contents import Contents, contents_of
-from gridtoll.report.findings import basis, headline, period_of, rent_parts
+from gridtoll.report.findings import basis, headline, horizon, period_of, rent_parts
 from gridtoll.report.names import case_name
 from gridtoll.report.section import Listing, Section
 from gridtoll.report.sections import parts_of
@@ -53,7 +53,11 @@ def write_report(output: Output, contents: Contents, say: Words) -> None:
         rent_parts=list(zip(rent_parts(summary, say), PART_COLOURS, strict=False))
         if summary
         else [],
-        basis=[*(basis(summary, say) if summary else ()), say.money_note()],
+        basis=[
+            *(basis(summary, say) if summary else ()),
+            *horizon(contents, say),
+            say.money_note(),
+        ],
         sections=sections,
         figures={
             section.key: [section.figure, *section.narrower]

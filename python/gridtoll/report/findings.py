@@ -55,6 +55,16 @@ def rent_parts(summary: Summary, say: Words) -> list[RentPart]:
     ]
 
 
+def horizon(contents: Contents, say: Words) -> list[str]:
+    """How far ahead the schedule of coupled hours saw, on which its water values rest."""
+    if (windows := contents.having("windows")) is None:
+        return []
+    window_h, ahead_h = (numbers(windows, name).max() for name in ("duration_h", "lookahead_h"))
+    key = "one_problem" if windows.num_rows == 1 else "rolling" if ahead_h else "rolling_blind"
+    lines = [say(key, windows.num_rows, hours_text(window_h), hours_text(ahead_h))]
+    return lines + [say("dc_schedule")] * (contents.options.get("model", "dc") != "dc")
+
+
 def basis(summary: Summary, say: Words) -> list[str]:
     """What the prices include, and what the rent rests on."""
     losses = say("with_losses" if summary.with_losses else "without_losses")

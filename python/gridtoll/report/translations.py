@@ -6,6 +6,7 @@ import re
 from typing import Any, Literal
 
 from gridtoll.errors import InputError
+from gridtoll.report.coupled_words import COUPLED_WORDS
 
 Language = Literal["en", "es"]
 LANGUAGES = ("en", "es")
@@ -441,6 +442,7 @@ _WORDS = {
         "infeasible: short of transmission",
         "infactible: falta transmisión",
     ),
+    **COUPLED_WORDS,
 }
 
 

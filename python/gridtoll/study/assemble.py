@@ -21,17 +21,20 @@ from gridtoll.congestion.score import by_corridor, score_recovery
 from gridtoll.congestion.summary import Summary
 from gridtoll.errors import holding_warnings
 from gridtoll.io.output import Output, in_parts
-from gridtoll.market.dispatch import dispatch
+from gridtoll.market.coupled.model import ramp_limited
+from gridtoll.market.coupled.tables import STORE_TABLES, coupled_tables
 from gridtoll.market.settings import Model
 from gridtoll.network.security import Contingencies
 from gridtoll.report.contents import Contents
 from gridtoll.report.document import REPORT, write_report
+from gridtoll.report.stores import store_charts, store_totals
 from gridtoll.report.translations import Words
-from gridtoll.study.block import recover_from
+from gridtoll.study.block import dispatch_part, recover_from
 from gridtoll.study.checkpoints import Checkpoints
-from gridtoll.study.plan import Options, blocks_of, fingerprint, kept_matrices
+from gridtoll.study.plan import SCHEDULE_TABLES, Options, blocks_of, fingerprint, kept_matrices
+from gridtoll.study.schedule import Schedule
 from gridtoll.study.totals import Groups, add_up, score_table
-from gridtoll.support.arrays import numbers, texts
+from gridtoll.support.arrays import Floats, numbers, texts
 
 TABLES = (
     "hours",
@@ -56,6 +59,7 @@ _COLUMNS = {
     "shadow_price": ("branches", "branch"),
     "interface_flow": ("interfaces", "interface"),
     "link_flow": ("links", "link"),
+    **dict.fromkeys(STORE_TABLES, ("storage", "storage")),
 }
 # The report compares the methods of recovery on as many hours as make this many shadow prices.
 _TRIAL_CELLS = 4000
@@ -64,13 +68,20 @@ _TRIAL_CELLS = 4000
 def reserve(case: Case, options: Options, output: Output) -> None:
     """Refuses before the first hour is dispatched what would be refused after the last."""
     matrices, hours = kept_matrices(case, options), len(periods_of(case))
-    output.reserve([*TABLES, *matrices], REPORT)
+    stores = ["stores"] * bool(case.storage.num_rows)
+    output.reserve([*TABLES, *_schedule_tables(case), *stores, *matrices], REPORT)
     output.require_fit("hours", hours, 1)
     for name in matrices:
         output.require_fit(name, hours, 1 + len(_ids_of(case, name)))
 
 
+def _schedule_tables(case: Case) -> list[str]:
+    return [name for name in coupled_tables(case) if name in SCHEDULE_TABLES]
+
+
 def _ids_of(case: Case, matrix: str) -> dict[str, None]:
+    if matrix == "ramp_price":
+        return dict.fromkeys(texts(case.generators.take(ramp_limited(case)[0]), "generator"))
     table, key = _COLUMNS.get(matrix, ("buses", "bus"))
     return dict.fromkeys(texts(getattr(case, table), key))
 
@@ -79,6 +90,7 @@ def assemble(
     case: Case,
     options: Options,
     revenue: Revenue,
+    schedule: Schedule | None,
     checkpoints: Checkpoints,
     output: Output,
     say: Words | None,
@@ -97,6 +109,9 @@ def assemble(
                 Hourly(checkpoints.matrix(name, index), ids, periods_of(case)[hours])
             )
 
+    def matrix(name: str) -> Floats:
+        return np.vstack([checkpoints.matrix(name, index) for index in range(len(blocks))])
+
     groups = Groups(parts("groups"))
     tables = {
         "hours": pa.concat_tables(parts("hours")),
@@ -107,6 +122,11 @@ def assemble(
         "buses": add_up(parts("buses")),
         "score": score_table(parts("score")),
     }
+    for name in _schedule_tables(case):
+        # The blocks are in the order of the case's rows, which need not be that of time.
+        tables[name] = pa.concat_tables(parts(name)).sort_by(periods_of(case).column)
+    if case.storage.num_rows:
+        tables["stores"] = store_totals(case, matrix)
     if options.allocate:
         tables |= _allocations(options.allocate, revenue, parts)
     if design := TariffDesign.of(case, options.tariff, options.tariff_by):
@@ -123,12 +143,16 @@ def assemble(
     if say:
         # Its warnings are those of the blocks again, or are of methods that were not asked for.
         with holding_warnings():
-            tables |= _trial(case, options)
+            tables |= _trial(case, options, schedule)
+        if case.storage.num_rows:
+            tables |= store_charts(case, matrix)
         if options.allocate:
             tables["comparison"] = compare(unstack(tables["charges"]), "charge")
         settings = {
             name: value for name, value in asdict(options).items() if name != "dispatch"
         } | asdict(options.dispatch)
+        if options.dispatch.window_hours is None:
+            del settings["lookahead_hours"]
         settings["fingerprint"] = fingerprint(case, options)
         summary = study_summary(
             case, tables, options.dispatch.model, options.dispatch.contingencies
@@ -190,11 +214,12 @@ def _breakdowns(case: Case, options: Options, checkpoints: Checkpoints) -> dict[
     }
 
 
-def _trial(case: Case, options: Options) -> dict[str, pa.Table]:
+def _trial(case: Case, options: Options, schedule: Schedule | None) -> dict[str, pa.Table]:
     hours = len(periods_of(case))
     count = int(np.clip(_TRIAL_CELLS // max(case.branches.num_rows, 1), 2, 48))
-    sample = select_hours(case, np.unique(np.linspace(0, hours - 1, count).astype(np.int64)))
-    market = dispatch(sample, **vars(options.dispatch))
+    rows = np.unique(np.linspace(0, hours - 1, count).astype(np.int64))
+    sample = select_hours(case, rows)
+    market = dispatch_part(sample, options, schedule.cut(rows) if schedule else None)
     points: dict[str, pa.Table] = {}
     scores = []
     for method in METHODS:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,10 +17,14 @@ from gridtoll.congestion.prices import Prices
 from gridtoll.congestion.recover import Method, recover_shadow_prices
 from gridtoll.congestion.result import Recovery
 from gridtoll.congestion.score import tally
-from gridtoll.market.dispatch import dispatch
+from gridtoll.market.coupled.schedule import CoupledSchedule
+from gridtoll.market.coupled.tables import STORE_TABLES, coupled_tables
+from gridtoll.market.dispatch import dispatch, dispatch_on_schedule
 from gridtoll.market.result import Dispatch
+from gridtoll.market.settings import Settings
 from gridtoll.report.contents import price_columns
-from gridtoll.study.plan import Options, kept_matrices
+from gridtoll.results import records_inputs
+from gridtoll.study.plan import SCHEDULE_TABLES, Options, kept_matrices
 from gridtoll.support.arrays import Floats, OnProgress
 from gridtoll.support.blas import one_blas_thread
 
@@ -29,23 +34,49 @@ class Block:
     tables: dict[str, pa.Table]
     matrices: dict[str, Floats]
     warnings: tuple[str, ...] = ()
+    # Whatever else JSON can hold.
+    records: dict[str, Any] = field(default_factory=dict)
+
+
+def dispatch_part(
+    case: Case,
+    options: Options,
+    schedule: CoupledSchedule | None,
+    on_progress: OnProgress | None = None,
+) -> Dispatch:
+    """`case` has some of a study's hours. If they are coupled, `schedule` is theirs: on their own
+    they would be another problem."""
+    if schedule is None:
+        return dispatch(case, **vars(options.dispatch), on_progress=on_progress)
+    return _on_schedule(case, schedule, **vars(options.dispatch))
 
 
 @one_blas_thread()
-def earn_block(case: Case, options: Options) -> Block:
+@records_inputs
+def _on_schedule(case: Case, schedule: CoupledSchedule, **settings: Any) -> Dispatch:
+    return dispatch_on_schedule(case, Settings(**settings), schedule)
+
+
+@one_blas_thread()
+def earn_block(case: Case, options: Options, schedule: CoupledSchedule | None) -> Block:
     """What nodal prices pay each asset in the block's hours."""
-    market = dispatch(case, **vars(options.dispatch))
+    market = dispatch_part(case, options, schedule)
     period = np.zeros(len(market.lmp), dtype=np.int64)
     return Block({}, {"income": marginal_income(Assets(case), market, period)})
 
 
 @one_blas_thread()
 def run_block(
-    case: Case, options: Options, revenue: Revenue, share: float, on_progress: OnProgress | None
+    case: Case,
+    options: Options,
+    schedule: CoupledSchedule | None,
+    revenue: Revenue,
+    share: float,
+    on_progress: OnProgress | None,
 ) -> Block:
     """`case` has the block's hours only, which are this `share` of the study's."""
     report = on_progress or (lambda done: None)
-    market = dispatch(case, **vars(options.dispatch), on_progress=lambda done: report(done // 2))
+    market = dispatch_part(case, options, schedule, lambda done: report(done // 2))
     hours = len(market.lmp)
     found = recover_from(
         case, market, options, options.method, lambda done: report((hours + done) // 2)
@@ -65,9 +96,11 @@ def run_block(
         tables |= {f"{method}_{name}": table for name, table in parts.items()}
     if options.tariff:
         tables["readings"] = block_readings(market, revenue)
-    return Block(
-        tables, {name: np.asarray(getattr(market, name)) for name in kept_matrices(case, options)}
-    )
+    coupled = coupled_tables(case)
+    tables |= {name: market[name] for name in SCHEDULE_TABLES if name in coupled}
+    # The stores' totals and charts need their matrices, kept or not.
+    matrices = {*kept_matrices(case, options), *set(STORE_TABLES).intersection(coupled)}
+    return Block(tables, {name: np.asarray(getattr(market, name)) for name in matrices})
 
 
 def recover_from(

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 from zlib_ng import zlib_ng
 
 from gridtoll.errors import warn
@@ -19,6 +21,7 @@ from gridtoll.support.system_errors import writing_to
 from gridtoll.tables.format_version import FORMAT_KEY, FORMAT_VERSION
 
 _PLAN, _CHECKSUMS, _WARNINGS = "plan.json", "checksums.json", "warnings.json"
+_RECORDS = "records.json"
 
 
 class Checkpoints:
@@ -40,7 +43,7 @@ class Checkpoints:
         return any(path.name.isdecimal() for path in self._folder.rglob("*"))
 
     def stage(self, name: str) -> Checkpoints:
-        """For another pass over the same blocks."""
+        """For another pass over the same hours."""
         self._begin()
         return Checkpoints(self._folder / name, self._fingerprint)
 
@@ -69,6 +72,14 @@ class Checkpoints:
                 self._folder.mkdir(exist_ok=True)
                 (self._folder / _PLAN).write_bytes(self._stamp)
 
+    def keep_only(self, names: Iterable[str]) -> None:
+        """Removes every other block and stage."""
+        kept = set(names)
+        with writing_to(self._folder):
+            for path in list(self._folder.glob("*")):
+                if path.is_dir() and path.name not in kept:
+                    shutil.rmtree(path)
+
     def remove_if_empty(self) -> None:
         with suppress(OSError):
             if not self.has_any():
@@ -85,6 +96,14 @@ class Checkpoints:
 
     def matrix(self, name: str, index: int) -> Floats:
         return np.asarray(np.load(self._folder / str(index) / f"{name}.npy"), dtype=np.float64)
+
+    def mapped(self, index: int) -> dict[str, NDArray[Any]]:
+        """A block's arrays, which are read only as they are used."""
+        paths = (self._folder / str(index)).glob("*.npy")
+        return {path.stem: np.asarray(np.load(path, mmap_mode="r")) for path in paths}
+
+    def records(self, index: int) -> dict[str, Any]:
+        return dict(json.loads((self._folder / str(index) / _RECORDS).read_bytes()))
 
 
 def _write(folder: Path, block: Block) -> None:
@@ -103,6 +122,8 @@ def _write(folder: Path, block: Block) -> None:
                 file, np.lib.format.header_data_from_array_1_0(rows)
             )
             file.write(rows.reshape(-1).data)
+    if block.records:
+        (folder / _RECORDS).write_text(json.dumps(block.records))
     (folder / _WARNINGS).write_text(json.dumps(block.warnings))
     (folder / _CHECKSUMS).write_bytes(_checksums(folder))
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,22 +12,29 @@ from gridtoll.allocation.assets import Assets
 from gridtoll.allocation.revenue import Revenue
 from gridtoll.case.case import Case, Hours, periods_of, select_hours, take_hours, with_hours
 from gridtoll.errors import holding_warnings
+from gridtoll.market.coupled.schedule import CoupledSchedule
 from gridtoll.study.block import Block, earn_block, run_block
 from gridtoll.study.checkpoints import Checkpoints
 from gridtoll.study.plan import Options, blocks_of
+from gridtoll.study.progress import Progress
+from gridtoll.study.schedule import Schedule, cycling_warnings
 from gridtoll.study.warning_log import WarningLog
-from gridtoll.support.arrays import OnProgress, after
+from gridtoll.support.arrays import OnProgress
 from gridtoll.support.workers import Scheduler, run_all
 
 
 def less_rent(
-    revenue: Revenue, options: Options, checkpoints: Checkpoints, scheduler: Scheduler
+    revenue: Revenue,
+    options: Options,
+    schedule: Schedule | None,
+    checkpoints: Checkpoints,
+    scheduler: Scheduler,
 ) -> Revenue:
     """A pass of its own: no hour can be billed before the income of all hours is known."""
     case = revenue.assets.case
     blocks = blocks_of(case)
     tasks = (
-        (index, take_hours(case, hours))
+        (index, (take_hours(case, hours), schedule.cut(hours) if schedule else None))
         for index, hours in enumerate(blocks)
         if not checkpoints.has(index)
     )
@@ -37,47 +45,51 @@ def less_rent(
     return revenue.crediting(np.sum(incomes, axis=0))
 
 
-def _earn_one(shared: tuple[Case, Options], hours: Hours) -> Block:
+def _earn_one(shared: tuple[Case, Options], task: tuple[Hours, CoupledSchedule | None]) -> Block:
     # The second pass dispatches the same hours, and gives the same warnings.
     with holding_warnings():
-        return earn_block(with_hours(shared[0], hours), shared[1])
+        return earn_block(with_hours(shared[0], task[0]), shared[1], task[1])
+
+
+@dataclass(frozen=True)
+class _Task:
+    study: int
+    hours: Hours
+    schedule: CoupledSchedule | None
+    # Of the study's time.
+    share: float
+    on_progress: OnProgress | None
 
 
 def run_blocks(
     revenues: list[Revenue],
+    schedules: list[Schedule | None],
     checkpoints: list[Checkpoints],
     options: Options,
     scheduler: Scheduler,
-    on_progress: OnProgress | None,
+    progress: Progress,
     log: WarningLog,
 ) -> None:
     cases = [revenue.assets.case for revenue in revenues]
-    blocks = [
-        (study, index, hours)
-        for study, case in enumerate(cases)
-        for index, hours in enumerate(blocks_of(case))
-    ]
-    missing = [
-        key for key, (study, index, _) in enumerate(blocks) if not checkpoints[study].has(index)
-    ]
-    finished = sum(
-        hours.stop - hours.start for key, (_, _, hours) in enumerate(blocks) if key not in missing
-    )
+    missing = []
+    for study, case in enumerate(cases):
+        for index, hours in enumerate(blocks_of(case)):
+            if checkpoints[study].has(index):
+                progress.in_blocks[study] += hours.stop - hours.start
+            else:
+                missing.append((study, index, hours))
 
-    def tasks() -> Iterator[tuple[int, tuple[int, Hours, float, OnProgress | None]]]:
-        for key in missing:
-            study, _, hours = blocks[key]
-            durations = periods_of(cases[study]).length_h
-            report = after(on_progress, finished) if scheduler is None else None
-            yield (
-                key,
-                (
-                    study,
-                    take_hours(cases[study], hours),
-                    durations[hours].sum() / durations.sum(),
-                    report,
-                ),
+    def tasks() -> Iterator[tuple[int, _Task]]:
+        for key, (study, _, hours) in enumerate(missing):
+            durations, schedule = periods_of(cases[study]).length_h, schedules[study]
+            task = _Task(
+                study,
+                take_hours(cases[study], hours),
+                schedule.cut(hours) if schedule else None,
+                durations[hours].sum() / durations.sum(),
+                partial(progress.report, study) if scheduler is None else None,
             )
+            yield key, task
 
     # The workers get each case without its hours.
     networks = [
@@ -85,22 +97,18 @@ def run_blocks(
         for revenue, case in zip(revenues, cases, strict=True)
     ]
     for key, block in run_all(_run_one, (networks, options), tasks(), scheduler):
-        study, index, hours = blocks[key]
+        study, index, hours = missing[key]
         checkpoints[study].save(index, block)
         log.tell_early(block.warnings)
         del block
-        finished += hours.stop - hours.start
-        if on_progress:
-            on_progress(finished)
+        progress.in_blocks[study] += hours.stop - hours.start
+        progress.report(study)
 
 
-def _run_one(
-    shared: tuple[list[Revenue], Options], task: tuple[int, Hours, float, OnProgress | None]
-) -> Block:
-    study, hours, share, on_progress = task
-    revenue, options = shared[0][study], shared[1]
+def _run_one(shared: tuple[list[Revenue], Options], task: _Task) -> Block:
+    revenue, options = shared[0][task.study], shared[1]
+    case = with_hours(revenue.assets.case, task.hours)
     with holding_warnings() as held:
-        block = run_block(
-            with_hours(revenue.assets.case, hours), options, revenue, share, on_progress
-        )
-    return replace(block, warnings=tuple(held))
+        block = run_block(case, options, task.schedule, revenue, task.share, task.on_progress)
+    of_schedule = cycling_warnings(case, task.schedule) if task.schedule else []
+    return replace(block, warnings=tuple(one for one in held if one not in of_schedule))

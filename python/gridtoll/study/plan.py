@@ -15,9 +15,12 @@ from gridtoll.case.hourly import in_pieces
 from gridtoll.case.schemas import HOURLY_TABLES, SCHEMAS
 from gridtoll.congestion.certainty import RENT_PARTS
 from gridtoll.congestion.recover import Method
+from gridtoll.market.coupled.tables import STORE_TABLES, coupled_tables
 from gridtoll.market.settings import Settings
 from gridtoll.network.interfaces import transfer_tables
 
+_COUPLED_MATRICES = (*STORE_TABLES, "ramp_price")
+SCHEDULE_TABLES = ("budgets", "windows")
 # The hourly matrices that a study can keep, and those that it keeps unless told otherwise.
 MATRICES = (
     "lmp",
@@ -28,6 +31,7 @@ MATRICES = (
     "shadow_price",
     "interface_flow",
     "link_flow",
+    *_COUPLED_MATRICES,
 )
 USUAL_MATRICES = ("lmp", "generation")
 # The core's own block. Multiples of it give the results of one call on all hours.
@@ -50,8 +54,12 @@ class Options:
 
 
 def kept_matrices(case: Case, options: Options) -> list[str]:
-    """The flows of interfaces and links are small, so they are kept with any other matrix."""
-    return list(dict.fromkeys([*options.keep, *(transfer_tables(case) if options.keep else ())]))
+    """Those of interfaces, links, stores and ramps are kept with any other, if the case has any."""
+    if not options.keep:
+        return []
+    asked = [name for name in options.keep if name not in _COUPLED_MATRICES]
+    coupled = [name for name in coupled_tables(case) if name in _COUPLED_MATRICES]
+    return list(dict.fromkeys([*asked, *transfer_tables(case), *coupled]))
 
 
 def blocks_of(case: Case) -> list[slice]:
@@ -73,6 +81,7 @@ def fingerprint(case: Case, options: Options) -> str:
         digest.update(repr(rows_of(case, name).table.to_pydict()).encode())
     periods = periods_of(case)
     digest.update(periods.ticks.tobytes() + periods.length_h.tobytes())
+    digest.update((periods.timezone or "").encode())
     for schema in HOURLY_TABLES:
         if (hourly := hourly_of(case, schema.name)) is not None:
             digest.update(repr((schema.name, hourly.ids)).encode())

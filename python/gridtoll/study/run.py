@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import inspect
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, replace
@@ -20,9 +18,8 @@ from gridtoll.allocation.revenue import Revenue, as_revenue
 from gridtoll.allocation.tariffs import TariffDesign, Unit
 from gridtoll.case.case import Case, require_case
 from gridtoll.case.demand import Demand
-from gridtoll.case.synthetic import synthetic_year
 from gridtoll.congestion.recover import Method
-from gridtoll.errors import InputError, StoppedError, require_choice, some_of, warn
+from gridtoll.errors import InputError, StoppedError, require_choice, warn
 from gridtoll.io.output import Format, writing
 from gridtoll.market.settings import Model, Settings
 from gridtoll.network.dc import Susceptance
@@ -33,6 +30,9 @@ from gridtoll.study.assemble import assemble, reserve
 from gridtoll.study.checkpoints import Checkpoints
 from gridtoll.study.passes import less_rent, run_blocks
 from gridtoll.study.plan import MATRICES, USUAL_MATRICES, Options, blocks_of, fingerprint
+from gridtoll.study.progress import Progress
+from gridtoll.study.scenarios import checked_scenarios, naming_scenario, scenario_case
+from gridtoll.study.schedule import Legs, Schedule, make_schedules
 from gridtoll.study.stored import Study, open_study
 from gridtoll.study.warning_log import WarningLog, of_all_blocks
 from gridtoll.support.arrays import OnProgress
@@ -47,6 +47,8 @@ def run_study(
     *,
     model: Model = "dc",
     contingencies: Contingencies = None,
+    window_hours: float | None = None,
+    lookahead_hours: float = 0,
     method: Method = "sparse",
     tolerance: float | None = None,
     decimals: int | None = None,
@@ -67,13 +69,17 @@ def run_study(
     """Dispatches every hour, recovers the shadow prices, allocates the costs, and stores it all.
 
     Recovery sees only the prices, and is scored against the dispatch's own shadow prices. A study
-    that was stopped resumes when it is run again into the same folder.
+    that was stopped resumes when it is run again into the same folder. Coupled hours are
+    scheduled first, so that the results are those of one `dispatch` of them all.
 
     Args:
         case: The grid, with its offers and hours.
         out: The folder for the tables and the report.
         model: The dispatch model: "dc", "dc_losses" or "ac".
         contingencies: "all", or the branches whose outage the flows must survive (N-1).
+        window_hours: For coupled hours, how many to settle at a time, as in `dispatch`. By default
+            all are one problem.
+        lookahead_hours: How many more hours each window sees, without settling them.
         method: How to recover the shadow prices, as in `recover_shadow_prices`.
         tolerance: For "screened", the price difference across a branch that does not bind.
         decimals: Rounds the prices to this many places before recovery, as a market would.
@@ -87,22 +93,24 @@ def run_study(
         tariff: Stores the table `tariffs` too, per "mwh", "kwh" or "kw_month".
         tariff_by: "voltage", "area" or both, as in `allocate_costs`. Each "side" has its own.
         susceptance: A branch's in the DC model: "reactance_tap", "reactance" or "series".
-        keep: The hourly matrices to store, of lmp, congestion, generation, shed, flow,
-            shadow_price, interface_flow and link_flow. The last two come with any other.
+        keep: The hourly matrices to store, of lmp, congestion, generation, shed, flow and
+            shadow_price. Those of interfaces, links, stores and ramps come with any other.
         scenarios: Further studies, each in a subfolder of its name, with some arguments of
             `Case.replace` or a `synthetic_year` seed.
         format: That of the tables: "parquet", "csv" or "xlsx".
         lang: The report's language, "en" or "es"; `None` skips the report.
         currency: What the report calls the case's money, such as "USD". Nothing is converted.
-        scheduler: A Dask client, cluster or address, on whose workers to run the blocks of hours.
-        on_progress: Called now and then with the number of hours finished.
+        scheduler: A Dask client, cluster or address, on whose workers to run the blocks of hours,
+            and the scenarios' schedules side by side.
+        on_progress: Called now and then with the number of hours finished, in all scenarios.
 
     Returns:
         The stored study, as `open_study` gives it.
 
     Raises:
-        InputError: An argument is not one of its choices, or the case cannot be dispatched.
-            Or the disk is full or the cluster is lost, and the finished blocks are kept.
+        InputError: An argument is not one of its choices, or the case cannot be dispatched, as
+            when its coupled hours are too many for memory. Or the disk is full or the cluster is
+            lost, and the finished blocks are kept.
     """
     require_case(case)
     require_choice("the model of a study", model, ("dc", "dc_losses", "ac"))
@@ -110,7 +118,7 @@ def run_study(
     require_currency(currency)
     if allocate is None:
         allocate = default_methods(Revenue.of(Assets(case), required_revenue))
-    settings = Settings.of(model, contingencies, susceptance)
+    settings = Settings.of(model, contingencies, susceptance, window_hours, lookahead_hours)
     design = TariffDesign.of(case, tariff, tariff_by)
     options = Options(
         settings,
@@ -129,13 +137,13 @@ def run_study(
             "credit_rent, required_revenue and tariff are for allocating costs, and this study "
             "allocates none; give the branches a cost, or name a method"
         )
-    log, cases, revenues = WarningLog(), [case], []
-    for study, (name, changes) in enumerate(_checked(scenarios).items(), 1):
-        with log.of(study):
-            cases.append(_scenario(case, name, dict(changes)))
-    for study, one in enumerate(cases):
-        with log.of(study):
-            revenues.append(Revenue.of(Assets(one), required_revenue))
+    changes, log = {"": {}, **checked_scenarios(scenarios)}, WarningLog()
+    cases, revenues, legs = [], [], []
+    for study, name in enumerate(changes):
+        with log.of(study), naming_scenario(name):
+            cases.append(scenario_case(case, name, changes[name]) if name else case)
+            revenues.append(Revenue.of(Assets(cases[study]), required_revenue))
+            legs.append(Legs.of(cases[study], settings))
     for revenue, name in product(revenues, options.allocate):
         STUDY_METHODS[name].require_costs(revenue)
     if design and design.by:
@@ -144,30 +152,36 @@ def run_study(
     say = Words(lang, currency) if lang else None
     checkpoints: list[Checkpoints] = []
     with _resumable(checkpoints, Path(out)), ExitStack() as stack:
-        outputs = [
-            stack.enter_context(writing(Path(out, name), format))
-            for name in ("", *(scenarios or ()))
-        ]
+        outputs = [stack.enter_context(writing(Path(out, name), format)) for name in changes]
         for one, output in zip(cases, outputs, strict=True):
             reserve(one, options, output)
         for one, output in zip(cases, outputs, strict=True):
             checkpoints.append(Checkpoints(output.blocks, fingerprint(one, options)))
             stack.callback(checkpoints[-1].remove_if_empty)
+        schedules = [
+            Schedule(own, finished) if own else None
+            for own, finished in zip(legs, checkpoints, strict=True)
+        ]
+        progress = Progress(on_progress, [own.periods_done if own else None for own in schedules])
+        make_schedules(schedules, settings, scheduler, progress, log)
         if options.credit_rent:
             for study, finished in enumerate(checkpoints):
                 with log.of(study):
                     incomes = finished.stage("income")
-                    revenues[study] = less_rent(revenues[study], options, incomes, scheduler)
-        run_blocks(revenues, checkpoints, options, scheduler, on_progress, log)
-        for study, (one, finished, output) in enumerate(
-            zip(cases, checkpoints, outputs, strict=True)
+                    revenues[study] = less_rent(
+                        revenues[study], options, schedules[study], incomes, scheduler
+                    )
+        run_blocks(revenues, schedules, checkpoints, options, scheduler, progress, log)
+        for study, (one, schedule, finished, output) in enumerate(
+            zip(cases, schedules, checkpoints, outputs, strict=True)
         ):
             output.manifest |= {"kind": "study", "case": one.name, "options": asdict(options)}
             with log.of(study) as warnings, writing_to(output.folder):
                 blocks = range(len(blocks_of(one)))
-                for message in of_all_blocks(chain.from_iterable(map(finished.warnings, blocks))):
+                heard = [schedule.warnings() if schedule else [], *map(finished.warnings, blocks)]
+                for message in of_all_blocks(chain.from_iterable(heard)):
                     warn(message)
-                assemble(one, options, revenues[study], finished, output, say, warnings)
+                assemble(one, options, revenues[study], schedule, finished, output, say, warnings)
             output.manifest["warnings"] = list(warnings)
     return open_study(out)
 
@@ -182,35 +196,6 @@ def _chosen(what: str, names: Iterable[str], known: Iterable[str]) -> tuple[str,
     for name in chosen:
         require_choice(what, name, list(known))
     return chosen
-
-
-def _checked(scenarios: object) -> Mapping[str, Mapping[str, Any]]:
-    scenarios = scenarios or {}
-    if not isinstance(scenarios, Mapping) or not all(
-        isinstance(changes, Mapping) for changes in scenarios.values()
-    ):
-        raise InputError(
-            'scenarios must give each name its changes, as in {"dry": {"synthetic_year": 7}}'
-        )
-    known = {"synthetic_year", *inspect.signature(Case).parameters}
-    for name, changes in scenarios.items():
-        if not isinstance(name, str) or not re.fullmatch(r"\w[\w -]*", name):
-            raise InputError(
-                "a scenario's name becomes a folder's, so it takes letters, digits, spaces, - and "
-                f"_; got {name!r}"
-            )
-        if unknown := [key for key in changes if key not in known]:
-            raise InputError(
-                f"scenario {name!r} changes {some_of(unknown)}, which a case does not have; it "
-                f"can change {', '.join(sorted(known))}"
-            )
-    return scenarios
-
-
-def _scenario(case: Case, name: str, changes: dict[str, Any]) -> Case:
-    if "synthetic_year" in changes:
-        case = synthetic_year(case, changes.pop("synthetic_year"))
-    return case.replace(**{"name": f"{case.name}: {name}"} | changes)
 
 
 @contextmanager

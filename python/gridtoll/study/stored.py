@@ -60,7 +60,7 @@ class Study(Result):
     """The result of `run_study` and `open_study`: tables in a folder.
 
     `study["hours"]`, or `study.hours`, reads one as an Arrow table. The matrices, from `lmp` to
-    `link_flow`, are those of a `Dispatch`, stored as `keep` says: `time` or `hour`, then a column
+    `ramp_price`, are those of a `Dispatch`, stored as `keep` says: `time` or `hour`, then a column
     per id. A folder that another command wrote has that command's tables instead.
 
     Attributes:
@@ -89,6 +89,12 @@ class Study(Result):
             `area`, `charge`, `quantity`, `unit`, `tariff`.
         choices: If costs are allocated, a row per `method` and `choice` that moves its result, with
             the `value` (text).
+        stores: If the case has stores, a row per store: `storage` (its id), `charged_mwh`,
+            `discharged_mwh` and `spilled_mwh` (in the hours solved), `final_mwh` (its level after
+            the last period; empty if that failed), `mean_level_mwh`, `mean_water_value`
+            (money/MWh).
+        budgets: {Dispatch.budgets}
+        windows: {Dispatch.windows}
         lmp: Money/MWh by bus.
         congestion: Money/MWh by bus.
         generation: MW by generator.
@@ -97,6 +103,13 @@ class Study(Result):
         shadow_price: Money/MWh by branch, as dispatched.
         interface_flow: MW by interface, if the case has any and `keep` is not empty.
         link_flow: MW sent by link, if the case has any and `keep` is not empty.
+        storage_mw: {Dispatch.storage_mw}
+        charge_mw: {Dispatch.charge_mw}
+        discharge_mw: {Dispatch.discharge_mw}
+        level_mwh: {Dispatch.level_mwh}
+        spill_mw: {Dispatch.spill_mw}
+        water_value: {Dispatch.water_value}
+        ramp_price: {Dispatch.ramp_price}
         path: The folder.
         options: The same as `settings`, with those of the dispatch under "dispatch".
     """

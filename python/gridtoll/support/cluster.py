@@ -95,7 +95,11 @@ class Cluster:
         self._looked = self._had_workers = time.monotonic()
 
     def run(
-        self, work: Callable[[Any, Any], Any], shared: Any, tasks: Iterator[tuple[int, Any]]
+        self,
+        work: Callable[[Any, Any], Any],
+        shared: Any,
+        tasks: Iterator[tuple[int, Any]],
+        then: Callable[[int], Any],
     ) -> Generator[tuple[int, tuple[Any, list[str]]], None, None]:
         """Each task's key, with its result and its warnings, as it finishes."""
         self._look()
@@ -117,6 +121,8 @@ class Cluster:
                 )
                 yield key, self._fetch(running[key])
                 running.pop(key).release()
+                if (task := then(key)) is not None:
+                    running[key] = self._submit(guarded, held, pickle.dumps(task))
         finally:
             for future in (held, *running.values()):
                 future.release()

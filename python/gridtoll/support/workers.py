@@ -1,4 +1,4 @@
-"""Independent tasks, in this process or on a Dask cluster."""
+"""Independent tasks, or chains of them, in this process or on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -21,10 +21,17 @@ def run_all(
     shared: Shared,
     tasks: Iterable[tuple[int, Task]],
     scheduler: Scheduler,
+    then: Callable[[int], Task | None] = lambda key: None,
 ) -> Iterator[tuple[int, Result]]:
-    """Each task's key and result, as it finishes. `shared` goes to each worker once."""
+    """Each task's key and result, as it finishes. `shared` goes to each worker once.
+
+    Once a result has been taken, `then` gives the task of that key that waited for it, if any.
+    """
     if scheduler is None:
-        yield from ((key, work(shared, task)) for key, task in tasks)
+        for key, task in tasks:
+            yield key, work(shared, task)
+            while (following := then(key)) is not None:
+                yield key, work(shared, following)
         return
     try:
         from gridtoll.support.cluster import connected
@@ -38,7 +45,7 @@ def run_all(
     told: set[str] = set()
     with (
         connected(scheduler) as cluster,
-        closing(cluster.run(work, shared, chain([first], waiting))) as finished,
+        closing(cluster.run(work, shared, chain([first], waiting), then)) as finished,
     ):
         for key, (result, messages) in finished:
             for message in messages:

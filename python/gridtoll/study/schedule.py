@@ -1,0 +1,170 @@
+"""The schedule of coupled hours: a stage before the blocks, which are then cut from it.
+
+It is made and stored in legs, each some consecutive windows. A leg needs only what the one before
+it carried on, so a study's legs run in turn, and those of its scenarios side by side.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby, takewhile
+from typing import Any
+
+import numpy as np
+
+from gridtoll.case.case import Case, Memo, periods_of
+from gridtoll.case.demand import is_coupled
+from gridtoll.case.outages import warn_of_outages_elsewhen
+from gridtoll.errors import InputError, holding_warnings
+from gridtoll.market.coupled.roll import Rolling
+from gridtoll.market.coupled.schedule import CoupledSchedule
+from gridtoll.market.coupled.tables import cycling_hours
+from gridtoll.market.coupled.windows import Carried, Window
+from gridtoll.market.settings import Settings
+from gridtoll.study.block import Block
+from gridtoll.study.checkpoints import Checkpoints
+from gridtoll.study.progress import Progress
+from gridtoll.study.stored_legs import as_block, stored_carried, stored_schedule
+from gridtoll.study.warning_log import WarningLog
+from gridtoll.support.arrays import Integers, OnProgress
+from gridtoll.support.blas import one_blas_thread
+from gridtoll.support.workers import Scheduler, run_all
+
+# A leg has the windows that start within so many periods.
+_LEG_PERIODS = 480
+_STAGE = "schedule"
+
+
+@dataclass(frozen=True)
+class Legs:
+    case: Case
+    windows: list[list[Window]]
+    # By period of the case, its leg.
+    of_period: Integers
+    own_limits: int
+
+    @classmethod
+    def of(cls, case: Case, settings: Settings) -> Legs | None:
+        """`None` if the hours are independent. Refuses at once what a dispatch would refuse."""
+        if not is_coupled(case):
+            return None
+        if settings.contingencies is not None and settings.model != "dc":
+            raise InputError("contingencies need the model 'dc'")
+        warn_of_outages_elsewhen(case, periods_of(case))
+        rolling = Rolling(case, settings)
+        grouped = groupby(rolling.windows, lambda window: window.start // _LEG_PERIODS)
+        windows = [list(own) for _, own in grouped]
+        of_period = np.empty(len(periods_of(case)), dtype=np.int64)
+        for leg, own in enumerate(windows):
+            of_period[rolling.coupling.order[own[0].start : own[-1].stop]] = leg
+        return cls(case, windows, of_period, len(rolling.problem.limits))
+
+
+class Schedule:
+    """A study's schedule on disk, of which the first `done` legs are there."""
+
+    def __init__(self, legs: Legs, blocks: Checkpoints) -> None:
+        self.legs, self._stored = legs, blocks.stage(_STAGE)
+        self.done = len(list(takewhile(self._stored.has, range(len(legs.windows)))))
+        # A leg that is made again, perhaps on another machine, may settle a tie in another way.
+        if not self.is_whole:
+            self._stored.keep_only(map(str, range(self.done)))
+            blocks.keep_only([_STAGE])
+
+    @property
+    def is_whole(self) -> bool:
+        return self.done == len(self.legs.windows)
+
+    @property
+    def periods_done(self) -> int:
+        return self.legs.windows[self.done - 1][-1].stop if self.done else 0
+
+    def carried(self) -> Carried | None:
+        return stored_carried(self._stored, self.done - 1) if self.done else None
+
+    def add(self, leg: Block) -> None:
+        self._stored.save(self.done, leg)
+        self.done += 1
+
+    def warnings(self) -> list[str]:
+        """Those of the legs, and the one of stores that cycle, over all of the hours."""
+        legs = range(self.done)
+        powers: dict[str, Any] = {
+            name: np.vstack([self._stored.matrix(name, leg) for leg in legs])
+            for name in ("charge", "discharge")
+        }
+        cycling = cycling_warnings(
+            self.legs.case, replace(stored_schedule(self._stored, 0), **powers)
+        )
+        return [*(message for leg in legs for message in self._stored.warnings(leg)), *cycling]
+
+    def cut(self, rows: slice | Integers) -> CoupledSchedule:
+        """The schedule of some of the case's periods, which are in rising order."""
+        is_wanted = np.zeros(len(self.legs.of_period), dtype=bool)
+        is_wanted[rows] = True
+        legs = np.unique(self.legs.of_period[rows]).tolist()
+        stored = (stored_schedule(self._stored, leg) for leg in legs)
+        parts = [own.select(np.flatnonzero(is_wanted[own.rows])) for own in stored]
+        return CoupledSchedule.join(parts, self.legs.own_limits)
+
+
+def cycling_warnings(case: Case, schedule: CoupledSchedule) -> list[str]:
+    """Of stores that charge and discharge at once. Each block would name other stores."""
+    with holding_warnings() as held:
+        cycling_hours(case, schedule)
+    return list(held)
+
+
+@dataclass(frozen=True)
+class _Task:
+    # With all of its hours, since a window spares what later ones will need.
+    case: Case
+    windows: list[Window]
+    carried: Carried | None
+    on_progress: OnProgress | None
+    # In this process, a study's legs share their factorised networks.
+    memo: Memo
+
+
+def make_schedules(
+    schedules: list[Schedule | None],
+    settings: Settings,
+    scheduler: Scheduler,
+    progress: Progress,
+    log: WarningLog,
+) -> None:
+    """Runs the legs that are not yet on disk."""
+    coupled = {study: one for study, one in enumerate(schedules) if one is not None}
+    memos: dict[int, Memo] = {}
+
+    def next_leg(study: int) -> _Task | None:
+        if (schedule := coupled[study]).is_whole:
+            memos.pop(study, None)
+            return None
+        return _Task(
+            schedule.legs.case,
+            schedule.legs.windows[schedule.done],
+            schedule.carried(),
+            partial(progress.scheduled, study) if scheduler is None else None,
+            memos.setdefault(study, Memo()),
+        )
+
+    tasks = ((study, task) for study in coupled if (task := next_leg(study)))
+    for study, leg in run_all(_run_leg, settings, tasks, scheduler, then=next_leg):
+        coupled[study].add(leg)
+        log.tell_early(leg.warnings)
+        del leg
+        progress.scheduled(study, coupled[study].periods_done)
+
+
+@one_blas_thread()
+def _run_leg(settings: Settings, task: _Task) -> Block:
+    if "rolling" not in task.memo:
+        # Its warnings were given when the legs were planned.
+        with holding_warnings():
+            task.memo["rolling"] = Rolling(task.case, settings)
+    rolling: Rolling = task.memo["rolling"]
+    with holding_warnings() as held:
+        solved = list(rolling.run(task.windows, task.carried or rolling.start, task.on_progress))
+    return as_block(rolling.join([part for part, _ in solved]), solved[-1][1], tuple(held))
