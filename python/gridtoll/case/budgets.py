@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from gridtoll.case.periods import Periods
 from gridtoll.case.spans import ticks_of
 from gridtoll.errors import Problem
 from gridtoll.support.arrays import Flags, Floats, Integers, numbers, texts
@@ -58,6 +59,15 @@ class Budgets:
                 edge, now = ticks_of(self.rows, column, clock)
                 inside[:, own] &= keeps(now[:, np.newaxis], edge[row[own]])
         return inside
+
+    def overhang(self, periods: Periods) -> Flags:
+        """By budget, whether its start or its end lies beyond the periods."""
+        ends = np.array([periods.ticks.argmin(), periods.ticks.argmax()])
+        step = 3600 * periods.length_h[ends] if periods.is_dated else np.ones(2)
+        beyond = periods.ticks[ends] + np.round(step * [-1, 1]).astype(np.int64)
+        outside = Clock(beyond.astype(periods.labels.dtype), periods.timezone)
+        is_stated = np.array([self.stating(edge) >= 0 for edge in ("start", "end")])
+        return np.asarray((self.covers(outside) & is_stated).any(axis=0))
 
 
 def check_budgets(rows: Rows, generators: Rows | None) -> list[Problem]:

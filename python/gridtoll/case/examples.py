@@ -10,7 +10,7 @@ from gridtoll.support.arrays import TableLike
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 # The seed of each one's synthetic year.
-EXAMPLE_SEEDS = {"mexico": 0, "ieee30": 0}
+EXAMPLE_SEEDS = {"mexico": 0, "ieee30": 0, "hydro": 0}
 
 
 def example_table(table: TableLike, name: str) -> TableLike:

@@ -1,4 +1,4 @@
-"""A seeded, synthetic year of load, sun and wind for any case."""
+"""A seeded, synthetic year of load, sun, wind and inflow for any case."""
 
 from __future__ import annotations
 
@@ -6,12 +6,15 @@ import re
 
 import numpy as np
 
-from gridtoll.case.case import Case, require_case
+from gridtoll.case.case import Case, periods_of, require_case
 from gridtoll.case.demand import live_buses, live_generators
 from gridtoll.case.hourly import Hourly
+from gridtoll.case.periods import Periods
 from gridtoll.case.schemas import HOURLY_TABLES
+from gridtoll.case.yearly_budgets import budgets_for
 from gridtoll.errors import InputError
 from gridtoll.support.arrays import Floats, numbers, texts
+from gridtoll.tables.clock import Clock
 from gridtoll.tables.names import fold
 
 _HOURS = 8760
@@ -21,20 +24,28 @@ _WIND = re.compile(r"wind|eolic|viento")
 # The lowest load stays this far above the generators' minimum output, which the network also
 # has to deliver.
 _ABOVE_MINIMUM = 0.35
+# The standard deviation of the logarithm of an inflow.
+_INFLOW_SPREAD = 0.3
 
 
 def synthetic_year(case: Case, seed: int = 0) -> Case:
     """Gives a case 8,760 synthetic hours, those of 2025, in place of its own.
 
     Each area's load follows daily, weekly and seasonal cycles and peaks at the buses' `load_mw`.
-    Generators whose `technology` is solar or wind follow the weather.
+    Generators whose `technology` is solar or wind follow the weather. Each store's inflow varies
+    about its own monthly means, or about its mean with a rainy season if the case's hours do not
+    reach every month, so that some seeds are wet years and some dry.
+
+    A budget of all the case's hours is scaled to the year, one dated within 2025 stays, and any
+    other is dropped. A warning names those scaled or dropped.
 
     Args:
         case: The grid. Its own hourly tables and outages are dropped.
         seed: A whole number, zero or more. The same seed gives the same year.
 
     Returns:
-        A `Case` with a `load_profile`, and with `available_mw` if it has sun or wind.
+        A `Case` with a `load_profile`, with `available_mw` if it has sun or wind, and with
+        `inflow_mw` if it had one.
 
     Raises:
         InputError: The seed is negative or not a whole number.
@@ -62,8 +73,12 @@ def synthetic_year(case: Case, seed: int = 0) -> Case:
         "load_profile": Hourly(profile, areas, time),
         "available_mw": Hourly(np.hstack(columns), names, time) if names else None,
     }
+    if (inflow := case.inflow_mw) is not None:
+        mw = _inflow(rng, np.asarray(inflow), periods_of(case))
+        hourly["inflow_mw"] = Hourly(mw, inflow.ids, time)
     return case.replace(
         **hourly,
+        budgets=budgets_for(case, Periods.of(Clock(time))),
         outages=None,
         period_hours=None,
         name=f"{case.name} (synthetic year, seed {seed})",
@@ -117,3 +132,23 @@ def _wind(rng: np.random.Generator, farms: int) -> Floats:
         7.5 + 1.2 * _cycle(_HOURS, 24 * 20) + 0.6 * _cycle(24, 22) + 2.8 * _weather(rng, farms, 20)
     )
     return np.round(np.clip((speed - 3) / 9, 0, 1) ** 2, 6)
+
+
+def _inflow(rng: np.random.Generator, own: Floats, periods: Periods) -> Floats:
+    """What is drawn from a store does not depend on the weather."""
+    usual = _usual_inflow(own, periods)
+    wetness = np.exp(_INFLOW_SPREAD * _weather(rng, own.shape[1], 500) - _INFLOW_SPREAD**2 / 2)
+    return np.round(usual * np.where(usual > 0, wetness, 1), 6)
+
+
+def _usual_inflow(own: Floats, periods: Periods) -> Floats:
+    month = periods.local().ticks.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12
+    hours = (month == np.arange(12)[:, np.newaxis]) * periods.length_h
+    if not (periods.is_dated and hours.any(axis=1).all()):
+        mean = np.average(own, axis=0, weights=periods.length_h)
+        return np.asarray(mean * (1 + 0.6 * _cycle(_HOURS, 24 * 45) * (mean > 0)))
+    middles = (np.arange(12) + 0.5) * _HOURS / 12
+    means = hours @ own / hours.sum(axis=1, keepdims=True)
+    return np.column_stack(
+        [np.interp(np.arange(_HOURS), middles, store, period=_HOURS) for store in means.T]
+    )

@@ -14,7 +14,7 @@ from gridtoll.case.case import Case
 from gridtoll.case.examples import EXAMPLE_SEEDS, EXAMPLES
 from gridtoll.case.schemas import BUS_LOADS, HOURLY_TABLES
 from gridtoll.case.synthetic import synthetic_year
-from gridtoll.errors import InputError, Problem, raise_if_any, require_choice, some_of
+from gridtoll.errors import InputError, Problem, raise_if_any, require_choice, some_of, warn
 from gridtoll.io.bus_loads import with_bus_loads
 from gridtoll.io.case_sources import (
     Source,
@@ -78,9 +78,11 @@ def example(name: str) -> Case:
     """Gives a case that ships with gridtoll.
 
     Args:
-        name: `mexico`, a model of Mexico's grid with 45 regions; or `ieee30`, the IEEE 30-bus
-            system with branch costs, on which the AC methods run too. The second has transactions,
-            which `allocate_costs` takes as `transactions="example:ieee30"`.
+        name: `mexico`, a model of Mexico's grid with 45 regions; `ieee30`, the IEEE 30-bus
+            system with branch costs, on which the AC methods run too; or `hydro`, a synthetic
+            hydro-thermal system of 8 buses, with two reservoirs in cascade, a battery, ramp limits
+            and a gas budget. The second has transactions, which `allocate_costs` takes as
+            `transactions="example:ieee30"`.
 
     Returns:
         The `Case`, with a synthetic year of hours that is the same at every call.
@@ -163,10 +165,12 @@ def case_table_named(name: str) -> str | None:
 
 
 def _without_other_hours(case: Case, given: dict[str, TableLike]) -> dict[str, TableLike]:
-    """An example's synthetic year has no place beside real hours."""
+    """An example's synthetic year has no place beside real hours. Another inflow is for that year."""
     names = [schema.name for schema in HOURLY_TABLES]
-    if given.keys().isdisjoint(names):
+    if (given.keys() - {"inflow_mw"}).isdisjoint(names):
         return given
+    if case.inflow_mw is not None and "inflow_mw" not in given:
+        warn("the example's inflow goes with its synthetic year, so its reservoirs now have none")
     return dict.fromkeys(names) | {"name": case.name.partition(" (")[0]} | given
 
 
