@@ -86,7 +86,7 @@ class Billing:
         return len(self.given.mw) if self.given else len(self.operation.agents)
 
     @property
-    def _market_choice(self) -> dict[str, str]:
+    def market_choice(self) -> dict[str, str]:
         return {"market": model} if (model := self.operation.dispatch_model) else {}
 
     def cost_per_mw(self, among: Flags) -> Floats:
@@ -94,15 +94,15 @@ class Billing:
         return ratio(self.cost, self.assets.ratings(among & (self.cost > 0)))
 
     def snapshots(self, *, model: str | None = None, depth: int = 1) -> Iterator[Snapshots]:
-        self.choices |= {"model": model or self.operation.model} | self._market_choice
+        self.choices |= {"model": model or self.operation.model} | self.market_choice
         return self.operation.snapshots(self.period, model=model, depth=depth)
 
     def metered(self, period: Integers) -> Iterator[tuple[Snapshots, Floats]]:
-        """Some hours at a time, the MW that each generator produces and each load consumes."""
+        """Some hours at a time, the MW that each agent produces or consumes."""
         sign = np.where(self.operation.agents.are(InjectionKind.LOAD), -1, 1)
         branches = self.operation.case.branches
         can_balance = "x" in branches.column_names or branches.num_rows == 0
-        self.choices |= self._market_choice
+        self.choices |= self.market_choice
         for snapshots in self.operation.snapshots(period, model="dc"):
             power = snapshots.power if can_balance else snapshots.scheduled_power
             yield snapshots, np.maximum(power * sign, 0)

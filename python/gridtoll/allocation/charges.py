@@ -30,9 +30,9 @@ class Charges(Result):
     Attributes:
         method: The method's name.
         cost: The cost of all branches and links, or the required revenue (money).
-        by_agent: A row per payer: `agent` (a generator, a load's bus, a seller or a buyer), `side`
-            (generator or load), `charge` (money; negative for a credit), `owner` (if any agent has
-            one; empty for those that stand for themselves).
+        by_agent: A row per payer: `agent` (a generator, a store, a load's bus, a seller or a
+            buyer), `side` (generator or load), `charge` (money; negative for a credit), `owner` (if
+            any agent has one; empty for those that stand for themselves, but a store is its own).
         unallocated: A row per asset and reason: `branch` (a branch's or link's id; empty for
             money that belongs to none), `amount` (money), `reason`, `kind` (branch or link).
         by_transaction: If transactions pay, a row for each: `transaction`, `charge` (money).

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.allocation.billing import Billing
+from gridtoll.case.demand import is_coupled
 from gridtoll.errors import some_of
 from gridtoll.market.dispatch import settings_of
 
@@ -23,6 +24,9 @@ def choices_table(billing: Billing, seller_share: float | None = None) -> pa.Tab
     if "market" in choices or revenue.income is not None:
         settings = settings_of(operation.market)
         choices |= {"market": settings.model, "contingencies": settings.contingencies}
+        if settings.window_hours is not None and is_coupled(operation.case):
+            choices["window_hours"] = settings.window_hours
+            choices["lookahead_hours"] = settings.lookahead_hours
     if "market" in choices or choices.get("model") == "dc":
         choices["susceptance"] = operation.susceptance
     choices |= {"required_revenue": revenue.required, "credit_rent": revenue.income is not None}

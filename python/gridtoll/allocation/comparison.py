@@ -7,10 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.network.injections import InjectionKind
+from gridtoll.allocation.agents import SIDES
 from gridtoll.support.arrays import numbers, texts
 
-SIDES = (InjectionKind.GENERATOR.value, InjectionKind.LOAD.value)
 # A side with less than this share of a method's amounts has only its rounding error.
 _NOTHING = 1e-9
 

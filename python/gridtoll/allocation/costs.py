@@ -56,6 +56,9 @@ def allocate_costs(
     C_l is the cost of asset l (a branch or a link), f_l its flow and K_l its rating; P is the MW
     of an agent or of a transaction t, and d_lt the flow with t less the flow without it.
 
+    A store is a generator while it discharges and a load while it charges, and has a row on each
+    side. If its id is also a generator's or a bus's, it is written as in "storage 7".
+
     A link's users are the generators upstream of it and the loads downstream, by tracing. A
     transaction between islands is routed over the fewest links, by their capacity in its
     direction; one within an island uses none. K_l is the highest of the stated and hourly ratings.
@@ -63,9 +66,9 @@ def allocate_costs(
     Args:
         case: The grid, with a column `cost` in its branches or links.
         method: One of the methods below.
-        market: A dispatch of the case, which gives generation, shed load and link flows. Without
-            one they are `p_mw`, unless the case has offers or costs and either several hours or
-            no `p_mw`: then it is dispatched.
+        market: A dispatch of the case, which gives generation, shed load, link flows and the
+            stores' MW. Without one they are `p_mw`, with idle stores, unless the case has offers or
+            costs and either several hours or no `p_mw`: then it is dispatched, in one window.
         transactions: A table of transaction, source_bus, sink_bus and mw, and optionally seller,
             buyer, distance_km, path and opportunity_cost; or "example:ieee30" for that example's.
             With it they pay; without, generators and loads do.

@@ -30,9 +30,9 @@ class Losses(Result):
 
     Attributes:
         method: The method's name.
-        by_agent: A row per agent: `agent` (a generator, or a load's bus), `side` (generator or
-            load), `loss_mw` (mean MW), `loss_mvar` (mean MVAr; empty if the method covers active
-            losses only), `loss_mwh` (MWh). A share may be negative.
+        by_agent: A row per agent: `agent` (a generator, a store, or a load's bus), `side`
+            (generator or load), `loss_mw` (mean MW), `loss_mvar` (mean MVAr; empty if the method
+            covers active losses only), `loss_mwh` (MWh). A share may be negative.
         parts: With `parts=True`, a row per agent and part: `agent`, `side`, `part` (its name),
             `loss_mw` (mean MW), `loss_mvar` (mean MVAr), `loss_mwh` (MWh).
         totals: The losses of all branches and links: `loss_mw` (mean MW), `loss_mvar` (mean
@@ -85,7 +85,8 @@ def allocate_losses(
     and MVAr, V the bus voltages and I the currents injected.
 
     Under a dispatch, the units that run cover each hour's losses in proportion to their output,
-    and an idle unit holds no voltage unless it is a `condenser`.
+    and an idle unit holds no voltage unless it is a `condenser`. A store is such a unit while it
+    discharges, and a load of no MVAr while it charges.
 
     Args:
         case: The grid, with resistances and reactances.

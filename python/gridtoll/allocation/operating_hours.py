@@ -12,7 +12,14 @@ from gridtoll.allocation.agents import Agents
 from gridtoll.allocation.assets import Assets
 from gridtoll.allocation.snapshots import IDLE_MW, Snapshots
 from gridtoll.case.case import Case, periods_of
-from gridtoll.case.demand import Demand, cost_columns, generator_buses, live_generators
+from gridtoll.case.demand import (
+    Demand,
+    cost_columns,
+    generator_buses,
+    live_generators,
+    live_stores,
+    storage_buses,
+)
 from gridtoll.case.outages import outage_sets
 from gridtoll.errors import InputError, some_of, warn
 from gridtoll.market.dispatch import dispatch, settings_of
@@ -24,10 +31,12 @@ from gridtoll.network.dc import DcNetwork, Susceptance
 from gridtoll.network.injections import InjectionKind, Injections
 from gridtoll.network.links import Links
 from gridtoll.network.schedule import NO_LINK_FLOWS, Schedule
+from gridtoll.network.stores import stores_as_units
 from gridtoll.results import warn_of_other_susceptance
 from gridtoll.support.arrays import Floats, Integers, texts
 
 _CELLS_PER_CHUNK = 2 << 20
+_HOURS_OF_DEMAND = 240
 _TRY_DC = "; the model 'dc' needs no convergence"
 _NO_AC = (
     "; this method needs an AC power flow, so check that r, x and b are per unit on 100 MVA, and "
@@ -58,9 +67,13 @@ class OperatingHours:
             raise InputError(
                 "market must be a dispatch of this case, with the same buses, generators and hours"
                 + ", and the same links" * bool(case.links.num_rows)
+                + ", and the same stores" * _has_stores(case, market)
             )
         if market is not None:
             warn_of_other_susceptance(market, susceptance)
+        if not self.is_dispatched and live_stores(case).any():
+            idle = some_of(np.array(texts(case.storage, "storage"))[live_stores(case)])
+            warn(f"this case runs at its p_mw, so these stores are idle; give a market: {idle}")
 
     def _is_own(self, market: object) -> bool:
         if not isinstance(market, Dispatch):
@@ -70,6 +83,7 @@ class OperatingHours:
         return (
             market.lmp.ids == texts(case.buses, "bus")
             and market.generation.ids == texts(case.generators, "generator")
+            and texts(market.case.storage, "storage") == texts(case.storage, "storage")
             and len(hours) == len(self.clock)
             and (
                 not (hours.is_dated and self.clock.is_dated)
@@ -92,7 +106,7 @@ class OperatingHours:
 
     @cached_property
     def ac(self) -> AcNetwork:
-        return AcNetwork.of(self.case)
+        return AcNetwork.of(stores_as_units(self.case, are_idle=not self.is_dispatched))
 
     @cached_property
     def participant_bus(self) -> Integers:
@@ -103,14 +117,28 @@ class OperatingHours:
     def injections(self) -> Injections:
         if not self.is_dispatched:
             return Schedule.of(self.case).injections
-        # The market gives the MW; the loads and the generators' buses are this case's.
+        # The market gives the MW; the loads and the units' buses are this case's.
         parts = dict(injections_of(self.market).others)
-        generators, shed = parts[InjectionKind.GENERATOR], parts[InjectionKind.SHED]
-        parts[generators.kind] = replace(generators, bus=generator_buses(self.case))
+        shed = parts[InjectionKind.SHED]
+        for kind, buses in (
+            (InjectionKind.GENERATOR, generator_buses),
+            (InjectionKind.STORAGE, storage_buses),
+        ):
+            parts[kind] = replace(parts[kind], bus=buses(self.case))
         # Only rationing steps lower what a load is billed for.
         if not self.case.rationing.num_rows:
             parts[shed.kind] = replace(shed, ids=[], bus=shed.bus[:0], mw=shed.mw[:, :0])
         return Injections(self.case, self.demand, parts)
+
+    def demands(self) -> Iterator[tuple[Floats, Floats]]:
+        """Some hours at a time: their lengths, and by bus the MW of demand and of charging."""
+        for first in range(0, len(self.clock), _HOURS_OF_DEMAND):
+            hours = slice(first, first + _HOURS_OF_DEMAND)
+            demand = self.demand.select(hours).matrix()
+            if self.case.storage.num_rows:
+                charging = self.injections.select(hours).charging()
+                replace(charging, mw=np.nan_to_num(charging.mw)).add_to(demand)
+            yield self.durations[hours], demand
 
     def require_link_flows(self) -> None:
         if self.assets.links.live.any() and self.dispatch_model == "single_node":
@@ -142,7 +170,7 @@ class OperatingHours:
         width = max(len(self.assets), len(self.participant_bus), self.case.buses.num_rows)
         step = max(1, _CELLS_PER_CHUNK // (width * max(depth, 1)))
         is_ac = (model or self.model) == "ac"
-        solved = np.asarray(~np.isnan(self.injections[InjectionKind.GENERATOR].mw).any(axis=1))
+        solved = np.asarray(~np.isnan(self.injections.output()).any(axis=1))
         self.failed = {} if solved.all() else {"no dispatch": np.flatnonzero(~solved).tolist()}
         unfed, out_of_range = np.zeros(2 * len(self.assets.links)), 0
         for hours, out in outage_sets(self.case, self.clock):
@@ -180,7 +208,7 @@ class OperatingHours:
             return
         self.require_link_flows()
         injections = self.injections.select(hours)
-        output, load = injections[InjectionKind.GENERATOR].mw, fixed_load(injections, hours)
+        output, load = injections.output(), fixed_load(injections, hours)
         groups: Iterable[tuple[Integers | slice, AcNetwork, Roles | None]]
         if self.is_dispatched:
             groups = as_dispatched(network, injections, voltages_of(self.market, hours))
@@ -198,9 +226,15 @@ class OperatingHours:
                 yield Snapshots(self, period, hours[rows][kept], out, None, flow.select(kept))
 
 
+def _has_stores(case: Case, market: object) -> bool:
+    cases = (case, market.case) if isinstance(market, Dispatch) else (case,)
+    return any(own.storage.num_rows for own in cases)
+
+
 def _has_offers(case: Case) -> bool:
     return bool(
         case.offers.num_rows
+        or (case.storage.num_rows and not case.generators.num_rows)
         or {"marginal_cost", "heat_rate"} & set(case.generators.column_names)
         or (cost_columns(case)[: case.generators.num_rows] >= 0).any()
     )

@@ -71,7 +71,8 @@ class Snapshots:
         shed = injections[InjectionKind.SHED]
         _, load, column = np.intersect1d(loads, shed.bus, assume_unique=True, return_indices=True)
         demand[:, load] -= shed.mw[:, column]
-        return np.hstack([injections[InjectionKind.GENERATOR].mw, np.negative(demand, out=demand)])
+        taken = np.negative(demand, out=demand), 0.0 - injections.charging().mw
+        return np.hstack([injections.output(), *taken])
 
     @cached_property
     def complex_power(self) -> Complexes:
@@ -81,7 +82,10 @@ class Snapshots:
         if len(self.operation.assets.links):
             # The power flow takes a link's ends as fixed loads.
             load += self.injections.by_bus(InjectionKind.LINK_END)[:, loads]
-        return np.hstack([self.ac.generation, -load])
+        charging = self.injections.charging()
+        if charging.ids:
+            load -= charging.add_to(np.zeros(self.ac.load.shape))[:, loads]
+        return np.hstack([self.ac.generation, -load, 0.0 - charging.mw])
 
     @cached_property
     def power(self) -> Floats:
@@ -119,7 +123,8 @@ class Snapshots:
     @cached_property
     def link_slack(self) -> Complexes:
         """MVA that each link end takes up, as the AC slack of an island that no unit supplies."""
-        case, links, network = self.operation.case, self.operation.assets.links, self.ac.network
+        links, network = self.operation.assets.links, self.ac.network
+        case = network.case
         bus, live = links.bus.ravel(), np.repeat(links.live, 2)
         island, generators = network.island, generator_buses(case)[network.suppliers]
         is_slack = (network.kind == SLACK) & np.isin(

@@ -20,12 +20,11 @@ from gridtoll.allocation.methods.manual import command_lists_methods
 from gridtoll.allocation.operating_hours import OperatingHours
 from gridtoll.case.market_schemas import TRANSACTIONS
 from gridtoll.cli import allocation_flags, options
-from gridtoll.cli.allocation_flags import given, parse_options, tariff_groups
+from gridtoll.cli.allocation_flags import chosen_market, given, parse_options, tariff_groups
 from gridtoll.cli.bills import show_bills, show_books, show_parts, show_tariffs
 from gridtoll.cli.terminal import FAILED_HOURS, say
 from gridtoll.errors import InputError, warn
 from gridtoll.io.cases import tables_in
-from gridtoll.market.dispatch import dispatch
 from gridtoll.report.contents import of_allocations
 from gridtoll.report.document import REPORT, write_report
 from gridtoll.report.translations import Words, require_currency
@@ -97,6 +96,8 @@ def allocate(
     susceptance: options.SusceptanceModel = "reactance_tap",
     scheduler: options.SchedulerAddress = None,
     currency: options.Currency = None,
+    window_hours: options.WindowHours = None,
+    lookahead_hours: options.LookaheadHours = 0,
 ) -> None:
     """Share out the cost of the branches and links, or their losses.
 
@@ -128,7 +129,7 @@ def allocate(
     if method == "all" and (strays := own.keys() - _options_of(methods)):
         raise InputError(f"no method has the option {min(strays)!r}")
     with options.results(out, format, path, (*_TABLES, "comparison", "skipped"), REPORT) as output:
-        chosen = dispatch(case, model=market, susceptance=susceptance) if market else None
+        chosen = chosen_market(case, market, susceptance, window_hours, lookahead_hours)
         operation = OperatingHours(case, chosen, model, susceptance)
         dispatched = operation.market if operation.is_dispatched else None
         size = len(operation.clock) * case.branches.num_rows * len(operation.agents)

@@ -8,7 +8,12 @@ from typing import Annotated, Any, Literal
 from typer import Option
 
 from gridtoll.allocation.tariffs import Unit
+from gridtoll.case.case import Case
 from gridtoll.errors import InputError
+from gridtoll.market.dispatch import dispatch
+from gridtoll.market.result import Dispatch
+from gridtoll.market.settings import Model
+from gridtoll.network.dc import Susceptance
 
 CreditRent = Annotated[
     bool,
@@ -38,6 +43,25 @@ MarketModel = Annotated[
         "the case has offers, and several hours or no p_mw."
     ),
 ]
+
+
+def chosen_market(
+    case: Case,
+    model: Model | None,
+    susceptance: Susceptance,
+    window_hours: float | None,
+    lookahead_hours: float,
+) -> Dispatch | None:
+    """The dispatch that the flags ask for, if they ask for one."""
+    if model is None and window_hours is None and not lookahead_hours:
+        return None
+    return dispatch(
+        case,
+        model=model or "dc",
+        susceptance=susceptance,
+        window_hours=window_hours,
+        lookahead_hours=lookahead_hours,
+    )
 
 
 def given(**values: Any) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -81,11 +81,14 @@ def payouts(
     period_minutes: price_flags.PeriodMinutes = None,
     date_order: price_flags.Order = None,
     hourly: price_flags.Hourly = False,
+    window_hours: options.WindowHours = None,
+    lookahead_hours: options.LookaheadHours = 0,
 ) -> None:
     """Pay transmission rights (FTRs), by month, holder and right."""
     flags = price_flags.PriceFlags(
         prices, timezone, column, stamps, period_minutes, date_order, hourly
     )
+    horizon = _horizon(prices, window_hours, lookahead_hours)
     if path is None and not prices:
         raise InputError("give a case to dispatch, or --prices")
     held = rights or (tables_in(path, (RIGHTS,)).get(RIGHTS.name) if path else None)
@@ -98,7 +101,7 @@ def payouts(
             market, is_whole = flags.read(), True
         else:
             case = _open(path, prices, tables)
-            market, is_whole = _market(case, flags, contingencies, susceptance)
+            market, is_whole = _market(case, flags, contingencies, susceptance, horizon)
         paid = pay_rights(
             held,
             market,
@@ -155,17 +158,20 @@ def paths(
     period_minutes: price_flags.PeriodMinutes = None,
     date_order: price_flags.Order = None,
     hourly: price_flags.Hourly = False,
+    window_hours: options.WindowHours = None,
+    lookahead_hours: options.LookaheadHours = 0,
 ) -> None:
     """Value a MW on some paths, and find the limits that made it so."""
     flags = price_flags.PriceFlags(
         prices, timezone, column, stamps, period_minutes, date_order, hourly
     )
+    horizon = _horizon(prices, window_hours, lookahead_hours)
     if not (table is None) == (source is not None) == (sink is not None):
         raise InputError("give --source and --sink, or else --paths")
     tables = {"zones": zones, "time_of_use": time_of_use, "holidays": holidays}
     case = _open(path, prices, tables)
     with options.results(out, format, path, declared_tables(PathValues)) as output:
-        market, is_whole = _market(case, flags, contingencies, susceptance)
+        market, is_whole = _market(case, flags, contingencies, susceptance, horizon)
         wanted = table or [{"source_bus": source, "sink_bus": sink}]
         worth = value_paths(wanted, market, timezone=timezone, start=start, end=end)
         values = dict.fromkeys(("obligation", "option", "obligation_price", "option_price"), _MONEY)
@@ -189,18 +195,29 @@ def _open(path: str, prices: list[str] | None, tables: dict[str, Path | None]) -
     )
 
 
+def _horizon(
+    prices: list[str] | None, window_hours: float | None, lookahead_hours: float
+) -> dict[str, Any]:
+    if prices and (window_hours is not None or lookahead_hours):
+        raise InputError(
+            "--window-hours and --lookahead-hours are for a dispatch, not for --prices"
+        )
+    return {"window_hours": window_hours, "lookahead_hours": lookahead_hours}
+
+
 def _market(
     case: Case,
     flags: price_flags.PriceFlags,
     contingencies: str | None,
     susceptance: Susceptance,
+    horizon: dict[str, Any],
 ) -> tuple[Dispatch | Recovery, bool]:
     """The prices with their shadow prices, and whether every hour has them."""
     outages = options.outage_list(contingencies)
     if not flags.paths:
         with progress_bar("Dispatch", len(periods_of(case))) as report:
             market = dispatch(
-                case, contingencies=outages, susceptance=susceptance, on_progress=report
+                case, contingencies=outages, susceptance=susceptance, on_progress=report, **horizon
             )
         return market, summarise_dispatch(market.hours)
     published = flags.read()

@@ -17,11 +17,10 @@ from gridtoll.allocation.settlement import Settlement
 from gridtoll.allocation.settlement import settle as make_settlement
 from gridtoll.case.market_schemas import ASSETS, INDEX, MONTHS, PARAMETERS, USAGE
 from gridtoll.cli import allocation_flags, options
-from gridtoll.cli.allocation_flags import given, parse_options
+from gridtoll.cli.allocation_flags import chosen_market, given, parse_options
 from gridtoll.cli.terminal import FAILED_HOURS, say, show
 from gridtoll.errors import InputError, Problem, some_of, warn
 from gridtoll.io.cases import tables_in
-from gridtoll.market.dispatch import dispatch
 from gridtoll.results import declared_tables
 from gridtoll.study.stored import Study, open_study
 from gridtoll.support.arrays import numbers, texts
@@ -71,6 +70,8 @@ def settle(
     out: options.Out = None,
     format: options.OutFormat = "parquet",
     seed: options.Seed = None,
+    window_hours: options.WindowHours = None,
+    lookahead_hours: options.LookaheadHours = 0,
 ) -> None:
     """Work out monthly payments, the year-end true-up, invoices in cents, and who receives them."""
     source = context.get_parameter_source("method")
@@ -102,7 +103,11 @@ def settle(
                     "folder's usage is settled as it is"
                 )
             unused = given(
-                method=None if stored else named, option=option or None, synthetic_year=seed
+                method=None if stored else named,
+                option=option or None,
+                synthetic_year=seed,
+                window_hours=window_hours,
+                lookahead_hours=lookahead_hours or None,
             )
             for flag in unused:
                 warn(f"--{flag.replace('_', '-')} is for a case, and is not used")
@@ -110,9 +115,10 @@ def settle(
                 usage, assets = _results_of(stored, named)
         else:
             case, own = options.open_case(path, seed), parse_options(option) | revenue
-            if market:
-                network = given(susceptance=own.get("susceptance"))
-                own["market"] = dispatch(case, model=market, **network)
+            susceptance = own.get("susceptance", "reactance_tap")
+            own |= given(
+                market=chosen_market(case, market, susceptance, window_hours, lookahead_hours)
+            )
             own["by_month"] = True
             usage = allocate_costs(case, method, **own)
             failed_hours = usage.failed_hours

@@ -13,7 +13,9 @@ from gridtoll.case.demand import (
     generator_buses,
     hourly_costs,
     live_generators,
+    live_stores,
     rows_in_case,
+    storage_buses,
 )
 from gridtoll.case.periods import Periods
 from gridtoll.case.transfers import link_bounds
@@ -36,8 +38,8 @@ class Market:
     can_trip: Flags
     resistance: Floats
     standby: Floats
-    # By bus: the MW of its generators, and of its links; and its lowest offer, which is infinite
-    # without a generator and NaN if it is unknown.
+    # By bus: the MW of its generators and reservoirs, and of its links and the stores that charge;
+    # and its lowest offer, which is infinite without a generator or store and NaN if it is unknown.
     capacity: Floats
     exchange: Floats
     lowest_offer: Floats
@@ -62,13 +64,21 @@ class Market:
         demand, links = Demand.of(case), Links.of(case)
         has_load = demand.load.base.any() or len(demand.load.varying) > 0
         link_mw = np.abs(link_bounds(case.links)).max(axis=1, initial=0) * links.live
+        charge, discharge = (
+            numbers(case.storage, name, 0) * live_stores(case)
+            for name in ("charge_mw", "discharge_mw")
+        )
+        reservoirs, two_way = (
+            _by_bus(storage_buses(case), mw, buses)
+            for mw in (discharge * (charge == 0), (charge + discharge) / 2 * (charge > 0))
+        )
         return cls(
             limits.emergency.widest(),
             can_trip,
             numbers(case.branches, "r", 0) / BASE_MVA,
             network.standby_susceptance(),
-            _by_bus(generator_buses(case), _capacities(case), buses),
-            _by_bus(links.bus.ravel(), link_mw.repeat(2), buses),
+            _by_bus(generator_buses(case), _capacities(case), buses) + reservoirs,
+            _by_bus(links.bus.ravel(), link_mw.repeat(2), buses) + two_way,
             _lowest_offers(case),
             demand,
             # Any hour's loads tell where power goes, and the fit measures how far to trust them.
@@ -104,7 +114,7 @@ def _capacities(case: Case) -> Floats:
 
 def _lowest_offers(case: Case) -> Floats:
     table = case.generators
-    if table.num_rows == 0:
+    if table.num_rows == 0 and case.storage.num_rows == 0:
         return np.full(case.buses.num_rows, np.nan)
     price = numbers(table, "marginal_cost")
     fuel = numbers(table, "heat_rate") * numbers(table, "fuel_price")
@@ -114,6 +124,9 @@ def _lowest_offers(case: Case) -> Floats:
     price[column >= 0] = hourly_costs(case).min(axis=0)[column[column >= 0]]
     lowest, bus = np.full(case.buses.num_rows, np.inf), generator_buses(case)
     np.fmin.at(lowest, bus, price)
+    # What a store holds may be worth nothing, and it then offers at its cost, or bids zero.
+    cost, can_charge = (numbers(case.storage, name, 0) for name in ("marginal_cost", "charge_mw"))
+    np.fmin.at(lowest, storage_buses(case), np.where(can_charge > 0, np.minimum(cost, 0), cost))
     # A link can bring any price, and so can a generator without one.
     unknown = np.concatenate([bus[np.isnan(price)], Links.of(case).bus.ravel()])
     lowest[unknown[lowest[unknown] > 0]] = np.nan

@@ -171,13 +171,15 @@ def warn_of_weak_support(failed: int, out_of_range: int) -> None:
 
 
 def fixed_load(injections: Injections, case_hours: Integers | slice) -> Complexes:
-    """MVA, hours by buses: the load that is served, less what the ends of links inject."""
+    """MVA, hours by buses: the load that is served and the stores' charging, less what the ends
+    of links inject."""
     load = complex_load(injections.case, injections.demand, case_hours)
     if len(injections[InjectionKind.SHED].bus):
         whole = injections.demand.matrix()
         load *= 1 - injections.by_bus(InjectionKind.SHED) / np.where(whole > 0, whole, np.inf)
     if injections.case.links.num_rows:
         load -= injections.by_bus(InjectionKind.LINK_END)
+    injections.charging().add_to(load.real)
     return load
 
 

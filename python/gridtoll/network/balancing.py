@@ -88,15 +88,17 @@ def as_dispatched(
     """The rows of the hours, grouped by the islands in which no unit produces.
 
     The link ends that feed such an island stand in for its units, or all of them if none feeds it.
+    The network's case has its stores as units.
     """
     case, island, count = network.case, network.island, network.island.max() + 1
-    units, ends = injections[InjectionKind.GENERATOR], injections[InjectionKind.LINK_END]
+    output, bus = injections.output(), generator_buses(case)
+    ends = injections[InjectionKind.LINK_END]
     # An hour without a dispatch is NaN, and fails as such.
-    producing = sum_by(np.where(units.mw <= _IDLE_MW, 0.0, 1.0), island[units.bus], count) > 0
+    producing = sum_by(np.where(output <= _IDLE_MW, 0.0, 1.0), island[bus], count) > 0
     # An island that has no unit at all keeps the slack that it is given.
     given = np.setdiff1d(
         island[np.array(texts(case.buses, "type")) == "slack"],
-        island[units.bus[live_generators(case)]],
+        island[bus[live_generators(case)]],
     )
     stopped = ~producing & ~np.isin(np.arange(count), given)
     home, feeds = island[ends.bus], ends.mw > _IDLE_MW
@@ -107,4 +109,4 @@ def as_dispatched(
         converters = np.isin(np.arange(len(island)), ends.bus[pattern[count:]])
         own = replace(network, stopped=pattern[island], converters=converters)
         rows = np.flatnonzero(which.ravel() == number)
-        yield rows, own, Roles.of(own, units.mw[rows], None if voltage is None else voltage[rows])
+        yield rows, own, Roles.of(own, output[rows], None if voltage is None else voltage[rows])

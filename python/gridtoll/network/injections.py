@@ -102,6 +102,16 @@ class Injections:
         """The MW of one kind, hours by buses."""
         return self[kind].add_to(np.zeros((len(self.demand.profile), self.case.buses.num_rows)))
 
+    def output(self) -> Floats:
+        """MW, hours by units: the generators, and then the stores while they discharge."""
+        generation, stores = self[InjectionKind.GENERATOR].mw, self[InjectionKind.STORAGE].mw
+        return np.hstack([generation, np.maximum(stores, 0)]) if stores.shape[1] else generation
+
+    def charging(self) -> Injection:
+        """The MW that each store takes, as an amount of zero or more."""
+        stores = self[InjectionKind.STORAGE]
+        return replace(stores, mw=np.maximum(0.0 - stores.mw, 0))
+
     def net(self) -> Floats:
         """The MW of all kinds, hours by buses."""
         total = self.demand.matrix()

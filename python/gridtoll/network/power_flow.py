@@ -19,11 +19,11 @@ from gridtoll.network.ac import AcNetwork
 from gridtoll.network.ac_flow import AcFlow, fixed_load, warn_of_weak_support
 from gridtoll.network.balancing import as_dispatched, voltages_of
 from gridtoll.network.dc import DcNetwork, Susceptance, by_topology, topology_flows
-from gridtoll.network.injections import InjectionKind
 from gridtoll.network.interfaces import interface_table, transfer_tables
 from gridtoll.network.links import Links
 from gridtoll.network.schedule import Schedule
 from gridtoll.network.slacks import Slacks
+from gridtoll.network.stores import stores_as_units
 from gridtoll.results import NotInModel, Result, inherits, records_inputs, warn_of_other_susceptance
 from gridtoll.support.arrays import (
     Complexes,
@@ -45,6 +45,7 @@ _AC_TABLES = (
     "generation",
     "generation_mvar",
 )
+_STORE_TABLES = ("storage_mw", "storage_mvar")
 _NOTHING_MW = 1e-3
 
 
@@ -57,6 +58,7 @@ def power_flow(
     market: Result | None = None,
     generation: TableLike = None,
     link_flow: TableLike = None,
+    storage_mw: TableLike = None,
     reactive_limits: bool = False,
     susceptance: Susceptance = "reactance_tap",
     on_progress: OnProgress | None = None,
@@ -65,18 +67,21 @@ def power_flow(
 
     Without a market, several slacks in an island each hold their `angle_deg`, and a slack with no
     generator in service leaves the job to a bus that has one. Links are held at their given flows,
-    and no rating is enforced.
+    and no rating is enforced. A store is a generator while it discharges, and a load of no MVAr
+    while it charges.
 
     Args:
         case: The grid, with its load. A case of one hour serves any number of hours of generation.
         model: "ac" solves S = V conj(Y V) by Newton's method. "dc" is lossless and linear: f = PTDF
             (p - d), plus the flows that phase shifters drive.
-        market: A dispatch of the case, which gives generation, shed load, link flows and the
-            default `susceptance`. In "ac" the units that run then cover the losses in proportion
-            to their output, and an idle one holds no voltage unless it is a `condenser`.
+        market: A dispatch of the case, which gives generation, shed load, link flows, the stores'
+            MW and the default `susceptance`. In "ac" the units that run then cover the losses in
+            proportion to their output, and an idle one holds no voltage unless it is a `condenser`.
         generation: In place of a market, an hourly table of MW with a column per generator. One
             without a column keeps its `p_mw`, as far as that is available.
         link_flow: The same for links: MW sent, negative from the to bus.
+        storage_mw: The same for stores: MW given to the grid, negative if taken. One without a
+            column is idle. Levels are not checked.
         reactive_limits: Whether, in "ac", a bus whose generators reach a reactive limit gives up
             its voltage. Without a market, a slack never does.
         susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for 1/x,
@@ -93,25 +98,28 @@ def power_flow(
     require_choice("model", model, ("ac", "dc"))
     require_case(case)
     if market is None:
-        schedule = Schedule.of(case, generation, link_flow)
-    elif generation is None and link_flow is None:
+        schedule = Schedule.of(case, generation, link_flow, storage_mw)
+    elif generation is None and link_flow is None and storage_mw is None:
         schedule = Schedule.of_market(case, market)
         warn_of_other_susceptance(market, susceptance)
     else:
-        raise InputError("a market gives generation and link_flow; pass either it or them")
+        raise InputError(
+            "a market gives generation and link_flow, and storage_mw; pass either it or them"
+        )
     injections, clock = schedule.injections, schedule.periods
+    units = stores_as_units(case, are_idle=market is None and storage_mw is None)
     if model == "dc":
-        topologies = DcNetwork.of(case, susceptance).topologies(clock)
+        topologies = DcNetwork.of(units, susceptance).topologies(clock)
         net = injections.net()
         for topology in topologies if case.links.num_rows else ():
             island = topology.network.factorise().island()
-            _warn_of_unfed_links(case, island, live_generators(case), topology.rows_of(net))
+            _warn_of_unfed_links(units, island, live_generators(units), topology.rows_of(net))
         if market is not None:
             return PowerFlow(case, schedule, topology_flows(topologies, net))
         flows = by_topology(topologies, lambda one: Slacks.of(one.network).flows(one.rows_of(net)))
         return PowerFlow(case, schedule, flows)
-    network, load = AcNetwork.of(case), fixed_load(injections, schedule.case_hours)
-    output = injections[InjectionKind.GENERATOR].mw
+    network, load = AcNetwork.of(units), fixed_load(injections, schedule.case_hours)
+    output = injections.output()
     parts: list[tuple[Integers, AcFlow]] = []
     for rows, out in outage_sets(case, clock):
         standing = network.without(out)
@@ -129,7 +137,7 @@ def power_flow(
             parts.append((hours, flow))
     for _, part in parts if case.links.num_rows else ():
         taken_up = part.network.injections(part.voltage).real + part.load.real
-        _warn_of_unfed_links(case, part.network.island, part.network.suppliers, taken_up)
+        _warn_of_unfed_links(units, part.network.island, part.network.suppliers, taken_up)
     if market is not None:
         failed = sum(int((~part.converged).sum()) for _, part in parts)
         warn_of_weak_support(
@@ -170,17 +178,21 @@ class PowerFlow(Result):
         angle_deg: In the AC model, degrees by bus.
         generation: In the AC model, MW by generator, with what the slack takes up.
         generation_mvar: In the AC model, MVAr by generator.
+        storage_mw: In the AC model, if the case has stores, the MW that each gives the grid, with
+            what it takes up; negative if it takes.
+        storage_mvar: In the AC model, if the case has stores, the MVAr that each gives.
     """
 
     def __init__(
         self, case: Case, schedule: Schedule, solved: Floats | list[tuple[Integers, AcFlow]]
     ) -> None:
         self._case, self._clock, self._solved = case, schedule.periods, solved
-        self._link_flow = schedule.link_flow
+        self._link_flow, self._charging = schedule.link_flow, schedule.injections.charging()
 
     @property
     def tables(self) -> list[str]:
-        of_model = _AC_TABLES if isinstance(self._solved, list) else ()
+        of_stores = _STORE_TABLES if self._case.storage.num_rows else ()
+        of_model = (*_AC_TABLES, *of_stores) if isinstance(self._solved, list) else ()
         return ["hours", "flow", *of_model, *transfer_tables(self._case)]
 
     def _gather(self, compute: Callable[[AcFlow], NDArray[Any]]) -> NDArray[Any]:
@@ -197,7 +209,14 @@ class PowerFlow(Result):
             "branch": self._case.branches,
             "generator": self._case.generators,
         }[key]
-        return Hourly(self._gather(compute), texts(table, key), self._clock)
+        # Among the units, the stores follow the generators.
+        return Hourly(self._gather(compute)[:, : table.num_rows], texts(table, key), self._clock)
+
+    def _by_store(self, part: Callable[[Complexes], Floats]) -> Hourly:
+        if not self._charging.ids:
+            raise NotInModel("this case has no stores")
+        given = self._gather(lambda flow: flow.generation[:, self._case.generators.num_rows :])
+        return Hourly(part(given - self._charging.mw), self._charging.ids, self._clock)
 
     @cached_property
     def flow(self) -> Hourly:
@@ -232,6 +251,14 @@ class PowerFlow(Result):
     @cached_property
     def generation_mvar(self) -> Hourly:
         return self._hourly("generator", lambda part: part.generation.imag)
+
+    @cached_property
+    def storage_mw(self) -> Hourly:
+        return self._by_store(np.real)
+
+    @cached_property
+    def storage_mvar(self) -> Hourly:
+        return self._by_store(np.imag)
 
     @cached_property
     def hours(self) -> pa.Table:

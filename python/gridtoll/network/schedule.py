@@ -1,4 +1,4 @@
-"""What generators and links are set to in a power flow."""
+"""What generators, links and stores are set to in a power flow."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridtoll.case.case import Case, periods_of
-from gridtoll.case.demand import Demand, live_generators
+from gridtoll.case.demand import Demand, live_generators, live_stores
 from gridtoll.case.hourly import as_hourly, periods_in
 from gridtoll.case.matching import in_order_of
 from gridtoll.case.periods import Periods
@@ -35,8 +35,14 @@ class Schedule:
     injections: Injections
 
     @classmethod
-    def of(cls, case: Case, generation: TableLike = None, link_flow: TableLike = None) -> Schedule:
-        """Whatever has no column in its hourly table keeps its `p_mw`."""
+    def of(
+        cls,
+        case: Case,
+        generation: TableLike = None,
+        link_flow: TableLike = None,
+        storage_mw: TableLike = None,
+    ) -> Schedule:
+        """Whatever has no column in its hourly table keeps its `p_mw`, or as a store is idle."""
         own, live = periods_of(case), live_links(case)
         output = np.tile(numbers(case.generators, "p_mw", 0), (len(own), 1))
         generators, links = texts(case.generators, "generator"), texts(case.links, "link")
@@ -51,19 +57,31 @@ class Schedule:
                 "generation is given but link_flow is not, so these links keep their p_mw, or "
                 f"carry the least that they may: {some_of(np.array(links)[live])}"
             )
+        stores, in_service = texts(case.storage, "storage"), live_stores(case)
+        if generation is not None and storage_mw is None and in_service.any():
+            warn(
+                "generation is given but storage_mw is not, so these stores are idle: "
+                f"{some_of(np.array(stores)[in_service])}"
+            )
         output, periods = _overlay(
             output, own, generation, ("generation", "generator"), generators, live_generators(case)
         )
         flow, periods = _overlay(setting, periods, link_flow, ("link_flow", "link"), links, live)
-        if len(output) != len(periods):
-            output = np.repeat(output, len(periods), axis=0)
+        stored, periods = _overlay(
+            np.zeros(len(stores)), periods, storage_mw, ("storage_mw", "store"), stores, in_service
+        )
+        output, flow = (
+            mw if len(mw) == len(periods) else np.repeat(mw, len(periods), axis=0)
+            for mw in (output, flow)
+        )
         hours = slice(None) if len(periods) == len(own) else np.zeros(len(periods), dtype=np.int64)
         demand = Demand.of(case).select(hours)
-        return cls(periods, hours, flow, Injections.of(case, demand, output, by_direction(flow)))
+        injections = Injections.of(case, demand, output, by_direction(flow), storage=stored)
+        return cls(periods, hours, flow, injections)
 
     @classmethod
     def of_market(cls, case: Case, market: Result) -> Schedule:
-        """A dispatch's generation, link flows and shed load."""
+        """A dispatch's generation, link flows, stores' MW and shed load."""
         tables = market.tables if isinstance(market, Result) else []
         if not {"generation", "shed"} <= set(tables):
             raise InputError("market must be the result of dispatch")
@@ -77,13 +95,20 @@ class Schedule:
             )
         if live_links(case).any() and market.settings.get("model") == "single_node":
             raise InputError(NO_LINK_FLOWS)
-        own = cls.of(case, generation, market["link_flow"] if "link_flow" in tables else None)
+        link_flow, stored = (
+            as_hourly(market[name], name)[0] if name in tables else None
+            for name in ("link_flow", "storage_mw")
+        )
+        if ([] if stored is None else stored.ids) != texts(case.storage, "storage"):
+            raise InputError("market must be a dispatch of this case, with its stores")
+        own = cls.of(case, generation, link_flow, stored)
         buses = np.flatnonzero(np.nan_to_num(shed).any(axis=0))
         sent, unserved = by_direction(own.link_flow), (buses, np.asarray(shed)[:, buses])
-        output = own.injections[InjectionKind.GENERATOR].mw
-        return replace(
-            own, injections=Injections.of(case, own.injections.demand, output, sent, unserved)
+        output, storage = (
+            own.injections[kind].mw for kind in (InjectionKind.GENERATOR, InjectionKind.STORAGE)
         )
+        demand = own.injections.demand
+        return replace(own, injections=Injections.of(case, demand, output, sent, unserved, storage))
 
 
 def _overlay(

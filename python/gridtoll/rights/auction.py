@@ -7,9 +7,10 @@ from typing import Literal
 import numpy as np
 
 from gridtoll.case.case import Case, require_case
+from gridtoll.case.demand import live_stores
 from gridtoll.case.manual import lists_columns
 from gridtoll.case.rights_schemas import BIDS, CONTROLS, RIGHTS
-from gridtoll.errors import InputError, require_choice
+from gridtoll.errors import InputError, require_choice, warn
 from gridtoll.network.controls import Controls
 from gridtoll.network.dc import DcNetwork, Susceptance
 from gridtoll.network.security import Contingencies, outage_rows
@@ -108,8 +109,8 @@ def auction(
         dc: A linear program on the PTDF, in which links are lossless and free. It alone takes
             options, `contingencies`, a `capacity_share`, rights to honour and bids that span
             segments, and then no controls but phase shifts. Series controls need the extra `ac`.
-        dc_losses: Branches and links have losses, which generators cover at their cost. A local
-            optimum by Ipopt, which needs the extra `ac`.
+        dc_losses: Branches and links have losses, which generators cover at their cost. Stores,
+            budgets and ramp limits take no part. A local optimum by Ipopt, which needs the extra `ac`.
         ac: The same on the AC equations, with voltage and reactive limits. A right draws MVAr at
             its sink's power factor.
     """
@@ -125,6 +126,8 @@ def auction(
     network, rows = DcNetwork.of(case, susceptance), read_bids(bids)
     if rows.table.num_rows == 0:
         raise InputError(rows.origin.problem("there are no bids"))
+    if model != "dc":
+        _warn_of_coupling(case)
     clearing = Clearing(
         network,
         model,
@@ -142,3 +145,11 @@ def auction(
         rights=rights_after(kept, timeline, tables["awards"]),
         **tables,
     )
+
+
+def _warn_of_coupling(case: Case) -> None:
+    """An auction has no loads, and so no schedule that could give water or a budget a value."""
+    ignored = ["stores cover none"] * bool(live_stores(case).any())
+    ignored += ["budgets do not limit them"] * bool(case.budgets.num_rows)
+    if ignored:
+        warn(f"generators cover the auction's losses at their own cost: {', and '.join(ignored)}")

@@ -10,11 +10,12 @@ import pyarrow as pa
 from gridtoll.case.hourly import periods_in
 from gridtoll.case.periods import hours_text
 from gridtoll.errors import InputError, warn
-from gridtoll.market.dispatch import dispatch
 from gridtoll.market.result import Dispatch, injections_of, rationing_cost
 from gridtoll.network.injections import InjectionKind
+from gridtoll.network.stores import store_names
 from gridtoll.results import Result, records_inputs
 from gridtoll.rights.calendar import span_of
+from gridtoll.rights.pool import pool_prices
 from gridtoll.rights.result import Auction
 from gridtoll.rights.terms import END, START, WINDOW, Timeline
 from gridtoll.support.arrays import nullable, numbers
@@ -24,6 +25,9 @@ from gridtoll.tables.rows import read_rows
 @dataclass(frozen=True, repr=False)
 class EnergySettlement(Result):
     """The result of `settle_energy`.
+
+    A store is a generator while it discharges and a load while it charges, in both tables. If its
+    id is also a generator's or a bus's, it is written as in "storage 7".
 
     Attributes:
         parties: A row per party and role: `party`, `role` (generator, load, or its role in the
@@ -53,15 +57,17 @@ def settle_energy(
 ) -> EnergySettlement:
     """Settles energy at one pool price, and adds each party's balance from an FTR auction.
 
-    Loads pay the pool price on their whole demand, and generators get it for their output. Hours
-    without a dispatch count for nothing.
+    Loads pay the pool price on their whole demand, and generators get it for their output. Stores
+    pay it for what they take and get it for what they give. Hours without a dispatch count for
+    nothing.
 
     Args:
         market: The result of `dispatch`.
-        auction: The result of `auction`. A bidder is the generator of that name, or the load of bus
-            X if named `X` or `load_X`.
+        auction: The result of `auction`. A bidder is the generator or store of that name, or the
+            load of bus X if named `X` or `load_X`.
         pool_price: Money/MWh, as one number or one per hour. By default the merit order's price,
-            without the network or on/off hours.
+            without the network or on/off hours. Coupled hours are scheduled anew for it, in the
+            market's windows, so that it has the value of water and of budgets.
 
     Returns:
         An `EnergySettlement`, by party and by hour.
@@ -71,30 +77,27 @@ def settle_energy(
     """
     if not isinstance(market, Dispatch):
         raise InputError(f"expected the result of dispatch, got {type(market).__name__}")
-    case = market.case
+    injections, stores = injections_of(market), store_names(market.case)
     clock = periods_in(market.lmp)
-    output = np.asarray(market.generation)
     if pool_price is None:
-        pool_price = np.asarray(dispatch(case.replace(on_off_hours=None), model="single_node").lmp)[
-            :, 0
-        ]
+        pool_price = pool_prices(market)
     if np.size(pool_price) not in (1, len(clock)):
         raise InputError(f"pool_price must be one number, or {len(clock):,} of them")
     price = np.where(np.isnan(market.lmp).any(axis=1), np.nan, np.ravel(pool_price))
     rate = (price * numbers(market.hours, "duration_h"))[:, np.newaxis]
-    charged = -injections_of(market).by_bus(InjectionKind.LOAD) * rate
-    earned = output * rate
-    rationed = rationing_cost(market) + 0 * rate
+    charged = np.hstack([-injections.by_bus(InjectionKind.LOAD), injections.charging().mw]) * rate
+    earned = injections.output() * rate
+    rationed = np.pad(rationing_cost(market), ((0, 0), (0, len(stores)))) + 0 * rate
     rows = {
         (key, "generator"): [amount, 0.0, 0.0]
         for key, amount in zip(
-            market.generation.ids, np.nansum(earned, axis=0).tolist(), strict=True
+            [*market.generation.ids, *stores], np.nansum(earned, axis=0).tolist(), strict=True
         )
     }
     rows |= {
         (key, "load"): [-paid, lost, 0.0]
         for key, paid, lost in zip(
-            market.lmp.ids,
+            [*market.lmp.ids, *stores],
             *(np.nansum(part, axis=0).tolist() for part in (charged, rationed)),
             strict=True,
         )

@@ -17,6 +17,7 @@ from gridtoll.allocation.methods.relevance import (
 )
 from gridtoll.allocation.methods.sources import BEJAR
 from gridtoll.case.case import Case, rows_of
+from gridtoll.case.demand import is_coupled
 from gridtoll.errors import InputError, require_choice, some_of, warn
 from gridtoll.market.dispatch import settings_of
 from gridtoll.market.profit import hourly_profits
@@ -61,7 +62,7 @@ def benefit(
     the present value of what the asset adds to its profit, and E_g its energy if it is relevant.
     k is sum(B) over the present cost, but 1 from 0.9 up and 0 up to 0.1. Unless profits are given,
     all hours are dispatched with and without each branch or link, and the gain scaled to a
-    year."""
+    year. A store is a generator whose profit is net of what it pays to charge."""
     require_choice("cost_period", cost_period, ("year", "month"))
     rate, cut, filter_weight = (
         fraction(*option)
@@ -76,6 +77,14 @@ def benefit(
         "" if branches is None else ", or it was not chosen"
     )
     gain = np.maximum(_gains(billing, given, rows, annuity, scheduler), 0)
+    if (is_unknown := np.isnan(gain).any(axis=1)).any():
+        warn(
+            "the coupled hours cannot be dispatched without each of these, so no gain is known and "
+            "their cost is unallocated; give the case rationing steps, or state the benefit in "
+            f"plants: {some_of(billing.assets.ids[row] for row in rows[is_unknown])}"
+        )
+        billing.why_unpaid += ", or the case cannot be dispatched without it"
+        rows, gain = rows[~is_unknown], gain[~is_unknown]
 
     annual = billing.cost[rows] * (
         ((1 + rate) ** (np.arange(12) / 12)).sum() if cost_period == "month" else 1
@@ -132,7 +141,7 @@ def _rescale(shares: Floats, total: Floats) -> Floats:
 def _gains(
     billing: Billing, given: Plants, rows: Integers, annuity: float, scheduler: Scheduler
 ) -> Floats:
-    """Present values, assets by generators."""
+    """Present values, assets by generators and stores. NaN where they cannot be known."""
     stated, with_it, without = (
         given.get(name, rows) for name in ("benefit", "profit_with", "profit_without")
     )
@@ -142,13 +151,16 @@ def _gains(
         return with_it - without
     operation = billing.operation
     settings = settings_of(operation.market)
-    gains = np.zeros((len(rows), operation.case.generators.num_rows))
-    shared = operation.case, settings, hourly_profits(operation.case, settings), operation.durations
+    gains = np.zeros((len(rows), operation.agents.units))
+    profits = hourly_profits(operation.case, settings)
+    if is_coupled(operation.case) and np.isnan(profits).all():
+        raise InputError("no hour can be dispatched; the dispatch's `windows` says why")
+    shared = operation.case, settings, profits, operation.durations
     for index, (gain, hours) in run_all(
         _gain_per_hour, shared, enumerate(rows.tolist()), scheduler
     ):
         kind, name = billing.assets.kinds[rows[index]], billing.assets.ids[rows[index]]
-        if hours < len(billing.period):
+        if hours < len(billing.period) and not np.isnan(gain).any():
             warn(
                 f"without {kind} {name!r}, {len(billing.period) - hours:,} hours cannot be "
                 "dispatched and are left out; give the case rationing steps"
@@ -160,7 +172,11 @@ def _gains(
 def _gain_per_hour(shared: tuple[Case, Settings, Floats, Floats], asset: int) -> tuple[Floats, int]:
     """By generator, over the hours that can be dispatched both ways, and how many those are."""
     case, settings, profits, durations = shared
-    gain = profits - hourly_profits(_without(case, asset), settings)
+    without = hourly_profits(_without(case, asset), settings)
+    # A window that fails on one side alone leaves other levels and budgets to those after it.
+    if is_coupled(case) and (np.isnan(without) != np.isnan(profits)).any():
+        return np.full(profits.shape[1], np.nan), 0
+    gain = profits - without
     solved = ~np.isnan(gain).any(axis=1)
     return ratio(
         (durations[solved, np.newaxis] * gain[solved]).sum(axis=0), durations[solved].sum()

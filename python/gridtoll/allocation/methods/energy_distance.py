@@ -16,10 +16,9 @@ from gridtoll.allocation.methods.relevance import (
 )
 from gridtoll.allocation.methods.sources import BEJAR
 from gridtoll.case.case import branch_ends, rows_of
-from gridtoll.case.demand import generator_buses
 from gridtoll.errors import raise_if_any, some_of
 from gridtoll.network.distance import Distances
-from gridtoll.support.arrays import TableLike, texts
+from gridtoll.support.arrays import TableLike
 
 
 @cost_method(
@@ -35,14 +34,14 @@ def energy_distance(billing: Billing, *, plants: TableLike = None) -> Iterator[B
     energy, by tracing, unless the branch's corridor alone connects its area, and that area has
     less capacity than peak demand and less generation than consumption. A link has no impedance:
     its cost is unallocated, and a relevant generator in another island is refused."""
-    case = billing.operation.case
+    case, agents = billing.operation.case, billing.operation.agents
     branches = np.flatnonzero(billing.cost[: case.branches.num_rows])
     billing.why_unpaid = "no relevant generator has any energy"
     billing.why_link_unpaid = "a link has no electrical distance"
-    if len(branches) == 0 or case.generators.num_rows == 0:
+    if len(branches) == 0 or agents.units == 0:
         return
     energy = relevant_energy(billing, Plants.of(billing, plants), branches)
-    bus = generator_buses(case)
+    bus = agents.bus[: agents.units]
     distances, island = Distances(billing.operation.ac), billing.operation.ac.island
     ends, columns = np.array(branch_ends(case))[:, branches], distances.columns(bus)
     sites, site = np.unique(ends, return_inverse=True)
@@ -53,7 +52,7 @@ def energy_distance(billing: Billing, *, plants: TableLike = None) -> Iterator[B
     )
     distance = np.abs(to_ends.sum(axis=0)) / 2
     undefined = (energy > 0) & ((distance < 1e-6) | (island[ends[0], np.newaxis] != island[bus]))
-    ids = texts(case.generators, "generator")
+    ids = agents.ids[: agents.units]
     advice = "; a link has none, so say in plants who is relevant" * bool(case.links.num_rows)
     bad = np.isin(np.arange(case.branches.num_rows), branches[undefined.any(axis=1)])
     raise_if_any(

@@ -111,11 +111,9 @@ def _voltage_levels(billing: Billing) -> Floats:
 
 
 def _peak_demand(billing: Billing, among: Flags) -> float:
-    demand = billing.operation.demand
-    parts = (
-        demand.select(slice(first, first + 240)).matrix(np.flatnonzero(among))
-        for first in range(0, len(billing.period), 240)
-    )
+    if billing.operation.case.storage.num_rows:
+        billing.choices |= billing.market_choice
+    parts = (np.compress(among, demand, axis=1) for _, demand in billing.operation.demands())
     peak = max(float(part.sum(axis=1).max()) for part in parts)
     if peak <= 0 and among.all():
         raise InputError("the case has no demand, so give peak_mw, or the basis 'sum'")

@@ -1,15 +1,19 @@
-"""Which generators are relevant to a branch or link, and what users say about them."""
+"""Which generators are relevant to a branch or link, and what users say about them.
+
+The stores count among the generators here, after the case's own.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
 
 from gridtoll.allocation.billing import Bill, Billing
 from gridtoll.allocation.flow_tracing import Flows
 from gridtoll.case.case import rows_of
-from gridtoll.case.demand import generator_buses, live_generators
+from gridtoll.case.demand import live_generators, live_stores
 from gridtoll.case.market_schemas import PLANTS
 from gridtoll.errors import Problem
 from gridtoll.network.ac import components
@@ -28,10 +32,8 @@ class Plants:
 
     @classmethod
     def of(cls, billing: Billing, table: TableLike) -> Plants:
-        case = billing.operation.case
-
         def check(rows: Rows) -> list[Problem]:
-            problems = rows.unknown("generator", rows_of(case, "generators")) + rows.repeated(
+            problems = rows.unknown("generator", _units(billing)) + rows.repeated(
                 "branch", "generator"
             )
             if "branch" in rows.table.column_names:
@@ -49,10 +51,9 @@ class Plants:
         column = next((column for column in (name, f"{name}_musd") if column in columns), None)
         if self.rows is None or column is None:
             return None
-        case = self.billing.operation.case
         values = numbers(self.rows.table, column, 0) * (1 if column == name else 1e6)
-        matrix = np.zeros((len(assets), case.generators.num_rows))
-        generator = self.rows.lookup("generator", rows_of(case, "generators"))
+        matrix = np.zeros((len(assets), self.billing.operation.agents.units))
+        generator = self.rows.lookup("generator", _units(self.billing))
         if "branch" not in columns:
             matrix[:, generator] = values
             return matrix
@@ -60,6 +61,13 @@ class Plants:
         wanted = np.isin(asset, assets)
         matrix[np.searchsorted(assets, asset[wanted]), generator[wanted]] = values[wanted]
         return matrix
+
+
+def _units(billing: Billing) -> Rows:
+    """The ids that `plants` may name."""
+    agents, generators = billing.operation.agents, rows_of(billing.operation.case, "generators")
+    ids = pa.array(agents.ids[: agents.units], pa.string())
+    return replace(generators, table=pa.table({"generator": ids}))
 
 
 def relevant_energy(billing: Billing, plants: Plants, assets: Integers) -> Floats:
@@ -85,7 +93,7 @@ def note_by_asset(billing: Billing, quantity: str, values: Floats, assets: Integ
 
 def _generated_energy(billing: Billing) -> Floats:
     """MWh by generator."""
-    count = billing.operation.case.generators.num_rows
+    count = billing.operation.agents.units
     return sum(
         (
             snapshots.durations @ np.maximum(snapshots.power[:, :count], 0)
@@ -97,8 +105,7 @@ def _generated_energy(billing: Billing) -> Floats:
 
 def _relevant_generators(billing: Billing, assets: Integers) -> Flags:
     """Those that supply over 1 % of the energy through each asset, unless their side imports."""
-    case = billing.operation.case
-    through = np.zeros((len(billing.assets), case.generators.num_rows))
+    through = np.zeros((len(billing.assets), billing.operation.agents.units))
     total = np.zeros(len(through))
     for snapshots in billing.snapshots():
         carried = np.abs(snapshots.sent) * np.isin(np.arange(len(through)), assets)
@@ -118,9 +125,12 @@ def _in_importing_area(billing: Billing, assets: Integers) -> Flags:
     """Only a corridor that is an area's one connection has an upstream side to speak of."""
     operation, case = billing.operation, billing.operation.case
     start, end = billing.assets.ends
-    bus = generator_buses(case)
+    bus = operation.agents.bus[: operation.agents.units]
     live = np.append(operation.dc.susceptance != 0, billing.assets.links.live)
-    capacity = np.where(live_generators(case), numbers(case.generators, "p_max_mw", np.inf), 0)
+    capacity = np.append(
+        np.where(live_generators(case), numbers(case.generators, "p_max_mw", np.inf), 0),
+        numbers(case.storage, "discharge_mw") * live_stores(case),
+    )
     energy = _generated_energy(billing)
     importing = np.zeros((len(assets), len(bus)), dtype=bool)
     low, high = np.minimum(start, end), np.maximum(start, end)
@@ -134,11 +144,10 @@ def _in_importing_area(billing: Billing, assets: Integers) -> Flags:
         return importing
     inside = np.array([area for _, area in areas], dtype=np.float64)
     peak, consumed = np.zeros((2, len(areas)))
-    for first in range(0, len(billing.period), 240):
-        hours = slice(first, first + 240)
-        demand = operation.demand.select(hours).matrix() @ inside.T
+    for durations, by_bus in operation.demands():
+        demand = by_bus @ inside.T
         peak = np.maximum(peak, demand.max(axis=0))
-        consumed = consumed + operation.durations[hours] @ demand
+        consumed = consumed + durations @ demand
     for (row, area), most, used in zip(areas, peak, consumed, strict=True):
         importing[row] |= (
             area[bus] & (capacity[area[bus]].sum() < most) & (energy[area[bus]].sum() < used)

@@ -11,10 +11,11 @@ from gridtoll.allocation.billing import Bill, Billing, Part
 from gridtoll.allocation.methods.declaration import Payers, cost_method
 from gridtoll.allocation.methods.sources import GERVACIO
 from gridtoll.case.case import Case
-from gridtoll.errors import InputError, require_choice, warn
+from gridtoll.case.demand import is_coupled
+from gridtoll.errors import InputError, raise_if_any, require_choice, warn
 from gridtoll.market.dispatch import redispatch, settings_of
 from gridtoll.market.result import Dispatch
-from gridtoll.support.arrays import Floats, Integers, numbers
+from gridtoll.support.arrays import Flags, Floats, Integers, numbers
 
 PRICES = {"prices": "Those 'before' or 'after' all the transactions are added."}
 
@@ -22,11 +23,14 @@ PRICES = {"prices": "Those 'before' or 'after' all the transactions are added."}
 @cost_method(bills=Payers.TRANSACTIONS, needs="offers", source=GERVACIO, prices_dispatch=True)
 def incremental(billing: Billing) -> Iterator[Bill]:
     """Short-run incremental cost: t pays the least cost of dispatch with it, less that without
-    it. The dispatch chooses the links' flows, so their losses and marginal costs count."""
+    it. The dispatch chooses the links' flows, so their losses and marginal costs count. Coupled
+    hours are scheduled anew, in the market's windows."""
     deals, base = billing.transactions, numbers(billing.operation.market.hours, "cost")
     others = np.column_stack(
         [numbers(_toggled(billing, np.array([row])).hours, "cost") for row in range(len(deals.mw))]
     )
+    if is_coupled(billing.operation.case):
+        _require_same_hours(billing, np.isnan(others) != np.isnan(base[:, np.newaxis]))
     yield from hourly_bills(billing, (others - base[:, np.newaxis]) * (-1 if deals.in_base else 1))
 
 
@@ -53,6 +57,20 @@ def marginal(billing: Billing, *, prices: str = "after") -> Iterator[Bill]:
         (lmp[:, deals.sink] - lmp[:, deals.source])
         * deals.mw
         * billing.operation.durations[:, np.newaxis],
+    )
+
+
+def _require_same_hours(billing: Billing, differs: Flags) -> None:
+    """A window that fails on one side alone leaves other levels and budgets to those after it."""
+    raise_if_any(
+        billing.transactions.rows.problems(
+            differs.any(axis=0),
+            "mw",
+            lambda row: (
+                f"{differs[:, row].sum():,} coupled hours can be dispatched only with it or only "
+                "without it, so the two costs cannot be compared; give the case rationing steps"
+            ),
+        )
     )
 
 
