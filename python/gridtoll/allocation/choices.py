@@ -13,7 +13,6 @@ import pyarrow as pa
 from gridtoll.allocation.billing import Billing
 from gridtoll.case.demand import is_coupled
 from gridtoll.errors import some_of
-from gridtoll.market.dispatch import settings_of
 
 
 def choices_table(billing: Billing, seller_share: float | None = None) -> pa.Table:
@@ -22,7 +21,7 @@ def choices_table(billing: Billing, seller_share: float | None = None) -> pa.Tab
     if billing.given:
         choices |= {"seller_share": seller_share, "in_base": billing.given.in_base}
     if "market" in choices or revenue.income is not None:
-        settings = settings_of(operation.market)
+        settings = operation.settings
         choices |= {"market": settings.model, "contingencies": settings.contingencies}
         if settings.window_hours is not None and is_coupled(operation.case):
             choices["window_hours"] = settings.window_hours

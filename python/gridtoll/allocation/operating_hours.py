@@ -24,6 +24,7 @@ from gridtoll.case.outages import outage_sets
 from gridtoll.errors import InputError, some_of, warn
 from gridtoll.market.dispatch import dispatch, settings_of
 from gridtoll.market.result import Dispatch, injections_of
+from gridtoll.market.settings import Settings
 from gridtoll.network.ac import SLACK, AcNetwork
 from gridtoll.network.ac_flow import AcFlow, fixed_load, warn_of_weak_support
 from gridtoll.network.balancing import Roles, as_dispatched, voltages_of
@@ -97,8 +98,13 @@ class OperatingHours:
         return self._given or dispatch(self.case, susceptance=self.susceptance)
 
     @property
+    def settings(self) -> Settings:
+        """Those of the market, without dispatching it."""
+        return settings_of(self._given) if self._given else Settings("dc", None, self.susceptance)
+
+    @property
     def dispatch_model(self) -> str | None:
-        return settings_of(self.market).model if self.is_dispatched else None
+        return self.settings.model if self.is_dispatched else None
 
     @cached_property
     def dc(self) -> DcNetwork:

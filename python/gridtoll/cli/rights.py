@@ -219,7 +219,8 @@ def _market(
             market = dispatch(
                 case, contingencies=outages, susceptance=susceptance, on_progress=report, **horizon
             )
-        return market, summarise_dispatch(market.hours)
+        windows = market.windows if "windows" in market.tables else None
+        return market, summarise_dispatch(market.hours, windows=windows)
     published = flags.read()
     with progress_bar("Recovery", len(published.lmp)) as report:
         found = recover_shadow_prices(

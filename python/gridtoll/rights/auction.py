@@ -110,7 +110,8 @@ def auction(
             options, `contingencies`, a `capacity_share`, rights to honour and bids that span
             segments, and then no controls but phase shifts. Series controls need the extra `ac`.
         dc_losses: Branches and links have losses, which generators cover at their cost. Stores,
-            budgets and ramp limits take no part. A local optimum by Ipopt, which needs the extra `ac`.
+            budgets and ramp limits take no part. A local optimum by Ipopt, which needs the extra
+            `ac`.
         ac: The same on the AC equations, with voltage and reactive limits. A right draws MVAr at
             its sink's power factor.
     """

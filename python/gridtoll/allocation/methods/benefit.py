@@ -19,7 +19,6 @@ from gridtoll.allocation.methods.sources import BEJAR
 from gridtoll.case.case import Case, rows_of
 from gridtoll.case.demand import is_coupled
 from gridtoll.errors import InputError, require_choice, some_of, warn
-from gridtoll.market.dispatch import settings_of
 from gridtoll.market.profit import hourly_profits
 from gridtoll.market.settings import Settings
 from gridtoll.support.arrays import Floats, Integers, TableLike
@@ -150,7 +149,7 @@ def _gains(
     if with_it is not None and without is not None:
         return with_it - without
     operation = billing.operation
-    settings = settings_of(operation.market)
+    settings = operation.settings
     gains = np.zeros((len(rows), operation.agents.units))
     profits = hourly_profits(operation.case, settings)
     if is_coupled(operation.case) and np.isnan(profits).all():

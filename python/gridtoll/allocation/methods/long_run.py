@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +12,15 @@ from gridtoll.allocation.billing import Bill, Billing, Part
 from gridtoll.allocation.methods.declaration import Payers, cost_method
 from gridtoll.allocation.methods.short_run import PRICES, hourly_bills, toggled_case
 from gridtoll.allocation.methods.sources import GERVACIO
-from gridtoll.case.case import rows_of
+from gridtoll.case.case import Case, rows_of
+from gridtoll.case.demand import is_coupled
 from gridtoll.errors import InputError, require_choice, some_of, warn
-from gridtoll.market.dispatch import settings_of
 from gridtoll.market.settings import Settings
 from gridtoll.support.arrays import Flags, Floats, numbers
+
+if TYPE_CHECKING:
+    from gridtoll.allocation.reinforcement.coupled import CoupledPlanner
+    from gridtoll.allocation.reinforcement.planner import Plan, Planner
 
 # By less than this, two plans differ only in their rounding.
 _NOISE_MW = 1e-9
@@ -33,14 +38,12 @@ def long_run_incremental(billing: Billing) -> Iterator[Bill]:
     """Long-run incremental cost: t pays the least cost of dispatch and reinforcement with it, less
     that without it. A branch's rating may be raised at its `reinforcement_cost` per MW, or else at
     its stated cost over its rating. Links and interfaces keep their bounds."""
-    from gridtoll.allocation.reinforcement.planner import Plan, Planner
-
     deals, (settings, per_mw) = billing.transactions, _terms(billing)
-    base, sign = Planner(billing.operation.case, settings, per_mw), -1 if deals.in_base else 1
+    base, sign = _planner(billing.operation.case, settings, per_mw), -1 if deals.in_base else 1
     plans: dict[bytes, Plan] = {}
     operation, reinforcement = [], []
     for row in range(len(deals.mw)):
-        other = Planner(toggled_case(billing, np.array([row])), settings, per_mw)
+        other = _planner(toggled_case(billing, np.array([row])), settings, per_mw)
         # Reinforcement ties the hours together, so both plans have to be for the same ones.
         hours = base.feasible & other.feasible
         if hours.tobytes() not in plans:
@@ -61,14 +64,12 @@ def long_run_marginal(billing: Billing, *, prices: str = "after") -> Iterator[Bi
     """Long-run marginal cost: t pays P_t (price at its sink - price at its source), at the prices
     of the least cost of dispatch and reinforcement. Those are as for the long-run incremental
     cost, in which links and interfaces keep their bounds."""
-    from gridtoll.allocation.reinforcement.planner import Planner
-
     require_choice("prices", prices, ("before", "after"))
     deals, (settings, per_mw) = billing.transactions, _terms(billing)
     case = billing.operation.case
     if deals.in_base != (prices == "after"):
         case = toggled_case(billing, np.arange(len(deals.mw)))
-    planner = Planner(case, settings, per_mw)
+    planner = _planner(case, settings, per_mw)
     plan = planner.plan(planner.feasible)
     raised = np.flatnonzero(plan.added_mw)
     billing.note("reinforcement_mw", plan.added_mw[raised], raised)
@@ -81,9 +82,16 @@ def long_run_marginal(billing: Billing, *, prices: str = "after") -> Iterator[Bi
     yield from hourly_bills(billing, reinforcement, Part.REINFORCEMENT)
 
 
+def _planner(case: Case, settings: Settings, per_mw: Floats) -> Planner | CoupledPlanner:
+    from gridtoll.allocation.reinforcement.coupled import CoupledPlanner
+    from gridtoll.allocation.reinforcement.planner import Planner
+
+    return (CoupledPlanner if is_coupled(case) else Planner)(case, settings, per_mw)
+
+
 def _terms(billing: Billing) -> tuple[Settings, Floats]:
     """How the case is dispatched, and what a MW more of each branch costs."""
-    settings = settings_of(billing.operation.market)
+    settings = billing.operation.settings
     if settings.model != "dc":
         raise InputError(
             f"long-run charges need a market of the model 'dc', not {settings.model!r}"

@@ -13,7 +13,7 @@ from gridtoll.allocation.methods.sources import GERVACIO
 from gridtoll.case.case import Case
 from gridtoll.case.demand import is_coupled
 from gridtoll.errors import InputError, raise_if_any, require_choice, warn
-from gridtoll.market.dispatch import redispatch, settings_of
+from gridtoll.market.dispatch import redispatch
 from gridtoll.market.result import Dispatch
 from gridtoll.support.arrays import Flags, Floats, Integers, numbers
 
@@ -119,7 +119,7 @@ def hourly_bills(billing: Billing, charges: Floats, part: Part = Part.OPERATION)
         known = billing.operation.failed.get("no dispatch", [])
         hours = {*known, *np.flatnonzero(failed.any(axis=1)).tolist()}
         billing.operation.failed["no dispatch"] = sorted(hours)
-    billing.choices["market"] = settings_of(billing.operation.market).model
+    billing.choices["market"] = billing.operation.settings.model
     for period in np.unique(billing.period).tolist():
         own = np.nansum(charges[billing.period == period], axis=0)
         yield billing.unplaced_bill(period, own, part)

@@ -55,7 +55,7 @@ class RaisedHours:
 
     def dispatch(self, added: Floats) -> tuple[Trial, Floats]:
         """Also gives the LMPs."""
-        limits, solution = self._solve(_raised_limits(self.problem, added))
+        limits, solution = self._solve(raised_limits(self.problem, added))
         shadow = solution.binding
         shadow = shadow.where(limits.kind[limits.monitored[shadow.item]] != LimitKind.LINK)
         side = (shadow.value > 0).astype(np.int64)
@@ -67,14 +67,7 @@ class RaisedHours:
         return Trial(solution.cost, duals), solution.lmp
 
     def feasible_without_ratings(self) -> Flags:
-        """By hour, with nothing but their angle limits on the branches that can be reinforced."""
-        limits, branches = self.problem.limits, np.flatnonzero(self.can_raise)
-        lifted = self.is_raisable(np.arange(len(limits)))
-        bounds, emergency = limits.bounds.lift(lifted), limits.emergency
-        bounds.fixed[branches] = self.problem.network.angle_bounds[branches]
-        limits = replace(
-            limits, bounds=bounds, emergency=emergency.lift(lifted[: len(limits.kind)])
-        )
+        limits = without_ratings(self.problem, self.can_raise)
         return np.asarray(self._solve(limits)[1].status == Status.OPTIMAL)
 
     def _solve(self, limits: Limits) -> tuple[Limits, Solution]:
@@ -86,9 +79,7 @@ class RaisedHours:
         return secured.limits, solution
 
     def factors(self, limits: Integers) -> Floats:
-        factors = np.empty((len(limits), len(self.problem.demand.area)))
-        self.problem.grid.ptdf(limits, [], factors)
-        return factors
+        return shift_factors(self.problem, limits)
 
     def prices(self, parts: list[Duals], is_reinforced: Flags) -> tuple[Floats, Floats]:
         """By hour and bus, from the sum of some duals: the whole price, and the part of it that
@@ -109,7 +100,22 @@ class RaisedHours:
         return energy[:, self.problem.grid.island()] + whole, reinforced
 
 
-def _raised_limits(problem: Problem, added: Floats) -> Limits:
+def shift_factors(problem: Problem, limits: Integers) -> Floats:
+    factors = np.empty((len(limits), len(problem.demand.area)))
+    problem.grid.ptdf(limits, [], factors)
+    return factors
+
+
+def without_ratings(problem: Problem, can_raise: Flags) -> Limits:
+    """With nothing but their angle limits on the branches that can be reinforced."""
+    limits, branches = problem.limits, np.flatnonzero(can_raise)
+    lifted = np.isin(limits.monitored, branches)
+    bounds, emergency = limits.bounds.lift(lifted), limits.emergency
+    bounds.fixed[branches] = problem.network.angle_bounds[branches]
+    return replace(limits, bounds=bounds, emergency=emergency.lift(lifted[: len(limits.kind)]))
+
+
+def raised_limits(problem: Problem, added: Floats) -> Limits:
     """With some MW added to the first limits' ratings, within the angle limits."""
     limits, own = problem.limits, len(problem.limits.kind)
     added = np.pad(added, (0, own - len(added)))

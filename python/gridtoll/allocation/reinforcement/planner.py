@@ -30,6 +30,7 @@ from gridtoll.network.dc import DcNetwork
 from gridtoll.network.security import outage_rows
 from gridtoll.support.arrays import Flags, Floats
 
+NO_OPTIMUM = "the plan of dispatch and reinforcement found no optimum"
 _MOST_ROUNDS = 1000
 # Half the width of the box at first. It doubles or halves as the master is right or wrong.
 _FIRST_REACH_MW = 20.0
@@ -106,4 +107,4 @@ def _search(master: Master, parts: list[RaisedHours], start: Floats) -> tuple[Fl
         tried, (added, reach, is_boxed) = added, master.propose(centre, reach)
         if has_failed and np.array_equal(added, tried):
             break
-    raise GridtollError("the plan of dispatch and reinforcement found no optimum")
+    raise GridtollError(NO_OPTIMUM)

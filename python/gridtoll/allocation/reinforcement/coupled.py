@@ -1,0 +1,183 @@
+"""The least cost of dispatch and reinforcement, where stores, budgets or ramps couple the hours.
+
+The problem is that of `planner`, with the couplings. Its hours cannot be priced one by one, so it
+is solved whole. Each y_l is one more column of the first period, and each bound that y_l eases is
+one more coupling, which joins when it is needed:
+
+    H_l (p_t - d_t) - y_l <= upper_lt,    H_l (p_t - d_t) + y_l >= lower_lt
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array, vstack
+
+from gridtoll.allocation.reinforcement.hours import raised_limits, shift_factors, without_ratings
+from gridtoll.allocation.reinforcement.planner import NO_OPTIMUM, Plan
+from gridtoll.case.case import Case
+from gridtoll.errors import GridtollError, InputError
+from gridtoll.market.coupled.highs import solve_by_highs
+from gridtoll.market.coupled.program import UNLIMITED, Candidate, Columns, Couplings, Program
+from gridtoll.market.coupled.roll import Rolling
+from gridtoll.market.linear import new_limits
+from gridtoll.market.problem import Problem
+from gridtoll.market.settings import Settings
+from gridtoll.network.limits import LimitKind
+from gridtoll.support.arrays import Flags, Floats, Integers
+
+_NEAR_RATING = 0.9
+_OVERLOAD_MW = 1e-7
+
+
+class CoupledPlanner:
+    """A `Planner` whose hours are feasible all together, or not at all."""
+
+    def __init__(self, case: Case, settings: Settings, per_mw: Floats) -> None:
+        rolling = Rolling(case, settings)
+        if len(rolling.windows) > 1:
+            raise InputError(
+                "long-run charges plan all of the coupled hours as one problem, so they need a "
+                "market without window_hours"
+            )
+        span = next(rolling.spans(rolling.windows[0], rolling.start))
+        _, self._networks, self._built = rolling.program(span)
+        self._per_mw, self._places = per_mw, np.argsort(span.rows)
+        columns, buses = self._built.columns, case.buses.num_rows
+        ends = np.repeat(np.arange(len(columns.slope)), 2), columns.bus.ravel()
+        self._gain = csr_array((columns.gain.ravel(), ends), (len(columns.slope), buses))
+        # A row for each bound that may be eased: period, limit, side (1 for upper) and branch.
+        self._eased = np.empty((0, 4), dtype=np.int64)
+        self._plan = self._solve()
+        self.feasible = ~np.isnan(self._plan.cost)
+
+    def plan(self, wanted: Flags, near: Plan | None = None) -> Plan:
+        return self._plan
+
+    def _solve(self) -> Plan:
+        added, values = np.zeros(len(self._per_mw)), self._built.guess
+        while True:
+            branches, width = np.unique(self._eased[:, 3]), values.shape[1]
+            found = solve_by_highs(self._program(branches, values))
+            if isinstance(found, str):
+                if "infeasible" not in found:
+                    raise GridtollError(NO_OPTIMUM)
+                unknown = np.full(self._built.demand.shape, np.nan)
+                return Plan(0 * added, unknown[:, 0], unknown, unknown)
+            values, added[branches] = found.values[:, :width], found.values[0, width:]
+            if not self._tighten(values, added):
+                return self._read(found, values, added)
+
+    def _topologies(self) -> Iterator[tuple[Problem, Integers]]:
+        for number, problem in enumerate(self._networks.problems):
+            yield problem, np.flatnonzero(self._networks.topology == number)
+
+    def _tighten(self, values: Floats, added: Floats) -> bool:
+        """Whether some values break a limit not yet in. If so, all that they come near join."""
+        injection, is_broken = np.nan_to_num(values @ self._gain - self._built.demand), False
+        near = [self._eased]
+        for number, (problem, periods) in enumerate(self._topologies()):
+            if security := self._networks.security[number]:
+                raised = replace(problem, limits=raised_limits(problem, added))
+                if new := new_limits(raised, security, periods, injection.__getitem__):
+                    self._networks.problems[number] = problem = problem.after_outages(new)
+                    is_broken = True
+            limits = problem.limits
+            own = np.flatnonzero(np.isin(limits.monitored, np.flatnonzero(self._per_mw < np.inf)))
+            flow, branch = np.empty((len(periods), len(limits))), limits.monitored[own]
+            problem.grid.flows(np.ascontiguousarray(injection[periods]), flow)
+            reach = flow[:, own, np.newaxis] * [-1, 1]
+            room = limits.bounds.at(own, periods[:, np.newaxis]) * [-1, 1] + added[branch, None]
+            period, limit, side, _ = self._eased[np.isin(self._eased[:, 0], periods)].T
+            room[np.searchsorted(periods, period), np.searchsorted(own, limit), side] = np.inf
+            is_broken |= bool((reach > room + _OVERLOAD_MW).any())
+            period, limit, side = np.nonzero(reach > np.minimum(room, _NEAR_RATING * room))
+            near.append(np.column_stack([periods[period], own[limit], side, branch[limit]]))
+        if is_broken:
+            self._eased = np.vstack(near)
+        return is_broken
+
+    def _program(self, branches: Integers, guess: Floats) -> Program:
+        """With a column for the y of each of the `branches`."""
+        built, problems = self._built, self._networks.problems
+        columns = _with_reinforcements(built, self._per_mw[branches])
+        width, wider = len(built.columns.slope), len(columns.slope)
+        own = coo_array(built.couplings.matrix)
+        places = own.row, own.col // width * wider + own.col % width
+        own = csr_array((own.data, places), (own.shape[0], built.periods * wider))
+        terms, bounds = self._eased_rows()
+        period, _, side, branch = self._eased.T
+        row = np.append(terms.row, np.arange(len(period)))
+        column = np.append(
+            period[terms.row] * wider + terms.col, width + np.searchsorted(branches, branch)
+        )
+        eased = csr_array(
+            (np.append(terms.data, 1 - 2 * side), (row, column)), (len(period), own.shape[1])
+        )
+        lower = np.append(built.couplings.lower, np.where(side == 0, bounds, -np.inf))
+        upper = np.append(built.couplings.upper, np.where(side == 1, bounds, np.inf))
+        fixed = (without_ratings(problem, self._per_mw < np.inf) for problem in problems)
+        return replace(
+            built,
+            grids=[problem.grid for problem in problems],
+            bounds=[one.bounds.lift(one.kind[one.monitored] == LimitKind.LINK) for one in fixed],
+            columns=columns,
+            couplings=Couplings(csr_array(vstack([own, eased])), lower, upper),
+            guess=np.pad(guess, ((0, 0), (0, len(branches)))),
+        )
+
+    def _eased_rows(self) -> tuple[coo_array, Floats]:
+        """By eased bound: the flow per unit of each of its period's columns, and its own bound."""
+        terms, bounds = (
+            np.empty((len(self._eased), self._gain.shape[0])),
+            np.empty(len(self._eased)),
+        )
+        for problem, periods in self._topologies():
+            rows = np.flatnonzero(np.isin(self._eased[:, 0], periods))
+            period, limit, side, _ = self._eased[rows].T
+            distinct, which = np.unique(limit, return_inverse=True)
+            factors = shift_factors(problem, distinct)
+            terms[rows] = (self._gain @ factors.T).T[which]
+            fixed = (
+                problem.grid.idle_flow()[limit] - (self._built.demand @ factors.T)[period, which]
+            )
+            bounds[rows] = problem.bounds.at(limit, period)[np.arange(len(rows)), side] - fixed
+        return coo_array(terms), bounds
+
+    def _read(self, found: Candidate, values: Floats, added: Floats) -> Plan:
+        built, others, first = self._built, found.binding, len(self._built.couplings.lower)
+        if (np.abs(values[:, built.columns.gain.any(axis=1)]) >= UNLIMITED / 2).any():
+            raise GridtollError(NO_OPTIMUM)
+        period, limit, _, branch = self._eased.T
+        shadow = -found.duals[first:] / built.length_h[period]
+        reinforced = np.append(shadow * (added[branch] > 0), np.zeros(len(others.hour)))
+        period, limit = np.append(period, others.hour), np.append(limit, others.item)
+        shadow = np.append(shadow, others.value)
+        prices = np.empty((2, *built.demand.shape))
+        for problem, periods in self._topologies():
+            own = np.isin(period, periods)
+            distinct, which = np.unique(limit[own], return_inverse=True)
+            factors, shape = shift_factors(problem, distinct), (built.periods, len(distinct))
+            for price, part in zip(prices, (shadow, reinforced), strict=True):
+                by_limit = csr_array((part[own], (period[own], which)), shape)
+                price[periods] = -(by_limit[periods] @ factors)
+            prices[0, periods] += found.energy_price[periods][:, problem.grid.island()]
+        cost = (values * (built.columns.price + built.columns.slope * values / 2)).sum(axis=1)
+        return Plan(added, (cost * built.length_h)[self._places], *prices[:, self._places])
+
+
+def _with_reinforcements(program: Program, per_mw: Floats) -> Columns:
+    """The columns, and after them some that inject nothing and are zero but in the first period."""
+    count, width = len(per_mw), len(program.columns.slope)
+    by_period = ("lower", "upper", "price")
+    columns = replace(
+        program.columns,
+        **{
+            name: np.insert(own, [width] * count, 0, axis=int(name in by_period))
+            for name, own in vars(program.columns).items()
+        },
+    )
+    columns.upper[0, width:], columns.price[0, width:] = UNLIMITED, per_mw / program.length_h[0]
+    return columns
