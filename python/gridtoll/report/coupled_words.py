@@ -55,8 +55,8 @@ COUPLED_WORDS = {
     "spilled_mwh": ("Spilled (MWh)", "Vertimiento (MWh)"),
     "final_mwh": ("Final level (MWh)", "Nivel final (MWh)"),
     "mean_water_value": ("Mean water value{mwh}", "Valor medio del agua{mwh}"),
-    "store_generator": ("Store {0}, discharging", "Almacenamiento {0}, en descarga"),
-    "store_load": ("Store {0}, charging", "Almacenamiento {0}, en carga"),
+    "store_generator": ("Store {0} (discharging)", "Almacenamiento {0} (descarga)"),
+    "store_load": ("Store {0} (charging)", "Almacenamiento {0} (carga)"),
     "budgets": (
         "Budgets of energy, fuel or emissions",
         "Cuotas de energía, combustible o emisiones",

@@ -11,12 +11,13 @@ import pyarrow as pa
 from gridtoll.allocation.assets import Assets
 from gridtoll.allocation.blocks import block_parts, block_readings
 from gridtoll.allocation.revenue import Revenue, marginal_income
-from gridtoll.case.case import Case
+from gridtoll.case.case import Case, periods_of, select_hours
 from gridtoll.case.hourly import Hourly, periods_in
 from gridtoll.congestion.prices import Prices
 from gridtoll.congestion.recover import Method, recover_shadow_prices
 from gridtoll.congestion.result import Recovery
 from gridtoll.congestion.score import tally
+from gridtoll.errors import holding_warnings
 from gridtoll.market.coupled.schedule import CoupledSchedule
 from gridtoll.market.coupled.tables import STORE_TABLES, coupled_tables
 from gridtoll.market.dispatch import dispatch, dispatch_on_schedule
@@ -25,7 +26,7 @@ from gridtoll.market.settings import Settings
 from gridtoll.report.contents import price_columns
 from gridtoll.results import records_inputs
 from gridtoll.study.plan import SCHEDULE_TABLES, Options, kept_matrices
-from gridtoll.support.arrays import Floats, OnProgress
+from gridtoll.support.arrays import Floats, OnProgress, texts
 from gridtoll.support.blas import one_blas_thread
 
 
@@ -101,6 +102,22 @@ def run_block(
     # The stores' totals and charts need their matrices, kept or not.
     matrices = {*kept_matrices(case, options), *set(STORE_TABLES).intersection(coupled)}
     return Block(tables, {name: np.asarray(getattr(market, name)) for name in matrices})
+
+
+def require_recoverable(case: Case, options: Options) -> None:
+    """Tries an hour of flat prices, so that a refusal does not wait for a long schedule."""
+    hour = select_hours(case, slice(1))
+    flat = Hourly(np.zeros((1, case.buses.num_rows)), texts(case.buses, "bus"), periods_of(hour))
+    with holding_warnings():
+        recover_shadow_prices(
+            hour.replace(zones=None) if case.zones.num_rows else hour,
+            flat,
+            method=options.method,
+            tolerance=options.tolerance,
+            contingencies=None,
+            losses=False,
+            susceptance=options.dispatch.susceptance,
+        )
 
 
 def recover_from(

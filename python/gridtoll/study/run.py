@@ -27,6 +27,7 @@ from gridtoll.network.security import Contingencies
 from gridtoll.report.translations import LANGUAGES, Language, Words, require_currency
 from gridtoll.results import records_inputs
 from gridtoll.study.assemble import assemble, reserve
+from gridtoll.study.block import require_recoverable
 from gridtoll.study.checkpoints import Checkpoints
 from gridtoll.study.passes import less_rent, run_blocks
 from gridtoll.study.plan import MATRICES, USUAL_MATRICES, Options, blocks_of, fingerprint
@@ -144,6 +145,8 @@ def run_study(
             cases.append(scenario_case(case, name, changes[name]) if name else case)
             revenues.append(Revenue.of(Assets(cases[study]), required_revenue))
             legs.append(Legs.of(cases[study], settings))
+            if legs[study]:
+                require_recoverable(cases[study], options)
     for revenue, name in product(revenues, options.allocate):
         STUDY_METHODS[name].require_costs(revenue)
     if design and design.by:

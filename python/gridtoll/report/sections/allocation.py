@@ -10,6 +10,8 @@ import pyarrow as pa
 
 from gridtoll.allocation.billing import Part as ChargePart
 from gridtoll.allocation.comparison import books, by_side, by_sides_billed, unstack
+from gridtoll.case.case import Case
+from gridtoll.network.stores import store_names
 from gridtoll.report.charts import bars, in_money
 from gridtoll.report.contents import Contents
 from gridtoll.report.section import SHOWN, Format, Listing, Part, Section, rate
@@ -76,9 +78,12 @@ def _bills(contents: Contents, key: str, form: str, say: Words) -> Iterator[Part
     is_money = key == "comparison"
     buses = pa.table({}) if contents.case is None else contents.case.buses
     bus_names = dict(zip(texts(buses, "bus"), texts(buses, "name"), strict=True))
+    stores = {} if contents.case is None else _store_ids(contents.case)
     for number, (sides, table) in enumerate(by_sides_billed(comparison).items()):
         names = [
-            say(side, (side == "load" and bus_names.get(agent)) or agent)
+            say(f"store_{side}", stores[agent])
+            if agent in stores
+            else say(side, (side == "load" and bus_names.get(agent)) or agent)
             for agent, side in zip(texts(table, "agent"), texts(table, "side"), strict=True)
         ]
         series = {method: numbers(table, method) for method in table.column_names[2:]}
@@ -102,6 +107,11 @@ def _bills(contents: Contents, key: str, form: str, say: Words) -> Iterator[Part
             bars(names[:count], drawn, axis),
             _with_totals(table, names, len(sides) > 1, form, say),
         )
+
+
+def _store_ids(case: Case) -> dict[str, str]:
+    """By what the bills call each."""
+    return dict(zip(store_names(case), texts(case.storage, "storage"), strict=True))
 
 
 def _with_totals(

@@ -54,7 +54,7 @@ def _stores(
     yield say("stores_gave", given, taken, spilled)
     if (steps := contents.having("store_steps")) is not None:
         levels, values = (
-            {label(name, 30): numbers(table, name) for name in table.column_names}
+            {name: numbers(table, name) for name in table.column_names}
             for table in (contents.tables["store_levels"], contents.tables["store_values"])
         )
         is_averaged = steps.num_rows < len(periods_of(case))
@@ -88,7 +88,7 @@ def _traces(steps: pa.Table, series: Mapping[str, Floats], **style: Any) -> list
     starts = [start if isinstance(start, int) else stamp(start) for start in steps[0].to_pylist()]
     usual = {"type": "scatter", "mode": "lines" if len(starts) > 24 else "lines+markers"}
     return [
-        usual | {"name": name, "x": starts, "y": brief(np.round(values, 4))} | style
+        usual | {"name": label(name, 40), "x": starts, "y": brief(np.round(values, 4))} | style
         for name, values in series.items()
     ]
 
@@ -105,7 +105,7 @@ def _lines(
         _traces(steps, series),
         "" if is_dated else say("hour"),
         y,
-        xaxis=dates if is_dated else {},
+        xaxis=(dates if is_dated else {}) | {"ticks": "outside"},
         showlegend=True,
         **layout,
     )
