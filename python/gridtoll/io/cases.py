@@ -165,7 +165,7 @@ def case_table_named(name: str) -> str | None:
 
 
 def _without_other_hours(case: Case, given: dict[str, TableLike]) -> dict[str, TableLike]:
-    """An example's synthetic year has no place beside real hours. Another inflow is for that year."""
+    """An example's synthetic year has no place beside real hours. An inflow alone is for it."""
     names = [schema.name for schema in HOURLY_TABLES]
     if (given.keys() - {"inflow_mw"}).isdisjoint(names):
         return given

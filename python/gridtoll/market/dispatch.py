@@ -11,6 +11,9 @@ from gridtoll.case.demand import is_coupled
 from gridtoll.case.outages import warn_of_outages_elsewhen
 from gridtoll.errors import InputError
 from gridtoll.market.coupled.schedule import CoupledSchedule
+from gridtoll.market.following.cautions import departures, warn_of_breaches, warn_of_following
+from gridtoll.market.following.follow import follow
+from gridtoll.market.following.leeway import with_leeway
 from gridtoll.market.linear import solve_linear
 from gridtoll.market.nonlinear import solve_nonlinear
 from gridtoll.market.problem import Problem
@@ -23,8 +26,12 @@ from gridtoll.network.dc import DcNetwork, Susceptance, Topology
 from gridtoll.network.ratings import case_limits
 from gridtoll.network.security import Contingencies, outage_rows
 from gridtoll.results import records_inputs
+from gridtoll.solvers.ipopt import casadi
 from gridtoll.support.arrays import Integers, OnProgress, after
 from gridtoll.support.blas import one_blas_thread
+
+# The share of a coupled dispatch's progress that its DC schedule stands for.
+_SCHEDULING_SHARE = {"single_node": 0.9, "dc_losses": 0.2, "ac": 0.1}
 
 
 def settings_of(market: Dispatch) -> Settings:
@@ -55,7 +62,10 @@ def dispatch(
     limits are those of branches, interfaces (flowgates) and links.
 
     Stores, budgets and ramp limits couple the hours, which are then one problem, or one in each
-    window. Only "dc" schedules them: the other models take its schedule as given.
+    window. Only "dc" schedules them: the other models take its schedule as given. In them stores
+    keep their MW, members of a binding budget their output, and ramp-limited generators stay within
+    their ramps; their prices are those of each hour with that schedule fixed. Generators leave it
+    only in an hour that needs them to, and a warning names each budget or ramp that is then passed.
 
     Tied offers share pro rata to their ranges, as far as the limits and the losses allow, so that
     generation and flows depend neither on the order of the rows nor on ids.
@@ -99,15 +109,11 @@ def dispatch(
     if outages is not None and model != "dc":
         raise InputError("contingencies need the model 'dc'")
     if is_coupled(case):
-        return dispatch_on_schedule(case, settings, schedule_hours(case, settings, on_progress))
+        return _dispatch_coupled(case, settings, on_progress)
     if model == "single_node":
         problem, solution, failures = solve_single_node(copper_plate(case), on_progress)
         topologies = [Topology(problem.network, np.arange(problem.hours), np.arange(0))]
-        # The tables name the case's own limits, of which none binds.
-        limits = case_limits(case, *np.zeros((2, case.branches.num_rows)))
-        return Dispatch(
-            replace(problem, limits=limits), topologies, solution, failures, model, False
-        )
+        return Dispatch(_with_idle_limits(problem), topologies, solution, failures, model, False)
     warn_of_outages_elsewhen(case, periods_of(case))
     whole = Problem.of(DcNetwork.of(case, susceptance))
     topologies, limits = whole.network.topologies(periods_of(case)), whole.limits
@@ -131,6 +137,28 @@ def dispatch(
     return Dispatch(whole, topologies, solution, failures, model, outages is not None)
 
 
+def _with_idle_limits(problem: Problem) -> Problem:
+    """The tables of a single node name the case's own limits, of which none binds."""
+    case = problem.network.case
+    return replace(problem, limits=case_limits(case, *np.zeros((2, case.branches.num_rows))))
+
+
+def _dispatch_coupled(case: Case, settings: Settings, on_progress: OnProgress | None) -> Dispatch:
+    if settings.model == "dc":
+        return dispatch_on_schedule(case, settings, schedule_hours(case, settings, on_progress))
+    if settings.model != "single_node":
+        casadi()  # if it is missing, say so before the schedule is made
+    hours, share = len(periods_of(case)), _SCHEDULING_SHARE[settings.model]
+    report = on_progress or (lambda done: None)
+    schedule = schedule_hours(case, settings, lambda done: report(int(share * done)))
+    market = dispatch_on_schedule(
+        case, settings, schedule, lambda done: report(int(share * hours + (1 - share) * done))
+    )
+    warn_of_breaches(case, np.asarray(market.generation))
+    report(hours)
+    return market
+
+
 def schedule_hours(
     case: Case, settings: Settings, on_progress: OnProgress | None = None
 ) -> CoupledSchedule:
@@ -144,10 +172,20 @@ def schedule_hours(
     )
 
 
-def dispatch_on_schedule(case: Case, settings: Settings, schedule: CoupledSchedule) -> Dispatch:
-    """`case` has just the hours of the schedule, which may be some of those it was made for."""
-    if settings.model != "dc":
-        raise InputError("coupled hours need the model 'dc'")
+def dispatch_on_schedule(
+    case: Case, settings: Settings, schedule: CoupledSchedule, on_progress: OnProgress | None = None
+) -> Dispatch:
+    """`case` has just the hours of the schedule, which may be some of those it was made for. For a
+    model other than "dc", such a cut should be of the whole schedule `with_leeway`."""
+    if (model := settings.model) != "dc":
+        warn_of_following(case, model)
+        found = follow(case, settings, with_leeway(case, schedule), on_progress)
+        problem, solution = found.problem, price_links(found.problem, found.solution)
+        problem = _with_idle_limits(problem) if model == "single_node" else problem
+        remarks = departures(case, found)
+        return Dispatch(
+            problem, found.topologies, solution, found.failures, model, False, schedule, remarks
+        )
     problem = Problem.of(DcNetwork.of(case, settings.susceptance))
     problem = replace(problem, limits=problem.limits.after_outages(schedule.post_outage))
     shared = (column.name for column in fields(Solution) if column.name != "extra")

@@ -122,6 +122,7 @@ class Dispatch(Result):
         model: str,
         with_outages: bool,
         schedule: CoupledSchedule | None = None,
+        remarks: dict[int, str] | None = None,
     ) -> None:
         self._case, self._offers, self._topologies = (
             problem.network.case,
@@ -134,7 +135,9 @@ class Dispatch(Result):
         storage = schedule and schedule.discharge - schedule.charge
         self._injections = problem.injections(solution.generation, solution.taken, storage)
         self._sent = problem.sent(solution.taken)
-        self._details = open_tie_hours(solution) | two_way_hours(problem, solution)
+        self._details = (
+            (remarks or {}) | open_tie_hours(solution) | two_way_hours(problem, solution)
+        )
         self._details |= cycling_hours(self._case, schedule) if schedule else {}
         self._details |= {hour: failure.detail for hour, failure in failures.items()}
         entries = solution.binding

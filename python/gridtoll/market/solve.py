@@ -68,6 +68,29 @@ class Solution:
                 joined[name] = np.concatenate(pieces)[order]
         return cls(**joined)
 
+    def select(self, hours: Integers) -> Solution:
+        """Some of its hours, in rising order."""
+        changes: dict[str, Any] = {"extra": {key: own[hours] for key, own in self.extra.items()}}
+        for name, own in vars(self).items():
+            if isinstance(own, np.ndarray):
+                changes[name] = own[hours]
+            elif isinstance(own, Entries):
+                kept = own.where(np.isin(own.hour, hours))
+                changes[name] = replace(kept, hour=np.searchsorted(hours, kept.hour))
+        return replace(self, **changes)
+
+    def put(self, hours: Integers, part: Solution) -> None:
+        """Overwrites some hours with a solution that numbers them from zero."""
+        for name, new in vars(part).items():
+            own = getattr(self, name)
+            if isinstance(new, np.ndarray):
+                own[hours] = new
+            elif isinstance(new, Entries):
+                pieces = [own.where(~np.isin(own.hour, hours)), replace(new, hour=hours[new.hour])]
+                setattr(self, name, Entries.join(pieces))
+        for key, values in part.extra.items():
+            self.extra[key][hours] = values
+
 
 def solve(problem: Problem, on_progress: OnProgress | None = None) -> Solution:
     buses, generators = len(problem.demand.area), len(problem.available.base)

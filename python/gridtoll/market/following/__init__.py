@@ -1,0 +1,1 @@
+"""The models other than "dc" on coupled hours, which follow the DC schedule."""
