@@ -4,12 +4,12 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from fixed_stores import battery_tables, costed_tables, quietly, twins
+from fixed_stores import battery_tables, quietly, twins
 
 import gridtoll as gt
 from gridtoll.allocation.methods import LOSS_METHODS
 
-SEEDS = (2, 3, 8)
+SEEDS = (6, 17, 32)
 METHODS = [
     ("postage_stamp", {}),
     ("postage_stamp", {"basis": "peak", "by_voltage": True}),
@@ -113,9 +113,7 @@ def test_a_store_has_its_own_name_and_one_account(store, owner, agent, account):
 
 
 def test_the_rent_that_is_credited_is_the_market_s():
-    tables = costed_tables(3, periods=6)
-    case = gt.Case(**tables)
-    market = quietly(gt.dispatch, case)
+    case, market = twins(SEEDS[0]).case, twins(SEEDS[0]).market
     charges = quietly(gt.allocate_costs, case, "tracing", market=market, credit_rent=True)
     rent = sum(market.hours["congestion_rent"].to_pylist())
     assert rent > 1

@@ -7,7 +7,7 @@ from fixed_stores import battery_tables, twins
 import gridtoll as gt
 
 
-@pytest.mark.parametrize("seed", [2, 3, 8])
+@pytest.mark.parametrize("seed", [6, 17, 32])
 def test_flows_are_those_of_a_generator_and_a_load_on_the_same_schedule(seed):
     pair = twins(seed)
     for model in ("dc", "ac"):

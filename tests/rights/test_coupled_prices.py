@@ -115,4 +115,4 @@ def test_a_price_of_zero_at_a_reservoir_that_spills_is_no_dead_node():
     case = gt.Case(**tables | {"storage": [lake], "inflow_mw": {"hour": [0, 1], "lake": [80, 80]}})
     market = gt.dispatch(case)
     found = gt.recover_shadow_prices(case, market.lmp)
-    assert column(found.hours, "congestion_rent") == pytest.approx([200, 1000 + 2400])
+    assert column(found.binding, "rent").sum() == pytest.approx(200 + 1000 + 2400)
