@@ -7,10 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridtoll.case.case import Case, branch_ends, periods_of, rows_of
-from gridtoll.case.demand import live_buses
+from gridtoll.case.demand import live_buses, live_stores, storage_buses
 from gridtoll.case.periods import Periods
+from gridtoll.case.storage import Stores
 from gridtoll.errors import some_of
-from gridtoll.support.arrays import Integers, numbers
+from gridtoll.support.arrays import Integers, numbers, texts
 from gridtoll.tables.asides import are_totals
 from gridtoll.tables.clock import could_be_clock_change
 from gridtoll.tables.dates import DAY, HOUR
@@ -45,9 +46,35 @@ def absences(case: Case, *, has_bids: bool = False) -> list[str]:
     periods = periods_of(case)
     if holes := [periods.describe(row) for row in _before_holes(periods).tolist()]:
         found.append(f"the hourly tables have no row for the period after {some_of(holes, 3)}")
+    if empty := _empty_stores(case):
+        found.append(
+            "these stores can never hold anything (give charge_mw, initial_mwh or an hourly "
+            f"inflow_mw): {some_of(empty, 3)}"
+        )
+    if partial := _partly_weighted(case):
+        found.append(
+            "these budgets give a factor for some members only, and a MWh of the others counts "
+            f"for 1: {some_of(partial, 3)}"
+        )
     if strays := _stray_buses(case):
         found.append(f"these count as buses, though no branch reaches them: {some_of(strays, 3)}")
     return found
+
+
+def _empty_stores(case: Case) -> list[str]:
+    stores = Stores.of(rows_of(case, "storage"))
+    fills = (stores.charge_mw > 0) | (stores.initial_mwh > stores.min_mwh)
+    fills |= np.isin(np.arange(len(stores)), stores.downstream)
+    flowing = set(() if case.inflow_mw is None else case.inflow_mw.ids)
+    empty = np.flatnonzero(live_stores(case) & ~fills).tolist()
+    return [stores.ids[row] for row in empty if stores.ids[row] not in flowing]
+
+
+def _partly_weighted(case: Case) -> list[str]:
+    """Bounds may stand on one row, so people expect the same of a factor."""
+    ids, factor = np.array(texts(case.budgets, "budget")), numbers(case.budgets, "factor")
+    is_weighted = ~np.isnan(factor) & (np.abs(factor) != 1)
+    return [str(key) for key in np.intersect1d(ids[is_weighted], ids[np.isnan(factor)])]
 
 
 def _before_holes(periods: Periods) -> Integers:
@@ -86,4 +113,5 @@ def _stray_buses(case: Case) -> list[str]:
     ends = [rows_of(case, "links").lookup(end, buses) for end in ("from_bus", "to_bus")]
     for rows in (*branch_ends(case), *ends, rows_of(case, "generators").lookup("bus", buses)):
         is_suspect[rows] = False
+    is_suspect[storage_buses(case)] = False
     return [repr(bus) for bus in ids.filter(is_suspect).to_pylist()]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from gridtoll.case.network_schemas import (
     BUS_HEADERS,
     IN_SERVICE,
@@ -16,11 +18,27 @@ GENERATOR_HEADERS = "gen unit generador unidad central planta"
 
 
 def _level(name: str, aliases: str, about: str) -> Field:
-    return Field(name, aliases=aliases, units="mwh", least=0, about=about)
+    converts = (("gwh", 1e3),)
+    return Field(
+        name, aliases=aliases, units="mwh", least=0, about=about, unit_text="MWh", converts=converts
+    )
 
 
 def _share(name: str, aliases: str, about: str) -> Field:
     return Field(name, aliases=aliases, units="pu", least=0, most=1, about=about)
+
+
+def _efficiency(name: str, aliases: str, about: str) -> Field:
+    return replace(_share(name, aliases, about), unit_text="pu", converts=(("percent", 0.01),))
+
+
+def _bound(name: str, aliases: str, about: str) -> Field:
+    """Its unit is that of the factors, which no header can be trusted to convert."""
+    return replace(
+        limit_column(name, aliases, "", about=about),
+        unit_text="MWh times factor",
+        refuses="kwh gwh twh kw mw gw percent pu scaled",
+    )
 
 
 STORAGE = Schema(
@@ -49,29 +67,32 @@ STORAGE = Schema(
             least=0,
             about="The most MW that it takes from the grid; 0 by default.",
         ),
-        Field(
-            "energy_mwh",
-            aliases="capacity_mwh energia_mwh capacidad_mwh",
-            units="mwh",
+        replace(
+            _level(
+                "energy_mwh",
+                "capacity_mwh energia_mwh capacidad_mwh",
+                "The most that it holds, in MWh.",
+            ),
             required=True,
-            least=0,
-            about="The most that it holds, in MWh.",
         ),
         _level("min_mwh", "nivel_minimo minimo_mwh", "The least that it holds; 0 by default."),
-        _share(
+        _efficiency(
             "charge_efficiency",
             "eficiencia_de_carga",
             "MWh stored per MWh taken, above 0; 1 by default.",
         ),
-        _share(
+        _efficiency(
             "discharge_efficiency",
             "eficiencia_de_descarga",
             "MWh given per MWh drawn from the store, above 0; 1 by default.",
         ),
-        _share(
-            "standing_loss",
-            "self_discharge autodescarga",
-            "The share of its level that is lost in an hour; 0 by default.",
+        replace(
+            _share(
+                "standing_loss",
+                "self_discharge autodescarga",
+                "The share of its level that is lost in an hour; 0 by default.",
+            ),
+            unit_text="pu per hour",
         ),
         _level(
             "initial_mwh",
@@ -82,7 +103,7 @@ STORAGE = Schema(
         Field("cyclic", "flag", "ciclico", about="Whether it starts at the level that it ends at."),
         Field(
             "marginal_cost",
-            aliases="costo_marginal coste_marginal costo_variable",
+            aliases="costo_marginal coste_marginal costo_variable costo coste",
             units=PRICE_UNITS,
             about="Money per MWh given to the grid; 0 by default.",
         ),
@@ -106,6 +127,15 @@ STORAGE = Schema(
     ),
     aliases="stores batteries reservoirs almacenamiento baterias embalses",
     about="A row per battery, pumped storage plant or reservoir.",
+    irrelevant="technology tecnologia type tipo",
+    advice=(
+        ("m3 volumen", "a store holds MWh, so convert water by its plant's MWh per m3"),
+        ("efficiency", "give charge_efficiency and discharge_efficiency"),
+        ("soc", "give initial_mwh, min_mwh or final_mwh, in MWh"),
+        ("inflow", "give an hourly table inflow_mw"),
+        ("hours duration duracion", "give energy_mwh"),
+        ("power p", "give discharge_mw, and charge_mw if it can charge"),
+    ),
 )
 BUDGETS = Schema(
     "budgets",
@@ -127,8 +157,8 @@ BUDGETS = Schema(
         Field(
             "end", "time", "until to fin hasta", about="The first period after it; none if empty."
         ),
-        limit_column("min", "minimum minimo", "", about="Lower bound; none if empty."),
-        limit_column("max", "maximum maximo", "", about="Upper bound; none if empty."),
+        _bound("min", "minimum minimo", "Lower bound; none if empty."),
+        _bound("max", "maximum maximo", "Upper bound; none if empty."),
     ),
     aliases="presupuestos cuotas",
     unique=False,
@@ -136,11 +166,15 @@ BUDGETS = Schema(
     "member; the span and the bounds stand on one row, or alike on all.",
 )
 RAMPS = tuple(
-    limit_column(
+    Field(
         f"ramp_{way}_mw",
-        f"ramp_{way} rampa_de_{spanish} rampa_{spanish}_mw",
-        "mw h",
-        0,
+        aliases=f"ramp_{way} rampa_de_{spanish} rampa_{spanish}_mw",
+        units="mw",
+        least=0,
+        may_be_infinite=True,
+        unit_text="MW per hour",
+        converts=(("mwmin", 60.0),),
+        needs_unit=True,
         about=f"The most that its output may {verb}, in MW per hour; no limit by default.",
     )
     for way, spanish, verb in (("up", "subida", "rise"), ("down", "bajada", "fall"))

@@ -118,6 +118,7 @@ GENERATORS = Schema(
     aliases="gen gens generadores unidades centrales",
     about="A row per generator. At p MW it costs fixed_cost + marginal_cost p + "
     "quadratic_cost p^2 an hour, unless it has offers.",
+    advice=(("ramp mwmin", "ramp limits are ramp_up_mw and ramp_down_mw, in MW per hour"),),
 )
 OFFERS = Schema(
     "offers",

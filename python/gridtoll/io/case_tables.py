@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from gridtoll.case.coupling_schemas import BUDGETS, STORAGE
 from gridtoll.case.network_schemas import BRANCHES, BUSES
 from gridtoll.case.schemas import BUS_LOADS, HourlySchema
 from gridtoll.errors import InputError, Problem, some_of
@@ -26,8 +27,9 @@ from gridtoll.support.omissions import Cost
 from gridtoll.tables.accounting import NAMES_SHOWN, on_trial, tell
 from gridtoll.tables.names import fold
 from gridtoll.tables.reader import only_the_table
+from gridtoll.tables.schema import Schema
 from gridtoll.tables.sheet import Sheet
-from gridtoll.tables.vocabulary import is_for_people
+from gridtoll.tables.vocabulary import is_for_people, meaning_of
 from gridtoll.tables.wide import WideHeader, continues, joined
 
 # The headers of this many unknown files are read, to say what each may be.
@@ -46,7 +48,8 @@ class Choice:
 
     def take(self, schema: AnySchema, source: Source, sheet: Sheet | None = None) -> None:
         if (first := self.taken.setdefault(schema.name, source.name)) != source.name:
-            message = f"{first} and {source.name} are both {schema.name}; keep one"
+            remedy = "put their rows in one" if schema is STORAGE else "keep one"
+            message = f"{first} and {source.name} are both {schema.name}; {remedy}"
             self.problems.append(Problem(message, self.where))
             return
         try:
@@ -81,6 +84,13 @@ def choose_tables(
     for source, schema in named.items():
         if schema and schema.name == "load_mw" and _is_by_bus(source):
             named[source] = BUS_LOADS
+        # A company's budgets, or the storage of fuel, may lie in the folder under such a name.
+        if (
+            isinstance(schema, Schema)
+            and schema in (STORAGE, BUDGETS)
+            and _is_something_else(schema, source.header)
+        ):
+            named[source] = None
     has_other_branches = any(
         schema is BRANCHES and fold(source.stem) != ENLACES for source, schema in named.items()
     )
@@ -100,7 +110,20 @@ def choose_tables(
     for schema, candidates in near.items():
         if schema.name not in given:
             _take_near_miss(choice, schema, candidates)
+    if not ({STORAGE.name} & {*choice.taken, *given}) and "inflow_mw" in choice.taken:
+        choice.sheets.pop("inflow_mw", None)
+        choice.unused[choice.taken.pop("inflow_mw")] = "as the case has no storage to flow into"
     return choice, rest
+
+
+def _lacking(schema: Schema, header: list[str]) -> list[str]:
+    found = set(map(schema.field_for, header))
+    return [own.name for own in schema.fields if own.required and own not in found]
+
+
+def _is_something_else(schema: Schema, header: list[str]) -> bool:
+    """Whether it lacks more than one of the columns that it needs, and has few of any."""
+    return bool(header) and len(_lacking(schema, header)) > 1 and schema.count_known(header) < 3
 
 
 def _is_among(source: Source, paths: Collection[Path]) -> bool:
@@ -194,6 +217,9 @@ def account_for_the_rest(choice: Choice, rest: Sequence[Source]) -> dict[str, st
 
 
 def _suggestion(choice: Choice, source: Source, alike: list[AnySchema], header: list[str]) -> str:
+    own = table_named(source.stem, (STORAGE, BUDGETS))
+    if isinstance(own, Schema) and header and (lacking := _lacking(own, header)):
+        return f"as {own.name} needs the columns {', '.join(lacking)}"
     by_columns = [
         schema
         for schema in OF_A_CASE
@@ -212,6 +238,8 @@ def _suggestion(choice: Choice, source: Source, alike: list[AnySchema], header: 
         return f"as {choice.taken[name]} is {name}"
     if source.read is None:
         return f"as {name} has to be a CSV, Parquet or workbook file beside the others"
+    if (unit := meaning_of(source.stem).unit) and name.endswith("_mw") and unit != "mw":
+        return f"as {name} has to be in MW; convert it, and name it so"
     if not fits(likely[0], header):
         return f"as it lacks the columns of {name}"
     return f"should it be named {name}?"

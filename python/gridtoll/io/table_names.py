@@ -53,6 +53,9 @@ _OTHER_NAMES = {
     "links": "hvdc hvdc_links dc_lines",
     "zones": "load_zones hubs",
     "load_mw": "bus_load",
+    "storage": "storage_units energy_storage battery_storage pumped_storage hydro_reservoirs",
+    "budgets": "energy_budgets fuel_budgets emission_budgets emission_caps energy_limits",
+    "inflow_mw": "storage_inflow natural_inflow hydro_inflow energy_inflow",
     "rating_mw": "branch_ratings",
     "available_mw": "generator_availability p_max_mw",
 }

@@ -22,10 +22,12 @@ from gridtoll.tables.vocabulary import (
     meaning_of,
     spelled,
     without_brackets,
+    words_of,
 )
 
 # What pandas calls an index that has no name.
 _INDEX = re.compile(r"|index|unnamed_0|index_level_0")
+_SHARE = re.compile(r"0?[.,]\d+|1([.,]0*)?|.*%")
 
 
 class Claim(IntEnum):
@@ -42,8 +44,9 @@ class Claim(IntEnum):
 
 def match_columns(
     sheet: Sheet, schema: Schema, units: dict[int, str], problems: list[Problem]
-) -> dict[int, Field]:
-    """The field of each column that has one. `units` are the cells of a row under the header."""
+) -> tuple[dict[int, Field], dict[int, float]]:
+    """The field of each column that has one, and the scale of those that are in another unit.
+    `units` are the cells of a row under the header."""
     headers = [
         f"{name} ({units[at]})" if at in units else name for at, name in enumerate(sheet.header)
     ]
@@ -52,7 +55,7 @@ def match_columns(
         if found := _claim(header, sheet.columns[at], schema):
             claims.setdefault(found[0], {}).setdefault(found[1], []).append(at)
     _name_as_id(schema, claims)
-    fields = {}
+    fields, scales = {}, {}
     for field, claimed in claims.items():
         claim = min(claimed)
         at, *rivals = claimed[claim]
@@ -62,6 +65,9 @@ def match_columns(
             names = some_of(repr(sheet.header[at]) for at in claimed[claim])
             message = f"{names} all mean {field.name}; keep one"
             problems.append(sheet.origin.problem(message, column=sheet.header[at]))
+        if field.needs_unit and not meaning_of(headers[at]).unit:
+            what = f"column {headers[at]!r} states no unit, and is taken as {field.unit_text}"
+            tell(sheet.origin.source, f"{what} (name it {field.name} to say so)")
         if claim is Claim.OTHER_UNIT:
             message = f"{_unit_of(field)}; convert it, and change the header"
             problems.append(sheet.origin.problem(message, column=headers[at]))
@@ -71,16 +77,19 @@ def match_columns(
                 f"column {headers[at]!r} is not converted, and is taken as {field.name} ({about})"
             )
             tell(sheet.origin.source, what)
-        if sheet.header[at] != field.name:
-            sheet.notes.append(f"{sheet.header[at]!r} is {field.name}")
+        if scale := dict(field.converts).get(meaning_of(headers[at]).unit or ""):
+            scales[at] = scale
+        if sheet.header[at] != field.name or scale:
+            converted = f", converted to {field.unit_text}" * bool(scale)
+            sheet.notes.append(f"{sheet.header[at]!r} is {field.name}{converted}")
         fields[at] = field
     _tell_of_unused(sheet, schema, headers, fields)
-    return dict(sorted(fields.items()))
+    return dict(sorted(fields.items())), scales
 
 
 def _claim(header: str, column: Column, schema: Schema) -> tuple[Field, Claim] | None:
     field, bare = schema.field_for(header), without_brackets(header)
-    if field is None:
+    if field is None or _looks_per_unit(field, header, column):
         return None
     if field not in (schema.named(header), schema.named(bare)):
         if not _may_hold(field, column, is_id=schema.unique and field.name == schema.key):
@@ -88,8 +97,19 @@ def _claim(header: str, column: Column, schema: Schema) -> tuple[Field, Claim] |
         is_name = "name" in meaning_of(header).words
         return field, Claim.NAME_FOR_ID if is_name else Claim.NEAR_MISS
     if field.units and not _is_in_its_unit(field, header, schema):
+        return None if field.needs_unit else (field, Claim.OTHER_UNIT)
+    if field.refuses and not field.takes(header):
         return field, Claim.OTHER_UNIT
     return field, Claim.NAME if fold(header) == field.name else Claim.ALIAS
+
+
+def _looks_per_unit(field: Field, header: str, column: Column) -> bool:
+    """PyPSA's ramps and many people's levels are shares of a capacity, under a bare name."""
+    if not field.converts or field.units == "pu" or meaning_of(header).unit:
+        return False
+    cells = as_text(column.drop_null()[:200]).drop_null().to_pylist()
+    amounts = [cell for cell in cells if re.search("[1-9]", cell)]
+    return bool(amounts) and all(map(_SHARE.fullmatch, amounts))
 
 
 def _is_in_its_unit(field: Field, header: str, schema: Schema) -> bool:
@@ -134,7 +154,7 @@ def _is_other_scale(field: Field, header: str) -> bool:
 
 def _unit_of(field: Field) -> str:
     unit = spelled(field.units.split()[0]) if field.units else "the case's money"
-    return f"{field.name} has to be in {unit}"
+    return f"{field.name} has to be in {field.unit_text or unit}"
 
 
 def _tell_of_unused(
@@ -149,7 +169,7 @@ def _tell_of_unused(
         name = sheet.header[at]
         if name in sheet.told or _is_irrelevant(name, sheet.columns[at], schema):
             continue
-        if why := _why_unused(headers[at], schema, taken):
+        if why := _why_unused(headers[at], sheet.columns[at], schema, taken):
             tell(sheet.origin.source, f"column {name!r} is not used{why}")
         elif schema.irrelevant != "*":
             unknown.append(repr(name))
@@ -170,13 +190,20 @@ def _is_irrelevant(name: str, column: Column, schema: Schema) -> bool:
     )
 
 
-def _why_unused(header: str, schema: Schema, taken: dict[Field, str]) -> str | None:
+def _why_unused(header: str, column: Column, schema: Schema, taken: dict[Field, str]) -> str | None:
     named = schema.field_for(header)
     for field in [named] if named else schema.near(header):
         if field in taken:
             return f", as {taken[field]!r} is {field.name}"
-        if field.kind == "number" and not field.takes(header) and (field.units or field.is_money):
+        if _looks_per_unit(field, header, column):
+            return f", as it looks like a share, and {_unit_of(field)}"
+        has_unit = field.kind == "number" and (field.units or field.refuses or field.is_money)
+        if field.needs_unit or (has_unit and not field.takes(header)):
             return f", as {_unit_of(field)}"
+    meaning = meaning_of(header)
+    for words, advice in schema.advice:
+        if meaning.words & words_of(words) or meaning.unit in words.split():
+            return f" ({advice})"
     absent = [field for field in schema.fields if field not in taken]
     meant = named.name if named else likely_meant(header, absent)
     return meant and f" (should it be {meant!r}?)"

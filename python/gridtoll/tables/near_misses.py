@@ -10,6 +10,10 @@ _END = "bus id point punto terminal"
 _RATING = "max thermal transmission flow normal nominal continuous power operation a"
 _OUTPUT = "p power active generation installed effective net nominal technical tecnico"
 _OFFERED = "offered ofertada ofertado requested solicitada"
+_STORE_POWER = "max limit power nominal"
+_LEVEL = "level energy stored"
+_BOUND = "limit total t tCO2 tco2 tonnes toneladas"
+_RAMP = "max limit tasa h hour"
 
 QUALIFIERS = {
     "bus": "connection conexion",
@@ -40,6 +44,16 @@ QUALIFIERS = {
     "price": _OFFERED,
     "start": "date time term",
     "end": "date time term",
+    "discharge_mw": _STORE_POWER,
+    "charge_mw": _STORE_POWER,
+    "min_mwh": _LEVEL,
+    "initial_mwh": _LEVEL,
+    "final_mwh": _LEVEL,
+    "ramp_up_mw": _RAMP,
+    "ramp_down_mw": _RAMP,
+    "max": _BOUND,
+    "min": _BOUND,
+    "factor": "emission t CO2 tCO2 tco2",
 }
 PHRASES = {
     "bus": "bus_i",
@@ -71,4 +85,12 @@ PHRASES = {
     "time_of_use": "class_type",
     "angle_deg": "voltage_angle",
     "factor": "sign signo",
+    "storage": "plant",
+    "discharge_mw": "turbine turbinado",
+    "charge_mw": "charging pump pumping",
+    "energy_mwh": "energy_capacity max_energy max_level max_mwh max_capacity e_nom",
+    "charge_efficiency": "charging_efficiency pump_efficiency eficiencia_de_bombeo",
+    "discharge_efficiency": "turbine_efficiency efficiency_dispatch",
+    "ramp_up_mw": "toma_de_carga",
+    "max": "limit tope",
 }

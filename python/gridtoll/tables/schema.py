@@ -44,6 +44,14 @@ class Field:
     _: KW_ONLY
     # What it means, with its unit and its default, for `help()` and the reference.
     about: str
+    # Its unit as messages write it, if not as the first of `units`.
+    unit_text: str = ""
+    # Other units that a header may state, each with what one of it is in the field's own.
+    converts: tuple[tuple[str, float], ...] = ()
+    # For a field without `units`, those that it cannot be in.
+    refuses: str = ""
+    # Whether people give it in several units, so that a header without one leaves a doubt.
+    needs_unit: bool = False
 
     @property
     def is_money(self) -> bool:
@@ -51,13 +59,15 @@ class Field:
 
     @property
     def may_be_percent(self) -> bool:
-        return self.units == "pu" or not (self.units or self.is_money)
+        return self.units == "pu" or not (self.units or self.refuses or self.is_money)
 
     def takes(self, header: str) -> bool:
         """Whether the unit that a header states, if any, is this column's."""
         unit = meaning_of(header).unit
-        if unit is None or unit == meaning_of(self.name).unit:
+        if unit is None or unit == meaning_of(self.name).unit or unit in dict(self.converts):
             return True
+        if self.refuses:
+            return set(unit.split("_")).isdisjoint(self.refuses.split())
         if self.units:
             return set(unit.split("_")) <= set(self.units.split())
         if self.is_money:
@@ -83,6 +93,8 @@ class Schema:
     # Folded headers that change nothing, such as the other columns of a result that serves as
     # this table. `*` is any header that is not like a field's.
     irrelevant: str = ""
+    # Words or units, and what to say of an unused column that has one of them.
+    advice: tuple[tuple[str, str], ...] = ()
 
     def field_for(self, header: str) -> Field | None:
         """The column that a header names, in whatever unit, or plainly means."""

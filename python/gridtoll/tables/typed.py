@@ -33,12 +33,16 @@ def read_typed(sheet: Sheet, schema: Schema, problems: list[Problem]) -> pa.Tabl
     """
     with accounting(sheet.origin.source):
         tell_of_surroundings(sheet)
-        fields = match_columns(sheet, schema, skip_units(sheet), problems)
-        return _read_fields(sheet, schema, fields, problems)
+        fields, scales = match_columns(sheet, schema, skip_units(sheet), problems)
+        return _read_fields(sheet, schema, fields, scales, problems)
 
 
 def _read_fields(
-    sheet: Sheet, schema: Schema, fields: dict[int, Field], problems: list[Problem]
+    sheet: Sheet,
+    schema: Schema,
+    fields: dict[int, Field],
+    scales: dict[int, float],
+    problems: list[Problem],
 ) -> pa.Table | None:
     missing = [
         field.name for field in schema.fields if field.required and field not in fields.values()
@@ -72,7 +76,8 @@ def _read_fields(
         place = sheet.origin.problem("", row, sheet.header[at])
         return (place.source, place.row, place.column) in reported
 
-    for at, values in zip(numeric, numbers, strict=True):
+    for at, written in zip(numeric, numbers, strict=True):
+        values = _converted(fields[at], written, scales[at]) if at in scales else written
         report(at, *_out_of_range(fields[at], values))
         columns[at] = nullable(values)
         blanks = [
@@ -92,7 +97,8 @@ def _read_fields(
             try:
                 columns[at] = (read_times if field.kind == "time" else read_months)(sheet, at)
             except InputError as error:
-                problems += error.problems
+                ids = {sheet.origin.row(row): id_of(row) for row in range(len(sheet))}
+                problems += [replace(own, id=ids.get(own.row or 0)) for own in error.problems]
                 return None
         if field.required:
             empty = columns[at].is_null().to_numpy(zero_copy_only=False).copy()
@@ -121,6 +127,13 @@ def _read_fields(
         for name, column in named.items()
     ]
     return pa.table(list(named.values()), schema=pa.schema(described))
+
+
+def _converted(field: Field, values: Floats, scale: float) -> Floats:
+    if field.units != "pu":
+        return values * scale
+    # Under a header with %, a cell that shows 90% holds 0.9 already.
+    return np.where(values > 1, values / round(1 / scale), values)
 
 
 def _without_blank_words(sheet: Sheet, columns: list[int]) -> Sheet:
@@ -160,7 +173,9 @@ def _out_of_range(field: Field, values: Floats) -> tuple[Flags, Callable[[int], 
         bound = (
             f"at least {field.least:g}" if values[row] < field.least else f"at most {field.most:g}"
         )
-        return f"is {values[row]:g}, and must be {bound}"
+        is_percent = field.units == "pu" and field.most == 1 < values[row] <= 100
+        advice = f"; write {values[row] / 100:g} or {values[row]:g}%" * bool(is_percent)
+        return f"is {values[row]:g}, and must be {bound}{advice}"
 
     return huge | (values < field.least) | (values > field.most), message
 

@@ -28,6 +28,9 @@ _UNITS = _by_first_word("""
     kwh
     gw
     gwh
+    twh
+    mwmin
+    m3 cumecs
     kv
     ka
     amp amps ampere amperes amperios
@@ -44,6 +47,7 @@ _UNITS = _by_first_word("""
 """)
 # Too short to be told from words, unless they stand alone in brackets.
 _LETTER_UNITS = {"a": "amp", "v": "volt", "w": "watt", "m": "metre", "s": "siemens"}
+_LETTER_UNITS |= dict.fromkeys(("kt", "mt", "ktco2", "mtco2"), SCALED_MONEY)
 _CURRENCIES = set_of(
     "money usd us eur gbp mxn clp cop pen brl ars nzd aud cad soles pesos dollars dolares"
 )
@@ -108,6 +112,17 @@ _SYNONYMS = _by_first_word("""
     magnitude mag
     angle angulo
     service servicio inservice
+    storage store almacenamiento battery bateria reservoir embalse bess
+    energy energia
+    level nivel
+    discharge descarga discharging
+    efficiency eficiencia rendimiento eff
+    ramp rampa ramping
+    up subida ascenso
+    down bajada descenso
+    inflow afluencia aporte
+    budget presupuesto
+    emission emision emisiones
 """)
 _REMARKS = set_of(
     "remark note nota comment comentario observacion observation obs description descripcion "
@@ -160,6 +175,10 @@ def _tokens(name: str) -> list[str]:
     name = re.sub(r"(?i)(?<![a-z])(k|m|mm)\s?(us)?[$€£]|[$€£]\s?(k|m|mm|000)\b", " scaled ", name)
     name = re.sub(r"[$€£]", " money ", name).replace("%", " percent ").replace("#", " id ")
     name = re.sub(r"(?i)\bn[°º]", " id ", name).replace("°", " deg ")
+    # Elsewhere `MW min` is a minimum.
+    per = r"[\s_]*(/|per|por)" + "?" * ("ramp" in name.lower())
+    name = re.sub(rf"(?i)mw{per}[\s_]*min(ut[eo])?(?![a-z])", " mwmin ", name)
+    name = re.sub(r"(?i)(?<![a-z])h?m[3³]([/_]?s)?(?![a-z\d])", " m3 ", name)
     name = re.sub(r"MVAr|MVar|MWh|GWh|kWh|kVAr|kVA|kV|kW|kA\b|[kM]USD", r" \g<0> ", name)
     tokens = [
         token
@@ -193,7 +212,7 @@ def words_of(phrases: str) -> frozenset[str]:
 
 
 def spelled(unit: str) -> str:
-    """As messages write it. Only money is per MWh."""
+    """As messages write it, unless a field has its own words. MWh alone is what money is per."""
     return {"mw": "MW", "mvar": "MVAr", "kv": "kV", "mwh": "money per MWh"}.get(unit, unit)
 
 

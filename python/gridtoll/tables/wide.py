@@ -47,6 +47,8 @@ class WideHeader:
         """Those that its values may be said to be in."""
         if self.name in _RATIOS:
             return ("pu",)
+        if self.name == "inflow_mw":
+            return ("mw",)  # its periods are often weeks, in which MWh are not MW
         is_power = self.name.endswith("_mw") or self.name in _POWERS
         return ("mw", "mva", "mwh") if is_power else ("mwh", MONEY)
 
@@ -64,7 +66,7 @@ def wide_data(sheet: Sheet, kind: WideHeader) -> Sheet:
             )
             raise InputError(sheet.origin.problem(message, column=sheet.header[at]))
     for title in sheet.titles if kind.name.endswith("_mw") else ():
-        if meaning_of(title).unit in ("percent", "mvar", "pu"):
+        if meaning_of(title).unit in ("percent", "mvar", "pu", "m3", "gwh"):
             tell(sheet.origin.source, f"values are taken as MW, despite the title {title[:60]!r}")
     if times:
         skip_asides(sheet, times, are_times=True)
