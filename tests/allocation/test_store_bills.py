@@ -162,3 +162,6 @@ def test_the_cost_of_a_window_that_fails_is_unallocated():
         charges = gt.allocate_costs(case, method, market=market)
         assert charges.failed_hours == 1
         assert sum(bills(charges.by_agent).values()) == pytest.approx(800)
+    for method in ("tracing", "benefit"):
+        with pytest.raises(gt.InputError, match=r"no hour .*; .*town"):
+            gt.allocate_costs(case, method)

@@ -146,6 +146,12 @@ class OperatingHours:
                 replace(charging, mw=np.nan_to_num(charging.mw)).add_to(demand)
             yield self.durations[hours], demand
 
+    def why_no_dispatch(self) -> str:
+        """A clause for an error. Coupled hours fail together, for a reason that a few may give."""
+        if not self.is_dispatched or "windows" not in self.market.tables:
+            return ""
+        return next((f"; {why}" for why in texts(self.market.windows, "detail") if why), "")
+
     def require_link_flows(self) -> None:
         if self.assets.links.live.any() and self.dispatch_model == "single_node":
             raise InputError(NO_LINK_FLOWS)
@@ -191,7 +197,8 @@ class OperatingHours:
                         yield some
         self._warn_of_unfed_islands(unfed)
         if sum(map(len, self.failed.values())) == len(self.clock):
-            advice = "" if "no dispatch" in self.failed else _NO_AC if model else _TRY_DC
+            advice = _NO_AC if model else _TRY_DC
+            advice = self.why_no_dispatch() if "no dispatch" in self.failed else advice
             raise InputError(f"no hour has flows: {next(iter(self.failed))}{advice}")
         if is_ac and self.is_dispatched:
             failed = sum(map(len, self.failed.values())) - int((~solved).sum())

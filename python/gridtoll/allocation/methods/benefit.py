@@ -153,7 +153,7 @@ def _gains(
     gains = np.zeros((len(rows), operation.agents.units))
     profits = hourly_profits(operation.case, settings)
     if is_coupled(operation.case) and np.isnan(profits).all():
-        raise InputError("no hour can be dispatched; the dispatch's `windows` says why")
+        raise InputError(f"no hour can be dispatched{operation.why_no_dispatch()}")
     shared = operation.case, settings, profits, operation.durations
     for index, (gain, hours) in run_all(
         _gain_per_hour, shared, enumerate(rows.tolist()), scheduler

@@ -1,10 +1,10 @@
 """The least cost of dispatch and reinforcement, where stores, budgets or ramps couple the hours.
 
 The problem is that of `planner`, with the couplings. Its hours cannot be priced one by one, so it
-is solved whole. Each y_l is one more column of the first period, and each bound that y_l eases is
-one more coupling, which joins when it is needed:
+is solved whole. Each y_l is one more column of every period, which keeps the program banded, and
+each bound that it eases is one more coupling, which joins when it is needed:
 
-    H_l (p_t - d_t) - y_l <= upper_lt,    H_l (p_t - d_t) + y_l >= lower_lt
+    y_lt = y_l(t-1),    H_l (p_t - d_t) - y_lt <= upper_lt,    H_l (p_t - d_t) + y_lt >= lower_lt
 """
 
 from __future__ import annotations
@@ -13,23 +13,26 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, vstack
+from scipy.sparse import coo_array, csr_array, identity, vstack
 
 from gridtoll.allocation.reinforcement.hours import raised_limits, shift_factors, without_ratings
 from gridtoll.allocation.reinforcement.planner import NO_OPTIMUM, Plan
 from gridtoll.case.case import Case
 from gridtoll.errors import GridtollError, InputError
-from gridtoll.market.coupled.highs import solve_by_highs
-from gridtoll.market.coupled.program import UNLIMITED, Candidate, Columns, Couplings, Program
+from gridtoll.market.coupled.program import Answer, Columns, Couplings, Program
 from gridtoll.market.coupled.roll import Rolling
+from gridtoll.market.coupled.solve import solve_program
 from gridtoll.market.linear import new_limits
 from gridtoll.market.problem import Problem
 from gridtoll.market.settings import Settings
+from gridtoll.market.solve import Status
 from gridtoll.network.limits import LimitKind
 from gridtoll.support.arrays import Flags, Floats, Integers
 
 _NEAR_RATING = 0.9
-_OVERLOAD_MW = 1e-7
+_NOTHING_MW = 1e-6
+# Columns need finite bounds, and no grid carries this much.
+_MOST_ADDED_MW = 1e6
 
 
 class CoupledPlanner:
@@ -60,15 +63,15 @@ class CoupledPlanner:
         added, values = np.zeros(len(self._per_mw)), self._built.guess
         while True:
             branches, width = np.unique(self._eased[:, 3]), values.shape[1]
-            found = solve_by_highs(self._program(branches, values))
-            if isinstance(found, str):
-                if "infeasible" not in found:
+            found = solve_program(self._program(branches, values))
+            if not isinstance(found, Answer):
+                if found != Status.INFEASIBLE:
                     raise GridtollError(NO_OPTIMUM)
                 unknown = np.full(self._built.demand.shape, np.nan)
                 return Plan(0 * added, unknown[:, 0], unknown, unknown)
             values, added[branches] = found.values[:, :width], found.values[0, width:]
             if not self._tighten(values, added):
-                return self._read(found, values, added)
+                return self._read(found, values, added * (added > _NOTHING_MW))
 
     def _topologies(self) -> Iterator[tuple[Problem, Integers]]:
         for number, problem in enumerate(self._networks.problems):
@@ -92,7 +95,7 @@ class CoupledPlanner:
             room = limits.bounds.at(own, periods[:, np.newaxis]) * [-1, 1] + added[branch, None]
             period, limit, side, _ = self._eased[np.isin(self._eased[:, 0], periods)].T
             room[np.searchsorted(periods, period), np.searchsorted(own, limit), side] = np.inf
-            is_broken |= bool((reach > room + _OVERLOAD_MW).any())
+            is_broken |= bool((reach > room + _NOTHING_MW).any())
             period, limit, side = np.nonzero(reach > np.minimum(room, _NEAR_RATING * room))
             near.append(np.column_stack([periods[period], own[limit], side, branch[limit]]))
         if is_broken:
@@ -100,7 +103,7 @@ class CoupledPlanner:
         return is_broken
 
     def _program(self, branches: Integers, guess: Floats) -> Program:
-        """With a column for the y of each of the `branches`."""
+        """With a column for the y of each of the `branches`. The eased bounds come first."""
         built, problems = self._built, self._networks.problems
         columns = _with_reinforcements(built, self._per_mw[branches])
         width, wider = len(built.columns.slope), len(columns.slope)
@@ -110,21 +113,25 @@ class CoupledPlanner:
         terms, bounds = self._eased_rows()
         period, _, side, branch = self._eased.T
         row = np.append(terms.row, np.arange(len(period)))
-        column = np.append(
-            period[terms.row] * wider + terms.col, width + np.searchsorted(branches, branch)
+        column = period[row] * wider + np.append(
+            terms.col, width + np.searchsorted(branches, branch)
         )
         eased = csr_array(
             (np.append(terms.data, 1 - 2 * side), (row, column)), (len(period), own.shape[1])
         )
-        lower = np.append(built.couplings.lower, np.where(side == 0, bounds, -np.inf))
-        upper = np.append(built.couplings.upper, np.where(side == 1, bounds, np.inf))
+        added = np.arange(own.shape[1]).reshape(-1, wider)[:, width:]
+        each = csr_array(identity(own.shape[1]))
+        held = each[added[1:].ravel()] - each[added[:-1].ravel()]
+        zeros = np.zeros(held.shape[0])
+        lower = np.r_[np.where(side == 0, bounds, -np.inf), zeros, built.couplings.lower]
+        upper = np.r_[np.where(side == 1, bounds, np.inf), zeros, built.couplings.upper]
         fixed = (without_ratings(problem, self._per_mw < np.inf) for problem in problems)
         return replace(
             built,
             grids=[problem.grid for problem in problems],
             bounds=[one.bounds.lift(one.kind[one.monitored] == LimitKind.LINK) for one in fixed],
             columns=columns,
-            couplings=Couplings(csr_array(vstack([own, eased])), lower, upper),
+            couplings=Couplings(csr_array(vstack([eased, held, own])), lower, upper),
             guess=np.pad(guess, ((0, 0), (0, len(branches)))),
         )
 
@@ -146,30 +153,24 @@ class CoupledPlanner:
             bounds[rows] = problem.bounds.at(limit, period)[np.arange(len(rows)), side] - fixed
         return coo_array(terms), bounds
 
-    def _read(self, found: Candidate, values: Floats, added: Floats) -> Plan:
-        built, others, first = self._built, found.binding, len(self._built.couplings.lower)
-        if (np.abs(values[:, built.columns.gain.any(axis=1)]) >= UNLIMITED / 2).any():
-            raise GridtollError(NO_OPTIMUM)
-        period, limit, _, branch = self._eased.T
-        shadow = -found.duals[first:] / built.length_h[period]
-        reinforced = np.append(shadow * (added[branch] > 0), np.zeros(len(others.hour)))
-        period, limit = np.append(period, others.hour), np.append(limit, others.item)
-        shadow = np.append(shadow, others.value)
-        prices = np.empty((2, *built.demand.shape))
+    def _read(self, found: Answer, values: Floats, added: Floats) -> Plan:
+        built, (period, limit, _, branch) = self._built, self._eased.T
+        shadow = -found.duals[: len(period)] / built.length_h[period]
+        prices = np.array([found.lmp, np.zeros(found.lmp.shape)])
         for problem, periods in self._topologies():
             own = np.isin(period, periods)
             distinct, which = np.unique(limit[own], return_inverse=True)
             factors, shape = shift_factors(problem, distinct), (built.periods, len(distinct))
-            for price, part in zip(prices, (shadow, reinforced), strict=True):
-                by_limit = csr_array((part[own], (period[own], which)), shape)
-                price[periods] = -(by_limit[periods] @ factors)
-            prices[0, periods] += found.energy_price[periods][:, problem.grid.island()]
+            for price, part in zip(prices, (shadow, shadow * (added[branch] > 0)), strict=True):
+                price[periods] -= (
+                    csr_array((part[own], (period[own], which)), shape)[periods] @ factors
+                )
         cost = (values * (built.columns.price + built.columns.slope * values / 2)).sum(axis=1)
         return Plan(added, (cost * built.length_h)[self._places], *prices[:, self._places])
 
 
 def _with_reinforcements(program: Program, per_mw: Floats) -> Columns:
-    """The columns, and after them some that inject nothing and are zero but in the first period."""
+    """The columns, and after them those of y, which inject nothing."""
     count, width = len(per_mw), len(program.columns.slope)
     by_period = ("lower", "upper", "price")
     columns = replace(
@@ -179,5 +180,6 @@ def _with_reinforcements(program: Program, per_mw: Floats) -> Columns:
             for name, own in vars(program.columns).items()
         },
     )
-    columns.upper[0, width:], columns.price[0, width:] = UNLIMITED, per_mw / program.length_h[0]
+    columns.upper[:, width:] = _MOST_ADDED_MW
+    columns.price[:, width:] = per_mw / program.length_h.sum()
     return columns
