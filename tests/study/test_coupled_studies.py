@@ -13,6 +13,7 @@ from failing import assert_same_tables, contents_of
 from grids import column
 from gridtoll.market.coupled.roll import Rolling
 from gridtoll.study.plan import MATRICES
+from gridtoll.study.warning_log import of_all_blocks
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::gridtoll.GridtollWarning",
@@ -117,6 +118,24 @@ def test_the_tables_are_those_of_one_dispatch(tmp_path, seed, scarce, settings):
     market = gt.dispatch(case, **settings)
     assert_is_the_dispatch(study, market)
     assert set(study.warnings) == set(market.warnings)
+
+
+def test_another_model_follows_the_schedule_across_blocks(tmp_path):
+    line = valley().branches.to_pylist()[0] | {"r": 0.05}
+    units = valley().generators.slice(0, 1)
+    steps = [{"step": "all", "share": 1, "cost": 500}]
+    case = valley(branches=[line], generators=units, rationing=steps, period_hours=0.75)
+    study = gt.run_study(case, tmp_path, model="dc_losses", lang=None, allocate=())
+    market = gt.dispatch(case, model="dc_losses")
+    assert_allclose(study.hourly("generation"), market.generation, atol=1e-5)
+    assert_array_equal(study.hourly("level_mwh"), market.level_mwh)
+    assert any("MWh more load is shed" in message for message in market.warnings)
+    assert [message[:15] for message in study.warnings] == [one[:15] for one in market.warnings]
+
+
+def test_the_hours_and_the_energy_of_like_warnings_add_up():
+    told = ["in 1.5 hours, 1,000.5 MWh more", "odd", "in 999 hours, 2e-01 MWh more", "odd"]
+    assert of_all_blocks(told) == ["in 1,000.5 hours, 1,000.7 MWh more", "odd"]
 
 
 def test_the_bills_and_the_report_come_from_the_one_schedule(tmp_path, windows_run):

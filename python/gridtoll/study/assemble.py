@@ -23,6 +23,7 @@ from gridtoll.errors import holding_warnings
 from gridtoll.io.output import Output, in_parts
 from gridtoll.market.coupled.model import ramp_limited
 from gridtoll.market.coupled.tables import STORE_TABLES, coupled_tables
+from gridtoll.market.following.cautions import warn_of_breaches
 from gridtoll.market.settings import Model
 from gridtoll.network.security import Contingencies
 from gridtoll.report.contents import Contents
@@ -112,6 +113,8 @@ def assemble(
     def matrix(name: str) -> Floats:
         return np.vstack([checkpoints.matrix(name, index) for index in range(len(blocks))])
 
+    if schedule and schedule.legs.is_followed:
+        warn_of_breaches(case, matrix("generation"))
     groups = Groups(parts("groups"))
     tables = {
         "hours": pa.concat_tables(parts("hours")),

@@ -49,13 +49,15 @@ def dispatch_part(
     they would be another problem."""
     if schedule is None:
         return dispatch(case, **vars(options.dispatch), on_progress=on_progress)
-    return _on_schedule(case, schedule, **vars(options.dispatch))
+    return _on_schedule(case, schedule, on_progress, **vars(options.dispatch))
 
 
 @one_blas_thread()
 @records_inputs
-def _on_schedule(case: Case, schedule: CoupledSchedule, **settings: Any) -> Dispatch:
-    return dispatch_on_schedule(case, Settings(**settings), schedule)
+def _on_schedule(
+    case: Case, schedule: CoupledSchedule, on_progress: OnProgress | None, **settings: Any
+) -> Dispatch:
+    return dispatch_on_schedule(case, Settings(**settings), schedule, on_progress)
 
 
 @one_blas_thread()
@@ -101,6 +103,9 @@ def run_block(
     tables |= {name: market[name] for name in SCHEDULE_TABLES if name in coupled}
     # The stores' totals and charts need their matrices, kept or not.
     matrices = {*kept_matrices(case, options), *set(STORE_TABLES).intersection(coupled)}
+    if coupled and options.dispatch.model != "dc":
+        # Only all blocks together show whether a budget or a ramp is passed.
+        matrices.add("generation")
     return Block(tables, {name: np.asarray(getattr(market, name)) for name in matrices})
 
 

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from gridtoll.market.settings import Model
 from gridtoll.support.arrays import OnProgress
 
 # What a coupled hour counts for once it is scheduled. Its block makes up the rest.
-_SCHEDULED_SHARE = 0.75
+_SCHEDULED_SHARE = {"dc": 0.75, "dc_losses": 0.2, "ac": 0.1}
 
 
 class Progress:
-    def __init__(self, on_progress: OnProgress | None, scheduled: list[int | None]) -> None:
+    def __init__(
+        self, on_progress: OnProgress | None, model: Model, scheduled: list[int | None]
+    ) -> None:
         """By study, the periods already scheduled, or `None` if its hours are independent."""
         self._on_progress = on_progress
-        self._share = [0 if done is None else _SCHEDULED_SHARE for done in scheduled]
+        self._share = [0 if done is None else _SCHEDULED_SHARE[model] for done in scheduled]
         self._scheduled = [done or 0 for done in scheduled]
         self.in_blocks = [0] * len(scheduled)
 
@@ -26,4 +29,4 @@ class Progress:
             return
         stages = zip(self._share, self._scheduled, self.in_blocks, strict=True)
         done = sum(share * first + (1 - share) * second for share, first, second in stages)
-        self._on_progress(int(done + (1 - self._share[study]) * more))
+        self._on_progress(round(done + (1 - self._share[study]) * more))

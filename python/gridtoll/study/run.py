@@ -165,7 +165,9 @@ def run_study(
             Schedule(own, finished) if own else None
             for own, finished in zip(legs, checkpoints, strict=True)
         ]
-        progress = Progress(on_progress, [own.periods_done if own else None for own in schedules])
+        progress = Progress(
+            on_progress, model, [own.periods_done if own else None for own in schedules]
+        )
         make_schedules(schedules, settings, scheduler, progress, log)
         if options.credit_rent:
             for study, finished in enumerate(checkpoints):

@@ -21,13 +21,15 @@ from gridtoll.market.coupled.roll import Rolling
 from gridtoll.market.coupled.schedule import CoupledSchedule
 from gridtoll.market.coupled.tables import cycling_hours
 from gridtoll.market.coupled.windows import Carried, Window
+from gridtoll.market.following.leeway import HeldSchedule, with_leeway
 from gridtoll.market.settings import Settings
+from gridtoll.solvers.ipopt import casadi
 from gridtoll.study.block import Block
 from gridtoll.study.checkpoints import Checkpoints
 from gridtoll.study.progress import Progress
 from gridtoll.study.stored_legs import as_block, stored_carried, stored_schedule
 from gridtoll.study.warning_log import WarningLog
-from gridtoll.support.arrays import Integers, OnProgress
+from gridtoll.support.arrays import Entries, Integers, OnProgress
 from gridtoll.support.blas import one_blas_thread
 from gridtoll.support.workers import Scheduler, run_all
 
@@ -43,14 +45,18 @@ class Legs:
     # By period of the case, its leg.
     of_period: Integers
     own_limits: int
+    # Whether another model dispatches each hour again, on the schedule.
+    is_followed: bool
 
     @classmethod
     def of(cls, case: Case, settings: Settings) -> Legs | None:
         """`None` if the hours are independent. Refuses at once what a dispatch would refuse."""
         if not is_coupled(case):
             return None
-        if settings.contingencies is not None and settings.model != "dc":
-            raise InputError("contingencies need the model 'dc'")
+        if is_followed := settings.model != "dc":
+            if settings.contingencies is not None:
+                raise InputError("contingencies need the model 'dc'")
+            casadi()
         warn_of_outages_elsewhen(case, periods_of(case))
         rolling = Rolling(case, settings)
         grouped = groupby(rolling.windows, lambda window: window.start // _LEG_PERIODS)
@@ -58,7 +64,7 @@ class Legs:
         of_period = np.empty(len(periods_of(case)), dtype=np.int64)
         for leg, own in enumerate(windows):
             of_period[rolling.coupling.order[own[0].start : own[-1].stop]] = leg
-        return cls(case, windows, of_period, len(rolling.problem.limits))
+        return cls(case, windows, of_period, len(rolling.problem.limits), is_followed)
 
 
 class Schedule:
@@ -89,15 +95,8 @@ class Schedule:
 
     def warnings(self) -> list[str]:
         """Those of the legs, and the one of stores that cycle, over all of the hours."""
-        legs = range(self.done)
-        powers: dict[str, Any] = {
-            name: np.vstack([self._stored.matrix(name, leg) for leg in legs])
-            for name in ("charge", "discharge")
-        }
-        cycling = cycling_warnings(
-            self.legs.case, replace(stored_schedule(self._stored, 0), **powers)
-        )
-        return [*(message for leg in legs for message in self._stored.warnings(leg)), *cycling]
+        heard = [message for leg in range(self.done) for message in self._stored.warnings(leg)]
+        return heard + cycling_warnings(self.legs.case, self._whole("charge", "discharge"))
 
     def cut(self, rows: slice | Integers) -> CoupledSchedule:
         """The schedule of some of the case's periods, which are in rising order."""
@@ -106,6 +105,24 @@ class Schedule:
         legs = np.unique(self.legs.of_period[rows]).tolist()
         stored = (stored_schedule(self._stored, leg) for leg in legs)
         parts = [own.select(np.flatnonzero(is_wanted[own.rows])) for own in stored]
+        cut = CoupledSchedule.join(parts, self.legs.own_limits)
+        if not self.legs.is_followed:
+            return cut
+        held = with_leeway(self.legs.case, self._whole("generation"))
+        return HeldSchedule(**vars(cut), may_fall=held.may_fall[rows], may_rise=held.may_rise[rows])
+
+    def _whole(self, *matrices: str) -> CoupledSchedule:
+        """Of all periods. To spare memory it has no entries, and other matrices have no columns."""
+        parts = []
+        for own in (stored_schedule(self._stored, leg) for leg in range(self.done)):
+            slim: dict[str, Any] = {
+                name: values[:, :0]
+                for name, values in vars(own).items()
+                if isinstance(values, np.ndarray) and values.ndim == 2 and name not in matrices
+            }
+            slim |= {"binding": Entries.none(), "taken": Entries.none(), "post_outage": ()}
+            # The copy lets go of the leg's files.
+            parts.append(replace(own, **slim).select(np.arange(len(own.rows))))
         return CoupledSchedule.join(parts, self.legs.own_limits)
 
 

@@ -6,11 +6,15 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from gridtoll.case.periods import hours_text
 from gridtoll.errors import holding_warnings, warn
 from gridtoll.support.provenance import current_record
 
 # A warning that starts with a count speaks of its own block only.
-_COUNTED = re.compile(r"(in |)(\d[\d,]*)( (?:hours|prices)\b.*)", re.DOTALL)
+_COUNTED = re.compile(
+    r"(in |)(\d[\d,]*(?:\.\d+)?)(?= (?:hours|prices)\b)(?: hours, (\d[\d,.e+-]*)(?= MWh))?(.*)",
+    re.DOTALL,
+)
 
 
 class WarningLog:
@@ -46,14 +50,17 @@ class WarningLog:
 
 
 def of_all_blocks(messages: Iterable[str]) -> list[str]:
-    """Each once, with the counts of like warnings added up."""
-    counts: dict[tuple[str, str | None], int] = {}
+    """Each once, with the counts of like warnings added up, and the energy that follows a count."""
+    totals: dict[tuple[str, str | None, bool], list[float]] = {}
     for message in messages:
         if counted := _COUNTED.fullmatch(message):
-            key = counted[1], counted[3]
-            counts[key] = counts.get(key, 0) + int(counted[2].replace(",", ""))
+            start, count, mwh, end = counted.groups()
+            total = totals.setdefault((start, end, bool(mwh)), [0, 0])
+            total[0] += float(count.replace(",", ""))
+            total[1] += float((mwh or "0").replace(",", ""))
         else:
-            counts[message, None] = 0
+            totals[message, None, False] = [0, 0]
     return [
-        start if end is None else f"{start}{count:,}{end}" for (start, end), count in counts.items()
+        start if end is None else start + hours_text(count) + f" hours, {mwh:,.6g}" * has_mwh + end
+        for (start, end, has_mwh), (count, mwh) in totals.items()
     ]
