@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from gridtoll.case.case import Case
+from gridtoll.case.coupling_schemas import STORAGE
 from gridtoll.case.schemas import BUS_LOADS
 from gridtoll.errors import InputError, Problem, raise_if_any, some_of
 from gridtoll.io.case_sources import (
@@ -20,7 +21,7 @@ from gridtoll.io.case_sources import (
 from gridtoll.io.case_tables import account_for_the_rest, choose_tables, tell_of_unused
 from gridtoll.io.table_names import OF_A_CASE, table_named, tables_alike, tables_meant
 from gridtoll.study.inflow_years import inflow_years
-from gridtoll.tables.accounting import accounting
+from gridtoll.tables.accounting import accounting, on_trial
 from gridtoll.tables.files import File
 
 Scenario = Annotated[
@@ -89,8 +90,12 @@ def _tables_at(name: str, path: Path) -> dict[str, Any]:
 
 
 def _tables_among(name: str, path: Path, sources: list[Source]) -> dict[str, Any]:
+    # Inflows are for the case's stores, unless the scenario has its own.
+    with on_trial():
+        has_stores = bool(choose_tables(str(path), sources, [STORAGE], (), ())[0].taken)
     with accounting(str(path)):
-        choice, rest = choose_tables(str(path), sources, OF_A_CASE, (), ())
+        given = () if has_stores else [STORAGE.name]
+        choice, rest = choose_tables(str(path), sources, OF_A_CASE, given, ())
         raise_if_any(choice.problems)
         if BUS_LOADS.name in choice.taken:
             message = "has loads with a row per bus; a scenario takes them in buses, or by hour"
