@@ -10,8 +10,16 @@ import gridtoll as gt
 
 # The peers warn about themselves.
 QUIET_PEERS = pytest.mark.filterwarnings("ignore", "error::gridtoll.GridtollWarning")
-_TABLES = ("buses", "branches", "generators", "links", "offers")
-_HOURLY = ("load_mw", "power_factor", "available_mw", "min_mw", "marginal_cost", "rating_mw")
+_TABLES = ("buses", "branches", "generators", "links", "offers", "storage", "budgets")
+_HOURLY = (
+    "load_mw",
+    "power_factor",
+    "available_mw",
+    "min_mw",
+    "inflow_mw",
+    "marginal_cost",
+    "rating_mw",
+)
 
 
 def told(read, source):

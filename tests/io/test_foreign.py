@@ -71,7 +71,7 @@ def test_pypsa_prices_flows_and_cost():
 
 def test_pypsa_parts_without_a_counterpart_are_named():
     network = pypsa_network()
-    network.add("StorageUnit", "battery", bus="A", p_nom=5)
+    network.add("StorageUnit", "battery", bus="A", p_nom=5, marginal_cost_storage=1)
     with pytest.warns(gt.GridtollWarning, match=r"storage_units .*battery"):
         gt.from_pypsa(network)
 

@@ -234,3 +234,15 @@ def test_a_file_with_other_objects_is_refused(tmp_path, monkeypatch, entry, mess
         read_saved_network(path)
     assert "\n" not in str(raised.value)
     assert "my_module" not in sys.modules
+
+
+def test_storage_without_a_level_is_named_when_there_are_hours(net):
+    import pandapower as pp
+    from pandapower.control import ConstControl
+    from pandapower.timeseries import DFData
+
+    pp.create_storage(net, 1, 0, 9, min_p_mw=-5, max_p_mw=5, controllable=True)
+    assert told(gt.from_pandapower, net)[1] == ""
+    profiles = DFData(pd.DataFrame({"p": [9.0, 7.0]}))
+    ConstControl(net, "load", "p_mw", [0], profile_name=["p"], data_source=profiles)
+    assert told(gt.from_pandapower, net)[1].endswith("its energy is endless: storage 0")

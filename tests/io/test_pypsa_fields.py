@@ -23,7 +23,10 @@ def prerequisites(name, attribute):
     return {
         "ramp_limit_start_up": {"up_time_before": 0},
         "up_time_before": {"ramp_limit_start_up": 0.5},
-        "p_init": {"ramp_limit_up": 2},
+        "ramp_limit_shut_down": {"p_min_pu": -1},
+        "p_init": {"ramp_limit_up": 2} if name == "Link" else {"ramp_limit_up": 0.1},
+        "efficiency": {"carrier": "gas"} if name == "Generator" else {},
+        "spill_cost": {"inflow": 1},
         "phase_shift_min": {"phase_shift_max": 0.3},
         "tap_side": {"tap_ratio": 1.1},
         "y": {"x": 3},
@@ -48,6 +51,11 @@ def network():
     network.add("Transformer", "last", bus0="A", bus1="C", x=0.1, b=-1e-3, s_nom=9)
     network.add("Link", "last", bus0="A", bus1="C", p_nom=9)
     network.add("ShuntImpedance", "last", bus="C", b=1e-5)
+    network.add("StorageUnit", "last", bus="C", p_nom=9)
+    network.add("Store", "last", bus="C", e_nom=9)
+    network.add("Carrier", ["gas", "DC"], co2_emissions=[0.2, 0.1])
+    network.generators.loc["cheap", "carrier"] = "gas"
+    network.add("GlobalConstraint", "last", sense="<=", constant=99)
     network.lines.loc["BC", ["bus0", "bus1"]] = "C", "B"
     return network
 
@@ -96,6 +104,8 @@ def test_irrelevant_attributes_move_none_of_pypsas_results_and_say_nothing():
     network = pypsa_triangle()
     network.add("Transformer", "T", bus0="A", bus1="C", x=1, s_nom=90)
     network.add("Link", "L", bus0="A", bus1="C", p_nom=4)
+    network.add("StorageUnit", "S", bus="C", p_nom=3, state_of_charge_initial=1, p_max_pu=0.1)
+    network.add("Store", "E", bus="A", e_nom=0)
     before = outcome(network), solved(network)
     for name, listed in IRRELEVANT.items():
         component = network.components[name]
@@ -111,7 +121,7 @@ def test_every_other_component_is_named():
     for name in others:
         network.add(name, f"my {name}")
     said = told(gt.from_pypsa, network)[1]
-    assert len(others) >= 3
+    assert others
     assert [name for name in others if f"are left out: my {name}" not in said] == []
 
 

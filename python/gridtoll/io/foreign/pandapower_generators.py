@@ -57,6 +57,11 @@ def _read(elements: Elements, sign: int, buses: Buses) -> tuple[Imported, list[R
             ~elements.flags("controllable")
             & ((np.nan_to_num(costs.marginal) != 0) | (costs.fixed != 0) | (costs.quadratic != 0)),
         )
+    if elements.kind == "storage" and elements.tables.hours > 1:
+        elements.name(
+            "controllable storage has no level, as in pandapower's OPF, so its energy is endless",
+            (lower < upper).any(axis=0) & has_costs(elements.tables),
+        )
     buses.add_load(elements, units.load)
     part = units.imported(elements.tables.omissions)
     part.table |= {

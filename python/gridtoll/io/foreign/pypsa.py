@@ -126,6 +126,8 @@ def _with_stores(
     parts: dict[str, Component], budgeted: set[str], weighting: Weighting
 ) -> tuple[dict[str, Component], list[Store], list[tuple[list[str], Complexes]]]:
     """What is not part of a store; the stores; and what those on a schedule consume."""
+    if not (parts["StorageUnit"].ids or parts["Store"].ids):
+        return parts, [], []
     (units, unit_load), (stores, store_load) = (
         without_schedules(parts[kind]) for kind in ("StorageUnit", "Store")
     )

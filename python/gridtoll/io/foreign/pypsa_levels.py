@@ -20,6 +20,8 @@ from gridtoll.support.arrays import Floats
 
 # Stands in for a level without a limit, since a case's stores are finite.
 _ENDLESS = 1e9
+_SPILLS_MORE = "stores may spill what PyPSA makes them keep or discharge"
+_ENDS_AT_LEAST = "stores end at their last e_min_pu, and not above it"
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,8 @@ class Storage:
     rows: list[dict[str, Any]] = field(default_factory=list)
     inflow_mw: dict[str, Floats] = field(default_factory=dict)
     flaws: dict[str, list[str]] = field(default_factory=dict)
+    # By store and snapshot, the most that can leave it, in its own unit.
+    release: dict[str, Floats] = field(default_factory=dict)
 
     def note(self, what: str, store: Store, holds: object) -> None:
         if holds and store.in_service:
@@ -84,6 +88,7 @@ def as_storage(stores: list[Store], weighting: Weighting) -> Storage:
     for key in TopologicalSorter(above).static_order():
         store = by_id[key]
         store, release = _bounded(store, arriving[key], weighting.hours)
+        storage.release[key] = release
         if store.downstream is not None:
             turbined = store.discharge_mw / store.discharge_efficiency
             passed = release if store.spills_downstream else np.minimum(release, turbined)
@@ -176,9 +181,6 @@ def _within(value: float, least: float, most: float) -> float:
     return nearest if abs(nearest - value) <= 1e-9 * abs(nearest) else value
 
 
-_SPILLS_MORE = "stores may spill what PyPSA makes them keep or discharge"
-
-
 def _check_free_spill(
     store: Store, arriving: Floats, release: Floats, hours: Floats, storage: Storage
 ) -> None:
@@ -192,9 +194,6 @@ def _check_free_spill(
         needed = release
     storage.note(_SPILLS_MORE, store, (store.spillway < needed * (1 - 1e-12)).any())
     storage.note(_ENDS_AT_LEAST, store, store.may_end_higher and store.charge_mw > 0)
-
-
-_ENDS_AT_LEAST = "stores end at their last e_min_pu, and not above it"
 
 
 def _check_spill_of_inflow(store: Store, inflow: Floats, storage: Storage) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridtoll.io.foreign.hours import Imported, typical, varies
 from gridtoll.io.foreign.pypsa_attributes import Component
-from gridtoll.io.foreign.pypsa_ramps import ramp_steps
+from gridtoll.io.foreign.pypsa_ramps import is_ramped
 from gridtoll.support.arrays import Flags, Floats
 from gridtoll.support.omissions import Cost
 
@@ -47,10 +47,8 @@ def flow_limits(links: Component) -> Floats:
     lower, upper = (links.in_mw(name, "p_nom") for name in ("p_min_pu", "p_max_pu"))
     lower = np.where(links.flags("committable"), np.minimum(lower, 0), lower)
     links.name_commitment()
-    steps = ramp_steps(links).min(axis=0)
-    has_start = np.isfinite(links.numbers("p_init")) | (links.numbers("up_time_before") == 0)
-    is_ramped = (steps < upper.max(axis=0) - lower.min(axis=0)) | (has_start & np.isfinite(steps))
-    links.name("ramp limits of links are left out", is_ramped)
+    swing = upper.max(axis=0) - lower.min(axis=0)
+    links.name("ramp limits of links are left out", is_ramped(links, swing))
     return links.hold_at_set_points(lower, upper)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridtoll.io.foreign.hours import Units, varies
 from gridtoll.io.foreign.pypsa_attributes import Component
-from gridtoll.support.arrays import Floats
+from gridtoll.support.arrays import Flags, Floats
 
 
 def ramp_steps(part: Component) -> Floats:
@@ -21,6 +21,13 @@ def ramp_steps(part: Component) -> Floats:
             step = np.where(share == 0, 0, share * part.capacity("p_nom"))
         steps.append(np.where(np.isnan(step), np.inf, step))
     return np.array(steps)
+
+
+def is_ramped(part: Component, swing: Floats) -> Flags:
+    """Whether a ramp limit may bind, where p stays within a range as wide as `swing`."""
+    steps = ramp_steps(part).min(axis=(0, 1))
+    has_start = np.isfinite(part.numbers("p_init")) | (part.numbers("up_time_before") == 0)
+    return np.asarray((steps < swing) | (has_start & np.isfinite(steps)))
 
 
 def from_initial_output(part: Component, lower: Floats, upper: Floats) -> Floats:

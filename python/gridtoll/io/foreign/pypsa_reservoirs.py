@@ -45,38 +45,70 @@ def fold_stores(
     Buses stay, with their links, where that is exact and folding them is not. `budgeted` are the
     generators that a budget counts.
     """
-    folded: dict[str, Store] = {}
+    folded: list[Store] = []
+    buses: set[str] = set()
+    taken = {store.id for store in stores}
     for group in store_buses(parts, stores, budgeted) if stores else []:
         flaws: dict[str, list[str]] = defaultdict(list)
         try:
-            made = _fold(group, {store.id for store in stores}, flaws)
-            differences = set(as_storage(list(made.values()), weighting).flaws)
+            made = _fold(group, taken, flaws)
+            storage = as_storage(list(made.values()), weighting)
         except (_NotAStoreError, CycleError):
             continue
+        release = {name: storage.release[store.id] for name, store in made.items()}
+        for sink in group.keys() - made.keys():
+            if not _takes_all(group[sink], group, release, weighting.hours):
+                flaws["what is released to these buses has no limit"].append(sink)
         unfolded = [bus.store for bus in group.values() if bus.store is not None]
-        is_exact = not flaws and differences <= set(as_storage(unfolded, weighting).flaws)
+        is_exact = not flaws and set(storage.flaws) <= set(as_storage(unfolded, weighting).flaws)
         can_stay = all(link.is_plain for bus in group.values() for link in bus.links)
         if can_stay and not (is_exact and all(bus.is_only_a_store for bus in group.values())):
             continue
-        folded |= made
+        folded += made.values()
+        buses |= set(group)
         for what, ids in flaws.items():
             parts["Bus"].omissions.add(Cost.CHANGES_RESULTS, what, ids)
-    return [store for store in stores if store.bus not in folded] + [*folded.values()], set(folded)
+    return [store for store in stores if store.bus not in buses] + folded, buses
 
 
 def _fold(
     group: dict[str, StoreBus], taken: set[str], flaws: dict[str, list[str]]
 ) -> dict[str, Store]:
-    """By bus. One without a store, such as a run-of-river plant's, holds nothing."""
+    """By bus. One without a store, such as a run-of-river plant's, holds nothing; and a sink
+    is no store at all."""
     ids = {
         name: bus.store.id if bus.store else f"bus {name}" if name in taken else name
         for name, bus in group.items()
+        if not bus.is_sink
     }
     ends = (end for bus in group.values() for link in bus.links for end in link.buses)
     on_grid = next((end for end in ends if end not in group), None)
     if on_grid is None:
         raise _NotAStoreError
-    return {name: _store(bus, ids, on_grid, flaws) for name, bus in group.items()}
+    sinks = group.keys() - ids.keys()
+    return {name: _store(_without(sinks, group[name]), ids, on_grid, flaws) for name in ids}
+
+
+def _without(sinks: set[str], bus: StoreBus) -> StoreBus:
+    """A link that only leads to a sink is left with no outputs."""
+    links = []
+    for link in bus.links:
+        lost = [efficiency for end, efficiency in link.outputs if end in sinks]
+        if lost and (link.least < 0 or min(lost) < 0):
+            raise _NotAStoreError
+        links.append(replace(link, outputs=[port for port in link.outputs if port[0] not in sinks]))
+    return replace(bus, links=links)
+
+
+def _takes_all(
+    sink: StoreBus, group: dict[str, StoreBus], release: dict[str, Floats], hours: Floats
+) -> bool:
+    arriving = np.zeros(len(hours))
+    for link in (link for bus in group.values() for link in bus.links):
+        for efficiency in (own for end, own in link.outputs if end == sink.name):
+            arriving += efficiency * np.minimum(link.most, release.get(link.source, np.inf))
+    room = sink.store.most - sink.store.initial if sink.store else 0
+    return bool(hours @ np.maximum(arriving - sink.spillway, 0) <= room)
 
 
 def _store(bus: StoreBus, ids: dict[str, str], on_grid: str, flaws: dict[str, list[str]]) -> Store:
@@ -91,16 +123,16 @@ def _store(bus: StoreBus, ids: dict[str, str], on_grid: str, flaws: dict[str, li
         and (gives.bus != takes.bus or gives.efficiency * takes.efficiency > 1 + 1e-9)
     ):
         raise _NotAStoreError
-    passes = {way.passes for way in dischargers} | {link.outputs[0] for link in spillways}
+    onward = [link for link in spillways if link.outputs]
+    passes = {way.passes for way in dischargers} | {link.outputs[0] for link in onward}
     if len(passes) > 1:
         raise _NotAStoreError
     below, factor = next(iter(passes), None) or (None, 1.0)
-    flaws_of_spill = [link.id for link in spillways if link.cost]
-    if flaws_of_spill:
-        flaws["the cost of spilling is left out"] += flaws_of_spill
-    spillway: Floats = bus.spillway
-    if spillways:
-        spillway = np.full(len(spillway), sum(link.most for link in spillways))
+    if costly := [link.id for link in spillways if link.cost]:
+        flaws["the cost of inflow and spill is left out"] += costly
+    # What it could spill to the sea, the store downstream can.
+    spillway = np.zeros(len(bus.spillway)) if onward else bus.spillway
+    spillway = spillway + sum(link.most for link in onward or spillways)
     idle = _Way((gives or takes or _Way(on_grid, 0, 1, 0)).bus, 0.0, 1.0, 0.0)
     if gives is None and takes is not None:
         gives = replace(idle, efficiency=min(1, 1 / takes.efficiency))
@@ -118,7 +150,7 @@ def _store(bus: StoreBus, ids: dict[str, str], on_grid: str, flaws: dict[str, li
         charge_cost=takes.cost,
         downstream=None if below is None else ids[below],
         downstream_factor=factor,
-        spills_downstream=bool(spillways),
+        spills_downstream=bool(onward),
     )
 
 
@@ -133,6 +165,7 @@ def _roles(bus: StoreBus, ids: dict[str, str]) -> tuple[list[_Way], list[_Way], 
             max(len(inner), len(outer)) > 1
             or not all(0 < efficiency < np.inf for _, efficiency in link.outputs)
             or (len(link.outputs) > 1 and (is_two_way or link.source not in ids))
+            or not (inner or link.source in ids)
             or (is_two_way and inner and link.source in ids)
         ):
             raise _NotAStoreError

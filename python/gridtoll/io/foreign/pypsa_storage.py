@@ -31,7 +31,12 @@ def without_schedules(part: Component) -> tuple[Component, tuple[list[str], Comp
 
 def read_storage_units(units: Component) -> list[Store]:
     sign, inflow = units.numbers("sign"), units.filled("inflow")
-    discharge, charge = units.in_mw("p_max_pu", "p_nom"), -units.in_mw("p_min_pu", "p_nom") + 0.0
+    discharge, charge = units.in_mw("p_max_pu", "p_nom"), -units.in_mw("p_min_pu", "p_nom")
+    units.name(
+        "a p_min_pu above 0 or p_max_pu below 0 of storage_units is taken as 0",
+        np.minimum(discharge, charge) < 0,
+    )
+    discharge, charge = np.maximum([discharge, charge], 0) + 0.0
     stored = _steady(units, "efficiency_store")
     for what, named in (
         ("the hourly p_max_pu of storage_units gives way to its mean", varies(discharge)),

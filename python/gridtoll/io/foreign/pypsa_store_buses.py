@@ -12,6 +12,7 @@ from gridtoll.io.foreign.pypsa_attributes import Component
 from gridtoll.io.foreign.pypsa_generators import output_limits
 from gridtoll.io.foreign.pypsa_levels import Store
 from gridtoll.io.foreign.pypsa_links import ELECTRIC, flow_limits, further_ports, unheld_links
+from gridtoll.io.foreign.pypsa_ramps import is_ramped
 from gridtoll.network.ac import components
 from gridtoll.support.arrays import Flags, Floats
 from gridtoll.support.omissions import Omissions
@@ -51,6 +52,17 @@ class StoreBus:
     # Those that draw on it, and those that feed it from the grid.
     links: list[Conduit] = field(default_factory=list)
     flaws: list[Flaw] = field(default_factory=list)
+
+    @property
+    def is_sink(self) -> bool:
+        """Whether it only takes what others release, as the sea does."""
+        own = self.store
+        if self.links or self.flaws or self.inflow.any():
+            return False
+        return own is None or (
+            not (own.cyclic or own.level_cost or own.final > -np.inf)
+            and own.least <= min(own.initial, 0)
+        )
 
     @property
     def is_only_a_store(self) -> bool:
@@ -142,7 +154,7 @@ def _add_generators(buses: dict[str, StoreBus], generators: Component, budgeted:
         {
             "the cost of inflow and spill is left out": has_cost,
             "ramps, commitment and budgets of inflow and spill are left out": (
-                _is_constrained(generators) | np.isin(generators.ids, list(budgeted))
+                _is_constrained(generators, lower, upper) | np.isin(generators.ids, list(budgeted))
             ),
         },
     )
@@ -166,6 +178,7 @@ def _conduits(links: Component) -> list[Conduit]:
         suffix = "" if port == "bus1" else port.removeprefix("bus")
         efficiency = links.by_snapshot(f"efficiency{suffix}", 1)
         is_used = (links.static[port].fillna("") != "").to_numpy(bool)
+        is_used = is_used & (efficiency.any(axis=0) | (port == "bus1"))
         is_hourly |= is_used & varies(efficiency)
         is_curved |= is_used & links.has_curve(f"efficiency{suffix}")
         is_delayed |= is_used & (np.nan_to_num(links.numbers(f"delay{suffix}")) != 0)
@@ -178,7 +191,9 @@ def _conduits(links: Component) -> list[Conduit]:
             "hourly limits, costs and efficiencies of stores' links are averaged": is_hourly,
             "the least flow of stores' links is left out": ((lower > 0) | (upper < 0)).any(axis=0),
             "quadratic and piecewise terms of stores' links are left out": is_curved,
-            "ramps and commitment of stores' links are left out": _is_constrained(links),
+            "ramps and commitment of stores' links are left out": _is_constrained(
+                links, lower, upper
+            ),
             "delays of links are left out": is_delayed,
         },
     )
@@ -193,12 +208,9 @@ def _has_any(part: Component, *attributes: str) -> Flags:
     return np.asarray(np.any(values, axis=(0, 1)))
 
 
-def _is_constrained(part: Component) -> Flags:
-    ramp = np.fmin(part.by_snapshot("ramp_limit_up"), part.by_snapshot("ramp_limit_down"))
-    swing = part.filled("p_max_pu").max(axis=0) - np.minimum(part.filled("p_min_pu"), 0).min(axis=0)
-    return np.asarray(
-        (ramp < swing).any(axis=0) | part.flags("committable") | part.flags("maintainable")
-    )
+def _is_constrained(part: Component, lower: Floats, upper: Floats) -> Flags:
+    swing = (upper.max(axis=0) - lower.min(axis=0)) / np.abs(part.numbers("sign", 1))
+    return is_ramped(part, swing) | part.flags("committable") | part.flags("maintainable")
 
 
 def _flaws(part: Component, named: dict[str, Flags]) -> list[list[Flaw]]:

@@ -18,6 +18,10 @@ DCLINE = (
     "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1 MU_PMIN "
     "MU_PMAX MU_QMINF MU_QMAXF MU_QMINT MU_QMAXT"
 )
+STORAGE = (
+    "storage_bus ps qs energy energy_rating charge_rating discharge_rating charge_efficiency "
+    "discharge_efficiency thermal_rating qmin qmax r x p_loss q_loss status"
+)
 IF_MAP = "IFNUM BRANCHIDX"
 IF_LIMS = "IFNUM LOWER UPPER"
 

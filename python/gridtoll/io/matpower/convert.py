@@ -16,6 +16,7 @@ from gridtoll.io.matpower.left_out import (
     name_shared_references,
 )
 from gridtoll.io.matpower.matrices import Fields, Matrix, full_matrix, ids, labels
+from gridtoll.io.matpower.storage import read_storage
 from gridtoll.network.dc import BASE_MVA
 from gridtoll.support.arrays import Floats
 from gridtoll.support.omissions import Cost, Omissions
@@ -43,6 +44,7 @@ def to_sheets(file: File, fields: Fields) -> dict[str, Sheet]:
         **generators,
         "interfaces": read_interfaces(file, fields, omissions),
         "links": links,
+        "storage": read_storage(file, fields, omissions),
     }
     omissions.warn()
     return {name: sheet for name, sheet in sheets.items() if sheet is not None}

@@ -27,7 +27,7 @@ _NOT_MODELLED = {
         "interface data other than map and lims": "if",
         "reserves": "reserves",
         "soft limits": "softlims",
-        "storage units": "storage",
+        "storage units in a struct": "storage",
         "switches": "switch",
     }.items()
     for name in names.split()
@@ -36,6 +36,8 @@ _NOT_MODELLED = {
 
 def name_other_fields(fields: Fields, omissions: Omissions) -> None:
     known = {*_READ.split(), *_LABELS.split()}
+    if has(fields, "storage"):
+        known |= {"storage", "time_elapsed"}
     if "success" in fields:
         known |= {*_RESULTS.split(), "if.P", "if.mu"}
     for name in fields:
