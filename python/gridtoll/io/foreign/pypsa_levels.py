@@ -193,7 +193,9 @@ def _check_free_spill(
     if store.charge_mw > 0 or store.spills_downstream or has_to_fall:
         needed = release
     storage.note(_SPILLS_MORE, store, (store.spillway < needed * (1 - 1e-12)).any())
-    storage.note(_ENDS_AT_LEAST, store, store.may_end_higher and store.charge_mw > 0)
+    storage.note(
+        _ENDS_AT_LEAST, store, store.may_end_higher and (store.cyclic or store.charge_mw > 0)
+    )
 
 
 def _check_spill_of_inflow(store: Store, inflow: Floats, storage: Storage) -> None:
