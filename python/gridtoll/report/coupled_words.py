@@ -27,6 +27,7 @@ COUPLED_WORDS = {
     ),
     "levels": ("How full the stores were", "Nivel de los embalses y almacenamientos"),
     "level_share": ("Level (% of capacity)", "Nivel (% de la capacidad)"),
+    "period_number": ("Period", "Periodo"),
     "all_stores": ("All stores", "Todos"),
     "largest_stores": (
         "The {0} largest of {1:,} stores are drawn.",

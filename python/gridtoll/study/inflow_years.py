@@ -100,4 +100,4 @@ def _years_later(seconds: Integers, years: int) -> Integers:
         for months in (0, 12 * years, 12 * years + 1)
     )
     moved += seconds - start
-    return np.where(moved < end, moved, moved - DAY)
+    return np.asarray(np.where(moved < end, moved, moved - DAY))

@@ -103,7 +103,7 @@ def _lines(
     dates["hoverformat"] = "%Y-%m-%d %H:%M"
     return figure(
         _traces(steps, series),
-        "" if is_dated else say("hour"),
+        "" if is_dated else say("period_number"),
         y,
         xaxis=(dates if is_dated else {}) | {"ticks": "outside"},
         showlegend=True,
