@@ -1,12 +1,12 @@
 """Charges that dispatch again, where stores, budgets and ramps couple the hours."""
 
-import coupled_grids
 import numpy as np
 import pytest
+
+import coupled_grids
+import gridtoll as gt
 from coupled_grids import full_optimum
 from fixed_stores import battery_tables, costed_tables, quietly
-
-import gridtoll as gt
 
 DEAL = {"transaction": "t", "source_bus": "b0", "sink_bus": "b1", "mw": 8}
 TO_TOWN = [{"transaction": "t", "source_bus": "hill", "sink_bus": "town", "mw": 15}]

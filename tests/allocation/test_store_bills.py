@@ -4,10 +4,17 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from fixed_stores import battery_tables, quietly, twins
 
 import gridtoll as gt
+from fixed_stores import battery_tables, quietly, twins
+from gridtoll.allocation.assets import Assets
+from gridtoll.allocation.blocks import block_parts
 from gridtoll.allocation.methods import LOSS_METHODS
+from gridtoll.allocation.revenue import Revenue
+from gridtoll.case.case import select_hours
+from gridtoll.market.dispatch import dispatch_on_schedule, schedule_hours
+from gridtoll.market.settings import Settings
+from gridtoll.results import records_inputs
 
 SEEDS = (6, 17, 32)
 METHODS = [
@@ -81,6 +88,26 @@ def test_charging_is_part_of_the_peak_demand():
     assert charges.by_transaction["charge"].to_pylist() == pytest.approx([1200 * 5 / 50])
 
 
+@records_inputs
+def on_schedule(case, schedule, **settings):
+    return dispatch_on_schedule(case, Settings(**settings), schedule)
+
+
+@pytest.mark.parametrize("method", ["tracing", "postage_stamp"])
+def test_blocks_cut_from_one_schedule_add_up_to_the_whole(method):
+    case, settings = gt.Case(**battery_tables("town")), Settings("dc", None, "reactance_tap")
+    schedule, revenue = schedule_hours(case, settings), Revenue.of(Assets(case), None)
+    total = Counter()
+    for hours in np.arange(2).reshape(2, 1):
+        market = on_schedule(select_hours(case, hours), schedule.select(hours), **vars(settings))
+        agents = block_parts(market, method, revenue, 0.5)["agents"]
+        total.update(bills(agents, agents.column_names[2]))
+    # Charges by tracing, and MWh for the stamp, of which each costs 4.
+    found = {agent: amount * (1 if method == "tracing" else 4) for agent, amount in total.items()}
+    assert found == pytest.approx(bills(gt.allocate_costs(case, method).by_agent))
+    assert found["storage town", "load"] > 1
+
+
 def test_a_battery_by_hand():
     charges = gt.allocate_costs(gt.Case(**battery_tables()), "postage_stamp", tariff="kw_month")
     # 150 MWh on each side, for 600.
@@ -130,6 +157,42 @@ def hydro_alone():
 def test_a_reservoir_alone_supplies_a_grid(method):
     found = bills(gt.allocate_costs(hydro_alone(), method).by_agent)
     assert found["lake", "generator"] == pytest.approx(1200 if "energy" in method else 600)
+
+
+@pytest.mark.parametrize("model", ["single_node", "dc_losses", "ac"])
+def test_losses_are_shared_out_under_every_model(model):
+    pytest.importorskip("casadi")
+    tables = battery_tables("gas")
+    for unit in tables["generators"]:
+        unit |= {"condenser": True}
+    case = gt.Case(**tables)
+    market = quietly(gt.dispatch, case, model=model)
+    flow = gt.power_flow(case, market=market)
+    if model == "ac":
+        np.testing.assert_allclose(flow.flow, market.flow, atol=1e-4)
+        np.testing.assert_allclose(flow.storage_mvar, 0)
+    for method in LOSS_METHODS:
+        found = bills(gt.allocate_losses(case, method, market=market).by_agent, "loss_mwh")
+        assert sum(found.values()) == pytest.approx(np.sum(flow.loss_mw))
+    # In the first hour the store is 20 of the 50 MW of load.
+    found = bills(gt.allocate_losses(case, "pro_rata", market=market).by_agent, "loss_mwh")
+    assert found["storage gas", "load"] == pytest.approx(np.asarray(flow.loss_mw)[0, 0] / 2 * 0.4)
+
+
+@pytest.mark.parametrize("method", ["tracing", "equivalent_bilateral_exchanges", "aumann_shapley"])
+def test_a_store_on_an_island_pays_for_the_link_that_it_uses(method):
+    tables = battery_tables(
+        buses={"bus": ["hill", "town", "isle"], "type": ["slack", "pv", "slack"]},
+        links=[{"link": "k", "from_bus": "town", "to_bus": "isle", "max_mw": 30, "cost": 400}],
+    )
+    tables["storage"][0]["bus"] = "isle"
+    charges = gt.allocate_costs(gt.Case(**tables), method, by_branch=True)
+    rows = charges.by_branch.filter(np.array(charges.by_branch["kind"]) == "link")
+    assert bills(rows) == pytest.approx(
+        {("wind", "generator"): 100, ("battery", "load"): 100}
+        | {("battery", "generator"): 100, ("town", "load"): 100},
+        abs=1e-3,
+    )
 
 
 def test_plants_may_name_a_store():

@@ -112,7 +112,8 @@ class OperatingHours:
 
     @cached_property
     def ac(self) -> AcNetwork:
-        return AcNetwork.of(stores_as_units(self.case, are_idle=not self.is_dispatched))
+        units = stores_as_units(self.case, self._given, are_idle=not self.is_dispatched)
+        return AcNetwork.of(units)
 
     @cached_property
     def participant_bus(self) -> Integers:

@@ -107,7 +107,7 @@ def power_flow(
             "a market gives generation and link_flow, and storage_mw; pass either it or them"
         )
     injections, clock = schedule.injections, schedule.periods
-    units = stores_as_units(case, are_idle=market is None and storage_mw is None)
+    units = stores_as_units(case, market, are_idle=market is None and storage_mw is None)
     if model == "dc":
         topologies = DcNetwork.of(units, susceptance).topologies(clock)
         net = injections.net()

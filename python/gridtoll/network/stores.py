@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+import numpy as np
 import pyarrow as pa
 
-from gridtoll.case.case import Case
+from gridtoll.case.case import Case, rows_of
 from gridtoll.case.demand import live_stores
+from gridtoll.errors import holding_warnings
+from gridtoll.results import Result
 from gridtoll.support.arrays import texts
 
 
@@ -30,10 +35,11 @@ def told_apart(stores: list[str], others: set[str]) -> list[str]:
     return names
 
 
-def stores_as_units(case: Case, *, are_idle: bool) -> Case:
+def stores_as_units(case: Case, market: Result | None, *, are_idle: bool) -> Case:
     """For a power flow, the case with a generator for each store after its own.
 
-    A store then holds a voltage and covers losses by the same rules as any other unit.
+    A store then holds a voltage and covers losses by the same rules as any other unit. But an AC
+    `market` chose its voltages with no MVAr from stores, and they give none.
     """
     if case.storage.num_rows == 0:
         return case
@@ -42,6 +48,9 @@ def stores_as_units(case: Case, *, are_idle: bool) -> Case:
         "bus": case.storage["bus"],
         "in_service": live_stores(case) & (not are_idle),
     }
-    return case.replace(
-        generators=pa.concat_tables([case.generators, pa.table(units)], promote_options="default")
-    )
+    if market is not None and "voltage" in market.tables:
+        units["mvar_per_mw"] = np.zeros(case.storage.num_rows)
+    table = pa.concat_tables([case.generators, pa.table(units)], promote_options="default")
+    # Whatever this case would be warned of, the user's own has been.
+    with holding_warnings():
+        return case.replace(generators=replace(rows_of(case, "generators"), table=table))
