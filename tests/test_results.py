@@ -51,6 +51,8 @@ def test_settings_repeat_the_calculation():
         "model": "dc",
         "contingencies": ("AB",),
         "susceptance": "reactance_tap",
+        "window_hours": None,
+        "lookahead_hours": 0,
     }
     assert gt.dispatch(market.case, **market.settings).hours == market.hours
 

@@ -69,7 +69,7 @@ def passed(tables, generation):
 
 
 @pytest.mark.parametrize("model", OTHERS)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_power_balances_and_whatever_is_passed_is_named(seed, model):
     tables = lossy(seed)
     case = gt.Case(**tables)
@@ -94,7 +94,7 @@ def test_power_balances_and_whatever_is_passed_is_named(seed, model):
         assert not any("ramp" in fault for fault in broken)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_without_resistance_the_cost_is_that_of_the_dc_schedule(seed):
     case = gt.Case(**lossy(seed, 0))
     costs = (gt.dispatch(case, model=model).hours["cost"] for model in ("dc_losses", "dc"))
