@@ -1,13 +1,13 @@
-"""Synthetic cases with stores, each beside its twin in which they are plain generators and loads."""
+"""Synthetic cases with stores, each with a twin in which they are generators and loads."""
 
 import warnings
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from coupled_grids import random_tables
 
 import gridtoll as gt
+from coupled_grids import random_tables
 
 
 def quietly(function, *args, **kwargs):

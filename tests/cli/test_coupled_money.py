@@ -2,9 +2,9 @@
 
 import pyarrow.parquet as pq
 import pytest
-from fixed_stores import battery_tables
 
 import gridtoll as gt
+from fixed_stores import battery_tables
 
 # An hour at a time, the battery sees no reason to charge. With a look ahead it does.
 HORIZONS = [((), True), (("--window-hours", 1), False)]

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from fixed_stores import battery_tables, twins
 
 import gridtoll as gt
+from fixed_stores import battery_tables, twins
 
 
 @pytest.mark.parametrize("seed", [6, 17, 32])

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from fixed_stores import battery_tables, costed_tables, quietly
 
 import gridtoll as gt
+from fixed_stores import battery_tables, costed_tables, quietly
 
 
 def column(table, name):

@@ -64,7 +64,7 @@ def _require_same_hours(billing: Billing, differs: Flags) -> None:
     """A window that fails on one side alone leaves other levels and budgets to those after it."""
     raise_if_any(
         billing.transactions.rows.problems(
-            differs.any(axis=0),
+            np.asarray(differs.any(axis=0)),
             "mw",
             lambda row: (
                 f"{differs[:, row].sum():,} coupled hours can be dispatched only with it or only "

@@ -11,9 +11,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, identity, vstack
+from scipy.sparse import csr_array, eye_array, vstack
 
 from gridtoll.allocation.reinforcement.hours import raised_limits, shift_factors, without_ratings
 from gridtoll.allocation.reinforcement.planner import NO_OPTIMUM, Plan
@@ -103,39 +104,42 @@ class CoupledPlanner:
         return is_broken
 
     def _program(self, branches: Integers, guess: Floats) -> Program:
-        """With a column for the y of each of the `branches`. The eased bounds come first."""
-        built, problems = self._built, self._networks.problems
-        columns = _with_reinforcements(built, self._per_mw[branches])
-        width, wider = len(built.columns.slope), len(columns.slope)
-        own = coo_array(built.couplings.matrix)
-        places = own.row, own.col // width * wider + own.col % width
-        own = csr_array((own.data, places), (own.shape[0], built.periods * wider))
-        terms, bounds = self._eased_rows()
-        period, _, side, branch = self._eased.T
-        row = np.append(terms.row, np.arange(len(period)))
-        column = period[row] * wider + np.append(
-            terms.col, width + np.searchsorted(branches, branch)
-        )
-        eased = csr_array(
-            (np.append(terms.data, 1 - 2 * side), (row, column)), (len(period), own.shape[1])
-        )
-        added = np.arange(own.shape[1]).reshape(-1, wider)[:, width:]
-        each = csr_array(identity(own.shape[1]))
-        held = each[added[1:].ravel()] - each[added[:-1].ravel()]
-        zeros = np.zeros(held.shape[0])
-        lower = np.r_[np.where(side == 0, bounds, -np.inf), zeros, built.couplings.lower]
-        upper = np.r_[np.where(side == 1, bounds, np.inf), zeros, built.couplings.upper]
+        """With a column for the y of each of the `branches`."""
+        problems = self._networks.problems
         fixed = (without_ratings(problem, self._per_mw < np.inf) for problem in problems)
         return replace(
-            built,
+            self._built,
             grids=[problem.grid for problem in problems],
             bounds=[one.bounds.lift(one.kind[one.monitored] == LimitKind.LINK) for one in fixed],
-            columns=columns,
-            couplings=Couplings(csr_array(vstack([eased, held, own])), lower, upper),
+            columns=_with_reinforcements(self._built, self._per_mw[branches]),
+            couplings=self._couplings(branches),
             guess=np.pad(guess, ((0, 0), (0, len(branches)))),
         )
 
-    def _eased_rows(self) -> tuple[coo_array, Floats]:
+    def _couplings(self, branches: Integers) -> Couplings:
+        """The eased bounds, then the equations that keep each y the same, then the case's own."""
+        own, width = self._built.couplings, len(self._built.columns.slope)
+        periods = self._built.periods
+        place = np.arange(periods * (width + len(branches))).reshape(periods, -1)
+        # Its rows stand for single columns of the program.
+        unit: Any = eye_array(place.size, format="csr")
+        (period, _, side, branch), (terms, bounds) = self._eased.T, self._eased_rows()
+        at, column = np.nonzero(terms)
+        shape = len(period), place.size
+        flows = csr_array((terms[at, column], (at, place[period[at], column])), shape)
+        added = unit[place[period, width + np.searchsorted(branches, branch)]]
+        eased = flows + added.multiply((1.0 - 2 * side)[:, np.newaxis])
+        same = unit[place[1:, width:].ravel()] - unit[place[:-1, width:].ravel()]
+        zeros, widened = np.zeros(same.shape[0]), own.matrix @ unit[place[:, :width].ravel()]
+        return Couplings(
+            vstack(
+                [eased, same, widened], "csr"
+            ).sorted_indices(),
+            np.r_[np.where(side == 0, bounds, -np.inf), zeros, own.lower],
+            np.r_[np.where(side == 1, bounds, np.inf), zeros, own.upper],
+        )
+
+    def _eased_rows(self) -> tuple[Floats, Floats]:
         """By eased bound: the flow per unit of each of its period's columns, and its own bound."""
         terms, bounds = (
             np.empty((len(self._eased), self._gain.shape[0])),
@@ -146,12 +150,12 @@ class CoupledPlanner:
             period, limit, side, _ = self._eased[rows].T
             distinct, which = np.unique(limit, return_inverse=True)
             factors = shift_factors(problem, distinct)
-            terms[rows] = (self._gain @ factors.T).T[which]
+            terms[rows] = np.asarray(self._gain @ factors.T).T[which]
             fixed = (
                 problem.grid.idle_flow()[limit] - (self._built.demand @ factors.T)[period, which]
             )
             bounds[rows] = problem.bounds.at(limit, period)[np.arange(len(rows)), side] - fixed
-        return coo_array(terms), bounds
+        return terms, bounds
 
     def _read(self, found: Answer, values: Floats, added: Floats) -> Plan:
         built, (period, limit, _, branch) = self._built, self._eased.T
