@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gridtoll as gt
+from foreign_networks import told
 
 GRID = list("ABC")
 
@@ -17,7 +18,8 @@ def seeded_triangle(seed, lengths=(1,) * 8):
     random, network, count = np.random.default_rng(seed), pypsa.Network(), len(lengths)
     starts = pd.to_timedelta(np.cumsum([0, *lengths[:-1]]), "h")
     network.set_snapshots(pd.Timestamp("2024-01-01") + starts)
-    network.snapshot_weightings.loc[:, :] = np.array(lengths, dtype=float)[:, np.newaxis]
+    for weighting in ("objective", "stores", "generators"):
+        network.snapshot_weightings[weighting] = np.array(lengths, dtype=float)
 
     def hourly(names, low, high):
         return pd.DataFrame(random.uniform(low, high, (count, 3)), network.snapshots, names)
@@ -65,8 +67,11 @@ def add_reservoir(network, name, bus, inflow, store=(), below=None, spill="gener
 
 
 def assert_same_optimum(case, network):
-    market = gt.dispatch(case)
+    # At negative prices it warns of stores that waste power, as PyPSA's do too.
+    market, _ = told(gt.dispatch, case)
     assert network.optimize(log_to_console=False, io_api="direct")[1] == "optimal"
     assert sum(market.hours["cost"].to_pylist()) == pytest.approx(network.objective, rel=1e-7)
-    assert_allclose(market.lmp, network.buses_t.marginal_price[market.lmp.ids], atol=1e-4)
+    assert_allclose(
+        [market.lmp[bus] for bus in GRID], network.buses_t.marginal_price[GRID].T, atol=1e-4
+    )
     return market

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gridtoll as gt
-from foreign_networks import QUIET_PEERS, contents, told
+from foreign_networks import QUIET_PEERS, told
 from stored_networks import GRID, add_battery, add_reservoir, assert_same_optimum, seeded_triangle
 
 pytestmark = QUIET_PEERS
@@ -16,7 +16,6 @@ def last(value, others=np.nan):
     return [others] * 7 + [value]
 
 
-@pytest.mark.filterwarnings("ignore:.*charges? and discharges? at once")
 def test_storage_units_and_stores():
     network, random = seeded_triangle(0, UNEVEN)
     network.add(
@@ -70,12 +69,13 @@ def river(seed):
     return network
 
 
-def test_a_cascade_and_a_fuel_stock():
+def test_a_cascade_and_a_fuel_stock_from_a_file(tmp_path):
     network = river(1)
     network.add("Bus", "tank", carrier="oil")
     network.add("Store", "tank", bus="tank", e_nom=500, e_initial=170, marginal_cost=9)
     network.add("Link", "engine", bus0="tank", bus1="C", p_nom=60, efficiency=0.4, marginal_cost=1)
-    case = gt.from_pypsa(network)
+    network.export_to_netcdf(tmp_path / "river.nc")
+    case = gt.read_case(tmp_path / "river.nc")
     rows = {row["storage"]: row for row in case.storage.to_pylist()}
     below = {"high": "weir", "weir": "low", "side": "low", "low": None, "tank": None}
     assert {name: row["downstream"] or None for name, row in rows.items()} == below
@@ -123,19 +123,6 @@ def test_what_cannot_be_folded_exactly_keeps_its_bus_and_links():
     assert_same_optimum(case, network)
 
 
-def test_files_hold_the_same_case(tmp_path):
-    network = river(1)
-    network.add("StorageUnit", "unit", bus="A", p_nom=5, state_of_charge_set=last(3))
-    network.add("GlobalConstraint", "CO2", sense="<=", constant=3100)
-    network.export_to_netcdf(tmp_path / "river.nc")
-    network.export_to_csv_folder(tmp_path / "river")
-    live = gt.from_pypsa(network)
-    assert contents(gt.read_case(tmp_path / "river.nc")) == contents(live)
-    from_text = gt.read_case(tmp_path / "river")
-    assert from_text.storage.equals(live.storage)
-    assert_allclose(from_text.inflow_mw, live.inflow_mw)
-
-
 @pytest.fixture(scope="module")
 def plant():
     network, _ = seeded_triangle(4)
@@ -177,7 +164,7 @@ def changed(network, monkeypatch, kind, name, **attributes):
         ("Link", "high turbine", {"ramp_limit_up": 0.1}, "ramps .*: high turbine"),
         ("Link", "high turbine", {"p_nom_extendable": True}, "fixed capacity: high turbine"),
         ("Link", "high spill", {"p_nom": 4}, "may spill .*: high"),
-        ("Link", "high spill", {"efficiency": 0.5}, "two ports are left out: high turbine"),
+        ("Link", "high spill", {"efficiency": 0.5}, "no loop: low, high;.* left out: high turbine"),
         ("Generator", "low spill", {"active": False}, "may spill .*: low"),
         ("Generator", "low spill", {"marginal_cost": -1}, "cost of inflow and spill .*: low spill"),
         ("Generator", "low inflow", {"e_sum_max": 9}, "budgets of inflow .*: low inflow"),

@@ -51,12 +51,20 @@ def network():
     network.add("Transformer", "last", bus0="A", bus1="C", x=0.1, b=-1e-3, s_nom=9)
     network.add("Link", "last", bus0="A", bus1="C", p_nom=9)
     network.add("ShuntImpedance", "last", bus="C", b=1e-5)
-    network.add("StorageUnit", "last", bus="C", p_nom=9)
-    network.add("Store", "last", bus="C", e_nom=9)
     network.add("Carrier", ["gas", "DC"], co2_emissions=[0.2, 0.1])
     network.generators.loc["cheap", "carrier"] = "gas"
     network.add("GlobalConstraint", "last", sense="<=", constant=99)
     network.lines.loc["BC", ["bus0", "bus1"]] = "C", "B"
+    return network
+
+
+@pytest.fixture(scope="module")
+def with_stores():
+    network = pypsa_triangle()
+    network.add("StorageUnit", "last", bus="C", p_nom=9)
+    network.add("Store", "last", bus="C", e_nom=9)
+    network.add("Carrier", "DC", co2_emissions=0.1)
+    network.add("GlobalConstraint", "last", sense="<=", constant=99)
     return network
 
 
@@ -71,7 +79,8 @@ def inputs_of(component):
 
 
 @pytest.mark.parametrize("name", READ)
-def test_every_attribute_changes_the_case_or_is_named_or_is_irrelevant(network, name):
+def test_every_attribute_changes_the_case_or_is_named_or_is_irrelevant(request, name):
+    network = request.getfixturevalue("with_stores" if name.startswith("Stor") else "network")
     component, silent = network.components[name], []
     original, last = component.static.copy(), component.static.index[-1]
     plain = outcome(network)

@@ -91,12 +91,14 @@ class Component:
 
     def capacity(self, nominal: str) -> Floats:
         """An extendable asset has its set capacity, or else the one that was last optimised."""
-        own, built = self.numbers(nominal), self.numbers(f"{nominal}_opt")
+        own, is_extendable = self.numbers(nominal), self.flags(f"{nominal}_extendable")
+        if not is_extendable.any():
+            return own
+        built = self.numbers(f"{nominal}_opt")
         if not _is_optimised(self.network) and not built.any():
             built = np.clip(own, self.numbers(f"{nominal}_min"), self.numbers(f"{nominal}_max"))
         chosen = self.numbers(f"{nominal}_set")
         built = np.where(np.isnan(chosen), built, chosen)
-        is_extendable = self.flags(f"{nominal}_extendable")
         self.name(f"extendable {self.kind} have a fixed capacity", is_extendable & np.isnan(chosen))
         # A solver may leave a capacity a hair below zero.
         return np.where(is_extendable, np.maximum(built, 0), own)
@@ -127,8 +129,8 @@ class Component:
 
     def name(self, what: str, rows: Flags, cost: Cost = Cost.CHANGES_RESULTS) -> None:
         """Names the active ones among `rows`, which may also be by snapshot."""
-        named = np.atleast_2d(rows).any(axis=0) & self.active
-        name_rows(self.omissions, cost, what, self.static.index[named])
+        if (named := np.atleast_2d(rows).any(axis=0)).any():
+            name_rows(self.omissions, cost, what, self.static.index[named & self.active])
 
     def name_commitment(self) -> None:
         """Names what a case lacks of PyPSA's model of generators and of links."""

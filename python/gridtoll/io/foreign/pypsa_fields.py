@@ -94,6 +94,8 @@ def _is_passed_over(component: Component, attribute: str) -> bool:
 
 def _name_attributes(component: Component, known: set[str]) -> None:
     static, defaults, kind = component.static, component.defaults, component.kind
+    if not len(static):
+        return
     others = [
         attribute
         for attribute in dict.fromkeys([*static, *component.series])

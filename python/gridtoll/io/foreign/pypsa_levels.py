@@ -57,7 +57,13 @@ class Store:
     def mwh_per_unit(self) -> float:
         """1, unless an efficiency would then exceed 1, as a turbine's MW per m3/s does."""
         gives, stores = self.discharge_efficiency, self.charge_efficiency
-        return max(gives, 1 / max(stores, 1)) if gives > 0 else 1.0
+        if gives <= 0 or (self.charge_mw and self.gains_energy):
+            return 1.0  # The case refuses the figures as they were given.
+        return max(gives, 1 / max(stores, 1))
+
+    @property
+    def gains_energy(self) -> bool:
+        return self.discharge_efficiency * self.charge_efficiency > 1 + 1e-9
 
 
 @dataclass

@@ -13,11 +13,17 @@ from graphlib import CycleError
 
 import numpy as np
 
+from gridtoll.io.foreign.fields import name_rows
 from gridtoll.io.foreign.pypsa_attributes import Component, Weighting
 from gridtoll.io.foreign.pypsa_levels import Store, as_storage
 from gridtoll.io.foreign.pypsa_store_buses import Conduit, StoreBus, store_buses
 from gridtoll.support.arrays import Floats
 from gridtoll.support.omissions import Cost
+
+_NO_CASCADE = (
+    "stores lose some links unless each has one bus of the grid and one way downstream, "
+    "with no loop"
+)
 
 
 class _NotAStoreError(Exception):
@@ -47,27 +53,31 @@ def fold_stores(
     """
     folded: list[Store] = []
     buses: set[str] = set()
-    taken = {store.id for store in stores}
+    taken, omissions = {store.id for store in stores}, parts["Bus"].omissions
     for group in store_buses(parts, stores, budgeted) if stores else []:
         flaws: dict[str, list[str]] = defaultdict(list)
+        unfolded = [bus.store for bus in group.values() if bus.store is not None]
+        can_stay = all(link.is_plain for bus in group.values() for link in bus.links)
         try:
             made = _fold(group, taken, flaws)
             storage = as_storage(list(made.values()), weighting)
         except (_NotAStoreError, CycleError):
+            if not can_stay:
+                name_rows(
+                    omissions, Cost.CHANGES_RESULTS, _NO_CASCADE, (one.id for one in unfolded)
+                )
             continue
         release = {name: storage.release[store.id] for name, store in made.items()}
         for sink in group.keys() - made.keys():
             if not _takes_all(group[sink], group, release, weighting.hours):
                 flaws["what is released to these buses has no limit"].append(sink)
-        unfolded = [bus.store for bus in group.values() if bus.store is not None]
         is_exact = not flaws and set(storage.flaws) <= set(as_storage(unfolded, weighting).flaws)
-        can_stay = all(link.is_plain for bus in group.values() for link in bus.links)
         if can_stay and not (is_exact and all(bus.is_only_a_store for bus in group.values())):
             continue
         folded += made.values()
         buses |= set(group)
         for what, ids in flaws.items():
-            parts["Bus"].omissions.add(Cost.CHANGES_RESULTS, what, ids)
+            omissions.add(Cost.CHANGES_RESULTS, what, ids)
     return [store for store in stores if store.bus not in buses] + folded, buses
 
 
@@ -117,11 +127,7 @@ def _store(bus: StoreBus, ids: dict[str, str], on_grid: str, flaws: dict[str, li
         flaws[what].append(named)
     dischargers, chargers, spillways = _roles(bus, ids)
     gives, takes = _merged(dischargers, key, flaws), _merged(chargers, key, flaws)
-    if (
-        gives
-        and takes
-        and (gives.bus != takes.bus or gives.efficiency * takes.efficiency > 1 + 1e-9)
-    ):
+    if gives and takes and gives.bus != takes.bus:
         raise _NotAStoreError
     onward = [link for link in spillways if link.outputs]
     passes = {way.passes for way in dischargers} | {link.outputs[0] for link in onward}
@@ -137,7 +143,7 @@ def _store(bus: StoreBus, ids: dict[str, str], on_grid: str, flaws: dict[str, li
     if gives is None and takes is not None:
         gives = replace(idle, efficiency=min(1, 1 / takes.efficiency))
     gives, takes = gives or idle, takes or idle
-    return replace(
+    store = replace(
         bus.store or Store(key, idle.bus, bus.inflow, spillway),
         bus=idle.bus,
         inflow=bus.inflow,
@@ -152,6 +158,9 @@ def _store(bus: StoreBus, ids: dict[str, str], on_grid: str, flaws: dict[str, li
         downstream_factor=factor,
         spills_downstream=bool(onward),
     )
+    if store.charge_mw and store.gains_energy:
+        raise _NotAStoreError
+    return store
 
 
 def _roles(bus: StoreBus, ids: dict[str, str]) -> tuple[list[_Way], list[_Way], list[Conduit]]:

@@ -75,7 +75,8 @@ def read_stores(stores: Component, is_fed: Flags) -> list[Store]:
     is_pinned = is_free & (least[-1] == most[-1]) & (floor < ceiling)
     has_target = is_free & ~is_pinned & (least[-1] > floor) & (least[:-1] == floor).all(axis=0)
     differs = (least != floor) | (most != ceiling)
-    differs[-1] &= is_free & ~is_pinned & ~has_target
+    is_met = (least[-1] <= columns["final"]) & (columns["final"] <= most[-1])
+    differs[-1] &= ~(is_met | is_pinned | has_target)
     stores.name("the hourly e_min_pu and e_max_pu of stores give way to their widest", differs)
     columns |= {
         "discharge_mw": np.full(len(sign), np.inf),
