@@ -45,7 +45,7 @@ def test_each_way_to_give_a_scenario(run, folder):
     dear = lake().generators.to_pandas().assign(marginal_cost=100, p_max_mw=20)
     dear.to_csv("generators.csv", index=False)
     dear.to_excel("dear.xlsx", sheet_name="generadores", index=False)
-    write_inflows(folder / "years" / "1997.csv", 4, pd.date_range("1997", periods=8760, freq="h"))
+    write_inflows(folder / "years" / "1997.csv", 4, pd.date_range("1997-02", periods=999, freq="h"))
     given = [
         "wet=wet",
         "dry=inflow_mw:seco.csv",

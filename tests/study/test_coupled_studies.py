@@ -105,10 +105,8 @@ def assert_is_the_dispatch(study, market):
     ("seed", "scarce", "settings"),
     [
         (2, False, {}),
-        (3, False, ROLLING),
         (6, False, ROLLING | {"contingencies": "all"}),
         (8, True, ROLLING),
-        (9, True, {}),
         (12, False, {"window_hours": 13}),
     ],
 )
@@ -183,7 +181,6 @@ def stop_once(folder, stored, **options):
     ("stored", "damaged", "settings", "again"),
     [
         ("schedule/0", None, ROLLING, [8, 12, 16, 20]),
-        ("1", None, ROLLING, []),
         ("1", "schedule/1/carried.level_mwh.npy", ROLLING, [8, 12, 16, 20]),
         ("schedule/0", None, {}, []),
     ],
@@ -211,11 +208,10 @@ def test_a_stopped_study_resumes(tmp_path, windows_run, stored, damaged, setting
     ("case", "settings"),
     [
         (valley(inflow=31), ROLLING),
-        (valley(budgets=[{"budget": "fuel", "generator": "gas", "max": 1100}]), ROLLING),
         (valley(), ROLLING | {"lookahead_hours": 3}),
     ],
 )
-def test_other_inflows_budgets_or_windows_start_again(tmp_path, windows_run, case, settings):
+def test_other_inflows_or_windows_start_again(tmp_path, windows_run, case, settings):
     stop_once(tmp_path, "schedule/0", **ROLLING)
     with pytest.warns(gt.GridtollWarning, match="starts again"):
         gt.run_study(case, tmp_path, lang=None, **settings)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby, takewhile
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,10 +17,8 @@ from gridtoll.case.case import Case, Memo, periods_of
 from gridtoll.case.demand import is_coupled
 from gridtoll.case.outages import warn_of_outages_elsewhen
 from gridtoll.errors import InputError, holding_warnings
-from gridtoll.market.coupled.roll import Rolling
 from gridtoll.market.coupled.schedule import CoupledSchedule
 from gridtoll.market.coupled.tables import cycling_hours
-from gridtoll.market.coupled.windows import Carried, Window
 from gridtoll.market.following.leeway import HeldSchedule, with_leeway
 from gridtoll.market.settings import Settings
 from gridtoll.solvers.ipopt import casadi
@@ -32,6 +30,10 @@ from gridtoll.study.warning_log import WarningLog
 from gridtoll.support.arrays import Entries, Integers, OnProgress
 from gridtoll.support.blas import one_blas_thread
 from gridtoll.support.workers import Scheduler, run_all
+
+if TYPE_CHECKING:
+    from gridtoll.market.coupled.roll import Rolling
+    from gridtoll.market.coupled.windows import Carried, Window
 
 # A leg has the windows that start within so many periods.
 _LEG_PERIODS = 480
@@ -58,7 +60,7 @@ class Legs:
                 raise InputError("contingencies need the model 'dc'")
             casadi()
         warn_of_outages_elsewhen(case, periods_of(case))
-        rolling = Rolling(case, settings)
+        rolling = _rolling(case, settings)
         grouped = groupby(rolling.windows, lambda window: window.start // _LEG_PERIODS)
         windows = [list(own) for _, own in grouped]
         of_period = np.empty(len(periods_of(case)), dtype=np.int64)
@@ -126,6 +128,13 @@ class Schedule:
         return CoupledSchedule.join(parts, self.legs.own_limits)
 
 
+def _rolling(case: Case, settings: Settings) -> Rolling:
+    # It loads SciPy, which `import gridtoll` does not.
+    from gridtoll.market.coupled.roll import Rolling
+
+    return Rolling(case, settings)
+
+
 def cycling_warnings(case: Case, schedule: CoupledSchedule) -> list[str]:
     """Of stores that charge and discharge at once. Each block would name other stores."""
     with holding_warnings() as held:
@@ -180,7 +189,7 @@ def _run_leg(settings: Settings, task: _Task) -> Block:
     if "rolling" not in task.memo:
         # Its warnings were given when the legs were planned.
         with holding_warnings():
-            task.memo["rolling"] = Rolling(task.case, settings)
+            task.memo["rolling"] = _rolling(task.case, settings)
     rolling: Rolling = task.memo["rolling"]
     with holding_warnings() as held:
         solved = list(rolling.run(task.windows, task.carried or rolling.start, task.on_progress))

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import astuple, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gridtoll.market.coupled.schedule import CoupledSchedule
-from gridtoll.market.coupled.windows import Carried
 from gridtoll.market.shortage import Shortage
 from gridtoll.network.limits import PostOutage
 from gridtoll.study.block import Block
 from gridtoll.study.checkpoints import Checkpoints
 from gridtoll.support.arrays import Entries
+
+if TYPE_CHECKING:
+    from gridtoll.market.coupled.windows import Carried
 
 
 def as_block(schedule: CoupledSchedule, carried: Carried, warnings: tuple[str, ...]) -> Block:
@@ -34,6 +36,8 @@ def as_block(schedule: CoupledSchedule, carried: Carried, warnings: tuple[str, .
 
 def stored_carried(checkpoints: Checkpoints, leg: int) -> Carried:
     """The state after a leg."""
+    from gridtoll.market.coupled.windows import Carried
+
     return Carried(*(checkpoints.matrix(f"carried.{one.name}", leg) for one in fields(Carried)))
 
 
