@@ -105,7 +105,7 @@ def assert_is_the_dispatch(study, market):
     ("seed", "scarce", "settings"),
     [
         (2, False, {}),
-        (6, False, ROLLING | {"contingencies": "all"}),
+        (17, False, ROLLING | {"contingencies": "all"}),
         (8, True, ROLLING),
         (12, False, {"window_hours": 13}),
     ],
