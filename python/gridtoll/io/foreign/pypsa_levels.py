@@ -20,6 +20,8 @@ from gridtoll.support.arrays import Floats
 
 # Stands in for a level without a limit, since a case's stores are finite.
 _ENDLESS = 1e9
+_SPILLS_MORE = "stores may spill what PyPSA makes them keep or discharge"
+_ENDS_AT_LEAST = "stores end at their last e_min_pu, and not above it"
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,13 @@ class Store:
     def mwh_per_unit(self) -> float:
         """1, unless an efficiency would then exceed 1, as a turbine's MW per m3/s does."""
         gives, stores = self.discharge_efficiency, self.charge_efficiency
-        return max(gives, 1 / max(stores, 1)) if gives > 0 else 1.0
+        if gives <= 0 or (self.charge_mw and self.gains_energy):
+            return 1.0  # The case refuses the figures as they were given.
+        return max(gives, 1 / max(stores, 1))
+
+    @property
+    def gains_energy(self) -> bool:
+        return self.discharge_efficiency * self.charge_efficiency > 1 + 1e-9
 
 
 @dataclass
@@ -65,6 +73,8 @@ class Storage:
     rows: list[dict[str, Any]] = field(default_factory=list)
     inflow_mw: dict[str, Floats] = field(default_factory=dict)
     flaws: dict[str, list[str]] = field(default_factory=dict)
+    # By store and snapshot, the most that can leave it, in its own unit.
+    release: dict[str, Floats] = field(default_factory=dict)
 
     def note(self, what: str, store: Store, holds: object) -> None:
         if holds and store.in_service:
@@ -84,6 +94,7 @@ def as_storage(stores: list[Store], weighting: Weighting) -> Storage:
     for key in TopologicalSorter(above).static_order():
         store = by_id[key]
         store, release = _bounded(store, arriving[key], weighting.hours)
+        storage.release[key] = release
         if store.downstream is not None:
             turbined = store.discharge_mw / store.discharge_efficiency
             passed = release if store.spills_downstream else np.minimum(release, turbined)
@@ -176,9 +187,6 @@ def _within(value: float, least: float, most: float) -> float:
     return nearest if abs(nearest - value) <= 1e-9 * abs(nearest) else value
 
 
-_SPILLS_MORE = "stores may spill what PyPSA makes them keep or discharge"
-
-
 def _check_free_spill(
     store: Store, arriving: Floats, release: Floats, hours: Floats, storage: Storage
 ) -> None:
@@ -191,10 +199,9 @@ def _check_free_spill(
     if store.charge_mw > 0 or store.spills_downstream or has_to_fall:
         needed = release
     storage.note(_SPILLS_MORE, store, (store.spillway < needed * (1 - 1e-12)).any())
-    storage.note(_ENDS_AT_LEAST, store, store.may_end_higher and store.charge_mw > 0)
-
-
-_ENDS_AT_LEAST = "stores end at their last e_min_pu, and not above it"
+    storage.note(
+        _ENDS_AT_LEAST, store, store.may_end_higher and (store.cyclic or store.charge_mw > 0)
+    )
 
 
 def _check_spill_of_inflow(store: Store, inflow: Floats, storage: Storage) -> None:

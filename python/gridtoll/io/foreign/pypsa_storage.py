@@ -31,7 +31,12 @@ def without_schedules(part: Component) -> tuple[Component, tuple[list[str], Comp
 
 def read_storage_units(units: Component) -> list[Store]:
     sign, inflow = units.numbers("sign"), units.filled("inflow")
-    discharge, charge = units.in_mw("p_max_pu", "p_nom"), -units.in_mw("p_min_pu", "p_nom") + 0.0
+    discharge, charge = units.in_mw("p_max_pu", "p_nom"), -units.in_mw("p_min_pu", "p_nom")
+    units.name(
+        "a p_min_pu above 0 or p_max_pu below 0 of storage_units is taken as 0",
+        np.minimum(discharge, charge) < 0,
+    )
+    discharge, charge = np.maximum([discharge, charge], 0) + 0.0
     stored = _steady(units, "efficiency_store")
     for what, named in (
         ("the hourly p_max_pu of storage_units gives way to its mean", varies(discharge)),
@@ -70,7 +75,8 @@ def read_stores(stores: Component, is_fed: Flags) -> list[Store]:
     is_pinned = is_free & (least[-1] == most[-1]) & (floor < ceiling)
     has_target = is_free & ~is_pinned & (least[-1] > floor) & (least[:-1] == floor).all(axis=0)
     differs = (least != floor) | (most != ceiling)
-    differs[-1] &= is_free & ~is_pinned & ~has_target
+    is_met = (least[-1] <= columns["final"]) & (columns["final"] <= most[-1])
+    differs[-1] &= ~(is_met | is_pinned | has_target)
     stores.name("the hourly e_min_pu and e_max_pu of stores give way to their widest", differs)
     columns |= {
         "discharge_mw": np.full(len(sign), np.inf),
