@@ -132,7 +132,7 @@ class Dispatch(Result):
         self._solution, self._failures, self._model = solution, failures, model
         self._periods, self._solved = periods_of(self._case), solution.status == Status.OPTIMAL
         self._schedule = schedule
-        storage = schedule and schedule.discharge - schedule.charge
+        storage = None if schedule is None else schedule.discharge - schedule.charge
         self._injections = problem.injections(solution.generation, solution.taken, storage)
         self._sent = problem.sent(solution.taken)
         self._details = (

@@ -41,10 +41,8 @@ class Settings:
         horizon = None if window_hours is None else float(window_hours), float(lookahead_hours)
         if contingencies is None or (isinstance(contingencies, str) and contingencies == "all"):
             return cls(model, None if contingencies is None else "all", susceptance, *horizon)
-        is_one = isinstance(contingencies, str | int)
-        return cls(
-            model, (contingencies,) if is_one else tuple(contingencies), susceptance, *horizon
-        )
+        ids = (contingencies,) if isinstance(contingencies, str | int) else tuple(contingencies)
+        return cls(model, ids, susceptance, *horizon)
 
 
 def _is_number(value: object) -> bool:
