@@ -132,9 +132,7 @@ class CoupledPlanner:
         same = unit[place[1:, width:].ravel()] - unit[place[:-1, width:].ravel()]
         zeros, widened = np.zeros(same.shape[0]), own.matrix @ unit[place[:, :width].ravel()]
         return Couplings(
-            vstack(
-                [eased, same, widened], "csr"
-            ).sorted_indices(),
+            vstack([eased, same, widened], "csr").sorted_indices(),
             np.r_[np.where(side == 0, bounds, -np.inf), zeros, own.lower],
             np.r_[np.where(side == 1, bounds, np.inf), zeros, own.upper],
         )
