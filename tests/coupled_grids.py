@@ -185,25 +185,30 @@ class _Model:
     def solve(self):
         model = highspy.Highs()
         model.setOptionValue("output_flag", False)
-        model.setOptionValue("qp_regularization_value", 0.0)
-        model.setOptionValue("qp_iteration_limit", 20_000)
+        model.setOptionValue("primal_feasibility_tolerance", 1e-9)
         lower, upper, cost, slope = np.array(self.columns, dtype=float).T.copy()
         model.addVars(len(cost), lower, upper)
         model.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
         for terms, least, most in self.rows:
             columns, values = np.array(list(terms), np.int32), np.array(list(terms.values()), float)
             model.addRow(least, most, len(terms), columns, values)
-        if slope.any():
-            sloped = np.flatnonzero(slope).astype(np.int32)
-            starts = np.searchsorted(sloped, np.arange(len(cost))).astype(np.int32)
-            model.passHessian(len(cost), len(sloped), 1, starts, sloped, slope[sloped])
-        model.run()
-        if model.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-            return None
-        if model.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            raise ArithmeticError(model.getModelStatus())
-        solution = model.getSolution()
-        return model.getObjectiveValue(), np.array(solution.col_value), np.array(solution.row_dual)
+        # HiGHS often fails on quadratic costs, so each is the highest of more and more tangents.
+        sloped = np.flatnonzero(slope)
+        for _ in sloped:
+            model.addCol(1, 0, np.inf, 0, [], [])
+        while True:
+            model.run()
+            if model.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+                return None
+            assert model.getModelStatus() == highspy.HighsModelStatus.kOptimal
+            values = np.array(model.getSolution().col_value)
+            missed = slope[sloped] * values[sloped] ** 2 / 2 - values[len(cost) :]
+            if (missed < 1e-8).all():
+                return model.getObjectiveValue(), values, np.array(model.getSolution().row_dual)
+            for at in np.flatnonzero(missed >= 1e-8):
+                column, rate = sloped[at], slope[sloped[at]] * values[sloped[at]]
+                columns = np.array([len(cost) + at, column], np.int32)
+                model.addRow(-rate * values[column] / 2, np.inf, 2, columns, np.array([1, -rate]))
 
 
 def _flows(model, tables, out, injected, is_intact):
@@ -256,7 +261,8 @@ def full_optimum(tables, contingencies=(), *, more_load=None, more_water=None, b
                 parts = [(model.variable(0, row["mw"], h * row["price"]), 1) for row in blocks]
                 model.row([*parts, (p, -1)], 0, 0)
             injected[unit["bus"]][0].append((p, 1))
-            down, up = (h * (unit[f"ramp_{way}_mw"] or np.inf) for way in ("down", "up"))
+            ramps = (unit[f"ramp_{way}_mw"] for way in ("down", "up"))
+            down, up = (np.inf if ramp is None else h * ramp for ramp in ramps)
             if t:
                 model.row([(p, 1), (output[t - 1][name], -1)], -down, up)
             elif before is not None:

@@ -55,7 +55,7 @@ def test_flows_survive_outages_at_the_cost_of_the_full_model(seed):
     # With every line doubled, no outage splits the grid.
     tables["branches"] += [row | {"branch": row["branch"] + "'"} for row in tables["branches"]]
     for row in tables["branches"]:
-        row["rating_mw"] /= 4
+        row["rating_mw"] /= 10
     tables["rationing"] = [{"step": "all", "share": 1, "cost": 900}]
     ids = [row["branch"] for row in tables["branches"]]
     market, optimum = quietly(tables, contingencies="all"), full_optimum(tables, ids)

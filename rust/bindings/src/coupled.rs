@@ -88,7 +88,7 @@ impl ProgramArrays<'_> {
                 values: couplings.matrix.data.as_slice()?,
                 lower: couplings.lower.as_slice()?,
                 upper: couplings.upper.as_slice()?,
- levels: couplings.levels,
+                levels: couplings.levels,
             },
             guess: rows(&self.guess)?,
         })

@@ -135,7 +135,7 @@ pub(super) fn certify(
     });
     let couplings = &program.couplings;
     for (row, &dual) in candidate.duals.iter().enumerate() {
-        let bounds = [couplings.lower[row], couplings.upper[row]];
+        let bounds = couplings.bounds(row);
         let activity = couplings.activity(row, &candidate.values);
         if dual == 0.0 && (bounds[0]..=bounds[1]).contains(&activity) {
             continue;

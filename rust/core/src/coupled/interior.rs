@@ -1,25 +1,42 @@
-//! Mehrotra's predictor-corrector method, with Gondzio's centrality correctors, on a working problem
-//! that gains rows as the iterates come near to them.
+//! The interior-point method on a working problem that gains rows as it goes.
 //!
-//! S. Mehrotra, "On the implementation of a primal-dual interior point method", SIAM Journal on
-//! Optimization 2 (1992). J. Gondzio, "Multiple centrality corrections in a primal-dual method for
-//! linear programming", Computational Optimization and Applications 6 (1996).
+//! After each step it looks several such steps ahead, and adds the rows that it would come near to
+//! there. So a row mostly joins while it still has room, at no cost in steps. If one is already
+//! broken by much, the point first backs away from its bounds.
+//!
+//! The mean product of a bound's room and its dual measures the progress. Here it is told as a share
+//! of a typical price times a typical range.
 
 use rayon::prelude::*;
 
+use super::newton;
 use super::screen::{Nearness, screen};
 use super::tolerances::POWER_TOLERANCE;
-use super::variables::{Aim, Effect};
 use super::working::Working;
 use crate::{Progress, Result};
 
-pub(super) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-} //DEBUG
+pub(super) fn knob(name: &str, default: f64) -> f64 { std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default) } //DEBUG
 
-const MOST_ITERATIONS: usize = 400;
-/// Iterations in which the mean product may fail to halve.
-const PATIENCE: usize = 25;
+const MOST_STEPS: usize = 600;
+/// Steps in which the mean product may fail to halve.
+const PATIENCE: usize = 30;
+
+/// Above this product the point says little about the rows that will bind.
+const SCREENED: f64 = 1e-1;
+/// Below this one it looks ahead, by this many steps.
+const FORESEEN: f64 = 1e-2;
+const STEPS_AHEAD: f64 = 8.0;
+const NEARNESS: Nearness = Nearness { limits: 0.03, couplings: 0.15, most_limits: 8 };
+/// The product that a broken row needs, per typical range by which it is broken.
+const BACKING: f64 = 1e-2;
+
+/// A point is good enough below the first product if the steps falter, and exact below the second.
+const GOOD: f64 = 1e-11;
+const EXACT: f64 = 1e-14;
+/// A point that is still refused at the first product backs away to the second, a few times.
+const SPENT: f64 = 1e-17;
+const AFRESH: f64 = 1e-7;
+const FRESH_STARTS: usize = 2;
 
 pub(super) enum End<T> {
     Accepted(T),
@@ -28,213 +45,83 @@ pub(super) enum End<T> {
     Stalled,
 }
 
-/// Products are told as shares of a typical price times a typical range.
-pub(super) struct Method<'a, 'b> {
-    pub working: &'a mut Working<'b>,
-    pub is_quadratic: bool,
-    pub progress: &'a Progress,
-    /// The periods of progress that the whole run stands for.
-    pub worth: usize,
+/// Steps until `accept` takes a point that has converged. The run is `worth` so many periods of
+/// progress.
+pub(super) fn run<T>(
+    working: &mut Working,
+    (progress, worth): (&Progress, usize),
+    mut accept: impl FnMut(&Working) -> Option<T>,
+) -> Result<End<T>> {
+    let unit = working.scales.price * working.scales.power;
+    let (mut product, mut accepted) = (working.mean_product() / unit, None);
+    let (mut lowest, mut waited, mut reported, mut fresh_starts) = (product, 0, 0, 0);
+    let mut infeasibility = 1.0;
+    let mut its = 0; //DEBUG
+    for _ in 0..MOST_STEPS {
+        let [primal, dual] = newton::step(working, product * unit);
+        product = working.mean_product() / unit;
+        infeasibility *= 1.0 - primal;
+        its += 1; if std::env::var("GT_LOG").is_ok() { let n=working.periods.len() as f64; eprintln!("{its:3} mu {product:.1e} a {primal:.3} {dual:.3} inf {infeasibility:.0e} net {:.1} cpl {:.1}", working.periods.iter().map(|p|p.network.len()).sum::<usize>() as f64/n, working.periods.iter().map(|p|p.couplings.len()).sum::<usize>() as f64/n); } //DEBUG
+        (lowest, waited) = if product < lowest / 2.0 { (product, 0) } else { (lowest, waited + 1) };
+        if !product.is_finite() || waited > PATIENCE || (primal < 0.5 && proves_infeasibility(working)) {
+            break;
+        }
+        let reached = ((product.ln() / EXACT.ln()).clamp(0.0, 1.0) * worth as f64) as usize;
+        progress.advance(reached.saturating_sub(reported))?;
+        reported = reported.max(reached);
+
+        if product < SCREENED || infeasibility < 1e-2 {
+            let ahead = if product < FORESEEN { STEPS_AHEAD * primal } else { 0.0 };
+            if let Some(excess) = add_rows_ahead(working, ahead, product * unit) {
+                let needed = (BACKING * excess / working.scales.power).min(FORESEEN);
+                if needed > 10.0 * product {
+                    working.inflate(needed * unit);
+                }
+                product = working.mean_product() / unit;
+                if excess > POWER_TOLERANCE / 10.0 {
+                    (lowest, waited) = (product, 0);
+                    continue;
+                }
+            }
+        }
+        if product < EXACT || (product < GOOD && primal.min(dual) < 0.7) {
+            accepted = accept(working).or(accepted);
+            if accepted.is_some() && (product < EXACT || waited > 2) {
+                break;
+            }
+        }
+        if accepted.is_none() && (product < SPENT || (product < GOOD && waited > 5)) {
+            fresh_starts += 1;
+            if fresh_starts > FRESH_STARTS {
+                break;
+            }
+            working.inflate(AFRESH * unit);
+            product = working.mean_product() / unit;
+            (lowest, waited) = (product, 0);
+        }
+    }
+    if std::env::var("GT_IT").is_ok() { eprint!("[{its} it] "); } //DEBUG
+    progress.advance(worth - reported)?;
+    Ok(match accepted {
+        Some(found) => End::Accepted(found),
+        None if proves_infeasibility(working) => End::Infeasible,
+        None => End::Stalled,
+    })
 }
 
-impl Method<'_, '_> {
-    fn unit(&self) -> f64 {
-        self.working.scales.price * self.working.scales.power
-    }
-
-    fn mean_product(&mut self) -> f64 {
-        let sums: Vec<f64> = self.working.periods.par_iter_mut().map(|own| {
-            let sum = own.variables.complementarity();
-            own.product = sum / (2 * own.variables.len().max(1)) as f64;
-            sum
-        }).collect();
-        sums.iter().sum::<f64>() / (2 * self.working.variables().max(1)) as f64
-    }
-
-    /// Iterates until `accept` takes a point that has converged.
-    pub fn run<T>(&mut self, mut accept: impl FnMut(&mut Working) -> Option<T>) -> Result<End<T>> {
-        let (unit, scales) = (self.unit(), self.working.scales);
-        let (mut best, mut waited, mut reported) = (f64::INFINITY, 0, 0);
-        let (mut product, mut fallback) = (self.mean_product(), None);
-        let mut infeasibility = 1.0; let mut its = 0;
-        let log = std::env::var("GT_LOG").is_ok(); //DEBUG
-        let t0 = std::time::Instant::now(); //DEBUG
-        for _iteration in 0..MOST_ITERATIONS {
-            let lengths = self.iterate(product); its += 1;
-            product = self.mean_product();
-            infeasibility *= 1.0 - lengths[0];
-            if log {
-                let w = &self.working;
-                let n = w.periods.len() as f64;
-                eprintln!(
-                    "{_iteration:3} {:8.2}ms mu {:.1e} a {:.3} {:.3} inf {infeasibility:.0e} net {:.1} cpl {:.1} var {:.0}",
-                    t0.elapsed().as_secs_f64() * 1e3,
-                    product / unit,
-                    lengths[0],
-                    lengths[1],
-                    w.periods.iter().map(|p| p.network.len()).sum::<usize>() as f64 / n,
-                    w.periods.iter().map(|p| p.couplings.len()).sum::<usize>() as f64 / n,
-                    w.variables() as f64 / n
-                );
-            } //DEBUG
-            if !product.is_finite() {
-                break;
-            }
-            if lengths[0] < 0.5 && self.proves_infeasibility() {
-                return Ok(End::Infeasible);
-            }
-            let share = (-(product / unit).log10() / 14.0).clamp(0.0, 1.0);
-            let reached = ((share * self.worth as f64) as usize).max(reported);
-            self.progress.advance(reached - reported)?;
-            reported = reached;
-
-            if product < knob("SCREEN", 1e-1) * unit || infeasibility < 1e-2 {
-                self.working.publish(if product < knob("EXMU", 1e-2) * unit { knob("EXTRA", 8.0) * lengths[0] } else { 0.0 });
-                let nearness = Nearness { limits: knob("NL", 0.03), couplings: knob("NC", 0.15), most_limits: knob("ML", 8.0) as usize };
-                let found = screen(self.working, &self.working.values, nearness);
-                if !found.rows.is_empty() {
-                    let added = found.rows.len();
-                    self.working.periods.iter_mut().for_each(|own| (own.excess, own.product) = (0.0, own.product.max(product)));
-                    self.working.add(found.rows);
-                    let excesses: Vec<f64> = self.working.periods.iter().map(|own| own.excess).collect();
-                    let excess = excesses.iter().fold(0.0f64, |a, b| a.max(*b));
-                    if log { eprintln!("      +{} excess {:.1e}", added, excess); } //DEBUG
-                    let radius = knob("RAD", 1e9) as usize;
-                    let (infl, cap, trig) = (knob("INFL", 0.01), knob("CAP", 1e-2), knob("TRIG", 10.0));
-                    let ratio = scales.power / scales.price;
-                    let count = excesses.len();
-                    self.working.periods.par_iter_mut().for_each(|own| {
-                        let near = if radius > count { excess } else { excesses[own.index.saturating_sub(radius)..(own.index + radius + 1).min(count)].iter().fold(0.0f64, |a, b| a.max(*b)) };
-                        let needed = (infl * near * scales.price).min(cap * unit);
-                        if needed > trig * own.product {
-                            own.variables.inflate(needed, ratio);
-                        }
-                    });
-                    product = self.mean_product();
-                    if excess > POWER_TOLERANCE / 10.0 {
-                        (waited, best) = (0, product);
-                        continue;
-                    }
-                }
-            }
-            if product < knob("GOOD", 1e-10) * unit {
-                let is_last = product < knob("FINE", 1e-14) * unit;
-                if is_last || lengths[0].min(lengths[1]) < 0.9 || fallback.is_some() {
-                    fallback = accept(self.working).or(fallback);
-                }
-                if (is_last || waited > 2) && fallback.is_some() || product < 1e-22 * unit {
-                    break;
-                }
-            }
-            (best, waited) = if product < best / 2.0 { (product, 0) } else { (best, waited + 1) };
-            if waited > PATIENCE {
-                break;
-            }
-        }
-        if std::env::var("GT_IT").is_ok() { eprint!("[{its} it {} solves k{:.0}+{:.0}] ", SOLVES.swap(0, std::sync::atomic::Ordering::Relaxed), self.working.periods.iter().map(|p|p.network.len()).sum::<usize>() as f64/self.working.periods.len() as f64, self.working.periods.iter().map(|p|p.couplings.len()).sum::<usize>() as f64/self.working.periods.len() as f64); } //DEBUG
-        self.progress.advance(self.worth - reported)?;
-        Ok(match fallback {
-            Some(found) => End::Accepted(found),
-            None if self.proves_infeasibility() => End::Infeasible,
-            None => End::Stalled,
-        })
-    }
-
-    /// Takes one step, and gives its primal and its dual length.
-    fn iterate(&mut self, product: f64) -> [f64; 2] {
-        let ratio = self.working.scales.power / self.working.scales.price;
-        let Working { periods, chain, .. } = self.working;
-        let stiffness = knob("RHO", 1e-9) / ratio;
-        periods.par_iter_mut().for_each(|own| own.variables.linearise(stiffness));
-        chain.factorise(periods, knob("DELTA", 1e-12) * ratio);
-        let pairs = (2 * self.working.variables().max(1)) as f64;
-
-        let effect = self.try_step(product, |_| Aim::Optimum);
-        self.keep_trial();
-        let [primal, dual] = self.lengths(effect, 1.0);
-        let change = primal * effect.products[0]
-            + dual * effect.products[1]
-            + primal * dual * effect.products[2];
-        let aim = (1.0 + change / pairs / product)
-                .clamp(0.0, 1.0)
-                .powi(knob("POW", 3.0) as i32)
-                .max(1e-4);
-        // A predictor that is blocked at once says little about the curvature of the path.
-        let weight = (primal.min(dual) / knob("WT", 0.1)).min(1.0);
-        let mut effect = self.try_step(product, |own| Aim::Centre(aim * own, weight));
-        self.keep_trial();
-        for _ in 0..knob("CORR", 2.0) as usize {
-            let lengths = self.lengths(effect, 1.0);
-            if lengths[0].min(lengths[1]) > knob("ENOUGH", 0.9) {
-                break;
-            }
-            let more = knob("MORE", 0.3);
-            let trial = self.try_step(product, |own| Aim::Outliers(aim * own, lengths.map(|own| (own + more).min(1.0))));
-            let longer = self.lengths(trial, 1.0);
-            if longer[0] + longer[1] < 1.01 * (lengths[0] + lengths[1]) {
-                break;
-            }
-            self.keep_trial();
-            effect = trial;
-        }
-        let reach = self.lengths(effect, 1.0);
-        let share = knob("FRAC", 0.9).max(reach[0].min(reach[1]).min(0.9999));
-        let lengths = self.lengths(effect, share);
-        self.working.periods.par_iter_mut().for_each(|period| {
-            period.variables.advance(lengths, share);
-            let change = std::mem::take(&mut period.variables.step.by_slot);
-            period.rows_mut().for_each(|row| row.dual += lengths[1] * change[row.slot]);
-            period.variables.step.by_slot = change;
-        });
-        lengths
-    }
-
-    /// The lengths that go this `share` of the way to the nearest bounds, or else 1.
-    fn lengths(&self, effect: Effect, share: f64) -> [f64; 2] {
-        let [primal, dual] = effect.blocking.map(|blocking| (share / blocking).min(1.0));
-        if self.is_quadratic { [primal.min(dual); 2] } else { [primal, dual] }
-    }
-
-    fn try_step(&mut self, product: f64, aim: impl Fn(f64) -> Aim + Sync) -> Effect {
- let local = knob("LOCAL", 0.0);
-        let Working { periods, chain, .. } = self.working;
-        periods.par_iter_mut().for_each(|period| {
-            period.variables.propose(aim(product.max(local * period.product)));
-            period.shortfall();
-        });
-        chain.solve(periods); SOLVES.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
-        let effects = periods.par_iter_mut().map(|period| {
-            period.earnings();
-            std::mem::swap(&mut period.by_slot, &mut period.variables.trial.by_slot);
-            period.variables.respond()
-        });
-        let mut effects: Vec<Effect> = effects.collect();
-        let products = std::array::from_fn(|at| effects.iter().map(|own| own.products[at]).sum());
-        let passed = (knob("QUANT", 0.0) * effects.len() as f64) as usize;
-        let blocking = std::array::from_fn(|at| {
-            let worst = effects.iter().fold(0.0f64, |a, b| a.max(b.blocking[at]));
-            let by_blocking = |left: &Effect, right: &Effect| right.blocking[at].total_cmp(&left.blocking[at]);
-            effects.select_nth_unstable_by(passed, by_blocking).1.blocking[at].max(worst / knob("OVER", 1e9))
-        });
-        Effect { blocking, products }
-    }
-
-    fn keep_trial(&mut self) {
-        for period in &mut self.working.periods {
-            std::mem::swap(&mut period.variables.step, &mut period.variables.trial);
-        }
-    }
-
-    /// Farkas's lemma: `y'b` is above the most that `y'A x` can be, by more than the rows' tolerance.
-    fn proves_infeasibility(&self) -> bool {
-        let parts = self.working.periods.par_iter().map(|period| {
-            let [most, size] = period.variables.most_earned();
-            let wanted = period
-                .rows()
-                .map(|row| row.dual * row.target - row.dual.abs() * POWER_TOLERANCE / 10.0);
-            wanted.sum::<f64>() - most - 1e-11 * size
-        });
-        parts.collect::<Vec<_>>().iter().sum::<f64>() > 0.0
-    }
+/// If there are rows to add, the most by which the point itself breaks one.
+fn add_rows_ahead(working: &mut Working, ahead: f64, product: f64) -> Option<f64> {
+    working.publish(ahead);
+    let rows = screen(working, &working.values, NEARNESS);
+    (!rows.is_empty()).then(|| working.add(rows, product))
 }
-static SOLVES: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
+
+/// Farkas's lemma: `y'b` is above the most that `y'A x` can be, by more than rounding.
+fn proves_infeasibility(working: &Working) -> bool {
+    let parts = working.periods.par_iter().map(|period| {
+        let [most, size] = period.variables.most_earned();
+        let wanted = period.rows().map(|row| row.dual * row.target - row.dual.abs() * POWER_TOLERANCE / 10.0);
+        wanted.sum::<f64>() - most - 1e-11 * size
+    });
+    parts.collect::<Vec<_>>().iter().sum::<f64>() > 0.0
+}

@@ -18,17 +18,19 @@
 mod certificate;
 mod chain;
 mod interior;
+mod newton;
 mod period;
 mod presolve;
 mod program;
+mod rows;
 mod screen;
 mod sites;
 #[cfg(test)]
 mod tests;
 mod ties;
-mod water;
 mod tolerances;
 mod variables;
+mod water;
 mod working;
 
 pub use program::{Candidate, Columns, Couplings, Program, Topology};
@@ -37,13 +39,18 @@ use crate::dispatch::Status;
 use crate::error::require;
 use crate::{Progress, Result};
 use certificate::{Prices, certify};
-use interior::{End, Method, knob};
+use interior::End;
 use presolve::{Presolve, is_permanent};
 use program::Scales;
 use screen::{Nearness, screen};
 use tolerances::UNLIMITED;
 use variables::Start;
-use working::{Key, Wanted, Working};
+use rows::Wanted;
+use working::Working;
+
+/// The share of its range that a column starts inside its bounds.
+const START_ROOM: f64 = 0.2;
+const NEAR_THE_GUESS: Nearness = Nearness { limits: 0.1, couplings: 0.4, most_limits: usize::MAX };
 
 /// A certified optimum.
 #[derive(Clone, Debug)]
@@ -70,34 +77,22 @@ pub fn solve(program: &Program, progress: &Progress) -> Result<Outcome> {
         return Ok(Err(Status::Infeasible));
     };
     let (columns, scales) = (&program.columns, program.scales());
-    let product = knob("MU0", 1.0) * scales.price * scales.power;
-    let share = knob("IN", 0.2);
+    let product = scales.price * scales.power;
     let mut working = Working::new(program, scales, freedom, product, |period, column| {
         let (cell, weight) =
             (program.cells(period).start + column, program.length_h[period] / scales.mean_h);
         let bounds = [columns.lower[cell], columns.upper[cell]];
         let guess = if program.guess[cell].is_nan() { 0.0 } else { program.guess[cell] };
         let (cost, slope) = (weight * columns.price[cell], weight * columns.slope[column]);
-        Start { value: inside(guess, bounds, share, scales), bounds, cost, slope }
+        Start { value: scales.inside(guess, bounds, START_ROOM), bounds, cost, slope }
     });
-    if knob("ABS", 1.0) > 0.0 {
-        working.periods.iter_mut().for_each(|period| period.variables.absorb_margins());
-    }
-    let mut rows = balances(program, false);
-    rows.extend(permanent.iter().map(|&row| Wanted {
-        period: 0,
-        key: Key::Coupling(row),
-        is_held: false,
-    }));
-    let nearness =
-        Nearness { limits: knob("GL", 0.1), couplings: knob("GC", 0.4), most_limits: usize::MAX };
-    rows.extend(screen(&working, program.guess, nearness).rows);
-    working.add(rows);
+    working.periods.iter_mut().for_each(|period| period.variables.absorb_margins());
+    let mut rows = Wanted::balances(program, false);
+    rows.extend(permanent.iter().map(|&row| Wanted::coupling(row, false)));
+    rows.extend(screen(&working, program.guess, NEAR_THE_GUESS));
+    working.add(rows, product);
 
-    let is_quadratic = columns.slope.iter().any(|&slope| slope > 0.0);
-    let mut method =
-        Method { working: &mut working, is_quadratic, progress, worth: program.periods() };
-    let end = method.run(|working| {
+    let end = interior::run(&mut working, (progress, program.periods()), |working| {
         let mut candidate = working.candidate();
         let mut prices = Prices::of(program, &candidate);
         if !presolve.is_empty() {
@@ -173,18 +168,4 @@ fn is_unbounded(program: &Program, candidate: &Candidate) -> bool {
         .iter()
         .zip(gains)
         .any(|(value, gain)| gain[0] != 0.0 && value.abs() >= UNLIMITED / 2.0)
-}
-
-fn balances(program: &Program, is_held: bool) -> Vec<Wanted> {
-    let of_period = |period: usize| {
-        let islands = 0..program.during(period).network.slacks().len();
-        islands.map(move |island| Wanted { period, key: Key::Balance(island), is_held })
-    };
-    (0..program.periods()).flat_map(of_period).collect()
-}
-
-/// The nearest point that is a `share` of the range from both bounds, or far from a far one.
-fn inside(value: f64, [lower, upper]: [f64; 2], share: f64, scales: Scales) -> f64 {
-    let room = share * (upper - lower).min(knob("FARX", 100.0) * scales.power);
-    value.clamp(lower + room, upper - room)
 }

@@ -4,9 +4,9 @@
 
 use std::sync::Arc;
 
+use super::program::Key;
 use super::sites::Factors;
 use super::variables::Variables;
-use super::working::Key;
 use crate::linalg::front::{Front, Panel, add_gram, multiply};
 use crate::linalg::{LANES, add_rows, vectorised};
 
@@ -24,6 +24,12 @@ pub(super) struct Row {
     pub number: u32,
     /// Its place in the front.
     pub slot: usize,
+}
+
+impl Row {
+    pub fn new(key: Key, slot: usize) -> Self {
+        Self { key, target: 0.0, dual: 0.0, scale: 1.0, slack: None, number: Entry::IN_NETWORK, slot }
+    }
 }
 
 /// A coefficient of a coupling, or of a limit's own variable.
@@ -50,10 +56,6 @@ pub(super) struct Period {
     pub site: Vec<u32>,
     pub gain: Vec<f64>,
     pub variables: Variables,
-    /// The mean product of its variables.
-    pub product: f64,
-    /// The most by which a row was broken when it was added.
-    pub excess: f64,
     /// Balances and limits, with their factors.
     pub network: Vec<Row>,
     pub factors: Vec<Arc<Factors>>,
@@ -75,10 +77,6 @@ pub(super) struct Period {
 impl Period {
     pub fn rows(&self) -> impl Iterator<Item = &Row> {
         self.network.iter().chain(&self.couplings)
-    }
-
-    pub fn rows_mut(&mut self) -> impl Iterator<Item = &mut Row> {
-        self.network.iter_mut().chain(&mut self.couplings)
     }
 
     /// Fills `by_site` with what some values of the variables inject.

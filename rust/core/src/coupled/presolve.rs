@@ -5,9 +5,8 @@
 //! is given the dual at the end of its range afterwards: the worth of one more MWh, or the price of
 //! the next MW.
 
-use super::program::{Candidate, Program};
+use super::program::{Candidate, Key, Program};
 use super::tolerances::{FORCING, POWER_TOLERANCE};
-use super::working::Key;
 
 /// Sweeps through the rows, forward and back in turns.
 const SWEEPS: usize = 6;
@@ -55,7 +54,7 @@ impl Presolve {
             let before = presolve.0.len();
             for at in 0..permanent.len() {
                 let row = permanent[if sweep % 2 == 0 { at } else { permanent.len() - 1 - at }];
-                let bounds = [couplings.lower[row], couplings.upper[row]];
+                let bounds = couplings.bounds(row);
                 presolve.force(
                     program,
                     &mut freedom,

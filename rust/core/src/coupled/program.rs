@@ -10,6 +10,15 @@ use crate::error::require;
 use crate::linalg::{LANES, Vectors};
 use crate::network::{Bounds, Network, Solver};
 
+/// A row of the program.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Key {
+    /// Of an island.
+    Balance(usize),
+    Limit(usize),
+    Coupling(usize),
+}
+
 /// A network with the bounds of its limits in every period.
 #[derive(Clone, Copy, Debug)]
 pub struct Topology<'a> {
@@ -62,6 +71,11 @@ pub struct Couplings<'a> {
 impl Couplings<'_> {
     pub(super) fn len(&self) -> usize {
         self.lower.len()
+    }
+
+    #[inline(always)]
+    pub(super) fn bounds(&self, row: usize) -> [f64; 2] {
+        [self.lower[row], self.upper[row]]
     }
 
     /// The `(cell, coefficient)` entries of a row.
@@ -173,7 +187,8 @@ impl Program<'_> {
         require(
             couplings.starts.len() == couplings.len() + 1
                 && couplings.upper.len() == couplings.len()
-                && couplings.levels <= couplings.len() && couplings.starts.is_sorted()
+                && couplings.levels <= couplings.len()
+                && couplings.starts.is_sorted()
                 && [couplings.starts[0], couplings.starts[couplings.len()]]
                     == [0, couplings.cells.len() as i64]
                 && couplings.values.len() == couplings.cells.len()
@@ -245,9 +260,18 @@ impl Program<'_> {
     }
 }
 
+/// What is typical of a program, which its tolerances are shares of.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Scales {
     pub price: f64,
     pub power: f64,
     pub mean_h: f64,
+}
+
+impl Scales {
+    /// The nearest value that is a `share` of the range from both bounds, if that is not vast.
+    pub fn inside(&self, value: f64, [lower, upper]: [f64; 2], share: f64) -> f64 {
+        let room = share * (upper - lower).min(100.0 * self.power);
+        value.max(lower + room).min(upper - room)
+    }
 }

@@ -2,7 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::working::{Key, Wanted, Working};
+use super::program::Key;
+use super::rows::Wanted;
+use super::working::Working;
 use crate::linalg::LANES;
 
 /// How near to its bounds a row has to come, as a share of the room that it has at rest.
@@ -15,12 +17,6 @@ pub(super) struct Nearness {
     pub most_limits: usize,
 }
 
-/// Rows, and by period the MW by which the worst of them is broken.
-pub(super) struct Found {
-    pub rows: Vec<Wanted>,
-    pub excess: Vec<f64>,
-}
-
 /// The bounds, each moved inward by a share of its size or of half of the range.
 #[inline(always)]
 fn narrowed([lower, upper]: [f64; 2], share: f64) -> [f64; 2] {
@@ -30,12 +26,12 @@ fn narrowed([lower, upper]: [f64; 2], share: f64) -> [f64; 2] {
     [lower + by, upper - by]
 }
 
-pub(super) fn screen(working: &Working, values: &[f64], nearness: Nearness) -> Found {
+pub(super) fn screen(working: &Working, values: &[f64], nearness: Nearness) -> Vec<Wanted> {
     let program = working.program;
-    let by_period = program.map_flows(values, |periods, solver, _| {
+    let mut wanted = program.map_flows(values, |periods, solver, _| {
         let topology = program.during(periods.start);
         let idle = topology.network.idle_flow();
-        let mut near: [Vec<(f64, f64, usize)>; LANES] = Default::default();
+        let mut near: [Vec<(f64, usize)>; LANES] = Default::default();
         solver.for_each_flow(
             #[inline(always)]
             |limit, flows| {
@@ -51,25 +47,20 @@ pub(super) fn screen(working: &Working, values: &[f64], nearness: Nearness) -> F
                     if flow < least || flow > most {
                         let excess = (flow - bounds[1]).max(bounds[0] - flow);
                         near.push((
-                            excess / bounds[0].abs().min(bounds[1].abs()).max(1.0),
-                            excess,
-                            limit,
+                            excess / bounds[0].abs().min(bounds[1].abs()).max(1.0), limit,
                         ));
                     }
                 }
             },
         );
-        let found = periods.zip(near).map(|(period, mut near)| {
+        let found = periods.zip(near).flat_map(|(period, mut near)| {
             let rows = &working.periods[period].network;
             let mut known: Vec<Key> = rows.iter().map(|row| row.key).collect();
             known.sort_unstable();
-            near.retain(|own| known.binary_search(&Key::Limit(own.2)).is_err());
+            near.retain(|own| known.binary_search(&Key::Limit(own.1)).is_err());
             near.sort_by(|left, right| right.0.total_cmp(&left.0));
             near.truncate(nearness.most_limits.saturating_add(rows.len() / 2));
-            let wanted =
-                |own: &(f64, f64, usize)| Wanted { period, key: Key::Limit(own.2), is_held: false };
-            let excess = near.iter().fold(0.0, |worst, own| own.1.max(worst));
-            (near.iter().map(wanted).collect::<Vec<_>>(), excess)
+            near.into_iter().map(move |own| Wanted { period, key: Key::Limit(own.1), is_held: false })
         });
         found.collect()
     });
@@ -78,20 +69,11 @@ pub(super) fn screen(working: &Working, values: &[f64], nearness: Nearness) -> F
         .into_par_iter()
         .with_min_len(2048)
         .filter(|&row| !working.has_coupling[row]);
-    let near = lacking.filter_map(|row| {
-        let (activity, bounds) =
-            (couplings.activity(row, values), [couplings.lower[row], couplings.upper[row]]);
-        let [least, most] = narrowed(bounds, nearness.couplings);
-        (activity < least || activity > most)
-            .then(|| (row, (activity - bounds[1]).max(bounds[0] - activity)))
+    let near = lacking.filter(|&row| {
+        let [least, most] = narrowed(couplings.bounds(row), nearness.couplings);
+        let activity = couplings.activity(row, values);
+        activity < least || activity > most
     });
-    let (rows, mut excess): (Vec<_>, Vec<_>) = by_period.into_iter().unzip();
-    let mut rows = rows.concat();
-    for (row, by) in near.collect::<Vec<_>>() {
-        rows.push(Wanted { period: 0, key: Key::Coupling(row), is_held: false });
-        for period in couplings.row(row).map(|entry| entry.0 / program.width()) {
-            excess[period] = excess[period].max(by);
-        }
-    }
-    Found { rows, excess }
+    wanted.par_extend(near.map(|row| Wanted::coupling(row, false)));
+    wanted
 }

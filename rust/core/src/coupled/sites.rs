@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::program::Program;
-use super::working::Key;
+use super::program::{Key, Program};
 use crate::linalg::LANES;
 use crate::network::Solver;
 

@@ -20,15 +20,22 @@ const EFFICIENCY: f64 = 0.8;
 
 impl Arbitrage {
     fn new(load: &[f64]) -> Self {
-        let (periods, line) = (load.len(), Branch { from: 0, to: 1, susceptance: 10.0, shift: 0.0 });
+        let (periods, line) =
+            (load.len(), Branch { from: 0, to: 1, susceptance: 10.0, shift: 0.0 });
         let (mut starts, mut cells, mut values) = (vec![0], Vec::new(), Vec::new());
         for first in (0..periods as i64).map(|period| 5 * period) {
-            let terms = [(first + 2, -EFFICIENCY), (first + 3, 1.0), (first + 4, 1.0), (first - 1, -1.0)];
+            let terms =
+                [(first + 2, -EFFICIENCY), (first + 3, 1.0), (first + 4, 1.0), (first - 1, -1.0)];
             cells.extend(terms.iter().filter(|term| term.0 >= 0).map(|term| term.0));
             values.extend(terms.iter().filter(|term| term.0 >= 0).map(|term| term.1));
             starts.push(cells.len() as i64);
         }
-        let by_column = [[0.0; 5], [200.0, 50.0, 40.0, 40.0, 100.0], [10.0, 50.0, 0.0, 0.0, 0.0], [f64::NAN; 5]];
+        let by_column = [
+            [0.0; 5],
+            [200.0, 50.0, 40.0, 40.0, 100.0],
+            [10.0, 50.0, 0.0, 0.0, 0.0],
+            [f64::NAN; 5],
+        ];
         Self {
             network: Network::new(vec![line], vec![0, 1]).unwrap(),
             length_h: vec![1.0; periods],
@@ -43,7 +50,8 @@ impl Arbitrage {
     }
 
     fn with<T>(&self, body: impl FnOnce(&Program) -> T) -> T {
-        let bounds = Bounds { fixed: &[[-60.0, 60.0]], column: &[[-1, -1]], rating: &[], columns: 0 };
+        let bounds =
+            Bounds { fixed: &[[-60.0, 60.0]], column: &[[-1, -1]], rating: &[], columns: 0 };
         let [lower, upper, price, guess] = &self.by_cell;
         body(&Program {
             topologies: &[Topology { network: &self.network, bounds }],

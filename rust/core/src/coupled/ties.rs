@@ -11,15 +11,19 @@
 //! distance from there to the end of the range, so that tied offers share pro rata.
 
 use super::certificate::{Prices, certify};
-use super::interior::{End, Method, knob};
+use super::interior::{self, End};
 use super::presolve::Freedom;
-use super::program::{Candidate, Program, Scales};
+use super::program::{Candidate, Key, Program, Scales};
 use super::screen::{Nearness, screen};
 use super::tolerances::NO_PRICE;
 use super::variables::Start;
-use super::working::{Key, Wanted, Working};
-use super::{balances, inside};
+use super::rows::Wanted;
+use super::working::Working;
 use crate::{Progress, Result};
+
+/// The share of its range that a column starts inside its bounds, and the first mean product.
+const START: f64 = 0.1;
+const NEAR_THE_OPTIMUM: Nearness = Nearness { limits: 0.02, couplings: 0.1, most_limits: usize::MAX };
 
 /// Replaces the values of an optimal candidate, and gives their gap. `None` if it could not.
 pub(super) fn share(
@@ -46,7 +50,7 @@ pub(super) fn share(
     let held: Vec<usize> = (0..couplings.len()).filter(is_held).collect();
     fix_singletons(program, &held, &mut is_free);
 
-    let mut rows = balances(program, true);
+    let mut rows = Wanted::balances(program, true);
     rows.extend(held.iter().map(|&row| Wanted {
         period: 0,
         key: Key::Coupling(row),
@@ -60,7 +64,7 @@ pub(super) fn share(
         }));
     }
     let own_scales = Scales { price: 1.0, ..scales };
-    let product = knob("TMU", 0.1) * scales.power;
+    let product = START * scales.power;
     let freedom = Freedom { is_free, values: candidate.values.clone() };
     let mut working = Working::new(program, own_scales, freedom, product, |period, column| {
         let cell = period * width + column;
@@ -73,7 +77,7 @@ pub(super) fn share(
         let cost = columns.use_price[column] + columns.haste[column] * to_come - slope * rest;
         let weight = program.length_h[period] / scales.mean_h;
         Start {
-            value: inside(now, bounds, knob("TIN", 0.1), scales),
+            value: scales.inside(now, bounds, START),
             bounds,
             cost: weight * cost,
             slope: weight * slope,
@@ -82,17 +86,10 @@ pub(super) fn share(
     if working.variables() == 0 {
         return Ok(Some(gap));
     }
-    working.add(rows);
-    let nearness = Nearness {
-        limits: knob("TNL", 0.02),
-        couplings: knob("TNC", 0.1),
-        most_limits: usize::MAX,
-    };
-    working.add(screen(&working, &candidate.values, nearness).rows);
-    let mut method =
-        Method { working: &mut working, is_quadratic: knob("TQ", 1.0) > 0.0, progress, worth: 0 };
+    working.add(rows, product);
+    working.add(screen(&working, &candidate.values, NEAR_THE_OPTIMUM), product);
     let mut shared = candidate.clone();
-    let end = method.run(|working| {
+    let end = interior::run(&mut working, (progress, 0), |working| {
         shared.values = working.candidate().values;
         certify(program, scales, &shared, prices)
             .map(|gap| (std::mem::take(&mut shared.values), gap))

@@ -20,3 +20,9 @@ pub const AT_BOUND: f64 = 3e-8;
 pub const NO_PRICE: f64 = 1e-8;
 /// MW within which a row can only just be met, so that it fixes its columns.
 pub const FORCING: f64 = 1e-8;
+
+/// The slope that every variable has in a step, and the give of every row, both in typical prices
+/// per typical range or its inverse. They keep the normal equations regular, and slow a step
+/// without moving the optimum.
+pub const STIFFNESS: f64 = 1e-10;
+pub const RIDGE: f64 = 1e-12;

@@ -29,7 +29,8 @@ pub(super) fn rises(program: &Program, candidate: &Candidate, margin: &[f64]) ->
     for own in entries.chunk_by(|left, right| left.0 == right.0) {
         let (cell, value) = (own[0].0, candidate.values[own[0].0]);
         for (at, &(_, row, by)) in own.iter().enumerate() {
-            let can_move = if by > 0.0 { value < columns.upper[cell] } else { value > columns.lower[cell] };
+            let can_move =
+                if by > 0.0 { value < columns.upper[cell] } else { value > columns.lower[cell] };
             let (other, passed) = match own.get(1 - at.min(1)) {
                 Some(&(_, other, against)) => (other, (-against / by).max(0.0)),
                 None => (row, 0.0),

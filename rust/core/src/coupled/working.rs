@@ -3,31 +3,12 @@
 use rayon::prelude::*;
 
 use super::chain::Chain;
-use super::period::{Entry, Period, Row};
+use super::period::Period;
 use super::presolve::Freedom;
-use super::program::{Candidate, Program, Scales};
+use super::program::{Candidate, Key, Program, Scales};
 use super::sites::Sites;
-use super::tolerances::{AT_BOUND, NO_PRICE, UNLIMITED};
+use super::tolerances::{AT_BOUND, NO_PRICE};
 use super::variables::{Start, Variables};
-use crate::linalg::dot;
-
-/// A row of the program.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Key {
-    /// Of an island.
-    Balance(usize),
-    Limit(usize),
-    Coupling(usize),
-}
-
-/// A row to add, in a period unless it is a coupling.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Wanted {
-    pub period: usize,
-    pub key: Key,
-    /// Whether it has to stay at the activity that the working problem's `values` give it.
-    pub is_held: bool,
-}
 
 /// Its costs are per hour of a mean period.
 pub(super) struct Working<'a> {
@@ -39,10 +20,11 @@ pub(super) struct Working<'a> {
     pub values: Vec<f64>,
     /// By coupling of the program.
     pub has_coupling: Vec<bool>,
-    is_free: Vec<bool>,
-    sites: Sites,
+    pub is_quadratic: bool,
+    pub is_free: Vec<bool>,
+    pub sites: Sites,
     /// By coupling that it has, its first and its last period.
-    spans: Vec<[usize; 2]>,
+    pub spans: Vec<[usize; 2]>,
 }
 
 impl<'a> Working<'a> {
@@ -65,17 +47,19 @@ impl<'a> Working<'a> {
             let (site, gain) =
                 columns.iter().map(|&column| sites.of_column[column as usize]).unzip();
             let by_site = vec![0.0; sites.padded()];
-            let mut period = Period { index, site, gain, by_site, product, ..Period::default() };
+            let mut period = Period { index, site, gain, by_site, ..Period::default() };
             period.variables.reserve(columns.len());
             columns
                 .iter()
                 .for_each(|&own| period.variables.push(start(index, own as usize), product));
             Period { columns, ..period }
         });
+        let periods: Vec<Period> = periods.collect();
         Self {
             program,
             scales,
-            periods: periods.collect(),
+            is_quadratic: periods.iter().any(|period| period.variables.is_quadratic()),
+            periods,
             chain: Chain::default(),
             values,
             has_coupling: vec![false; program.couplings.len()],
@@ -89,85 +73,34 @@ impl<'a> Working<'a> {
         self.periods.iter().map(|period| period.variables.len()).sum()
     }
 
-    /// Copies the variables into `values`.
+    /// Makes `values` the point that lies this many of the last step ahead, within the bounds.
     pub fn publish(&mut self, ahead: f64) {
-        (self.values.par_chunks_mut(self.program.width()).zip(&self.periods)).for_each(|(values, period)| {
-            let Variables { value, room: [below, above], step, .. } = &period.variables;
-            for (at, &column) in period.columns.iter().enumerate() {
-                values[column as usize] = value[at] + (ahead * step.value[at]).max(-below[at]).min(above[at]);
-            }
-        });
+        (self.values.par_chunks_mut(self.program.width()).zip(&self.periods)).for_each(
+            |(values, period)| {
+                let Variables { value, room: [below, above], step, .. } = &period.variables;
+                for (at, &column) in period.columns.iter().enumerate() {
+                    values[column as usize] =
+                        value[at] + (ahead * step.value[at]).max(-below[at]).min(above[at]);
+                }
+            },
+        );
     }
 
-    /// Adds rows that it lacks. A row's own variable starts with both of its products at `product`.
-    pub fn add(&mut self, mut wanted: Vec<Wanted>) {
-        let program = self.program;
-        wanted.retain(|row| match row.key {
-            Key::Coupling(coupling) => {
-                self.add_coupling(coupling, row.is_held);
-                false
-            }
-            _ => true,
-        });
-        wanted.sort_by_key(|row| (row.period, row.key));
-        wanted.dedup_by_key(|row| (row.period, row.key));
-        self.sites.learn(program, wanted.iter().map(|row| (program.topology[row.period], row.key)));
-        let (sites, values, is_free, scales) =
-            (&self.sites, &self.values, &self.is_free, self.scales);
-        self.periods.par_iter_mut().for_each(|period| {
-            let index = period.index;
-            let own = &wanted[wanted.partition_point(|row| row.period < index)..];
-            let own = &own[..own.partition_point(|row| row.period == index)];
-            if !own.is_empty() {
-                let cells = program.cells(index);
-                let columns = (&values[cells.clone()], &is_free[cells]);
-                add_network_rows(program, sites, period, columns, own, scales);
-            }
-        });
-        self.chain.arrange(&mut self.periods, &self.spans);
+    /// The number of bounds that the variables have, and at least 1.
+    pub fn pairs(&self) -> f64 {
+        (2 * self.variables()).max(1) as f64
     }
 
-    fn add_coupling(&mut self, coupling: usize, is_held: bool) {
-        let (couplings, width) = (&self.program.couplings, self.program.width());
-        let free = couplings.row(coupling).filter(|entry| self.is_free[entry.0]);
-        let largest = free.clone().fold(0.0, |largest, entry| entry.1.abs().max(largest));
-        if std::mem::replace(&mut self.has_coupling[coupling], true) || largest == 0.0 {
-            return;
-        }
-        let (scale, number) = (1.0 / largest, self.spans.len() as u32);
-        let (mut span, mut activity, mut reach) = ([usize::MAX, 0], 0.0, 0.0);
-        for (cell, by) in free.clone() {
-            let (index, value) = (cell / width, scale * by);
-            let period = &mut self.periods[index];
-            let variable = period.columns.partition_point(|&own| (own as usize) < cell % width);
-            period.entries.push(Entry { variable: variable as u32, number, slot: 0, value });
-            span = [span[0].min(index), span[1].max(index)];
-            activity += value * period.variables.value[variable];
-            reach +=
-                value.abs() * (self.program.columns.upper[cell] - self.program.columns.lower[cell]);
-        }
-        let part = |is_free: bool| -> f64 {
-            let own = couplings.row(coupling).filter(|entry| self.is_free[entry.0] == is_free);
-            own.map(|(cell, by)| by * self.values[cell]).sum()
-        };
-        let bounds = match is_held {
-            true => [scale * part(true); 2],
-            false => [couplings.lower[coupling], couplings.upper[coupling]]
-                .map(|own| scale * (own - part(false))),
-        };
-        self.spans.push(span);
-        let row = Row {
-            key: Key::Coupling(coupling),
-            target: 0.0,
-            dual: 0.0,
-            scale,
-            slack: None,
-            number,
-            slot: 0,
-        };
-        let period = &mut self.periods[span[1]];
-        let row = with_bounds(period, row, bounds, activity, 2.0 * reach, self.scales);
-        period.couplings.push(row);
+    /// The mean product of a bound's room and its dual.
+    pub fn mean_product(&self) -> f64 {
+        let sums = self.periods.par_iter().map(|own| own.variables.complementarity());
+        sums.collect::<Vec<_>>().iter().sum::<f64>() / self.pairs()
+    }
+
+    /// Backs away from the bounds until no product is below this one.
+    pub fn inflate(&mut self, product: f64) {
+        let ratio = self.scales.power / self.scales.price;
+        self.periods.par_iter_mut().for_each(|own| own.variables.inflate(product, ratio));
     }
 
     /// The point as it stands, with what is all but at a bound put on it.
@@ -214,82 +147,4 @@ impl<'a> Working<'a> {
         }
         candidate
     }
-}
-
-fn add_network_rows(
-    program: &Program,
-    sites: &Sites,
-    period: &mut Period,
-    (values, is_free): (&[f64], &[bool]),
-    wanted: &[Wanted],
-    scales: Scales,
-) {
-    let (index, columns) = (period.index, &program.columns);
-    let topology = program.during(index);
-    let mut load = program.demand(index).to_vec();
-    for column in (0..values.len()).filter(|&column| !is_free[column]) {
-        (0..2).for_each(|end| {
-            load[columns.bus[column][end]] -= columns.gain[column][end] * values[column]
-        });
-    }
-    let by_site = |values: &[f64], gain: &[f64]| {
-        let mut by_site = vec![0.0; sites.padded()];
-        Period::inject(&mut by_site, &period.site, gain, values);
-        by_site
-    };
-    let now = by_site(&period.variables.value, &period.gain);
-    let held = by_site(
-        &Vec::from_iter(period.columns.iter().map(|&own| values[own as usize])),
-        &period.gain,
-    );
-    let sizes: Vec<f64> = period.gain.iter().map(|gain| gain.abs()).collect();
-    let is_open = by_site(&sizes, &sizes);
-    period.variables.reserve(wanted.len());
-    for &Wanted { key, is_held, .. } in wanted {
-        let factors = sites.factors(program.topology[index], key);
-        let can_move =
-            factors.by_site.iter().zip(&is_open).any(|(factor, open)| factor * open != 0.0);
-        let (bounds, idle) = match key {
-            Key::Limit(limit) => {
-                (topology.bounds.at(limit, index), topology.network.idle_flow()[limit])
-            }
-            _ => ([0.0; 2], 0.0),
-        };
-        if !can_move && (is_held || matches!(key, Key::Balance(_))) {
-            continue;
-        }
-        let shift = dot(&factors.by_bus, &load) - idle;
-        let bounds =
-            if is_held { [dot(&factors.by_site, &held); 2] } else { bounds.map(|own| own + shift) };
-        let (number, slot) = (Entry::IN_NETWORK, period.network.len());
-        let row = Row { key, target: 0.0, dual: 0.0, scale: 1.0, slack: None, number, slot };
-        let row =
-            with_bounds(period, row, bounds, dot(&factors.by_site, &now), 4.0 * UNLIMITED, scales);
-        period.network.push(row);
-        period.factors.push(factors.clone());
-    }
-}
-
-/// Makes a row an equation, if need be with a variable that is at most `reach` from its activity.
-fn with_bounds(
-    period: &mut Period,
-    row: Row,
-    [lower, upper]: [f64; 2],
-    activity: f64,
-    reach: f64,
-    scales: Scales,
-) -> Row {
-    if lower == upper {
-        return Row { target: lower, ..row };
-    }
-    let bounds = [lower.max(activity.min(upper) - reach), upper.min(activity.max(lower) + reach)];
-    let excess = (activity - upper).max(lower - activity);
-    period.excess = period.excess.max(excess);
-    let room = (period.product / scales.price).max(excess).min((bounds[1] - bounds[0]) / 3.0);
-    let (value, variable) =
-        (activity.clamp(bounds[0] + room, bounds[1] - room), period.variables.len());
-    period.variables.push(Start { value, bounds, cost: 0.0, slope: 0.0 }, period.product);
-    let slot = row.slot as u32;
-    period.entries.push(Entry { variable: variable as u32, number: row.number, slot, value: -1.0 });
-    Row { slack: Some(variable), ..row }
 }
