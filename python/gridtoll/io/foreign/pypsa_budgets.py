@@ -95,7 +95,7 @@ def _rates(limit: Any, generators: Component) -> dict[str, float] | None:
 
 
 def _by_row(part: Component, rates: dict[str, float]) -> Floats:
-    return np.array([rates.get(name, 0.0) for name in part.static["carrier"]]) * part.active
+    return np.where(part.active, [rates.get(name, 0.0) for name in part.static["carrier"]], 0.0)
 
 
 def budget_rows(budgets: list[Budget], units: Units, generators: Component) -> list[dict[str, Any]]:

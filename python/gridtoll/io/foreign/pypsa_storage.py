@@ -18,7 +18,7 @@ def without_schedules(part: Component) -> tuple[Component, tuple[list[str], Comp
     """Those that a dispatch is free to run; and what the others consume, with their buses."""
     setting, sign = part.set_points(), part.numbers("sign")
     is_set = ~np.isnan(setting)
-    is_scheduled, is_reversed = is_set.all(axis=0), ~(sign > 0)
+    is_scheduled, is_reversed = np.asarray(is_set.all(axis=0)), ~(sign > 0)
     part.name(f"{part.kind} with a p_set are load at their bus", is_scheduled)
     part.name(f"a p_set of {part.kind} in only some snapshots is left out", is_set & ~is_scheduled)
     part.name(f"{part.kind} with a sign of 0 or less are left out", is_reversed & ~is_scheduled)

@@ -136,8 +136,8 @@ def _candidates(
         if name in on_grid or len(own) > 1 or (is_electric and not own):
             continue
         if name not in loaded or (name in unheld and not is_electric):
-            store = next(iter(own), None)
-            found[name] = StoreBus(name, store, is_electric, np.zeros(hours), np.zeros(hours))
+            only = next(iter(own), None)
+            found[name] = StoreBus(name, only, is_electric, np.zeros(hours), np.zeros(hours))
     return found
 
 
