@@ -43,8 +43,8 @@ def test_storage_units_and_stores():
     assert case.links.num_rows == 0
     market = assert_same_optimum(case, network)
     assert np.min(market.lmp) < 0
-    # Power is free in the last period, so the last levels are not unique.
-    assert_allclose(np.asarray(market.lmp)[-1], 0, atol=1e-6)
+    # Power at B is free in the last period, so a last level there is not unique.
+    assert abs(market.lmp["B"][-1]) < 1e-6
     theirs = network.storage_units_t.state_of_charge["leaky"], network.stores_t.e["leaky"]
     for name, level in zip(("leaky", "store leaky"), theirs, strict=True):
         assert_allclose(market.level_mwh[name][:-1], level.iloc[:-1], atol=1e-4)
