@@ -119,6 +119,11 @@ class Formulation:
         )
         return columns, demand
 
+    def steady_levels(self) -> Floats:
+        """Periods by stores: straight from the start to the nearest level that it may end at."""
+        start = np.where(np.isnan(self.span.start_mwh), self.span.end_mwh.mean(axis=1), self.span.start_mwh)
+        return np.linspace(start, np.clip(start, *self.span.end_mwh.T), len(self.span.rows) + 1)[1:]
+
     def _most_spill(self) -> Floats:
         """Periods by stores. Where spill is free, a bound that it cannot reach."""
         coupling, stores = self.coupling, self.coupling.stores

@@ -70,6 +70,7 @@ class Rolling:
         networks = self._topologies.during(span.rows)
         guess = networks.guess(formulation.width)
         columns, demand = formulation.columns(networks.problems[0])
+        guess[:, formulation.part(Part.LEVEL)] = formulation.steady_levels()
         couplings, length_h = formulation.couplings(), formulation.length_h
         return formulation, networks, networks.program(columns, couplings, demand, length_h, guess)
 

@@ -15,10 +15,12 @@ use super::tolerances::POWER_TOLERANCE;
 use super::working::Working;
 use crate::{Progress, Result};
 
-pub(super) fn knob(name: &str, default: f64) -> f64 { std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default) } //DEBUG
+pub(super) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
+} //DEBUG
 
 const MOST_STEPS: usize = 600;
-/// Steps in which the mean product may fail to halve.
+/// Steps in which neither the mean product nor the rows' shortfall may halve.
 const PATIENCE: usize = 30;
 
 /// Above this product the point says little about the rows that will bind.
@@ -61,9 +63,21 @@ pub(super) fn run<T>(
         let [primal, dual] = newton::step(working, product * unit);
         product = working.mean_product() / unit;
         infeasibility *= 1.0 - primal;
-        its += 1; if std::env::var("GT_LOG").is_ok() { let n=working.periods.len() as f64; eprintln!("{its:3} mu {product:.1e} a {primal:.3} {dual:.3} inf {infeasibility:.0e} net {:.1} cpl {:.1}", working.periods.iter().map(|p|p.network.len()).sum::<usize>() as f64/n, working.periods.iter().map(|p|p.couplings.len()).sum::<usize>() as f64/n); } //DEBUG
-        (lowest, waited) = if product < lowest / 2.0 { (product, 0) } else { (lowest, waited + 1) };
-        if !product.is_finite() || waited > PATIENCE || (primal < 0.5 && proves_infeasibility(working)) {
+        its += 1;
+        if std::env::var("GT_LOG").is_ok() {
+            let n = working.periods.len() as f64;
+            eprintln!(
+                "{its:3} mu {product:.1e} a {primal:.3} {dual:.3} inf {infeasibility:.0e} net {:.1} cpl {:.1}",
+                working.periods.iter().map(|p| p.network.len()).sum::<usize>() as f64 / n,
+                working.periods.iter().map(|p| p.couplings.len()).sum::<usize>() as f64 / n
+            );
+        } //DEBUG
+        let is_nearer = product < lowest / 2.0 || (primal > 0.5 && infeasibility > 1e-9);
+        (lowest, waited) = if is_nearer { (product, 0) } else { (lowest, waited + 1) };
+        if !product.is_finite()
+            || waited > PATIENCE
+            || (primal < 0.5 && proves_infeasibility(working))
+        {
             break;
         }
         let reached = ((product.ln() / EXACT.ln()).clamp(0.0, 1.0) * worth as f64) as usize;
@@ -100,7 +114,9 @@ pub(super) fn run<T>(
             (lowest, waited) = (product, 0);
         }
     }
-    if std::env::var("GT_IT").is_ok() { eprint!("[{its} it] "); } //DEBUG
+    if std::env::var("GT_IT").is_ok() {
+        eprint!("[{its} it] ");
+    } //DEBUG
     progress.advance(worth - reported)?;
     Ok(match accepted {
         Some(found) => End::Accepted(found),
@@ -120,7 +136,9 @@ fn add_rows_ahead(working: &mut Working, ahead: f64, product: f64) -> Option<f64
 fn proves_infeasibility(working: &Working) -> bool {
     let parts = working.periods.par_iter().map(|period| {
         let [most, size] = period.variables.most_earned();
-        let wanted = period.rows().map(|row| row.dual * row.target - row.dual.abs() * POWER_TOLERANCE / 10.0);
+        let wanted = period
+            .rows()
+            .map(|row| row.dual * row.target - row.dual.abs() * POWER_TOLERANCE / 10.0);
         wanted.sum::<f64>() - most - 1e-11 * size
     });
     parts.collect::<Vec<_>>().iter().sum::<f64>() > 0.0

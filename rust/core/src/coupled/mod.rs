@@ -15,6 +15,7 @@
 //! own iterates come near to. Its normal equations are a band along the periods, and its time grows
 //! in proportion to them. Every answer is then certified against the whole problem.
 
+mod beginning;
 mod certificate;
 mod chain;
 mod interior;
@@ -38,19 +39,12 @@ pub use program::{Candidate, Columns, Couplings, Program, Topology};
 use crate::dispatch::Status;
 use crate::error::require;
 use crate::{Progress, Result};
+use beginning::Beginning;
 use certificate::{Prices, certify};
 use interior::End;
 use presolve::{Presolve, is_permanent};
 use program::Scales;
-use screen::{Nearness, screen};
 use tolerances::UNLIMITED;
-use variables::Start;
-use rows::Wanted;
-use working::Working;
-
-/// The share of its range that a column starts inside its bounds.
-const START_ROOM: f64 = 0.2;
-const NEAR_THE_GUESS: Nearness = Nearness { limits: 0.1, couplings: 0.4, most_limits: usize::MAX };
 
 /// A certified optimum.
 #[derive(Clone, Debug)]
@@ -76,39 +70,28 @@ pub fn solve(program: &Program, progress: &Progress) -> Result<Outcome> {
     let Some((presolve, freedom)) = Presolve::of(program, &permanent) else {
         return Ok(Err(Status::Infeasible));
     };
-    let (columns, scales) = (&program.columns, program.scales());
-    let product = scales.price * scales.power;
-    let mut working = Working::new(program, scales, freedom, product, |period, column| {
-        let (cell, weight) =
-            (program.cells(period).start + column, program.length_h[period] / scales.mean_h);
-        let bounds = [columns.lower[cell], columns.upper[cell]];
-        let guess = if program.guess[cell].is_nan() { 0.0 } else { program.guess[cell] };
-        let (cost, slope) = (weight * columns.price[cell], weight * columns.slope[column]);
-        Start { value: scales.inside(guess, bounds, START_ROOM), bounds, cost, slope }
-    });
-    working.periods.iter_mut().for_each(|period| period.variables.absorb_margins());
-    let mut rows = Wanted::balances(program, false);
-    rows.extend(permanent.iter().map(|&row| Wanted::coupling(row, false)));
-    rows.extend(screen(&working, program.guess, NEAR_THE_GUESS));
-    working.add(rows, product);
-
-    let end = interior::run(&mut working, (progress, program.periods()), |working| {
-        let mut candidate = working.candidate();
-        let mut prices = Prices::of(program, &candidate);
-        if !presolve.is_empty() {
-            presolve.restore(program, &mut candidate, &mut prices.margin);
-            prices = Prices::of(program, &candidate);
+    let scales = program.scales();
+    for start in [Beginning::AtTheGuess, Beginning::Midway] {
+        let mut working = start.working(program, scales, freedom.clone(), &permanent);
+        let end = interior::run(&mut working, (progress, program.periods()), |working| {
+            let mut candidate = working.candidate();
+            let mut prices = Prices::of(program, &candidate);
+            if !presolve.is_empty() {
+                presolve.restore(program, &mut candidate, &mut prices.margin);
+                prices = Prices::of(program, &candidate);
+            }
+            certify(program, scales, &candidate, &prices).map(|gap| (candidate, prices, gap))
+        })?;
+        drop(working);
+        match end {
+            End::Accepted((candidate, prices, gap)) => {
+                return finish(program, scales, candidate, prices, gap, progress);
+            }
+            End::Infeasible => return Ok(Err(Status::Infeasible)),
+            End::Stalled => progress.restart(),
         }
-        certify(program, scales, &candidate, &prices).map(|gap| (candidate, prices, gap))
-    })?;
-    drop(working);
-    match end {
-        End::Accepted((candidate, prices, gap)) => {
-            finish(program, scales, candidate, prices, gap, progress)
-        }
-        End::Infeasible => Ok(Err(Status::Infeasible)),
-        End::Stalled => Ok(Err(Status::Unverified)),
     }
+    Ok(Err(Status::Unverified))
 }
 
 /// Puts another solver's answer to the same check, and shares its ties in the same way.

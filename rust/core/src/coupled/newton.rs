@@ -6,10 +6,10 @@
 
 use rayon::prelude::*;
 
+use super::interior::knob;
 use super::tolerances::{RIDGE, STIFFNESS};
 use super::variables::{Aim, Effect};
-use super::working::Working;
-use super::interior::knob; //DEBUG
+use super::working::Working; //DEBUG
 
 const CORRECTORS: usize = 2;
 /// A corrector tries for this much more length, unless the step is already this long.
@@ -38,7 +38,8 @@ pub(super) fn step(working: &mut Working, product: f64) -> [f64; 2] {
     // One period of many blocks the predictor early, so its cube, as usual, would aim too high.
     let aim = product * left.clamp(0.0, 1.0).powi(knob("POW", 8.0) as i32).max(1e-4);
     // A predictor that is blocked at once says little about the curvature of the path.
-    let mut best = try_step(working, Aim::Centre(aim, (knob("WT", 30.0) * primal.min(dual)).min(1.0)));
+    let mut best =
+        try_step(working, Aim::Centre(aim, (knob("WT", 100.0) * primal * dual).min(1.0)));
     keep_trial(working);
     for _ in 0..CORRECTORS + knob("CORR", 0.0) as usize {
         let reach = lengths(best, 1.0);

@@ -28,7 +28,15 @@ pub(super) struct Row {
 
 impl Row {
     pub fn new(key: Key, slot: usize) -> Self {
-        Self { key, target: 0.0, dual: 0.0, scale: 1.0, slack: None, number: Entry::IN_NETWORK, slot }
+        Self {
+            key,
+            target: 0.0,
+            dual: 0.0,
+            scale: 1.0,
+            slack: None,
+            number: Entry::IN_NETWORK,
+            slot,
+        }
     }
 }
 

@@ -12,6 +12,7 @@ use super::tolerances::{FORCING, POWER_TOLERANCE};
 const SWEEPS: usize = 6;
 
 /// The columns that are left to choose, and the values of the others.
+#[derive(Clone)]
 pub(super) struct Freedom {
     /// Periods by columns.
     pub is_free: Vec<bool>,

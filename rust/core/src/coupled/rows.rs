@@ -132,17 +132,22 @@ fn add_network_rows(
     period.variables.reserve(wanted.len());
     for &Wanted { key, is_held, .. } in wanted {
         let factors = sites.factors(program.topology[index], key);
-        let can_move = factors.by_site.iter().zip(&is_open).any(|(factor, open)| factor * open != 0.0);
+        let can_move =
+            factors.by_site.iter().zip(&is_open).any(|(factor, open)| factor * open != 0.0);
         let (bounds, idle) = match key {
-            Key::Limit(limit) => (topology.bounds.at(limit, index), topology.network.idle_flow()[limit]),
+            Key::Limit(limit) => {
+                (topology.bounds.at(limit, index), topology.network.idle_flow()[limit])
+            }
             _ => ([0.0; 2], 0.0),
         };
         if !can_move && (is_held || matches!(key, Key::Balance(_))) {
             continue;
         }
         let shift = dot(&factors.by_bus, &load) - idle;
-        let bounds = if is_held { [dot(&factors.by_site, &held); 2] } else { bounds.map(|own| own + shift) };
-        let (mut row, activity) = (Row::new(key, period.network.len()), dot(&factors.by_site, &now));
+        let bounds =
+            if is_held { [dot(&factors.by_site, &held); 2] } else { bounds.map(|own| own + shift) };
+        let (mut row, activity) =
+            (Row::new(key, period.network.len()), dot(&factors.by_site, &now));
         excess = excess.max(bound(period, &mut row, bounds, [activity, 4.0 * UNLIMITED], centre));
         period.network.push(row);
         period.factors.push(factors.clone());
@@ -166,9 +171,15 @@ fn bound(
     }
     let bounds = [lower.max(activity.min(upper) - reach), upper.min(activity.max(lower) + reach)];
     let room = centre.room.max(excess).min((bounds[1] - bounds[0]) / 3.0);
-    let (value, variable) = (activity.max(bounds[0] + room).min(bounds[1] - room), period.variables.len());
+    let (value, variable) =
+        (activity.max(bounds[0] + room).min(bounds[1] - room), period.variables.len());
     period.variables.push(Start { value, bounds, cost: 0.0, slope: 0.0 }, centre.product);
-    period.entries.push(Entry { variable: variable as u32, number: row.number, slot: row.slot as u32, value: -1.0 });
+    period.entries.push(Entry {
+        variable: variable as u32,
+        number: row.number,
+        slot: row.slot as u32,
+        value: -1.0,
+    });
     row.slack = Some(variable);
     excess
 }

@@ -46,9 +46,7 @@ pub(super) fn screen(working: &Working, values: &[f64], nearness: Nearness) -> V
                     let [least, most] = narrowed(bounds, nearness.limits);
                     if flow < least || flow > most {
                         let excess = (flow - bounds[1]).max(bounds[0] - flow);
-                        near.push((
-                            excess / bounds[0].abs().min(bounds[1].abs()).max(1.0), limit,
-                        ));
+                        near.push((excess / bounds[0].abs().min(bounds[1].abs()).max(1.0), limit));
                     }
                 }
             },
@@ -60,7 +58,11 @@ pub(super) fn screen(working: &Working, values: &[f64], nearness: Nearness) -> V
             near.retain(|own| known.binary_search(&Key::Limit(own.1)).is_err());
             near.sort_by(|left, right| right.0.total_cmp(&left.0));
             near.truncate(nearness.most_limits.saturating_add(rows.len() / 2));
-            near.into_iter().map(move |own| Wanted { period, key: Key::Limit(own.1), is_held: false })
+            near.into_iter().map(move |own| Wanted {
+                period,
+                key: Key::Limit(own.1),
+                is_held: false,
+            })
         });
         found.collect()
     });

@@ -14,16 +14,17 @@ use super::certificate::{Prices, certify};
 use super::interior::{self, End};
 use super::presolve::Freedom;
 use super::program::{Candidate, Key, Program, Scales};
+use super::rows::Wanted;
 use super::screen::{Nearness, screen};
 use super::tolerances::NO_PRICE;
 use super::variables::Start;
-use super::rows::Wanted;
 use super::working::Working;
 use crate::{Progress, Result};
 
 /// The share of its range that a column starts inside its bounds, and the first mean product.
 const START: f64 = 0.1;
-const NEAR_THE_OPTIMUM: Nearness = Nearness { limits: 0.02, couplings: 0.1, most_limits: usize::MAX };
+const NEAR_THE_OPTIMUM: Nearness =
+    Nearness { limits: 0.02, couplings: 0.1, most_limits: usize::MAX };
 
 /// Replaces the values of an optimal candidate, and gives their gap. `None` if it could not.
 pub(super) fn share(
