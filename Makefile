@@ -15,7 +15,7 @@ test: .venv/test-tools build
 # pandapower holds back pandas, and with it PyPSA, so the newest PyPSA has an environment of its own.
 test-newest-pypsa: .venv/newest-pypsa/ready build
 	PYTHONPATH=python .venv/newest-pypsa/bin/python -m pytest --noconftest -k 'not bad and not other_paths' \
-		$(patsubst %,tests/io/test_pypsa_%.py,agreement fields files)
+		$(patsubst %,tests/io/test_pypsa_%.py,agreement coupling fields files)
 
 lint: .venv/test-tools .venv/lint-tools
 	$(BIN)/ruff check

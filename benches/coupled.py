@@ -1,11 +1,8 @@
-"""Coupled hours beside PyPSA and HiGHS, and a year of them in time and memory."""
+"""Coupled hours beside PyPSA, and beside HiGHS with rows added when violated."""
 
 from __future__ import annotations
 
 import os
-import resource
-import subprocess
-import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -76,7 +73,9 @@ def _in_pypsa(case: gt.Case) -> Any:
     network.set_snapshots(range(len(demand)))
     buses, ids = case.buses["bus"].to_pylist(), units["generator"].to_pylist()
     network.add("Load", buses, bus=buses, p_set=pd.DataFrame(demand, columns=buses))
-    budget = dict(zip(case.budgets["generator"].to_pylist(), column(case.budgets, "max"), strict=True))
+    budget = dict(
+        zip(case.budgets["generator"].to_pylist(), column(case.budgets, "max"), strict=True)
+    )
     size = np.maximum(column(units, "p_max_mw"), 1)
     network.add(
         "Generator",

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from harness import column, year
 
 import gridtoll as gt
 from gridtoll.case.case import select_hours
+from harness import column, year
 
 STORES, BUDGETS, RAMP_SHARE = 30, 10, 0.3
 

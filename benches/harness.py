@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import gc
 import re
+import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -74,6 +75,21 @@ def best_from_scratch(
 
 def agree(ours: ArrayLike, theirs: ArrayLike, *, atol: float, rtol: float = 0.0) -> None:
     np.testing.assert_allclose(ours, theirs, atol=atol, rtol=rtol)
+
+
+def report_by_process(script: str, jobs: Mapping[str, Sequence[str]]) -> None:
+    """Runs a script with each job's arguments, for it to `print_with_memory`."""
+    print("| Job | Result | Peak memory |\n|---|---|---|")
+    for job, arguments in jobs.items():
+        result = subprocess.run(
+            [sys.executable, script, *arguments], stdout=subprocess.PIPE, text=True, check=True
+        )
+        print(f"| {job} | {result.stdout.strip()} |", flush=True)
+
+
+def print_with_memory(result: str) -> None:
+    kilobytes = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+    print(f"{result} | {kilobytes / 1e6:.2f} GB")
 
 
 def use_test_helpers() -> None:

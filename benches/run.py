@@ -16,6 +16,8 @@ from chart import draw
 COMPARISONS = (
     "shift_factors",
     "dispatch",
+    "coupled",
+    "barriers",
     "transfers",
     "recovery",
     "real_markets",
@@ -26,8 +28,8 @@ COMPARISONS = (
     "threads",
     "release",
 )
-NOT_CHARTED = ("transfers", "real_markets", "threads", "release")
-REPORTS = ("accuracy", "calibration", "scale")
+NOT_CHARTED = ("barriers", "transfers", "real_markets", "threads", "release")
+REPORTS = ("accuracy", "calibration", "scale", "coupled_scale")
 CHART = Path(__file__).parent.parent / "out" / "benchmarks.svg"
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import subprocess
 import sys
 import tempfile
 import time
@@ -12,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import gridtoll as gt
-from harness import best, path_of, use_test_helpers
+from harness import best, path_of, print_with_memory, report_by_process, use_test_helpers
 
 GROWTH = (
     "case1354_pegase",
@@ -114,15 +112,8 @@ JOBS = {
 
 
 def report() -> None:
-    print("| Job | Result | Peak memory |\n|---|---|---|")
-    for job, arguments in JOBS.items():
-        result = subprocess.run(
-            [sys.executable, __file__, *arguments], stdout=subprocess.PIPE, text=True, check=True
-        )
-        print(f"| {job} | {result.stdout.strip()} |", flush=True)
+    report_by_process(__file__, JOBS)
 
 
 if __name__ == "__main__":
-    result = globals()[sys.argv[1]](*sys.argv[2:])
-    kilobytes = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
-    print(f"{result} | {kilobytes / 1e6:.2f} GB")
+    print_with_memory(globals()[sys.argv[1]](*sys.argv[2:]))

@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 
 import gridtoll as gt
-from coupled_grids import battery, close, cost_of, full_optimum, one_bus, quietly, random_tables, reservoir
+from coupled_grids import (
+    battery,
+    close,
+    cost_of,
+    full_optimum,
+    one_bus,
+    quietly,
+    random_tables,
+    reservoir,
+)
 from gridtoll.market.coupled import solve
 from gridtoll.market.solve import Status
 
@@ -213,7 +222,9 @@ def test_an_infeasible_span_names_what_is_at_fault(case, hours, status, detail):
     market = gt.dispatch(case())
     assert market.windows["detail"].to_pylist() == [detail]
     for hour, row in enumerate(market.hours.to_pylist()):
-        assert row["status"] == f"infeasible: {status if hour in hours else 'coupled to other hours'}"
+        assert (
+            row["status"] == f"infeasible: {status if hour in hours else 'coupled to other hours'}"
+        )
         assert (row["detail"], row["cost"]) == (detail, None)
 
 

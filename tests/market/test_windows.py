@@ -8,7 +8,16 @@ import numpy as np
 import pytest
 
 import gridtoll as gt
-from coupled_grids import battery, close, cost_of, full_optimum, one_bus, quietly, random_tables, reservoir
+from coupled_grids import (
+    battery,
+    close,
+    cost_of,
+    full_optimum,
+    one_bus,
+    quietly,
+    random_tables,
+    reservoir,
+)
 from gridtoll.market.coupled import memory
 from gridtoll.solvers.highs import LinearProgram
 
@@ -61,7 +70,7 @@ def test_early_windows_leave_enough_to_reach_the_final_level():
 
 def test_a_budget_is_shared_among_windows_and_what_is_unused_carries_on():
     cap = [{"budget": "hydro", "generator": "base", "max": 180}]
-    with pytest.warns(gt.GridtollWarning, match="span several windows.*hydro"):
+    with pytest.warns(gt.GridtollWarning, match=r"span several windows.*hydro"):
         market = gt.dispatch(one_bus([20, 90, 90], budgets=cap), window_hours=1)
     close(market.budgets["used"], [20, 80, 80])
 
@@ -101,7 +110,7 @@ def test_a_senseless_horizon_is_refused(options):
 def test_a_span_too_large_for_memory_is_refused_with_a_window_that_fits(monkeypatch):
     case = one_bus([60, 140] * 200, storage=battery())
     monkeypatch.setattr(memory, "memory_bytes", lambda: 5e5)
-    with pytest.raises(gt.InputError, match="400 coupled periods.*would fit") as refusal:
+    with pytest.raises(gt.InputError, match=r"400 coupled periods.*would fit") as refusal:
         gt.dispatch(case)
     advice = dict(word.split("=") for word in str(refusal.value).split() if "=" in word)
     market = gt.dispatch(case, **{name: float(value) for name, value in advice.items()})
@@ -134,10 +143,10 @@ def test_ctrl_c_is_heard_while_highs_runs(monkeypatch):
 def test_hours_with_gaps_and_budgets_beyond_them_are_told_of():
     times = np.datetime64("2025-01-01T00", "s") + np.array([0, 1, 2, 24, 25]) * 3600
     case = one_bus([60], storage=battery()).replace(load_mw={"time": times, "a": [60] * 5})
-    with pytest.warns(gt.GridtollWarning, match="gaps .1, the first after 2025-01-01 02:00"):
+    with pytest.warns(gt.GridtollWarning, match=r"gaps \(1, the first after 2025-01-01 02:00"):
         gt.dispatch(case)
     budget = {"budget": "month", "generator": "base", "start": 0, "end": 744, "max": 1e4}
-    with pytest.warns(gt.GridtollWarning, match="beyond the case's hours.*month"):
+    with pytest.warns(gt.GridtollWarning, match=r"beyond the case's hours.*month"):
         gt.dispatch(one_bus([60, 60], budgets=[budget]))
     with pytest.warns(gt.GridtollWarning, match="limit nothing: month"):
         gt.dispatch(one_bus([60, 60], budgets=[budget | {"start": 5}]))

@@ -17,12 +17,8 @@ from gridtoll.allocation.methods.manual import command_lists_methods
 from gridtoll.case.case import periods_of
 from gridtoll.cli import allocation_flags, options, scenario_flags
 from gridtoll.cli.bills import show_bills, show_books, show_tariffs
-from gridtoll.cli.study_summaries import (
-    compare_scenarios,
-    show_budgets,
-    show_scenarios,
-    show_stores,
-)
+from gridtoll.cli.coupled_summaries import show_budgets, show_stores
+from gridtoll.cli.study_summaries import compare_scenarios, show_scenarios
 from gridtoll.cli.summaries import (
     show_corridors,
     summarise_dispatch,

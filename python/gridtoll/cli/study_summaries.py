@@ -14,24 +14,6 @@ from gridtoll.study.stored import Study
 from gridtoll.support.arrays import nullable, numbers, texts
 
 _FAILED = "hours\nfailed"
-_STORE_HEADERS = {
-    "discharged_mwh": "discharged\nMWh",
-    "charged_mwh": "charged\nMWh",
-    "spilled_mwh": "spilled\nMWh",
-    "final_mwh": "last level\nMWh",
-}
-
-
-def show_stores(totals: pa.Table) -> None:
-    headers = {"storage": "store", **_STORE_HEADERS, "mean_water_value": "mean\nwater\nvalue"}
-    formats = dict(zip(headers.values(), ["", *["z,.0f"] * 4, "z,.2f"], strict=True))
-    show(totals.sort_by([("discharged_mwh", "descending")]).rename_columns(headers), formats)
-
-
-def show_budgets(totals: pa.Table) -> None:
-    totals = totals.rename_columns({"mean_shadow_price": "mean\nshadow\nprice"})
-    given = [name for name in totals.column_names[1:] if totals[name].null_count < len(totals)]
-    show(totals, {"budget": ""} | dict.fromkeys(given, "z,.2f"))
 
 
 def compare_scenarios(studies: Mapping[str, Study]) -> pa.Table:

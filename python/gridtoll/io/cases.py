@@ -181,7 +181,7 @@ def _folder_name(path: Path) -> str:
 def _files_read_elsewhere(given: Iterable[TableLike] = ()) -> set[Path]:
     """A file that an argument or the command line names may lie in the case's folder."""
     words = shlex.split(current_record().options.get("command", ""))
-    names = [*given, *words, *(word.rpartition("=")[2] for word in words)]
+    names = [*given, *words, *(word.rpartition(mark)[2] for word in words for mark in "=:")]
     return {
         Path(os.path.realpath(os.path.expanduser(name)))  # noqa: PTH111 (any word may start with ~)
         for name in names

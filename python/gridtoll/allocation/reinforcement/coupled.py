@@ -135,6 +135,7 @@ class CoupledPlanner:
             vstack([eased, same, widened], "csr").sorted_indices(),
             np.r_[np.where(side == 0, bounds, -np.inf), zeros, own.lower],
             np.r_[np.where(side == 1, bounds, np.inf), zeros, own.upper],
+            levels=0,
         )
 
     def _eased_rows(self) -> tuple[Floats, Floats]:

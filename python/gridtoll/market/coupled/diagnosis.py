@@ -89,8 +89,9 @@ class Relaxation:
                 [own.upper, np.tile(is_open * UNLIMITED, 2), unserved[:, short], stranded[:, long]]
             ),
             np.hstack([own.price * scale, cost, cost, np.full((periods, len(buses)), _LOAD)]),
-            *np.zeros((2, width + more)),
-            np.zeros(width + more, dtype=bool),
+            use_price=np.zeros(width + more),
+            haste=np.zeros(width + more),
+            shares=np.zeros(width + more, dtype=bool),
         )
         old = program.couplings.matrix.tocoo()
         period, item = np.nonzero(is_open)

@@ -121,7 +121,9 @@ class Formulation:
 
     def steady_levels(self) -> Floats:
         """Periods by stores: straight from the start to the nearest level that it may end at."""
-        start = np.where(np.isnan(self.span.start_mwh), self.span.end_mwh.mean(axis=1), self.span.start_mwh)
+        start = np.where(
+            np.isnan(self.span.start_mwh), self.span.end_mwh.mean(axis=1), self.span.start_mwh
+        )
         return np.linspace(start, np.clip(start, *self.span.end_mwh.T), len(self.span.rows) + 1)[1:]
 
     def _most_spill(self) -> Floats:
@@ -189,7 +191,7 @@ class Formulation:
         offers, covers = self.offers, self.coupling.covers[self.span.rows]
         blocks = np.flatnonzero(offers.are(OfferKind.GENERATOR))
         factors, terms = self.coupling.factors[:, offers.item[blocks]], []
-        is_used = covers.any(axis=0)
+        is_used = np.asarray(covers.any(axis=0))
         for budget in np.flatnonzero(is_used).tolist():
             period, own = np.flatnonzero(covers[:, budget])[:, np.newaxis], factors[budget] != 0
             weight = self.length_h[period] * factors[budget, own]

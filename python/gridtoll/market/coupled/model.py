@@ -97,7 +97,8 @@ class Coupling:
     def spills_freely(self) -> Flags:
         """A battery that could spill what it holds would burn power at negative prices."""
         has_upstream = np.isin(np.arange(len(self.stores)), self.downstream)
-        return self.live & ((self.stores.charge_mw == 0) | (self.downstream >= 0) | has_upstream)
+        in_cascade = (self.downstream >= 0) | has_upstream
+        return np.asarray(self.live & ((self.stores.charge_mw == 0) | in_cascade))
 
     def warn_of_doubts(self) -> None:
         """Tells of what the case gives and its hours make no use of, or use in another way."""
@@ -107,7 +108,7 @@ class Coupling:
             warn(
                 f"no period starts within these budgets, which limit nothing: {some_of(ids[idle])}"
             )
-        if (cut := self._overhanging() & ~idle).any():
+        if len(ids) and (cut := self.budgets.overhang(periods) & ~idle).any():
             warn(
                 "these budgets' spans reach beyond the case's hours, and their whole bounds hold "
                 f"for the hours that it has: {some_of(ids[cut])}"
@@ -127,15 +128,3 @@ class Coupling:
                     f"{periods.describe(int(order[gaps[0]]))}); levels and ramps carry across "
                     "them as if no time passed"
                 )
-
-    def _overhanging(self) -> Flags:
-        periods, (first, last) = self.periods, self.order[[0, -1]]
-        if len(self.budgets) == 0:
-            return np.zeros(0, dtype=bool)
-        step = 3600 * periods.length_h[[first, last]] if periods.is_dated else np.ones(2)
-        beyond = periods.ticks[[first, last]] + np.round(step * [-1, 1]).astype(np.int64)
-        outside = type(periods)(
-            beyond.astype(periods.labels.dtype), periods.timezone, length_h=np.ones(2)
-        )
-        is_stated = np.array([self.budgets.stating(edge) >= 0 for edge in ("start", "end")])
-        return np.asarray((self.budgets.covers(outside) & is_stated).any(axis=0))

@@ -87,19 +87,19 @@ class Rolling:
             if isinstance(answer, Answer):
                 schedule = solved_schedule(formulation, networks, program, answer, kept)
                 return schedule, self._after(carried, schedule, formulation, answer)
-            if answer != Status.INFEASIBLE:
+            if (status := answer) != Status.INFEASIBLE:
                 break
-        if answer == Status.INFEASIBLE:
+        if status == Status.INFEASIBLE:
             failures, why = _diagnose(formulation, networks, program)
         else:
-            failure = UNBOUNDED if answer == Status.UNBOUNDED else _UNVERIFIED
+            failure = UNBOUNDED if status == Status.UNBOUNDED else _UNVERIFIED
             failures, why = [failure] * kept, failure.detail
         if len(self.windows) > 1:
             warn(
                 "after a window without a solution, levels go on from where they last were and "
                 "ramps start afresh; `windows` says which failed, and why"
             )
-        schedule = failed_schedule(formulation, answer, failures[:kept], why)
+        schedule = failed_schedule(formulation, status, failures[:kept], why)
         return schedule, self._horizon.after_failure(window, carried)
 
     def _after(

@@ -31,7 +31,9 @@ impl Beginning {
         let ranges = columns.lower.iter().zip(columns.upper).map(|(lower, upper)| upper - lower);
         let reach = match self {
             Self::AtTheGuess => scales.power,
-            Self::Midway => ranges.filter(|&range| range < UNLIMITED / 2.0).fold(100.0 * scales.power, f64::max),
+            Self::Midway => {
+                ranges.filter(|&range| range < UNLIMITED / 2.0).fold(100.0 * scales.power, f64::max)
+            }
         };
         let product = scales.price * reach;
         let mut working = Working::new(program, scales, freedom, product, |period, column| {
@@ -43,8 +45,14 @@ impl Beginning {
                 Self::AtTheGuess => scales.inside(guess, bounds, ROOM),
                 Self::Midway => Scales { power: reach, ..scales }.inside(guess, bounds, 0.5),
             };
-            Start { value, bounds, cost: weight * columns.price[cell], slope: weight * columns.slope[column] }
+            Start {
+                value,
+                bounds,
+                cost: weight * columns.price[cell],
+                slope: weight * columns.slope[column],
+            }
         });
+        working.is_bold = self == Self::AtTheGuess;
         working.periods.iter_mut().for_each(|period| period.variables.absorb_margins());
         let mut rows = Wanted::balances(program, false);
         rows.extend(permanent.iter().map(|&row| Wanted::coupling(row, false)));

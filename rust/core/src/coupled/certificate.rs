@@ -151,13 +151,6 @@ pub(super) fn certify(
         account.money += dual.abs() * size * ROUNDING / GAP_TOLERANCE;
     }
     let holds = |own: &Account| own.violation <= 1.0 && own.gap <= GAP_TOLERANCE * own.money;
-    if std::env::var("GT_LOG").is_ok() {
-        eprintln!(
-            "  cert viol {:.1e} gap {:.1e}",
-            accounts.iter().fold(0.0f64, |a, o| a.max(o.violation)),
-            accounts.iter().fold(0.0f64, |a, o| a.max(o.gap / o.money))
-        );
-    } //DEBUG
     let total = |of: fn(&Account) -> f64| accounts.iter().map(of).sum::<f64>();
     let gap = total(|own| own.gap + own.far_gap) / total(|own| own.money);
     (accounts.iter().all(holds) && gap <= GAP_TOLERANCE).then_some(gap)

@@ -15,10 +15,6 @@ use super::tolerances::POWER_TOLERANCE;
 use super::working::Working;
 use crate::{Progress, Result};
 
-pub(super) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-} //DEBUG
-
 const MOST_STEPS: usize = 600;
 /// Steps in which neither the mean product nor the rows' shortfall may halve.
 const PATIENCE: usize = 30;
@@ -31,6 +27,11 @@ const STEPS_AHEAD: f64 = 8.0;
 const NEARNESS: Nearness = Nearness { limits: 0.03, couplings: 0.15, most_limits: 8 };
 /// The product that a broken row needs, per typical range by which it is broken.
 const BACKING: f64 = 1e-2;
+
+/// Among thousands of periods, one always blocks a step early. So above this product, and while
+/// all goes well, one period in so many is overruled.
+const BOLD: f64 = 1e-8;
+const PERIODS_PER_OVERRULED: usize = 200;
 
 /// A point is good enough below the first product if the steps falter, and exact below the second.
 const GOOD: f64 = 1e-11;
@@ -58,20 +59,13 @@ pub(super) fn run<T>(
     let (mut product, mut accepted) = (working.mean_product() / unit, None);
     let (mut lowest, mut waited, mut reported, mut fresh_starts) = (product, 0, 0, 0);
     let mut infeasibility = 1.0;
-    let mut its = 0; //DEBUG
     for _ in 0..MOST_STEPS {
-        let [primal, dual] = newton::step(working, product * unit);
+        let is_bold =
+            working.is_bold && product > BOLD && fresh_starts == 0 && waited < PATIENCE / 4;
+        let overruled = if is_bold { working.periods.len() / PERIODS_PER_OVERRULED } else { 0 };
+        let [primal, dual] = newton::step(working, product * unit, overruled);
         product = working.mean_product() / unit;
         infeasibility *= 1.0 - primal;
-        its += 1;
-        if std::env::var("GT_LOG").is_ok() {
-            let n = working.periods.len() as f64;
-            eprintln!(
-                "{its:3} mu {product:.1e} a {primal:.3} {dual:.3} inf {infeasibility:.0e} net {:.1} cpl {:.1}",
-                working.periods.iter().map(|p| p.network.len()).sum::<usize>() as f64 / n,
-                working.periods.iter().map(|p| p.couplings.len()).sum::<usize>() as f64 / n
-            );
-        } //DEBUG
         let is_nearer = product < lowest / 2.0 || (primal > 0.5 && infeasibility > 1e-9);
         (lowest, waited) = if is_nearer { (product, 0) } else { (lowest, waited + 1) };
         if !product.is_finite()
@@ -114,9 +108,6 @@ pub(super) fn run<T>(
             (lowest, waited) = (product, 0);
         }
     }
-    if std::env::var("GT_IT").is_ok() {
-        eprint!("[{its} it] ");
-    } //DEBUG
     progress.advance(worth - reported)?;
     Ok(match accepted {
         Some(found) => End::Accepted(found),

@@ -6,10 +6,9 @@
 
 use rayon::prelude::*;
 
-use super::interior::knob;
 use super::tolerances::{RIDGE, STIFFNESS};
 use super::variables::{Aim, Effect};
-use super::working::Working; //DEBUG
+use super::working::Working;
 
 const CORRECTORS: usize = 2;
 /// A corrector tries for this much more length, unless the step is already this long.
@@ -17,36 +16,39 @@ const LONGER: f64 = 0.4;
 const LONG_ENOUGH: f64 = 0.9;
 /// The share of the way to the nearest bound that a short step goes, and a full one.
 const CAUTION: [f64; 2] = [0.9, 0.9999];
+/// No period is overruled by more than this factor.
+const OVERSHOOT: f64 = 3.0;
 
 /// Takes one step from a point with this mean `product`, and gives its primal and its dual length.
-pub(super) fn step(working: &mut Working, product: f64) -> [f64; 2] {
+///
+/// The step may be longer than the `overruled` periods that block it first allow. Their variables
+/// then stop short, and later steps make up for what the rows miss.
+pub(super) fn step(working: &mut Working, product: f64, overruled: usize) -> [f64; 2] {
     let ratio = working.scales.power / working.scales.price;
-    let stiffness = STIFFNESS * knob("RHO", 1.0) / ratio;
+    let stiffness = STIFFNESS / ratio;
     working.periods.par_iter_mut().for_each(|own| own.variables.linearise(stiffness));
-    working.chain.factorise(&mut working.periods, RIDGE * knob("DELTA", 1.0) * ratio);
-    let is_quadratic = working.is_quadratic;
-    let lengths = |effect: Effect, share: f64| {
-        let [primal, dual] = effect.blocking.map(|blocking| (share / blocking).min(1.0));
-        if is_quadratic { [primal.min(dual); 2] } else { [primal, dual] }
-    };
+    working.chain.factorise(&mut working.periods, RIDGE * ratio);
 
-    let predictor = try_step(working, Aim::Optimum);
+    let predictor = try_step(working, overruled, Aim::Optimum);
     keep_trial(working);
     let ([primal, dual], terms) = (lengths(predictor, 1.0), predictor.products);
     let change = primal * terms[0] + dual * terms[1] + primal * dual * terms[2];
     let left = 1.0 + change / (product * working.pairs());
     // One period of many blocks the predictor early, so its cube, as usual, would aim too high.
-    let aim = product * left.clamp(0.0, 1.0).powi(knob("POW", 8.0) as i32).max(1e-4);
+    let aim = product * left.clamp(0.0, 1.0).powi(8).max(1e-4);
     // A predictor that is blocked at once says little about the curvature of the path.
-    let mut best =
-        try_step(working, Aim::Centre(aim, (knob("WT", 100.0) * primal * dual).min(1.0)));
+    let mut best = try_step(working, overruled, Aim::Centre(aim, (100.0 * primal * dual).min(1.0)));
     keep_trial(working);
-    for _ in 0..CORRECTORS + knob("CORR", 0.0) as usize {
+    for _ in 0..CORRECTORS {
         let reach = lengths(best, 1.0);
         if reach[0].min(reach[1]) > LONG_ENOUGH {
             break;
         }
-        let trial = try_step(working, Aim::Outliers(aim, reach.map(|own| (own + LONGER).min(1.0))));
+        let trial = try_step(
+            working,
+            overruled,
+            Aim::Outliers(aim, reach.map(|own| (own + LONGER).min(1.0))),
+        );
         if lengths(trial, 1.0).iter().sum::<f64>() < 1.01 * (reach[0] + reach[1]) {
             break;
         }
@@ -54,18 +56,24 @@ pub(super) fn step(working: &mut Working, product: f64) -> [f64; 2] {
         best = trial;
     }
     let reach = lengths(best, 1.0);
-    let lengths = lengths(best, reach[0].min(reach[1]).clamp(CAUTION[0], CAUTION[1]));
+    let share = reach[0].min(reach[1]).clamp(CAUTION[0], CAUTION[usize::from(overruled == 0)]);
+    let taken = lengths(best, share);
     working.periods.par_iter_mut().for_each(|period| {
-        period.variables.advance(lengths);
+        period.variables.advance(taken, share);
         let change = &period.variables.step.by_slot;
         for row in period.network.iter_mut().chain(&mut period.couplings) {
-            row.dual += lengths[1] * change[row.slot];
+            row.dual += taken[1] * change[row.slot];
         }
     });
-    lengths
+    taken
 }
 
-fn try_step(Working { periods, chain, .. }: &mut Working, aim: Aim) -> Effect {
+/// The lengths that go this `share` of the way to the nearest bounds, or else 1.
+fn lengths(effect: Effect, share: f64) -> [f64; 2] {
+    effect.blocking.map(|blocking| (share / blocking).min(1.0))
+}
+
+fn try_step(Working { periods, chain, .. }: &mut Working, overruled: usize, aim: Aim) -> Effect {
     periods.par_iter_mut().for_each(|period| {
         period.variables.propose(aim);
         period.shortfall();
@@ -76,10 +84,15 @@ fn try_step(Working { periods, chain, .. }: &mut Working, aim: Aim) -> Effect {
         std::mem::swap(&mut period.by_slot, &mut period.variables.trial.by_slot);
         period.variables.respond()
     });
-    effects.collect::<Vec<_>>().into_iter().fold(Effect::default(), |all, own| Effect {
-        blocking: std::array::from_fn(|at| all.blocking[at].max(own.blocking[at])),
-        products: std::array::from_fn(|at| all.products[at] + own.products[at]),
-    })
+    let mut effects: Vec<Effect> = effects.collect();
+    let products = std::array::from_fn(|at| effects.iter().map(|own| own.products[at]).sum());
+    let blocking = std::array::from_fn(|at| {
+        let worst = effects.iter().fold(0.0, |worst, own| own.blocking[at].max(worst));
+        let order =
+            |left: &Effect, right: &Effect| right.blocking[at].total_cmp(&left.blocking[at]);
+        effects.select_nth_unstable_by(overruled, order).1.blocking[at].max(worst / OVERSHOOT)
+    });
+    Effect { blocking, products }
 }
 
 fn keep_trial(working: &mut Working) {

@@ -24,5 +24,5 @@ pub const FORCING: f64 = 1e-8;
 /// The slope that every variable has in a step, and the give of every row, both in typical prices
 /// per typical range or its inverse. They keep the normal equations regular, and slow a step
 /// without moving the optimum.
-pub const STIFFNESS: f64 = 1e-10;
-pub const RIDGE: f64 = 1e-12;
+pub const STIFFNESS: f64 = 1e-9;
+pub const RIDGE: f64 = 1e-13;

@@ -91,10 +91,6 @@ impl Variables {
         self.value.len()
     }
 
-    pub fn is_quadratic(&self) -> bool {
-        self.slope.iter().any(|&slope| slope > 0.0)
-    }
-
     /// Adds one whose products are both `product`.
     pub fn push(&mut self, Start { value, bounds, cost, slope }: Start, product: f64) {
         for (side, room) in [value - bounds[0], bounds[1] - value].into_iter().enumerate() {
@@ -266,23 +262,27 @@ impl Variables {
         effect
     }
 
-    /// Takes these lengths of the best step.
-    pub fn advance(&mut self, [primal, dual]: [f64; 2]) {
-        let Self { value, earned, room: [p, q], duals: [z, w], step, .. } = self;
-        let moves = [
-            (value, primal, &step.value),
-            (p, primal, &step.value),
-            (q, -primal, &step.value),
-            (earned, dual, &step.earned),
-            (z, dual, &step.duals[0]),
-            (w, dual, &step.duals[1]),
-        ];
+    /// Takes these lengths of the best step, but goes no more than a `share` of the way to a bound.
+    pub fn advance(&mut self, [primal, dual]: [f64; 2], share: f64) {
+        let count = self.len();
+        let Self { value, earned, room: [p, q], duals, step, .. } = self;
+        let (value, p, q, dx) =
+            (&mut value[..count], &mut p[..count], &mut q[..count], &step.value[..count]);
         vectorised(
             #[inline(always)]
             || {
-                for (own, length, change) in moves {
-                    add_scaled(own, length, change);
+                for at in 0..count {
+                    let change = -larger(-larger(primal * dx[at], -share * p[at]), -share * q[at]);
+                    value[at] += change;
+                    p[at] += change;
+                    q[at] -= change;
                 }
+                for (duals, changes) in duals.iter_mut().zip(&step.duals) {
+                    for (own, change) in duals.iter_mut().zip(changes) {
+                        *own += larger(dual * change, -share * *own);
+                    }
+                }
+                add_scaled(earned, dual, &step.earned);
             },
         );
     }

@@ -20,7 +20,8 @@ pub(super) struct Working<'a> {
     pub values: Vec<f64>,
     /// By coupling of the program.
     pub has_coupling: Vec<bool>,
-    pub is_quadratic: bool,
+    /// Whether a step may be longer than a few periods allow.
+    pub is_bold: bool,
     pub is_free: Vec<bool>,
     pub sites: Sites,
     /// By coupling that it has, its first and its last period.
@@ -54,12 +55,11 @@ impl<'a> Working<'a> {
                 .for_each(|&own| period.variables.push(start(index, own as usize), product));
             Period { columns, ..period }
         });
-        let periods: Vec<Period> = periods.collect();
         Self {
             program,
             scales,
-            is_quadratic: periods.iter().any(|period| period.variables.is_quadratic()),
-            periods,
+            periods: periods.collect(),
+            is_bold: true,
             chain: Chain::default(),
             values,
             has_coupling: vec![false; program.couplings.len()],
