@@ -159,6 +159,15 @@ def test_water_that_is_worth_nothing_is_kept_until_there_is_no_room():
     close(market.lmp, [0, 0, 0])
 
 
+@pytest.mark.parametrize("final_mwh", [4e5, 9.8e5, None])
+def test_a_reservoir_far_larger_than_the_load_is_solved_by_the_core(final_mwh):
+    lake = reservoir(energy_mwh=2e6, initial_mwh=1e6, final_mwh=final_mwh, standing_loss=0.01)
+    market = gt.dispatch(one_bus([60, 150], storage=lake))
+    assert market.windows["solver"].to_pylist() == ["gridtoll"]
+    close(market.storage_mw, [40, 40])
+    close(np.asarray(market.level_mwh)[-1], final_mwh or (1e6 * 0.99 - 40) * 0.99 - 40)
+
+
 def test_tied_offers_share_as_they_do_in_a_single_hour():
     tables = random_tables(3, periods=4, buses=6, quadratic=False)
     for unit in tables["generators"]:

@@ -21,7 +21,7 @@ from gridtoll.support.arrays import Floats, Integers, sum_by, texts
 
 # What a MWh of each slack costs. A budget or a ramp is blamed before a store that cannot make up
 # for it.
-_POWER, _BUDGET, _RAMP, _LEVEL, _LOAD = 1e-4, 1.0, 1.0, 1.5, 1e3
+_POWER, _BUDGET, _RAMP, _LEVEL, _LOAD = 1e-3, 1.0, 1.0, 1.5, 200.0
 # Slack is taken as late as it can be, and by as few as can be.
 _TILT = 1e-2
 _NOTHING = 1e-5
@@ -79,7 +79,9 @@ class Relaxation:
         more, width = pairs + len(buses), own.slope.size
         gain = np.concatenate([np.zeros(pairs), np.ones(len(short)), -np.ones(len(long))])
         bus = np.append(np.zeros(pairs, dtype=np.int64), buses)
-        scale = _POWER / max(np.abs(own.price).max(initial=0), 1)
+        # Were power quite free, each of the countless equal dispatches would overload other lines.
+        rank = np.unique(own.price[0], return_inverse=True)[1]
+        merit = _POWER * (1 + rank / (rank.max() + 1)) * own.gain.any(axis=1)
         columns = Columns(
             np.vstack([own.bus, np.column_stack([bus, bus])]),
             np.vstack([own.gain, np.column_stack([gain, np.zeros(more)])]),
@@ -88,7 +90,9 @@ class Relaxation:
             np.hstack(
                 [own.upper, np.tile(is_open * UNLIMITED, 2), unserved[:, short], stranded[:, long]]
             ),
-            np.hstack([own.price * scale, cost, cost, np.full((periods, len(buses)), _LOAD)]),
+            np.hstack(
+                [np.tile(merit, (periods, 1)), cost, cost, np.full((periods, len(buses)), _LOAD)]
+            ),
             use_price=np.zeros(width + more),
             haste=np.zeros(width + more),
             shares=np.zeros(width + more, dtype=bool),
@@ -176,7 +180,8 @@ class Relaxation:
         for period in np.flatnonzero((load > _NOTHING).any(axis=1)).tolist():
             binding, prices = answer.binding.at(period)
             tight = map(
-                limits[self.program.topology[period]].describe, binding[np.abs(prices) > 10]
+                limits[self.program.topology[period]].describe,
+                binding[np.abs(prices) > _LOAD / 100],
             )
             because = some_of(tight, 5)
             for side, lacking, what in (

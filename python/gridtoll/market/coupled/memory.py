@@ -10,10 +10,10 @@ from gridtoll.market.coupled.windows import Window
 from gridtoll.market.problem import Problem
 from gridtoll.support.arrays import memory_bytes
 
-# Bytes that a period takes for each of these.
-_PER_COLUMN, _PER_COUPLING, _PER_BUS, _PER_FACTOR_ENTRY = 260, 150, 40, 16
+# Bytes that a period takes for each of these, fitted to a year of case1354_pegase.
+_PER_COLUMN, _PER_COUPLING, _PER_BUS, _PER_FACTOR_ENTRY = 290, 150, 40, 13
 # The share of ramps that comes near to binding, and the limits that do in a period.
-_TIGHT_RAMPS, _TIGHT_LIMITS = 0.2, 60
+_TIGHT_RAMPS, _TIGHT_LIMITS = 0.06, 25
 _USUAL_WINDOWS_H = (4380, 2190, 720, 168, 72, 24, 12, 6, 3, 1)
 
 

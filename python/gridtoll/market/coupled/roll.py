@@ -31,6 +31,7 @@ from gridtoll.support.arrays import OnProgress
 # A price above this share of the cost of rationing may be tied with it.
 _TIED = 1 - 1e-6
 _UNVERIFIED = Shortage("failed", "neither solver's answer passed the optimality check")
+_UNEXPLAINED = Shortage("infeasible", "there is no schedule, and what it lacks could not be found")
 _NO_FLOW_FITS = Shortage(
     "infeasible: short of transmission",
     "no dispatch keeps every flow within its limits, even with all load shed; check the phase "
@@ -166,7 +167,7 @@ def _diagnose(
     relaxation = Relaxation.of(formulation, program)
     relaxed, answer = _solve_securely(networks, relaxation.program, None)
     if not isinstance(answer, Answer):
-        failure = _NO_FLOW_FITS if answer == Status.INFEASIBLE else _UNVERIFIED
+        failure = _NO_FLOW_FITS if answer == Status.INFEASIBLE else _UNEXPLAINED
         return [failure] * program.periods, failure.detail
     limits = [problem.limits for problem in networks.problems]
     faults = replace(relaxation, program=relaxed).faults(answer, limits)

@@ -103,17 +103,17 @@ pub(super) fn run<T>(
             if fresh_starts > FRESH_STARTS {
                 break;
             }
+            working.earn_afresh();
             working.inflate(AFRESH * unit);
             product = working.mean_product() / unit;
             (lowest, waited) = (product, 0);
         }
     }
     progress.advance(worth - reported)?;
-    Ok(match accepted {
-        Some(found) => End::Accepted(found),
-        None if proves_infeasibility(working) => End::Infeasible,
-        None => End::Stalled,
-    })
+    if let Some(found) = accepted {
+        return Ok(End::Accepted(found));
+    }
+    Ok(if proves_infeasibility(working) { End::Infeasible } else { End::Stalled })
 }
 
 /// If there are rows to add, the most by which the point itself breaks one.
@@ -123,8 +123,15 @@ fn add_rows_ahead(working: &mut Working, ahead: f64, product: f64) -> Option<f64
     (!rows.is_empty()).then(|| working.add(rows, product))
 }
 
+fn proves_infeasibility(working: &mut Working) -> bool {
+    separates(working) && {
+        working.earn_afresh();
+        separates(working)
+    }
+}
+
 /// Farkas's lemma: `y'b` is above the most that `y'A x` can be, by more than rounding.
-fn proves_infeasibility(working: &Working) -> bool {
+fn separates(working: &Working) -> bool {
     let parts = working.periods.par_iter().map(|period| {
         let [most, size] = period.variables.most_earned();
         let wanted = period

@@ -168,7 +168,7 @@ impl Variables {
                 [value, earned, z, w, t, u]
             });
             for own in steps.chain([&mut self.freedom, &mut self.work]) {
-                own.reserve_exact(count - own.len());
+                own.reserve_exact(count.saturating_sub(own.len()));
                 own.resize(count, 0.0);
             }
         }

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::chain::Chain;
-use super::period::Period;
+use super::period::{Entry, Period};
 use super::presolve::Freedom;
 use super::program::{Candidate, Key, Program, Scales};
 use super::sites::Sites;
@@ -95,6 +95,24 @@ impl<'a> Working<'a> {
     pub fn mean_product(&self) -> f64 {
         let sums = self.periods.par_iter().map(|own| own.variables.complementarity());
         sums.collect::<Vec<_>>().iter().sum::<f64>() / self.pairs()
+    }
+
+    /// Works out `A'y` again. Kept up step by step, it loses its digits if the duals were ever vast.
+    pub fn earn_afresh(&mut self) {
+        let mut duals = vec![0.0; self.spans.len()];
+        for row in self.periods.iter().flat_map(|period| &period.couplings) {
+            duals[row.number as usize] = row.dual;
+        }
+        self.periods.par_iter_mut().for_each(|period| {
+            period.by_slot.resize(period.front_rows, 0.0);
+            period.network.iter().for_each(|row| period.by_slot[row.slot] = row.dual);
+            for entry in period.entries.iter().filter(|entry| entry.number != Entry::IN_NETWORK) {
+                period.by_slot[entry.slot as usize] = duals[entry.number as usize];
+            }
+            period.variables.trial.earned.resize(period.variables.len(), 0.0);
+            period.earnings();
+            std::mem::swap(&mut period.variables.earned, &mut period.variables.trial.earned);
+        });
     }
 
     /// Backs away from the bounds until no product is below this one.
