@@ -3,7 +3,7 @@ BIN := .venv/bin
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(VIRTUAL_ENV)/bin/python
 
-.PHONY: demo test test-newest-pypsa lint bench stress install-check reference build
+.PHONY: demo test compile-tests test-newest-pypsa lint bench stress install-check reference build
 
 demo: build
 	$(BIN)/gridtoll study example:mexico --out out/demo
@@ -11,6 +11,9 @@ demo: build
 test: .venv/test-tools build
 	cargo test --release --workspace
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+compile-tests: .venv/maturin
+	cargo test --release --workspace --no-run
 
 # pandapower holds back pandas, and with it PyPSA, so the newest PyPSA has an environment of its own.
 test-newest-pypsa: .venv/newest-pypsa/ready build

@@ -92,6 +92,14 @@ def test_the_schedule_depends_on_neither_the_solver_nor_the_order_of_rows(seed, 
         np.testing.assert_allclose(getattr(by_highs, name), ours, atol=1e-3)
 
 
+def test_a_long_span_steps_in_runs_to_the_same_optimum():
+    tables = random_tables(2, periods=1100, buses=3)
+    tables["rationing"] = [{"step": "all", "share": 1, "cost": 900}]
+    market = quietly(tables)
+    assert market.windows["solver"].to_pylist() == ["gridtoll"]
+    assert cost_of(market) == pytest.approx(full_optimum(tables).cost, rel=1e-8)
+
+
 def test_results_are_the_same_on_any_number_of_threads():
     tables, results = random_tables(2, periods=60, buses=12), []
     try:

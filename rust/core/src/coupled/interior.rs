@@ -29,9 +29,10 @@ const NEARNESS: Nearness = Nearness { limits: 0.03, couplings: 0.15, most_limits
 const BACKING: f64 = 1e-2;
 
 /// Among thousands of periods, one always blocks a step early. So above this product, and while
-/// all goes well, one period in so many is overruled.
+/// all goes well, a span of more than so many periods steps in runs, each by its own length.
 const BOLD: f64 = 1e-8;
-const PERIODS_PER_OVERRULED: usize = 200;
+const LONG: usize = 1000;
+const RUN: usize = 24;
 
 /// A point is good enough below the first product if the steps falter, and exact below the second.
 const GOOD: f64 = 1e-11;
@@ -62,8 +63,8 @@ pub(super) fn run<T>(
     for _ in 0..MOST_STEPS {
         let is_bold =
             working.is_bold && product > BOLD && fresh_starts == 0 && waited < PATIENCE / 4;
-        let overruled = if is_bold { working.periods.len() / PERIODS_PER_OVERRULED } else { 0 };
-        let [primal, dual] = newton::step(working, product * unit, overruled);
+        let run = if is_bold && working.periods.len() > LONG { RUN } else { usize::MAX };
+        let [primal, dual] = newton::step(working, product * unit, run);
         product = working.mean_product() / unit;
         infeasibility *= 1.0 - primal;
         let is_nearer = product < lowest / 2.0 || (primal > 0.5 && infeasibility > 1e-9);

@@ -71,6 +71,13 @@ pub(super) struct Effect {
     pub products: [f64; 3],
 }
 
+impl Effect {
+    /// The lengths that go this `share` of the way to the nearest bounds, or else 1.
+    pub fn lengths(&self, share: f64) -> [f64; 2] {
+        self.blocking.map(|blocking| (share / blocking).min(1.0))
+    }
+}
+
 #[inline(always)]
 fn larger(left: f64, right: f64) -> f64 {
     if left > right { left } else { right }
@@ -262,27 +269,23 @@ impl Variables {
         effect
     }
 
-    /// Takes these lengths of the best step, but goes no more than a `share` of the way to a bound.
-    pub fn advance(&mut self, [primal, dual]: [f64; 2], share: f64) {
-        let count = self.len();
-        let Self { value, earned, room: [p, q], duals, step, .. } = self;
-        let (value, p, q, dx) =
-            (&mut value[..count], &mut p[..count], &mut q[..count], &step.value[..count]);
+    /// Takes these lengths of the best step.
+    pub fn advance(&mut self, [primal, dual]: [f64; 2]) {
+        let Self { value, earned, room: [p, q], duals: [z, w], step, .. } = self;
+        let moves = [
+            (value, primal, &step.value),
+            (p, primal, &step.value),
+            (q, -primal, &step.value),
+            (earned, dual, &step.earned),
+            (z, dual, &step.duals[0]),
+            (w, dual, &step.duals[1]),
+        ];
         vectorised(
             #[inline(always)]
             || {
-                for at in 0..count {
-                    let change = -larger(-larger(primal * dx[at], -share * p[at]), -share * q[at]);
-                    value[at] += change;
-                    p[at] += change;
-                    q[at] -= change;
+                for (own, length, change) in moves {
+                    add_scaled(own, length, change);
                 }
-                for (duals, changes) in duals.iter_mut().zip(&step.duals) {
-                    for (own, change) in duals.iter_mut().zip(changes) {
-                        *own += larger(dual * change, -share * *own);
-                    }
-                }
-                add_scaled(earned, dual, &step.earned);
             },
         );
     }

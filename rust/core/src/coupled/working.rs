@@ -20,7 +20,7 @@ pub(super) struct Working<'a> {
     pub values: Vec<f64>,
     /// By coupling of the program.
     pub has_coupling: Vec<bool>,
-    /// Whether a step may be longer than a few periods allow.
+    /// Whether the periods of a long span may step by different lengths.
     pub is_bold: bool,
     pub is_free: Vec<bool>,
     pub sites: Sites,
