@@ -28,7 +28,7 @@ COMPARISONS = (
     "threads",
     "release",
 )
-NOT_CHARTED = ("barriers", "transfers", "real_markets", "threads", "release")
+NOT_CHARTED = ("coupled", "barriers", "transfers", "real_markets", "threads", "release")
 REPORTS = ("accuracy", "calibration", "scale", "coupled_scale")
 CHART = Path(__file__).parent.parent / "out" / "benchmarks.svg"
 
