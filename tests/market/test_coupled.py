@@ -197,6 +197,7 @@ def test_charging_and_discharging_at_once_is_reported():
 
 
 SLOW = [{"generator": "slow", "p_max_mw": 200, "marginal_cost": 10, "ramp_down_mw": 20}]
+HELD = {"hour": [0, 1], "slow": [100, 30]}
 GAS = [{"budget": "gas", "generator": name, "factor": 2, "max": 300} for name in ("base", "peak")]
 
 
@@ -222,6 +223,12 @@ GAS = [{"budget": "gas", "generator": name, "factor": 2, "max": 300} for name in
             "generator slow would pass its ramp_down_mw by 50 MW at hour 2",
         ),
         (
+            lambda: one_bus([100, 30], SLOW, min_mw=HELD, available_mw=HELD),
+            [1],
+            "ramp",
+            "generator slow would pass its ramp_down_mw by 50 MW at hour 1",
+        ),
+        (
             lambda: one_bus([100, 100], budgets=GAS),
             [0, 1],
             "budget",
@@ -235,7 +242,8 @@ GAS = [{"budget": "gas", "generator": name, "factor": 2, "max": 300} for name in
         ),
     ],
 )
-def test_an_infeasible_span_names_what_is_at_fault(case, hours, status, detail):
+def test_an_infeasible_span_names_what_is_at_fault(case, hours, status, detail, monkeypatch):
+    monkeypatch.delattr(solve, "hand_over")
     market = gt.dispatch(case())
     assert market.windows["detail"].to_pylist() == [detail]
     for hour, row in enumerate(market.hours.to_pylist()):

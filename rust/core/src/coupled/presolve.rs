@@ -19,6 +19,31 @@ pub(super) struct Freedom {
     pub values: Vec<f64>,
 }
 
+impl Freedom {
+    /// The least and the most activity of a row, and its largest coefficient or 1. `None` if its
+    /// bounds are out of that reach.
+    fn reach(
+        &self,
+        program: &Program,
+        entries: impl Iterator<Item = (usize, f64)>,
+        [lower, upper]: [f64; 2],
+    ) -> Option<[f64; 3]> {
+        let (mut least, mut most, mut unit) = (0.0, 0.0, 1.0f64);
+        for (cell, by) in entries {
+            let ends = match self.is_free[cell] {
+                true => [end(program, cell, by > 0.0), end(program, cell, by < 0.0)],
+                false => [self.values[cell]; 2],
+            };
+            (least, most, unit) = (least + by * ends[0], most + by * ends[1], unit.max(by.abs()));
+        }
+        ((least - upper).max(lower - most) <= POWER_TOLERANCE * unit).then_some([least, most, unit])
+    }
+}
+
+fn end(program: &Program, cell: usize, is_lower: bool) -> f64 {
+    if is_lower { program.columns.lower[cell] } else { program.columns.upper[cell] }
+}
+
 struct Forcing {
     period: usize,
     key: Key,
@@ -44,7 +69,7 @@ pub(super) fn is_permanent(program: &Program, row: usize) -> bool {
 }
 
 impl Presolve {
-    /// `None` if one of the `permanent` rows or a balance cannot be met at all.
+    /// Looks at the `permanent` rows and the balances. `None` if any row cannot be met at all.
     pub fn of(program: &Program, permanent: &[usize]) -> Option<(Self, Freedom)> {
         let (columns, couplings) = (&program.columns, &program.couplings);
         let is_free = columns.lower.iter().zip(columns.upper).map(|(lower, upper)| lower < upper);
@@ -79,6 +104,9 @@ impl Presolve {
                 break;
             }
         }
+        for row in 0..couplings.len() {
+            freedom.reach(program, couplings.row(row), couplings.bounds(row))?;
+        }
         Some((presolve, freedom))
     }
 
@@ -90,26 +118,13 @@ impl Presolve {
         entries: impl Iterator<Item = (usize, f64)> + Clone,
         [lower, upper]: [f64; 2],
     ) -> Option<()> {
-        let end = |cell: usize, is_lower: bool| {
-            if is_lower { program.columns.lower[cell] } else { program.columns.upper[cell] }
-        };
-        let (mut least, mut most, mut unit) = (0.0, 0.0, 1.0f64);
-        for (cell, by) in entries.clone() {
-            let ends = match freedom.is_free[cell] {
-                true => [end(cell, by > 0.0), end(cell, by < 0.0)],
-                false => [freedom.values[cell]; 2],
-            };
-            (least, most, unit) = (least + by * ends[0], most + by * ends[1], unit.max(by.abs()));
-        }
-        if (least - upper).max(lower - most) > POWER_TOLERANCE * unit {
-            return None;
-        }
+        let [least, most, unit] = freedom.reach(program, entries.clone(), [lower, upper])?;
         let is_least = least >= upper - FORCING * unit;
         if is_least || most <= lower + FORCING * unit {
             let fixed: Vec<_> = entries.filter(|entry| freedom.is_free[entry.0]).collect();
             for &(cell, by) in &fixed {
                 (freedom.is_free[cell], freedom.values[cell]) =
-                    (false, end(cell, (by > 0.0) == is_least));
+                    (false, end(program, cell, (by > 0.0) == is_least));
             }
             if !fixed.is_empty() {
                 self.0.push(Forcing { period, key, is_equation: lower == upper, is_least, fixed });
