@@ -297,3 +297,10 @@ def test_the_new_tables_are_read_from_csv(tmp_path):
     assert study.windows["status"].to_pylist() == ["optimal"] * 6
     assert_allclose(column(study.budgets, "used"), column(market.budgets, "used"))
     assert study.stores["storage"].to_pylist() == ["lake"]
+
+
+def test_an_hour_that_the_schedule_leaves_no_room_in_has_no_lossy_price():
+    with pytest.warns(gt.GridtollWarning):
+        market = gt.dispatch(shuffled_case(7), model="dc_losses", window_hours=13)
+    assert np.nanmax(np.abs(market.lmp)) < 1e4
+    assert any("no price" in (detail or "") for detail in market.hours["detail"].to_pylist())

@@ -1,7 +1,8 @@
 """Dispatches each hour of a DC schedule again, in another model.
 
-Losses may leave the generators that are free unable to balance an hour. If it then has no solution,
-or sheds load where the DC schedule shed none, the held ones get more leeway, a step at a time.
+Losses may leave the generators that are free unable to balance an hour. If it then has no solution
+or no price, or sheds load where the DC schedule shed none, the held ones get more leeway, a step
+at a time.
 """
 
 from __future__ import annotations
@@ -26,6 +27,9 @@ from gridtoll.support.arrays import Entries, Floats, Integers, OnProgress, after
 # The shares of their capacity by which held generators may pass their leeway, in turn.
 _LOOSENINGS = (0.02, 0.1, np.inf)
 _NOTHING_MW = 1e-3
+# Where nothing can move, any price is optimal, and Ipopt's pass every offer by this factor.
+_RUNAWAY = 1e3
+_NO_PRICE = Shortage("failed", "nothing has room to move, so there is no price")
 
 
 @dataclass(frozen=True)
@@ -108,6 +112,9 @@ class _Hours:
             else:
                 part = problem.during(replace(topology, hours=own))
                 found, failed = solve_nonlinear(part, own, self.model, report)
+                runaway = _runaway_hours(part, found)
+                found.status[runaway] = Status.UNVERIFIED
+                failed |= dict.fromkeys(runaway.tolist(), _NO_PRICE)
                 failures = {int(own[at]): failure for at, failure in failed.items()}
             is_better = _shed_or_inf(self.offers, found) < before - _NOTHING_MW
             self.solution.put(own[is_better], found.select(np.flatnonzero(is_better)))
@@ -117,6 +124,12 @@ class _Hours:
             improved.append(own[is_better])
             done += len(own)
         return np.concatenate(improved)
+
+
+def _runaway_hours(problem: Problem, solution: Solution) -> Integers:
+    offers, output = problem.offers, np.abs(np.nan_to_num(solution.generation)).max(initial=0)
+    prices = np.append(np.abs(offers.price) + offers.slope * output, np.abs(problem.costs))
+    return np.flatnonzero((np.abs(solution.lmp) > _RUNAWAY * prices.max(initial=1)).any(axis=1))
 
 
 def _unsolved(problem: Problem, model: str) -> Solution:
