@@ -151,3 +151,9 @@ def test_hours_with_gaps_and_budgets_beyond_them_are_told_of():
     with pytest.warns(gt.GridtollWarning, match="limit nothing: month"):
         gt.dispatch(one_bus([60, 60], budgets=[budget | {"start": 5}]))
     gt.dispatch(one_bus([60, 60], budgets=[budget | {"end": 2}]))
+
+
+def test_the_rule_for_ties_holds_where_a_reservoir_has_months_to_fill():
+    with pytest.warns(gt.GridtollWarning, match="span several windows"):
+        market = gt.dispatch(gt.example("hydro"), window_hours=720, lookahead_hours=168)
+    assert market.hours["detail"].null_count == len(market.lmp)

@@ -20,6 +20,18 @@ pub(super) enum Beginning {
 }
 
 impl Beginning {
+    /// How far it expects a column to move.
+    pub fn reach(self, program: &Program, scales: Scales) -> f64 {
+        let columns = &program.columns;
+        let ranges = columns.lower.iter().zip(columns.upper).map(|(lower, upper)| upper - lower);
+        match self {
+            Self::AtTheGuess => scales.power,
+            Self::Midway => {
+                ranges.filter(|&range| range < UNLIMITED / 2.0).fold(100.0 * scales.power, f64::max)
+            }
+        }
+    }
+
     pub fn working<'a>(
         self,
         program: &'a Program<'a>,
@@ -27,14 +39,7 @@ impl Beginning {
         freedom: Freedom,
         permanent: &[usize],
     ) -> Working<'a> {
-        let columns = &program.columns;
-        let ranges = columns.lower.iter().zip(columns.upper).map(|(lower, upper)| upper - lower);
-        let reach = match self {
-            Self::AtTheGuess => scales.power,
-            Self::Midway => {
-                ranges.filter(|&range| range < UNLIMITED / 2.0).fold(100.0 * scales.power, f64::max)
-            }
-        };
+        let (columns, reach) = (&program.columns, self.reach(program, scales));
         let product = scales.price * reach;
         let mut working = Working::new(program, scales, freedom, product, |period, column| {
             let cell = program.cells(period).start + column;

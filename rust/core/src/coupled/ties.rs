@@ -10,6 +10,7 @@
 //! As in a single hour, `a` is the point of a column's range that is nearest to zero, and `w` the
 //! distance from there to the end of the range, so that tied offers share pro rata.
 
+use super::beginning::Beginning;
 use super::certificate::{Prices, certify};
 use super::interior::{self, End};
 use super::presolve::Freedom;
@@ -64,40 +65,55 @@ pub(super) fn share(
             is_held: true,
         }));
     }
-    let own_scales = Scales { price: 1.0, ..scales };
-    let product = START * scales.power;
     let freedom = Freedom { is_free, values: candidate.values.clone() };
-    let mut working = Working::new(program, own_scales, freedom, product, |period, column| {
-        let cell = period * width + column;
-        let (bounds, now) = ([columns.lower[cell], columns.upper[cell]], candidate.values[cell]);
-        let rest = 0f64.clamp(bounds[0], bounds[1]);
-        let is_up = rest == bounds[0] || (now >= rest && rest < bounds[1]);
-        let range = if is_up { bounds[1] - rest } else { rest - bounds[0] };
-        let slope = if columns.shares[column] { 1.0 / range } else { 0.0 };
-        let to_come = 1.0 - period as f64 / program.periods() as f64;
-        let cost = columns.use_price[column] + columns.haste[column] * to_come - slope * rest;
-        let weight = program.length_h[period] / scales.mean_h;
-        Start {
-            value: scales.inside(now, bounds, START),
-            bounds,
-            cost: weight * cost,
-            slope: weight * slope,
-        }
-    });
-    if working.variables() == 0 {
+    if !freedom.is_free.contains(&true) {
         return Ok(Some(gap));
     }
-    working.add(rows, product);
-    working.add(screen(&working, &candidate.values, NEAR_THE_OPTIMUM), product);
-    let mut shared = candidate.clone();
-    let end = interior::run(&mut working, (progress, 0), |working| {
-        shared.values = working.candidate().values;
-        certify(program, scales, &shared, prices)
-            .map(|gap| (std::mem::take(&mut shared.values), gap))
-    })?;
-    let End::Accepted((values, gap)) = end else { return Ok(None) };
-    candidate.values = values;
-    Ok(Some(gap))
+    // A level may have far to go, as when water is kept instead of spilled.
+    for beginning in [Beginning::AtTheGuess, Beginning::Midway] {
+        let reach = Scales { power: beginning.reach(program, scales), ..scales };
+        let (own_scales, product) = (Scales { price: 1.0, ..scales }, START * reach.power);
+        let start = |period, column| variable(program, reach, &candidate.values, period, column);
+        let mut working = Working::new(program, own_scales, freedom.clone(), product, start);
+        working.is_bold = beginning == Beginning::AtTheGuess;
+        working.add(rows.clone(), product);
+        working.add(screen(&working, &candidate.values, NEAR_THE_OPTIMUM), product);
+        let mut shared = candidate.clone();
+        let end = interior::run(&mut working, (progress, 0), |working| {
+            shared.values = working.candidate().values;
+            certify(program, scales, &shared, prices)
+                .map(|gap| (std::mem::take(&mut shared.values), gap))
+        })?;
+        if let End::Accepted((values, gap)) = end {
+            candidate.values = values;
+            return Ok(Some(gap));
+        }
+    }
+    Ok(None)
+}
+
+fn variable(
+    program: &Program,
+    scales: Scales,
+    values: &[f64],
+    period: usize,
+    column: usize,
+) -> Start {
+    let (columns, cell) = (&program.columns, program.cells(period).start + column);
+    let (bounds, now) = ([columns.lower[cell], columns.upper[cell]], values[cell]);
+    let rest = 0f64.clamp(bounds[0], bounds[1]);
+    let is_up = rest == bounds[0] || (now >= rest && rest < bounds[1]);
+    let range = if is_up { bounds[1] - rest } else { rest - bounds[0] };
+    let slope = if columns.shares[column] { 1.0 / range } else { 0.0 };
+    let to_come = 1.0 - period as f64 / program.periods() as f64;
+    let cost = columns.use_price[column] + columns.haste[column] * to_come - slope * rest;
+    let weight = program.length_h[period] / scales.mean_h;
+    Start {
+        value: scales.inside(now, bounds, START),
+        bounds,
+        cost: weight * cost,
+        slope: weight * slope,
+    }
 }
 
 /// An equation with one free column leaves it no choice.
