@@ -2,15 +2,20 @@
 
 pub mod blocks;
 mod factor;
+mod fill;
 pub mod front;
+mod lanewise;
 mod ordering;
 mod product;
 mod rows;
 pub mod saddle;
 mod simd;
 mod vectors;
+mod wide;
 
 pub use factor::Laplacian;
+pub use fill::Fill;
+pub use lanewise::LaneFactors;
 pub use product::product;
 pub use rows::SparseRows;
 pub use simd::{
@@ -18,3 +23,4 @@ pub use simd::{
     vectorised,
 };
 pub use vectors::Vectors;
+pub use wide::{Mask, Wide};

@@ -1,15 +1,11 @@
-//! The least-norm fit of a few hours at a time, without a pseudo-inverse.
-//!
-//! Where every bus has a price and the prices can be fitted exactly, the answer is one sparse
-//! solve. Otherwise conjugate gradients find it: started from zero, they converge to the
-//! least-squares solution of least norm.
+//! The least-norm fit of a few hours at a time by conjugate gradients, which converge to it when
+//! started from zero. It is slow, and takes only the hours that [`super::direct`] cannot.
 
 use std::array::from_fn;
 
-use super::direct::Direct;
 use super::observations::{Coverage, Nodes};
 use super::projector::Projector;
-use crate::linalg::{LANES, Laplacian, add_lanes, add_scaled, interleave, peaks, squares};
+use crate::linalg::{LANES, add_lanes, add_scaled, interleave, peaks, squares};
 use crate::network::Branch;
 use crate::{Progress, Result};
 
@@ -20,8 +16,14 @@ const CONVERGED: f64 = 1e-12;
 /// Prices that differ by this share of their size differ by rounding error alone.
 const SAME_PRICE: f64 = 1e-11;
 
+#[inline(always)]
 pub(super) fn within(from: f64, to: f64, tolerance: f64) -> bool {
     (from - to).abs() <= tolerance + SAME_PRICE * (1.0 + from.abs())
+}
+
+/// From the centred sums of squares of residuals and of prices, and the largest price's size.
+pub(super) fn share_explained(left: f64, spread: f64, peak: f64, nodes: usize) -> f64 {
+    if spread > (SAME_PRICE * peak).powi(2) * nodes as f64 { 1.0 - left / spread } else { 1.0 }
 }
 
 /// Whether the prices at a branch's ends are within the tolerance; `None` if one is unknown.
@@ -47,7 +49,6 @@ pub(super) struct Fit<'a> {
     gradient: Vec<Lanes>,
     residual: Vec<Lanes>,
     effect: Vec<Lanes>,
-    direct: Direct<'a>,
 }
 
 impl<'a> Fit<'a> {
@@ -65,7 +66,6 @@ impl<'a> Fit<'a> {
             gradient: by_branch,
             residual: by_node.clone(),
             effect: by_node,
-            direct: Direct::new(nodes),
         }
     }
 
@@ -73,7 +73,6 @@ impl<'a> Fit<'a> {
     pub fn fill(
         &mut self,
         prices: &[f64],
-        whole: Option<&Laplacian>,
         out: &mut [f64],
         explained: &mut [f64],
         progress: &Progress,
@@ -82,7 +81,7 @@ impl<'a> Fit<'a> {
         for prices in self.nodes.batches(prices) {
             let hours = prices.len() / self.nodes.count();
             self.set_free(prices);
-            let shares = self.solve(prices, whole, progress)?;
+            let shares = self.solve(prices, progress)?;
             for (lane, (row, explained)) in rows.by_ref().take(hours).enumerate() {
                 row.iter_mut().zip(&self.solution).for_each(|(entry, value)| *entry = value[lane]);
                 *explained = shares[lane];
@@ -114,7 +113,6 @@ impl<'a> Fit<'a> {
     fn solve(
         &mut self,
         prices: &[f64],
-        whole: Option<&Laplacian>,
         progress: &Progress,
     ) -> Result<Lanes> {
         let nodes = self.nodes;
@@ -124,8 +122,7 @@ impl<'a> Fit<'a> {
             return Ok([f64::NAN; LANES]);
         }
         interleave(prices, &mut self.effect);
-        let noise =
-            peaks(&self.effect).map(|peak| (SAME_PRICE * peak).powi(2) * nodes.count() as f64);
+        let peak = peaks(&self.effect);
 
         // Congestion is measured from the slack, or from the mean where the slack has no price.
         let reference: Vec<_> = nodes
@@ -152,36 +149,10 @@ impl<'a> Fit<'a> {
         let spread = squares(&self.effect);
         let target = squares(&self.residual).map(|start| CONVERGED * CONVERGED * start);
 
-        let is_plain = coverage.is_complete && nodes.count() == nodes.network.buses();
-        match whole.filter(|_| is_plain && self.direct.prepare(&self.free, &self.residual)) {
-            Some(whole) => self.solve_directly(whole, &coverage, target),
-            None => self.iterate(&coverage, target, progress)?,
-        }
+        self.iterate(&coverage, target, progress)?;
         centred.centre(nodes, &mut self.residual);
         let left = squares(&self.residual);
-        Ok(from_fn(
-            |lane| if spread[lane] > noise[lane] { 1.0 - left[lane] / spread[lane] } else { 1.0 },
-        ))
-    }
-
-    /// Squaring the susceptances costs digits, which solving again for the residual wins back.
-    fn solve_directly(&mut self, whole: &Laplacian, coverage: &Coverage, target: Lanes) {
-        for _ in 0..5 {
-            self.direct.solve(whole, &self.free, &self.residual, &mut self.direction);
-            self.projector.predict(
-                coverage,
-                self.direction.iter().copied().enumerate(),
-                &mut self.effect,
-            );
-            self.advance([1.0; LANES]);
-            if squares(&self.residual)
-                .iter()
-                .zip(target)
-                .all(|(&left, target)| left <= 1e4 * target)
-            {
-                break;
-            }
-        }
+        Ok(from_fn(|lane| share_explained(left[lane], spread[lane], peak[lane], nodes.count())))
     }
 
     fn iterate(&mut self, coverage: &Coverage, target: Lanes, progress: &Progress) -> Result<()> {

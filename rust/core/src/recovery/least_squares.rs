@@ -3,16 +3,16 @@
 //! In the terms of [`super`], with `F` the branches that are free: `mu_F = pinv(X_F) y`, the
 //! Moore-Penrose solution.
 
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
 
-use super::direct::squared_laplacian;
+use super::direct::{Direct, Graph};
 use super::fit::{Fit, ends_agree, within};
 use super::observations::Nodes;
 use super::operator::Operator;
 use crate::error::require;
-use crate::linalg::sum;
+use crate::linalg::{LANES, sum};
 use crate::{BLOCK_HOURS, Error, Progress, Result};
 
 /// Which branches are held at zero.
@@ -45,33 +45,29 @@ pub fn least_squares(
     )?;
     let mut held = screen.excluded.to_vec();
     if let (Some(tolerance), true) = (screen.tolerance, screen.over_period) {
-        // By branch: whether its ends were ever seen together, and whether ever apart.
-        let mut seen = vec![(false, false); branches.len()];
-        for prices in prices.chunks(nodes.count()) {
-            for (seen, branch) in seen.iter_mut().zip(branches) {
-                match ends_agree(nodes, prices, branch, tolerance) {
-                    Some(true) => seen.0 = true,
-                    Some(false) => seen.1 = true,
-                    None => {}
-                }
-            }
-        }
-        held.iter_mut().zip(seen).for_each(|(held, (together, apart))| *held |= together && !apart);
+        let always = always_alike(nodes, prices, tolerance, progress)?;
+        held.iter_mut().zip(always).for_each(|(held, always)| *held |= always);
     }
     let tolerance = screen.tolerance.filter(|_| !screen.over_period);
-    let blocks = prices.par_chunks(BLOCK_HOURS * nodes.count());
+    // On a large network one batch is work enough, and a short period then uses every core.
+    let block = if Operator::suits(nodes) { BLOCK_HOURS } else { LANES };
+    let blocks = prices.par_chunks(block * nodes.count());
     let stretches: Vec<Vec<Stretch>> =
         blocks.clone().map(|prices| stretches(nodes, prices, &held, tolerance)).collect();
     let exact =
         stretches.iter().flatten().filter_map(|(free, hours)| Some((&**free.as_ref()?, *hours)));
     let operators = Operator::for_frequent(nodes, exact);
-    let whole = OnceLock::new();
+    let graph = OnceLock::new();
+    let idle: Mutex<Vec<Fitter>> = Mutex::default();
+    let idle = || idle.lock().unwrap_or_else(PoisonError::into_inner);
 
     let mut explained = vec![1.0; hours];
-    let results = out.par_chunks_mut(BLOCK_HOURS * branches.len());
-    let results = results.zip(explained.par_chunks_mut(BLOCK_HOURS));
+    let results = out.par_chunks_mut(block * branches.len());
+    let results = results.zip(explained.par_chunks_mut(block));
     blocks.zip(&stretches).zip(results).try_for_each(|((mut prices, stretches), results)| {
-        let ((mut out, mut explained), mut fit) = (results, None);
+        let (mut out, mut explained) = results;
+        let mut fitter = idle().pop().unwrap_or(Fitter {
+            nodes, held: &held, tolerance, graph: &graph, direct: None, iterative: None });
         for &(ref free, hours) in stretches {
             let prices = prices.split_off(..hours * nodes.count()).unwrap_or_default();
             let out = out.split_off_mut(..hours * branches.len()).unwrap_or_default();
@@ -81,14 +77,69 @@ pub fn least_squares(
                 progress.advance(hours)?;
                 continue;
             }
-            let whole =
-                whole.get_or_init(|| squared_laplacian(nodes.network, &vec![true; branches.len()]));
-            let fit = fit.get_or_insert_with(|| Fit::new(nodes, &held, tolerance));
-            fit.fill(prices, whole.as_ref(), out, explained, progress)?;
+            fitter.fill(prices, out, explained, progress)?;
         }
+        idle().push(fitter);
         Ok::<_, Error>(())
     })?;
     Ok(explained)
+}
+
+/// By branch: whether its end prices are alike in every hour that has both, and one does.
+fn always_alike(nodes: &Nodes, prices: &[f64], tolerance: f64, progress: &Progress) -> Result<Vec<bool>> {
+    let branches = nodes.network.branches();
+    let unseen = || vec![None; branches.len()];
+    let both = |first: Option<bool>, second: Option<bool>| first.into_iter().chain(second).min();
+    let seen = (prices.par_chunks(nodes.count()))
+        .try_fold(unseen, |mut seen, prices| {
+            for (seen, branch) in seen.iter_mut().zip(branches) {
+                if *seen != Some(false) {
+                    *seen = ends_agree(nodes, prices, branch, tolerance).or(*seen);
+                }
+            }
+            progress.proceed().map(|()| seen)
+        })
+        .try_reduce(unseen, |first, second| {
+            Ok(first.into_iter().zip(second).map(|(first, second)| both(first, second)).collect())
+        })?;
+    Ok(seen.into_iter().map(|seen| seen == Some(true)).collect())
+}
+
+/// One thread's workspaces, each made when it is first needed.
+struct Fitter<'a> {
+    nodes: &'a Nodes<'a>,
+    held: &'a [bool],
+    tolerance: Option<f64>,
+    graph: &'a OnceLock<Option<Graph>>,
+    direct: Option<Direct<'a>>,
+    iterative: Option<Fit<'a>>,
+}
+
+impl Fitter<'_> {
+    fn fill(&mut self, prices: &[f64], out: &mut [f64], explained: &mut [f64], progress: &Progress) -> Result<()> {
+        let Self { nodes, held, tolerance, .. } = *self;
+        let graph = self.graph.get_or_init(|| Graph::new(nodes, held)).as_ref();
+        let results = out.chunks_mut(LANES * held.len()).zip(explained.chunks_mut(LANES));
+        for (prices, (out, explained)) in prices.chunks(LANES * nodes.count()).zip(results) {
+            let solved = graph.map_or(0, |graph| {
+                let direct = self.direct.get_or_insert_with(|| Direct::new(graph, tolerance));
+                direct.fill(prices, out, explained)
+            });
+            let mut unsolved = (0..explained.len()).filter(|lane| solved >> lane & 1 == 0);
+            let first = unsolved.next().unwrap_or(explained.len());
+            let end = unsolved.next_back().unwrap_or(first).saturating_add(1).min(explained.len());
+            if first < end {
+                self.iterative.get_or_insert_with(|| Fit::new(nodes, held, tolerance)).fill(
+                    &prices[first * nodes.count()..end * nodes.count()],
+                    &mut out[first * held.len()..end * held.len()],
+                    &mut explained[first..end],
+                    progress,
+                )?;
+            }
+            progress.advance(explained.len() - (end - first))?;
+        }
+        Ok(())
+    }
 }
 
 /// The free branches of some consecutive hours, if an [`Operator`] could fit those exactly, and
