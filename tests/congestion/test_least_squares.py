@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 import gridtoll as gt
 
 HOURS = 11
-FEATURES = ["missing", "unpriced", "hubs", "zones", "excluded", "islands", "outages", "negative"]
+FEATURES = ["missing", "unpriced", "hubs", "zones", "excluded", "islands", "outages", "negative", "ties"]
 
 
 class Market:
@@ -23,13 +23,15 @@ class Market:
             own = np.flatnonzero(home == island)
             ends += [(own[rng.integers(max(0, at - 6), at)], own[at]) for at in range(1, len(own))]
             ends += [rng.choice(own, 2, replace=False) for _ in range(len(own) // 2)]
-        self.ends = np.array(ends + ends[:2])
+        # The last four close a loop with the third, and double the first two.
+        ends += [(ends[2][1], ends[3][1]), (ends[3][1], ends[2][0]), *ends[:2]]
+        self.ends = np.array(ends)
         count = len(self.ends)
         self.x = 10 ** rng.uniform(-decades, 0, count)
         if "negative" in features:
             self.x[rng.choice(count, 3)] *= -1
-        if "tie" in features:
-            self.x[3] = 0
+        if "ties" in features:
+            self.x[[0, 1, 2, -4, -3, -2, *rng.choice(count, 4)]] = 0
         self.excluded = (rng.random(count) < 0.25) & ("excluded" in features)
         self.out = rng.choice(count, 3, replace=False)[: 3 * ("outages" in features)]
 
@@ -71,19 +73,22 @@ class Market:
             case, gt.Hourly(self.prices, self.nodes), exclude=exclude, **options
         )
 
-    def by_pseudo_inverse(self, hour, tolerance):
-        """The shadow prices, and the share of the spread that they explain."""
-        buses, price = len(self.ids), self.prices[hour]
-        live = ~np.isin(np.arange(len(self.x)), self.out if 5 <= hour < 8 else [])
-        incidence = (np.eye(buses)[self.ends[:, 0]] - np.eye(buses)[self.ends[:, 1]]) * live[:, None]
-        weighted = incidence / np.where(self.x == 0, 1e-9, self.x)[:, None]
+    def network(self, out):
+        """The incidence, each bus's island, the slacks, and the PTDF by bus and branch."""
+        identity, live = np.eye(len(self.ids)), ~np.isin(np.arange(len(self.x)), out)
+        incidence = (identity[self.ends[:, 0]] - identity[self.ends[:, 1]]) * live[:, None]
         island = connected_components(np.abs(incidence).T @ np.abs(incidence) > 0)[1]
         slacks = np.unique(island, return_index=True)[1]
-        others = np.setdiff1d(np.arange(buses), slacks)
-        factors = np.zeros((buses, len(self.x)))
-        reduced = (incidence.T @ weighted)[np.ix_(others, others)]
-        factors[others] = np.linalg.solve(reduced, weighted.T[others])
+        others = np.delete(identity, slacks, axis=1)
+        # Kirchhoff's two laws. Least norm shares a flow round a loop of ties as equal reactances do.
+        reduced, count = incidence @ others, len(self.x)
+        laws = np.pad(np.hstack([np.diag(self.x), -reduced]), [(0, others.shape[1]), (0, 0)])
+        laws[count:, :count] = reduced.T
+        return incidence, island, slacks, others @ np.linalg.pinv(laws, 1e-13)[:count, count:].T
 
+    def by_pseudo_inverse(self, price, network, tolerance):
+        """The shadow prices, and the share of the spread that they explain."""
+        (incidence, island, slacks, factors), buses = network, len(self.ids)
         bus, has_price = self.weights.argmax(axis=1), np.isfinite(price)
         own = {bus[node]: node for node in np.flatnonzero(self.weights.max(axis=1) > 1 - 1e-12)[::-1]}
         at_bus = np.array([price[own[at]] if at in own else np.nan for at in range(buses)])
@@ -106,12 +111,13 @@ class Market:
         options = {"method": "screened", "tolerance": tolerance}
         found = self.recover(**({"method": "least_squares"} if tolerance < 0 else options))
         explained = found.hours["explained"].to_pylist()
+        networks = self.network([]), self.network(self.out)
         for hour, ours in enumerate(np.asarray(found.shadow_price)):
             if np.isnan(self.prices[hour]).all():
                 assert np.isnan(ours).all()
                 assert explained[hour] is None
                 continue
-            theirs, share = self.by_pseudo_inverse(hour, tolerance)
+            theirs, share = self.by_pseudo_inverse(self.prices[hour], networks[5 <= hour < 8], tolerance)
             assert_allclose(ours, theirs, rtol=0, atol=precision * (1 + np.abs(theirs).max()))
             assert explained[hour] == pytest.approx(share, abs=precision)
 
@@ -125,6 +131,7 @@ class Market:
         ["missing", "excluded", "islands", "outages", "negative"],
         ["unpriced", "hubs", "missing", "excluded", "islands"],
         ["zones", "missing", "excluded", "negative"],
+        ["ties", "missing", "hubs", "excluded", "islands"],
     ],
     ids="+".join,
 )
@@ -137,8 +144,16 @@ def test_reactances_may_span_six_decades(features):
     Market(1, features, buses=60, decades=6).check(0.1, precision=1e-7)
 
 
-def test_a_branch_without_reactance_is_the_limit_of_a_short_one():
-    Market(2, ["tie", "missing"]).check(0.1, precision=1e-5)
+def test_a_negative_reactance_may_cancel_the_one_in_series_with_it():
+    """The bus between them has no pivot, so these hours are left to iteration."""
+    market = Market(2, ["missing"])
+    market.ids.append("middle")
+    market.nodes.append("middle")
+    market.weights = np.eye(len(market.ids))
+    market.prices = np.column_stack([market.prices, market.prices[:, 7]])
+    market.ends = np.vstack([market.ends, [[5, 24], [24, 9]]])
+    market.x, market.excluded = np.r_[market.x, 0.25, -0.25], np.r_[market.excluded, False, False]
+    market.check(0.1)
 
 
 def test_the_threads_change_no_bit():

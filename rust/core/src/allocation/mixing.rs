@@ -1,4 +1,4 @@
-//! Perfect mixing on a directed graph: what leaves a bus is made up like what enters it.
+//! Where one payer's power goes in one hour, if what leaves a bus is made up like what enters it.
 
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
@@ -13,7 +13,7 @@ pub(super) struct Mixing {
     /// By bus: where its power goes, and how much arrives.
     onward: SparseRows,
     /// By bus: its own power and what arrives from reached buses; zero if it is not reached.
-    pub throughput: Vec<f64>,
+    throughput: Vec<f64>,
     /// Each set comes after all that it feeds.
     order: Vec<usize>,
     /// Each set of several buses, as its range of `order`, with the inverse of its equations.
@@ -92,28 +92,6 @@ impl Mixing {
         matrix.partial_piv_lu().inverse()
     }
 
-    /// Replaces the amount that each bus's mix has to pay by what a MW of its own power pays.
-    pub fn prices(&self, amount: &mut [f64]) {
-        let mut price = vec![0.0; amount.len()];
-        let owed = |bus: usize, price: &[f64]| {
-            amount[bus] + self.onward.row(bus).iter().map(|&(to, mw)| mw * price[to]).sum::<f64>()
-        };
-        let (mut at, mut loops) = (0, self.loops.iter().peekable());
-        while let Some(&bus) = self.order.get(at) {
-            if let Some((start, end, inverse)) = loops.next_if(|set| set.0 == at) {
-                let buses = &self.order[*start..*end];
-                let solved =
-                    inverse * faer::Col::from_fn(buses.len(), |row| owed(buses[row], &price));
-                buses.iter().zip(solved.iter()).for_each(|(&bus, &value)| price[bus] = value);
-                at = *end;
-            } else {
-                price[bus] = owed(bus, &price) / self.throughput[bus];
-                at += 1;
-            }
-        }
-        amount.copy_from_slice(&price);
-    }
-
     /// Calls `found` with each bus that one MW put in at `source` reaches, and its share there.
     pub fn follow(&self, source: usize, arriving: &mut [f64], mut found: impl FnMut(usize, f64)) {
         arriving[source] = 1.0;
@@ -146,25 +124,5 @@ impl Mixing {
                 }
             }
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::Mixing;
-
-    #[test]
-    fn a_circulating_flow_is_shared_in_full_both_ways() {
-        let mut mixing = Mixing::default();
-        mixing.rebuild(
-            &[10.0, 30.0, 0.0, 0.0],
-            &[(0, 1, 110.0), (1, 2, 140.0), (2, 0, 100.0), (2, 3, 40.0)],
-        );
-        let mut price = [0.0, 0.0, 0.0, 1.0];
-        mixing.prices(&mut price);
-        assert!((10.0 * price[0] - 0.25).abs() < 1e-12 && (30.0 * price[1] - 0.75).abs() < 1e-12);
-        let mut share = [0.0; 4];
-        mixing.follow(0, &mut [0.0; 4], |bus, value| share[bus] = value);
-        assert!((share[3] - price[0]).abs() < 1e-12);
     }
 }

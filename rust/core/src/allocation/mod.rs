@@ -2,6 +2,8 @@
 
 mod exchanges;
 mod mixing;
+mod proportions;
+mod tracer;
 mod tracing;
 
 pub use exchanges::exchange_shares;

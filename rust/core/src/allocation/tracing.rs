@@ -4,16 +4,13 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 
-use super::IDLE_MW;
-use super::mixing::Mixing;
+use super::tracer::{Layout, Tracer};
 use crate::error::require;
-use crate::linalg::{SparseRows, add_scaled};
+use crate::linalg::{LANES, Wide, add_scaled};
 use crate::{Progress, Result};
 
 /// Hours per task. Fixed, so that the order of each sum is.
-const BLOCK_HOURS: usize = 24;
-/// Less power than this, in MW, is rounding error.
-const NOTHING_MW: f64 = 1e-9;
+const BLOCK_HOURS: usize = 4 * LANES;
 
 /// Some hours of a grid. Matrices have a row per hour.
 #[derive(Clone, Copy, Debug)]
@@ -68,22 +65,24 @@ pub fn trace(
     let buses =
         flows.ends.iter().map(|ends| ends.0.max(ends.1)).chain(flows.agent_bus.iter().copied());
     require(buses.max().is_none_or(|bus| bus < flows.buses), "an unknown bus")?;
-    let nothing = || Traced {
-        by_agent: vec![0.0; agents],
-        by_branch: vec![0.0; branches],
-        detail: HashMap::new(),
-    };
-    let parts: Result<Vec<Traced>> = ((0..hours).into_par_iter().chunks(BLOCK_HOURS))
-        .map(|hours| {
-            let (mut traced, mut mixing) = (nothing(), Mixing::default());
-            for hour in hours {
-                trace_hour(flows, hour, upstream, with_detail, &mut mixing, &mut traced);
-                progress.advance(1)?;
+    let layout = Layout::new(flows)?;
+    let parts: Result<Vec<Traced>> = ((0..hours.div_ceil(BLOCK_HOURS)).into_par_iter())
+        .map_init(|| Tracer::new(&layout), |tracer, block| {
+            let (mut by_agent, mut by_branch) = (vec![Wide::ZERO; agents], vec![Wide::ZERO; branches]);
+            let mut detail = HashMap::new();
+            for first in (block * BLOCK_HOURS..hours).take(BLOCK_HOURS).step_by(LANES) {
+                let batch = first..hours.min(first + LANES);
+                tracer.trace(flows, batch.clone(), upstream, &mut by_agent, &mut by_branch);
+                if with_detail {
+                    tracer.add_detail(batch.len(), &mut detail);
+                }
+                progress.advance(batch.len())?;
             }
-            Ok(traced)
+            let add_up = |totals: Vec<Wide>| totals.iter().map(|total| total.0.iter().sum()).collect();
+            Ok(Traced { by_agent: add_up(by_agent), by_branch: add_up(by_branch), detail })
         })
         .collect();
-    let mut total = nothing();
+    let mut total = Traced { by_agent: vec![0.0; agents], by_branch: vec![0.0; branches], detail: HashMap::new() };
     for part in parts? {
         add_scaled(&mut total.by_agent, 1.0, &part.by_agent);
         add_scaled(&mut total.by_branch, 1.0, &part.by_branch);
@@ -94,70 +93,35 @@ pub fn trace(
     Ok(total)
 }
 
-fn trace_hour(
-    flows: Flows,
-    hour: usize,
-    upstream: bool,
-    with_detail: bool,
-    mixing: &mut Mixing,
-    traced: &mut Traced,
-) {
-    let (branches, agents, sign) =
-        (flows.ends.len(), flows.agent_bus.len(), if upstream { 1.0 } else { -1.0 });
-    let power = |agent: usize| {
-        Some(sign * flows.power[hour * agents + agent]).filter(|&mw| mw > NOTHING_MW).unwrap_or(0.0)
-    };
-    let mut own = vec![0.0; flows.buses];
-    flows.agent_bus.iter().enumerate().for_each(|(agent, &bus)| own[bus] += power(agent));
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
 
-    // Downstream tracing is upstream tracing with every flow reversed.
-    let (mut edges, mut debts) = (Vec::with_capacity(branches), Vec::with_capacity(branches));
-    let amounts = &flows.amount[if flows.amount.len() == branches { 0 } else { hour * branches }..];
-    for (branch, &(from, to)) in flows.ends.iter().enumerate() {
-        let entering =
-            [flows.sent[hour * branches + branch], -flows.received[hour * branches + branch]];
-        let (amount, size) =
-            (flows.weight[hour] * amounts[branch], entering[0].abs() + entering[1].abs());
-        if entering[0] * entering[1] > 0.0 {
-            // Fed from both ends, it carries nothing on, and each end's mix bears its part.
-            let parts = [
-                (from, branch, amount * entering[0].abs() / size),
-                (to, branch, amount * entering[1].abs() / size),
-            ];
-            debts.extend(parts.into_iter().filter(|_| size >= IDLE_MW));
-            continue;
-        }
-        let (near, far, carried) = match sign * (entering[0] - entering[1]) > 0.0 {
-            true => (from, to, entering[1].abs()),
-            false => (to, from, entering[0].abs()),
+    /// What agents at the buses 0 and 1 bear of the last branch, and how much of it is borne.
+    fn last_branch(ends: &[(usize, usize)], flow: &[f64]) -> [f64; 3] {
+        let mut amount = vec![0.0; ends.len()];
+        amount[ends.len() - 1] = 1.0;
+        let flows = Flows {
+            buses: 6, ends, agent_bus: &[0, 1], power: &[10.0, 30.0], sent: flow, received: flow, amount: &amount, weight: &[1.0],
         };
-        if carried > NOTHING_MW {
-            edges.push((near, far, carried));
-        }
-        if size >= 2.0 * IDLE_MW && amount != 0.0 {
-            debts.push((near, branch, amount));
-        }
+        let traced = trace(flows, true, true, &Progress::default()).unwrap();
+        let detail = [0, 1].map(|agent| traced.detail.get(&(ends.len() - 1, agent)).map_or(0.0, |own| *own));
+        assert_close(&detail, &traced.by_agent);
+        [traced.by_agent[0], traced.by_agent[1], traced.by_branch[ends.len() - 1]]
     }
-    mixing.rebuild(&own, &edges);
-    let mut price = vec![0.0; flows.buses];
-    for &(bus, branch, amount) in debts.iter().filter(|debt| mixing.throughput[debt.0] > 0.0) {
-        price[bus] += amount;
-        traced.by_branch[branch] += amount;
+
+    #[test]
+    fn a_circulating_flow_is_shared_in_full() {
+        let found = last_branch(&[(0, 1), (1, 2), (0, 2), (2, 2), (2, 3)], &[110.0, 140.0, -100.0, 5.0, 40.0]);
+        assert_close(&found, &[0.25, 0.75, 1.0]);
     }
-    mixing.prices(&mut price);
-    for (agent, &bus) in flows.agent_bus.iter().enumerate() {
-        traced.by_agent[agent] += power(agent) * price[bus];
-    }
-    if with_detail {
-        let (debts, mut arriving) =
-            (SparseRows::from_triplets(flows.buses, &debts), vec![0.0; flows.buses]);
-        for agent in (0..agents).filter(|&agent| power(agent) > 0.0) {
-            mixing.follow(flows.agent_bus[agent], &mut arriving, |bus, share| {
-                for &(branch, amount) in debts.row(bus) {
-                    *traced.detail.entry((branch, agent)).or_default() +=
-                        amount * share * power(agent);
-                }
-            });
-        }
+
+    #[test]
+    fn power_from_no_payer_dilutes_no_mix_and_bears_nothing() {
+        let ends = [(0, 2), (1, 2), (4, 5), (5, 4), (5, 2), (2, 3)];
+        let flow = [10.0, 30.0, 50.0, 50.0, 7.0, 47.0];
+        assert_close(&last_branch(&ends, &flow), &[0.25, 0.75, 1.0]);
+        assert_close(&last_branch(&ends[..5], &flow[..5]), &[0.0; 3]);
     }
 }

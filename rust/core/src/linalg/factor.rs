@@ -19,6 +19,9 @@ const MAX_MULTIPLIER: f64 = 1e4;
 /// A pivot this small beside the weights that meet at its node is a cancelled one.
 const CANCELLED_PIVOT: f64 = 1e-14;
 
+/// With fewer nodes than this to an injection, finding those that it reaches saves nothing.
+const SPARSE: usize = 32;
+
 /// Solves for the potentials of a graph in which some nodes are held at zero.
 ///
 /// Vectors are indexed by [`Laplacian::slot`]; the grounded nodes share the last slot.
@@ -88,6 +91,55 @@ impl Laplacian {
     /// The length of the vectors that [`Laplacian::solve`] takes.
     pub fn slots(&self) -> usize {
         self.triangles.inverse_pivot.len() + 1
+    }
+
+    /// Fills `x` with the potentials of a few injections, given as `(slot, injection)`.
+    ///
+    /// They reach only their ancestors in the elimination tree, so the rest of `x` is written
+    /// once and never cleared.
+    pub fn solve_sparse<const L: usize>(&self, injections: &[(usize, [f64; L])], x: &mut [[f64; L]]) {
+        let Triangles { lower_columns, inverse_pivot, pivoted } = &self.triangles;
+        let size = inverse_pivot.len();
+        if pivoted.is_some() || injections.len() * SPARSE > size {
+            x.fill([0.0; L]);
+            injections.iter().for_each(|(slot, injection)| add_scaled(&mut x[*slot], 1.0, injection));
+            return self.solve(x);
+        }
+        let mut is_reached = vec![false; size];
+        let mut reached = Vec::new();
+        for &(mut slot, _) in injections {
+            while is_reached.get(slot) == Some(&false) {
+                (is_reached[slot], x[slot]) = (true, [0.0; L]);
+                reached.push(slot);
+                slot = lower_columns.row(slot).first().map_or(size, |parent| parent.0);
+            }
+        }
+        reached.sort_unstable();
+        injections.iter().for_each(|(slot, injection)| add_scaled(&mut x[*slot], 1.0, injection));
+        x[size] = [0.0; L];
+        vectorised(
+            #[inline(always)]
+            || {
+                for &column in &reached {
+                    let known = x[column];
+                    for &(row, value) in lower_columns.row(column) {
+                        add_scaled(&mut x[row], -value, &known);
+                    }
+                }
+                for row in (0..size).rev() {
+                    let mut sum = [0.0; L];
+                    if is_reached[row] {
+                        add_scaled(&mut sum, inverse_pivot[row], &x[row]);
+                    }
+                    for &(column, value) in lower_columns.row(row) {
+                        for (sum, known) in sum.iter_mut().zip(x[column]) {
+                            *sum -= value * known;
+                        }
+                    }
+                    x[row] = sum;
+                }
+            },
+        );
     }
 
     /// Replaces injections by potentials.

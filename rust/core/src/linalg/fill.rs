@@ -4,22 +4,20 @@ use std::ops::Range;
 
 use super::{Mask, Wide};
 
-/// Past this many updates, a factorisation costs more than the iterations that it saves.
-const MOST_UPDATES: usize = 1 << 24;
-
 /// The entries below the diagonal, by column, when the nodes are eliminated in order.
 pub struct Fill {
     starts: Vec<usize>,
-    pub(super) rows: Vec<u32>,
-    /// For each column and each pair of its entries, the entry that joins their two rows.
-    pub(super) pairs: Vec<u32>,
+    rows: Vec<u32>,
+    pairs: Vec<u32>,
 }
 
 impl Fill {
-    /// `None` if the factor would be too dense.
-    pub fn new(nodes: usize, edges: impl Iterator<Item = (usize, usize)>) -> Option<Self> {
+    /// `None` if a factorisation would update more entries than `most_updates`.
+    pub fn new(nodes: usize, edges: impl Iterator<Item = (usize, usize)>, most_updates: usize) -> Option<Self> {
         let mut columns = vec![Vec::new(); nodes];
-        edges.for_each(|(from, to)| columns[from.min(to)].push(from.max(to) as u32));
+        for (from, to) in edges.filter(|(from, to)| from != to) {
+columns[from.min(to)].push(from.max(to) as u32);
+}
         let (mut starts, mut rows, mut updates) = (vec![0], Vec::new(), 0);
         for node in 0..nodes {
             let mut column = std::mem::take(&mut columns[node]);
@@ -29,7 +27,7 @@ impl Fill {
                 columns[parent as usize].extend(rest);
                 updates += column.len() * rest.len() / 2;
             }
-            if updates > MOST_UPDATES {
+            if updates > most_updates {
                 return None;
             }
             rows.extend(column);
@@ -59,8 +57,19 @@ impl Fill {
     }
 
     #[inline(always)]
-    pub(super) fn column(&self, node: usize) -> Range<usize> {
+    pub fn column(&self, node: usize) -> Range<usize> {
         self.starts[node]..self.starts[node + 1]
+    }
+
+    /// The later nodes that a column's entries stand for, in order.
+    #[inline(always)]
+    pub fn rows(&self, node: usize) -> &[u32] {
+        &self.rows[self.column(node)]
+    }
+
+    /// For each column, each of its entries and each one below, the entry that joins their rows.
+    pub fn pairs(&self) -> &[u32] {
+        &self.pairs
     }
 
     /// The entry of an edge.
@@ -107,7 +116,7 @@ impl Fill {
         for node in (0..self.nodes()).rev() {
             let own = Wide::ones(Mask::MAX) * node as f64;
             let mut label = own;
-            for (&row, &lanes) in self.rows[self.column(node)].iter().zip(&forest[self.column(node)]) {
+            for (&row, &lanes) in self.rows(node).iter().zip(&forest[self.column(node)]) {
                 label += Wide::ones(lanes) * (labels[row as usize] - own);
             }
             labels[node] = label;

@@ -42,7 +42,7 @@ impl<const N: usize> LaneFactors<N> {
         vectorised(
             #[inline(always)]
             || {
-                let mut pairs = &fill.pairs[..];
+                let mut pairs = fill.pairs();
                 for (node, inverse) in inverse_pivots.iter_mut().enumerate() {
                     let range = fill.column(node);
                     let ties = ties.get(range.clone()).unwrap_or_default();
@@ -61,7 +61,7 @@ impl<const N: usize> LaneFactors<N> {
                     if ties.iter().any(|&lanes| lanes != 0) {
                         contract(column, ties, pivot, joined, later, range.end);
                     }
-                    for (at, &row) in fill.rows[range.clone()].iter().enumerate() {
+                    for (at, &row) in fill.rows(node).iter().enumerate() {
                         let multiplier = times_transposed(&column[at], inverse);
                         if N == 2 {
                             diagonal[row as usize] -=
@@ -91,7 +91,7 @@ impl<const N: usize> LaneFactors<N> {
     /// Replaces right-hand sides by solutions.
     pub fn solve(&self, fill: &Fill, x: &mut [[Wide; N]]) {
         let column = |node: usize| {
-            fill.rows[fill.column(node)].iter().zip(&self.lower[fill.column(node)])
+            fill.rows(node).iter().zip(&self.lower[fill.column(node)])
         };
         vectorised(
             #[inline(always)]

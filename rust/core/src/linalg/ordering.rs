@@ -37,7 +37,7 @@ pub(super) fn assemble(
 }
 
 /// The order of elimination that keeps the factors of a graph's matrix sparse.
-pub(super) fn minimum_degree_order(nodes: usize, edges: &[(usize, usize)]) -> Result<Vec<usize>> {
+pub fn minimum_degree_order(nodes: usize, edges: &[(usize, usize)]) -> Result<Vec<usize>> {
     let slot: Vec<usize> = (0..nodes).collect();
     let edges: Vec<_> = edges.iter().map(|&(from, to)| (from, to, 1.0)).collect();
     fill_reducing_order(assemble(nodes, &slot, &edges, true)?.as_ref())

@@ -1,6 +1,6 @@
 //! One number for each of [`LANES`] problems, with arithmetic lane by lane.
 
-use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
+use std::ops::{Add, AddAssign, Mul, Range, Sub, SubAssign};
 
 use super::LANES;
 
@@ -31,6 +31,21 @@ impl Wide {
         INDICATORS[usize::from(mask)]
     }
 
+    /// Some rows of a matrix, one for each lane. The last also fills the lanes that are left.
+    #[inline(always)]
+    pub fn rows(matrix: &[f64], width: usize, rows: Range<usize>) -> [&[f64]; LANES] {
+        std::array::from_fn(|lane| &matrix[(rows.start + lane).min(rows.end - 1) * width..][..width])
+    }
+
+    #[inline(always)]
+    pub fn column(rows: &[&[f64]; LANES], column: usize) -> Self {
+        let mut values = Self::ZERO;
+        for (value, row) in values.0.iter_mut().zip(rows) {
+            *value = row[column];
+        }
+        values
+    }
+
     #[inline(always)]
     pub fn zip(mut self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
         for lane in 0..LANES {
@@ -52,6 +67,17 @@ impl Wide {
             mask |= u64::from(test(self.0[lane], other.0[lane])) << lane;
         }
         mask as Mask
+    }
+
+    /// Zero in the lanes in which `test` is not positive.
+    #[inline(always)]
+    pub fn where_positive(self, test: Self) -> Self {
+        self.zip(test, |value, test| if test > 0.0 { value } else { 0.0 })
+    }
+
+    #[inline(always)]
+    pub fn positive_lanes(self) -> Mask {
+        self.lanes_where(self, |value, _| value > 0.0)
     }
 
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! Products with the shift factors, `L` vectors at a time.
 
 use super::Network;
-use crate::linalg::{Vectors, add_scaled, vectorised};
+use crate::linalg::{Vectors, add_scaled, deinterleave, vectorised};
 
 /// One thread's workspace for solves on a network.
 pub(crate) struct Solver<'a, const L: usize> {
@@ -89,19 +89,14 @@ impl<'a, const L: usize> Solver<'a, L> {
         rows: &mut [f64],
     ) {
         let Self { network, .. } = *self;
-        self.solve_rows(
-            weights.clone().map(|(lane, limit, weight)| (limit, Self::in_lane(lane, weight))),
-        );
+        let mut injections = Vec::new();
+        let in_lanes = weights.clone().map(|(lane, limit, weight)| (limit, Self::in_lane(lane, weight)));
+        Self::for_each_injection(network, in_lanes, |slot, share, weight| {
+            injections.push((slot, weight.map(|weight| share * weight)));
+        });
+        network.laplacian.solve_sparse(&injections, &mut self.angle);
         let angle = &*self.angle;
-        // Short runs of buses keep the gathered angles in the first-level cache for all rows.
-        const RUN: usize = 128;
-        for (run, slots) in network.slot.chunks(RUN).enumerate() {
-            for (lane, row) in rows.chunks_mut(network.buses()).take(L).enumerate() {
-                for (entry, &slot) in row[run * RUN..].iter_mut().zip(slots) {
-                    *entry = angle[slot as usize][lane];
-                }
-            }
-        }
+        deinterleave(&network.slot, #[inline(always)] |&slot| angle[slot as usize], rows);
         for (lane, limit, weight) in weights {
             for &(bus, share) in network.derived(limit).map_or(&[][..], |tie| &tie.per_injection) {
                 rows[lane * network.buses() + bus] += weight * share;
@@ -179,11 +174,21 @@ impl<'a, const L: usize> Solver<'a, L> {
     pub fn solve_rows(&mut self, weights: impl Iterator<Item = (usize, [f64; L])>) {
         let (network, angle) = (self.network, &mut *self.angle);
         angle.fill([0.0; L]);
+        Self::for_each_injection(network, weights, |slot, share, weight| add_scaled(&mut angle[slot], share, weight));
+        network.laplacian.solve(angle);
+    }
+
+    /// Visits the terms of `A' D weights`, as a slot, a share and the weights that it is of.
+    fn for_each_injection(
+        network: &Network,
+        weights: impl Iterator<Item = (usize, [f64; L])>,
+        mut visit: impl FnMut(usize, f64, &[f64; L]),
+    ) {
         let mut inject = |branch: usize, share: f64, weight: &[f64; L]| {
             let edge = network.edges[branch];
             if edge.from_slot != edge.to_slot {
-                add_scaled(&mut angle[edge.from_slot as usize], share * edge.susceptance, weight);
-                add_scaled(&mut angle[edge.to_slot as usize], -share * edge.susceptance, weight);
+                visit(edge.from_slot as usize, share * edge.susceptance, weight);
+                visit(edge.to_slot as usize, -share * edge.susceptance, weight);
             }
         };
         for (limit, weight) in weights {
@@ -194,6 +199,5 @@ impl<'a, const L: usize> Solver<'a, L> {
                 None => inject(limit, 1.0, &weight),
             }
         }
-        network.laplacian.solve(angle);
     }
 }

@@ -13,6 +13,8 @@ type Lanes = [f64; LANES];
 
 /// Iterating stops when the residual, or its correlation with the branches, falls this far.
 const CONVERGED: f64 = 1e-12;
+/// Past convergence, rounding error makes the gradient grow without end. This is how far it may.
+const DIVERGED: f64 = 1e6;
 /// Prices that differ by this share of their size differ by rounding error alone.
 const SAME_PRICE: f64 = 1e-11;
 
@@ -45,6 +47,8 @@ pub(super) struct Fit<'a> {
     /// 1 for a branch that may have a shadow price, and 0 for one that is held.
     free: Vec<Lanes>,
     solution: Vec<Lanes>,
+    /// The solution with the smallest gradient so far.
+    best: Vec<Lanes>,
     direction: Vec<Lanes>,
     gradient: Vec<Lanes>,
     residual: Vec<Lanes>,
@@ -62,6 +66,7 @@ impl<'a> Fit<'a> {
             projector: Projector::new(nodes),
             free: by_branch.clone(),
             solution: by_branch.clone(),
+            best: by_branch.clone(),
             direction: by_branch.clone(),
             gradient: by_branch,
             residual: by_node.clone(),
@@ -83,7 +88,7 @@ impl<'a> Fit<'a> {
             self.set_free(prices);
             let shares = self.solve(prices, progress)?;
             for (lane, (row, explained)) in rows.by_ref().take(hours).enumerate() {
-                row.iter_mut().zip(&self.solution).for_each(|(entry, value)| *entry = value[lane]);
+                row.iter_mut().zip(&self.best).for_each(|(entry, value)| *entry = value[lane]);
                 *explained = shares[lane];
                 if explained.is_nan() {
                     row.fill(f64::NAN);
@@ -149,7 +154,10 @@ impl<'a> Fit<'a> {
         let spread = squares(&self.effect);
         let target = squares(&self.residual).map(|start| CONVERGED * CONVERGED * start);
 
+        let relief = self.residual.clone();
         self.iterate(&coverage, target, progress)?;
+        self.projector.predict(&coverage, self.best.iter().copied().enumerate(), &mut self.residual);
+        add_lanes(&mut self.residual, [-1.0; LANES], &relief);
         centred.centre(nodes, &mut self.residual);
         let left = squares(&self.residual);
         Ok(from_fn(|lane| share_explained(left[lane], spread[lane], peak[lane], nodes.count())))
@@ -158,7 +166,7 @@ impl<'a> Fit<'a> {
     fn iterate(&mut self, coverage: &Coverage, target: Lanes, progress: &Progress) -> Result<()> {
         let mut steepness = self.update_gradient();
         let mut flat = steepness.map(|start| CONVERGED * CONVERGED * start);
-        let mut done = [false; LANES];
+        let (mut done, mut least) = ([false; LANES], [f64::INFINITY; LANES]);
         self.direction.copy_from_slice(&self.gradient);
         // Without rounding error it would take no more steps than there are prices.
         for _ in 0..100 + 50 * coverage.freedom {
@@ -167,6 +175,11 @@ impl<'a> Fit<'a> {
                 // A residual that no branch lines up with still leaves a gradient of noise.
                 flat[lane] = flat[lane].max(CONVERGED * CONVERGED * left[lane]);
                 done[lane] |= steepness[lane] <= flat[lane] || left[lane] <= target[lane];
+                done[lane] |= steepness[lane] > DIVERGED * DIVERGED * least[lane];
+                if steepness[lane] < least[lane] {
+                    least[lane] = steepness[lane];
+                    self.best.iter_mut().zip(&self.solution).for_each(|(best, own)| best[lane] = own[lane]);
+                }
             }
             if !done.contains(&false) {
                 break;
@@ -181,6 +194,8 @@ impl<'a> Fit<'a> {
                 &mut self.effect,
             );
             self.advance(ratio(steepness, squares(&self.effect)));
+            // Rounding would else leave a level in the residual, which no step can remove.
+            coverage.centre(self.nodes, &mut self.residual);
             let previous = std::mem::replace(&mut steepness, self.update_gradient());
             add_lanes(&mut self.gradient, ratio(steepness, previous), &self.direction);
             std::mem::swap(&mut self.gradient, &mut self.direction);

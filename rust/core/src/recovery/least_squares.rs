@@ -121,7 +121,7 @@ impl Fitter<'_> {
         let graph = self.graph.get_or_init(|| Graph::new(nodes, held)).as_ref();
         let results = out.chunks_mut(LANES * held.len()).zip(explained.chunks_mut(LANES));
         for (prices, (out, explained)) in prices.chunks(LANES * nodes.count()).zip(results) {
-            let solved = graph.map_or(0, |graph| {
+            let solved = graph.filter(|_| std::env::var_os("CG").is_none()).map_or(0, |graph| {
                 let direct = self.direct.get_or_insert_with(|| Direct::new(graph, tolerance));
                 direct.fill(prices, out, explained)
             });

@@ -40,8 +40,7 @@ impl Batch {
     pub fn load(&mut self, graph: &Graph, prices: &[f64], tolerance: Option<f64>) {
         let Self { shape: Shape { free, priced }, relief: price, level, has_prices } = self;
         let count = graph.place.len();
-        let rows: [&[f64]; LANES] =
-            std::array::from_fn(|lane| &prices[(lane * count).min(prices.len() - count)..][..count]);
+        let rows = Wide::rows(prices, count, 0..prices.len() / count);
         if count < graph.island.len() {
             price.clear();
         }
@@ -53,10 +52,7 @@ impl Batch {
             #[inline(always)]
             || {
                 for (node, &place) in graph.place.iter().enumerate() {
-                    let mut own = Wide::ZERO;
-                    for (own, row) in own.0.iter_mut().zip(rows) {
-                        *own = row[node];
-                    }
+                    let own = Wide::column(&rows, node);
                     (price[place], priced[place]) = (own, own.finite_lanes());
                 }
                 for (free, edge) in free.iter_mut().zip(&graph.edges) {

@@ -34,6 +34,7 @@ impl<const N: usize> LeastNorm<N> {
     fn factorise(&mut self, graph: &Graph, shape: &Shape) {
         let (factors, priced) = (&mut self.factors, &shape.priced);
         factors.clear(&graph.fill);
+        let reg = super::env("D2");
         let mut joined = vec![0; graph.fill.entries()];
         for (edge, &free) in graph.edges.iter().zip(&shape.free) {
             let block = &mut factors.lower[edge.entry];
@@ -41,9 +42,8 @@ impl<const N: usize> LeastNorm<N> {
             joined[edge.entry] |= free;
             if N == 2 {
                 let unpriced = !(priced[edge.from] & priced[edge.to]);
-                block[0][0] += Wide::ones(unpriced & !free) * (REGULARISATION * edge.susceptance.powi(2));
-                block[0][N - 1] -= Wide::ones(unpriced) * edge.susceptance;
-                block[N - 1][0] -= Wide::ones(unpriced) * edge.susceptance;
+                block[0][0] += Wide::ones(unpriced & !free) * (reg * edge.susceptance.powi(2));
+                edge.assemble(&graph.fill, factors, unpriced);
                 joined[edge.entry] |= unpriced;
             }
         }
@@ -78,10 +78,11 @@ impl<const N: usize> LeastNorm<N> {
                 let price = if N == 2 { &values[..] } else { fitted };
                 for ((edge, &free), &found) in graph.edges.iter().zip(&shape.free).zip(&*shadow_price) {
                     let left = price[edge.from] - price[edge.to] - found * Wide::ones(free);
-                    let flows = [left * edge.susceptance, found];
-                    for (unknown, &flow) in flows[..N].iter().enumerate() {
-                        step[edge.from][unknown] -= flow;
-                        step[edge.to][unknown] += flow;
+                    step[edge.potentials[0]][0] -= left * edge.susceptance;
+                    step[edge.potentials[1]][0] += left * edge.susceptance;
+                    if N == 2 {
+                        step[edge.from][N - 1] -= found;
+                        step[edge.to][N - 1] += found;
                     }
                 }
                 for zone in graph.zones.iter().filter(|_| N == 2) {
@@ -97,7 +98,7 @@ impl<const N: usize> LeastNorm<N> {
                 }
                 let [mut change, mut size] = [Wide::ZERO; 2];
                 for ((edge, &free), found) in graph.edges.iter().zip(&shape.free).zip(&mut *shadow_price) {
-                    let more = (step[edge.from][0] - step[edge.to][0]) * edge.susceptance;
+                    let more = (step[edge.potentials[0]][0] - step[edge.potentials[1]][0]) * edge.susceptance;
                     *found += more;
                     change += more * more * Wide::ones(free);
                     size += *found * *found * Wide::ones(free);

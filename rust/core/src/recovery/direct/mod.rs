@@ -10,7 +10,7 @@ mod graph;
 mod least_norm;
 mod nearest;
 
-use crate::linalg::{LANES, Mask, Wide, vectorised};
+use crate::linalg::{LANES, Mask, Wide, deinterleave, vectorised};
 use batch::Batch;
 pub(super) use graph::Graph;
 use least_norm::LeastNorm;
@@ -19,6 +19,7 @@ use nearest::Nearest;
 /// Stands for a zero that could make a factor singular. Residuals are taken without it, so
 /// refinement removes its effect.
 const REGULARISATION: f64 = 1e-8;
+fn env(name: &str) -> f64 { std::env::var(name).map_or(REGULARISATION, |v| v.parse().unwrap()) }
 const REFINEMENTS: usize = 30;
 /// A correction of this share of the answer is the last.
 const SETTLED: f64 = 1e-10;
@@ -94,19 +95,8 @@ impl<'a> Direct<'a> {
             // Adding zero turns a negative zero positive.
             *found = *found * Wide::ones(free) + Wide::ZERO;
         }
-        // Short runs of branches keep the gathered values in the first-level cache for all rows.
-        const RUN: usize = 64;
-        let mut gathered = [Wide::ZERO; RUN];
-        for (run, edges) in graph.edge.chunks(RUN).enumerate() {
-            for (value, edge) in gathered.iter_mut().zip(edges) {
-                *value = edge.map_or(Wide::ZERO, |edge| shadow_price[edge as usize]);
-            }
-            for (lane, row) in out.chunks_mut(graph.edge.len()).take(LANES).enumerate() {
-                for (entry, value) in row[run * RUN..].iter_mut().zip(&gathered) {
-                    *entry = value.0[lane];
-                }
-            }
-        }
+        let found = &**shadow_price;
+        deinterleave(&graph.edge, #[inline(always)] |edge| edge.map_or(Wide::ZERO, |edge| found[edge as usize]).0, out);
         for (lane, (row, explained)) in out.chunks_mut(graph.edge.len()).zip(explained).enumerate() {
             *explained = shares[lane];
             if batch.has_prices >> lane & 1 == 0 {

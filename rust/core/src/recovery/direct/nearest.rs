@@ -11,7 +11,7 @@
 //! never squared, and the factor has the pattern of the network's own.
 
 use super::batch::{Batch, Shape};
-use super::{Graph, REGULARISATION, refine};
+use super::{Graph, refine};
 use crate::linalg::{LaneFactors, Mask, Wide, vectorised};
 
 pub(super) struct Nearest {
@@ -84,7 +84,7 @@ impl Nearest {
             || {
                 graph.fill.label(&self.forest, labels);
                 for (at, edge) in graph.edges.iter().enumerate() {
-                    let lanes = labels[edge.from].lanes_where(labels[edge.to], |from, to| from != to);
+                    let lanes = labels[edge.potentials[0]].lanes_where(labels[edge.potentials[1]], |from, to| from != to);
                     if lanes != 0 {
                         self.crossing.push((at, lanes));
                     }
@@ -97,13 +97,11 @@ impl Nearest {
         let factors = &mut self.factors;
         factors.clear(&graph.fill);
         for &(edge, lanes) in &self.crossing {
-            let edge = &graph.edges[edge];
-            let (block, weight) = (&mut factors.lower[edge.entry], Wide::ones(lanes) * edge.susceptance);
-            block[0][1] -= weight;
-            block[1][0] -= weight;
+            graph.edges[edge].assemble(&graph.fill, factors, lanes);
         }
+        let reg = super::env("D1");
         for (diagonal, &priced) in factors.diagonal.iter_mut().zip(priced) {
-            *diagonal = Wide::ones(priced) + Wide::ones(!priced) * REGULARISATION;
+            *diagonal = Wide::ones(priced) + Wide::ones(!priced) * reg;
         }
         let mut free: Vec<_> = self.roots.iter().map(|&root| [root, Mask::MAX]).collect();
         for &slack in &graph.slacks {
@@ -135,11 +133,12 @@ impl Nearest {
                 }
                 for &(edge, lanes) in crossing.iter() {
                     let edge = &graph.edges[edge];
-                    let (from, to) = (solution[edge.from], solution[edge.to]);
-                    for unknown in 0..2 {
-                        let flow = (from[unknown] - to[unknown]) * Wide::ones(lanes) * edge.susceptance;
-                        step[edge.from][1 - unknown] -= flow;
-                        step[edge.to][1 - unknown] += flow;
+                    let ends = [edge.potentials, [edge.from, edge.to]];
+                    for (unknown, [from, to]) in ends.into_iter().enumerate() {
+                        let flow = (solution[from][unknown] - solution[to][unknown]) * Wide::ones(lanes) * edge.susceptance;
+                        let [from, to] = ends[1 - unknown];
+                        step[from][1 - unknown] -= flow;
+                        step[to][1 - unknown] += flow;
                     }
                 }
                 for zone in &graph.zones {
@@ -155,7 +154,7 @@ impl Nearest {
                 for (place, (solution, step)) in solution.iter_mut().zip(step.iter()).enumerate() {
                     solution[0] += step[0];
                     solution[1] += step[1];
-                    change += step[1] * step[1];
+                    change += step[1] * step[1] * Wide::ones(shape.priced[place]);
                     size += relief[place] * relief[place];
                 }
                 (change, size)

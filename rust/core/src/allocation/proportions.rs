@@ -1,0 +1,77 @@
+//! What a MW of each bus's own power pays under perfect mixing, for a batch of hours at once.
+//!
+//! With `w_ik` the MW that arrive at bus `k` from `i`, the payments `p` solve
+//!
+//! ```text
+//! (own_i + sum_k w_ki) p_i - sum_k w_ik p_k = debt_i
+//! ```
+//!
+//! Flows turn from hour to hour, and may circulate, but the pattern is always the grid's. So one
+//! Gaussian elimination serves an hour in each lane. It passes a bus's own power and inflows on to
+//! those that it feeds, and so needs no subtraction and no pivoting.
+
+use crate::linalg::{Fill, Mask, Wide, vectorised};
+
+/// By entry of a [`Fill`]: the MW that arrive from its earlier bus, and from its later one.
+pub(super) type Arrivals = [Wide; 2];
+
+/// Replaces each bus's debt by its payment, and its `own` power by the inverse of its pivot, which
+/// is zero where nothing passes. Every flow must come from a bus that some own power reaches;
+/// returns whether that was so.
+pub(super) fn solve(fill: &Fill, flows: &mut [Arrivals], own: &mut [Wide], debt: &mut [Wide], feeds: &[Wide]) -> bool {
+    vectorised(
+        #[inline(always)]
+        || {
+            let (mut pairs, mut unsourced) = (fill.pairs(), Wide::ZERO);
+            for bus in 0..fill.nodes() {
+                let range = fill.column(bus);
+                let (done, later) = flows.split_at_mut(range.end);
+                let column = &done[range.start..];
+                let mut pivot = own[bus];
+                for &[_, inflow] in column {
+                    pivot += inflow;
+                }
+                let inverse = pivot.map(f64::recip).where_positive(pivot);
+                unsourced += feeds[bus] - feeds[bus].where_positive(pivot);
+                let (own_share, price) = (own[bus] * inverse, debt[bus] * inverse);
+                (own[bus], debt[bus]) = (inverse, price);
+                for (at, (&row, &[outflow, inflow])) in fill.rows(bus).iter().zip(column).enumerate() {
+                    own[row as usize] += outflow * own_share;
+                    debt[row as usize] += inflow * price;
+                    let (below, outflow, inflow) = (&column[at + 1..], outflow * inverse, inflow * inverse);
+                    let entries = pairs.split_off(..below.len()).unwrap_or_default();
+                    for (other, &entry) in below.iter().zip(entries) {
+                        let through = &mut later[entry as usize - range.end];
+                        through[0] += inflow * other[0];
+                        through[1] += outflow * other[1];
+                    }
+                }
+            }
+            for bus in (0..fill.nodes()).rev() {
+                let mut onward = Wide::ZERO;
+                for (&row, &[outflow, _]) in fill.rows(bus).iter().zip(&flows[fill.column(bus)]) {
+                    onward += outflow * debt[row as usize];
+                }
+                debt[bus] += onward * own[bus];
+            }
+            unsourced.positive_lanes() == 0
+        },
+    )
+}
+
+/// The lanes in which some own power reaches each bus. `onward` lists by bus its
+/// `(other bus, branch, direction)`, and `carried` has the MW by branch and direction.
+pub(super) fn reached(onward: &[Vec<(usize, usize, usize)>], own: &[Wide], carried: &[[Wide; 2]]) -> Vec<Mask> {
+    let mut reached: Vec<Mask> = own.iter().map(|own| own.positive_lanes()).collect();
+    let mut open: Vec<usize> = (0..own.len()).filter(|&bus| reached[bus] != 0).collect();
+    while let Some(bus) = open.pop() {
+        for &(other, branch, direction) in &onward[bus] {
+            let more = reached[bus] & !reached[other];
+            if more != 0 && more & carried[branch][direction].positive_lanes() != 0 {
+                reached[other] |= more & carried[branch][direction].positive_lanes();
+                open.push(other);
+            }
+        }
+    }
+    reached
+}
