@@ -15,14 +15,13 @@ use crate::linalg::{Fill, Mask, Wide, vectorised};
 /// By entry of a [`Fill`]: the MW that arrive from its earlier bus, and from its later one.
 pub(super) type Arrivals = [Wide; 2];
 
-/// Replaces each bus's debt by its payment, and its `own` power by the inverse of its pivot, which
-/// is zero where nothing passes. Every flow must come from a bus that some own power reaches;
-/// returns whether that was so.
-pub(super) fn solve(fill: &Fill, flows: &mut [Arrivals], own: &mut [Wide], debt: &mut [Wide], feeds: &[Wide]) -> bool {
+/// Replaces each bus's debt by its payment, and uses up the rest. Returns whether some own power
+/// reaches each bus in the lanes in which it `is_active`. If not, the payments mean nothing.
+pub(super) fn solve(fill: &Fill, flows: &mut [Arrivals], own: &mut [Wide], debt: &mut [Wide], is_active: &[Mask]) -> bool {
     vectorised(
         #[inline(always)]
         || {
-            let (mut pairs, mut unsourced) = (fill.pairs(), Wide::ZERO);
+            let (mut pairs, mut unsourced) = (fill.pairs(), 0);
             for bus in 0..fill.nodes() {
                 let range = fill.column(bus);
                 let (done, later) = flows.split_at_mut(range.end);
@@ -32,7 +31,7 @@ pub(super) fn solve(fill: &Fill, flows: &mut [Arrivals], own: &mut [Wide], debt:
                     pivot += inflow;
                 }
                 let inverse = pivot.map(f64::recip).where_positive(pivot);
-                unsourced += feeds[bus] - feeds[bus].where_positive(pivot);
+                unsourced |= is_active[bus] & !pivot.positive_lanes();
                 let (own_share, price) = (own[bus] * inverse, debt[bus] * inverse);
                 (own[bus], debt[bus]) = (inverse, price);
                 for (at, (&row, &[outflow, inflow])) in fill.rows(bus).iter().zip(column).enumerate() {
@@ -54,21 +53,21 @@ pub(super) fn solve(fill: &Fill, flows: &mut [Arrivals], own: &mut [Wide], debt:
                 }
                 debt[bus] += onward * own[bus];
             }
-            unsourced.positive_lanes() == 0
+            unsourced == 0
         },
     )
 }
 
 /// The lanes in which some own power reaches each bus. `onward` lists by bus its
-/// `(other bus, branch, direction)`, and `carried` has the MW by branch and direction.
-pub(super) fn reached(onward: &[Vec<(usize, usize, usize)>], own: &[Wide], carried: &[[Wide; 2]]) -> Vec<Mask> {
+/// `(other bus, branch, direction)`, and `carries` by branch and direction the lanes with a flow.
+pub(super) fn reached(onward: &[Vec<(usize, usize, usize)>], own: &[Wide], carries: &[[Mask; 2]]) -> Vec<Mask> {
     let mut reached: Vec<Mask> = own.iter().map(|own| own.positive_lanes()).collect();
     let mut open: Vec<usize> = (0..own.len()).filter(|&bus| reached[bus] != 0).collect();
     while let Some(bus) = open.pop() {
         for &(other, branch, direction) in &onward[bus] {
-            let more = reached[bus] & !reached[other];
-            if more != 0 && more & carried[branch][direction].positive_lanes() != 0 {
-                reached[other] |= more & carried[branch][direction].positive_lanes();
+            let more = reached[bus] & !reached[other] & carries[branch][direction];
+            if more != 0 {
+                reached[other] |= more;
                 open.push(other);
             }
         }

@@ -8,7 +8,7 @@ use super::mixing::Mixing;
 use super::proportions::{self, Arrivals};
 use super::tracing::Flows;
 use crate::Result;
-use crate::linalg::{Fill, LANES, SparseRows, Wide, minimum_degree_order, vectorised};
+use crate::linalg::{Fill, Mask, SparseRows, Wide, add_scaled, minimum_degree_order, vectorised};
 
 /// Less power than this, in MW, is rounding error.
 const NOTHING_MW: f64 = 1e-9;
@@ -47,92 +47,110 @@ impl Layout {
     }
 }
 
-/// One thread's workspace. Downstream tracing is upstream tracing with every flow reversed.
+/// An hour for each lane, or fewer, traced upstream if the sign is 1 and downstream if it is -1.
+pub(super) struct Batch<'a> {
+    pub flows: Flows<'a>,
+    pub hours: Range<usize>,
+    pub sign: f64,
+}
+
+impl Batch<'_> {
+    /// Visits each branch with, for each end, the MW that arrive from it and the amount that its
+    /// mix bears.
+    #[inline(always)]
+    fn for_each_branch(&self, mut visit: impl FnMut(usize, [Wide; 2], [Wide; 2])) {
+        let (flows, branches) = (self.flows, self.flows.ends.len());
+        let [sent, received] = [flows.sent, flows.received].map(|matrix| Wide::rows(matrix, branches, self.hours.clone()));
+        let is_constant = flows.amount.len() == branches;
+        let amounts = Wide::rows(flows.amount, branches, if is_constant { 0..1 } else { self.hours.clone() });
+        let is_lossless = std::ptr::eq(flows.sent, flows.received);
+        let mut weight = Wide::ZERO;
+        weight.0[..self.hours.len()].copy_from_slice(&flows.weight[self.hours.clone()]);
+        for branch in 0..branches {
+            let sent = Wide::column(&sent, branch);
+            let received = if is_lossless { sent } else { Wide::column(&received, branch) };
+            let amount = if is_constant { weight * flows.amount[branch] } else { weight * Wide::column(&amounts, branch) };
+            let sizes = [sent.map(f64::abs), received.map(f64::abs)];
+            let size = sizes[0] + sizes[1];
+            // Fed from both ends, it carries nothing on, and each end's mix bears its part.
+            let is_two_sided = sent * received * -1.0;
+            let onward = (sent + received) * self.sign;
+            let onward = onward - onward.where_positive(is_two_sided);
+            let [mut carried, mut borne] = [[Wide::ZERO; 2]; 2];
+            for (end, onward) in [onward, onward * -1.0].into_iter().enumerate() {
+                carried[end] = significant(sizes[1 - end].where_positive(onward));
+                borne[end] = unless_idle(size * 0.5, amount.where_positive(onward));
+            }
+            if is_two_sided.positive_lanes() != 0 {
+                for end in 0..2 {
+                    let part = (amount * sizes[end]).zip(size, |amount, size| amount / size);
+                    borne[end] += unless_idle(size, part.where_positive(is_two_sided));
+                }
+            }
+            visit(branch, carried, borne);
+        }
+    }
+}
+
+#[inline(always)]
+fn significant(mw: Wide) -> Wide {
+    mw.map(|mw| if mw > NOTHING_MW { mw } else { 0.0 })
+}
+
+#[inline(always)]
+fn unless_idle(mw: Wide, amount: Wide) -> Wide {
+    amount.zip(mw, |amount, mw| if mw >= IDLE_MW { amount } else { 0.0 })
+}
+
+/// One thread's workspace.
 pub(super) struct Tracer<'a> {
     layout: &'a Layout,
     /// By agent: the MW that are traced to it.
     power: Vec<Wide>,
-    /// By branch and end: the MW that arrive from that end, and the amount that its mix bears.
-    carried: Vec<[Wide; 2]>,
-    borne: Vec<[Wide; 2]>,
+    /// By branch: the amount that finds a bearer, and by end the lanes with a flow from it.
+    borne: Vec<f64>,
+    carries: Vec<[Mask; 2]>,
     /// By bus; see [`proportions::solve`].
     own: Vec<Wide>,
     price: Vec<Wide>,
-    feeds: Vec<Wide>,
+    is_active: Vec<Mask>,
     arrivals: Vec<Arrivals>,
 }
 
 impl<'a> Tracer<'a> {
     pub fn new(layout: &'a Layout) -> Self {
-        let by_bus = vec![Wide::ZERO; layout.fill.nodes()];
-        let by_branch = vec![[Wide::ZERO; 2]; layout.ends.len()];
+        let (buses, branches) = (layout.fill.nodes(), layout.ends.len());
         Self {
             layout,
             power: vec![Wide::ZERO; layout.agent_bus.len()],
-            carried: by_branch.clone(),
-            borne: by_branch,
-            own: by_bus.clone(),
-            price: by_bus.clone(),
-            feeds: by_bus,
+            borne: vec![0.0; branches],
+            carries: vec![[0; 2]; branches],
+            own: vec![Wide::ZERO; buses],
+            price: vec![Wide::ZERO; buses],
+            is_active: vec![0; buses],
             arrivals: vec![[Wide::ZERO; 2]; layout.fill.entries()],
         }
     }
 
-    /// Adds up to [`LANES`] hours to the totals, which are kept by lane.
-    pub fn trace(&mut self, flows: Flows, hours: Range<usize>, upstream: bool, by_agent: &mut [Wide], by_branch: &mut [Wide]) {
-        self.load(flows, hours, if upstream { 1.0 } else { -1.0 });
-        if !self.solve() {
-            self.drop_unreached();
-            self.solve();
-        }
-        let Self { layout, power, borne, own: inverse_pivot, price, .. } = &*self;
+    /// Adds a batch to the totals. Those of the agents are kept by lane.
+    pub fn trace(&mut self, batch: &Batch, by_agent: &mut [Wide], by_branch: &mut [f64]) {
         vectorised(
             #[inline(always)]
             || {
-                for ((total, &power), &bus) in by_agent.iter_mut().zip(power).zip(&layout.agent_bus) {
-                    *total += power * price[bus];
-                }
-                for ((total, borne), &[from, to]) in by_branch.iter_mut().zip(borne).zip(&layout.ends) {
-                    *total += borne[0].where_positive(inverse_pivot[from]) + borne[1].where_positive(inverse_pivot[to]);
-                }
-            },
-        );
-    }
-
-    fn load(&mut self, flows: Flows, hours: Range<usize>, sign: f64) {
-        let (branches, agents) = (self.carried.len(), self.power.len());
-        let power = Wide::rows(flows.power, agents, hours.clone());
-        let [sent, received] = [flows.sent, flows.received].map(|matrix| Wide::rows(matrix, branches, hours.clone()));
-        let amount = Wide::rows(flows.amount, branches, if flows.amount.len() == branches { 0..1 } else { hours.clone() });
-        let mut weight = Wide::ZERO;
-        weight.0[..hours.len()].copy_from_slice(&flows.weight[hours]);
-        let at_least = |least: f64, size: Wide, value: Wide| value.zip(size, |value, size| if size >= least { value } else { 0.0 });
-        let significant = |mw: Wide| mw.map(|mw| if mw > NOTHING_MW { mw } else { 0.0 });
-        vectorised(
-            #[inline(always)]
-            || {
+                let power = Wide::rows(batch.flows.power, self.power.len(), batch.hours.clone());
                 for (agent, own) in self.power.iter_mut().enumerate() {
-                    *own = significant(Wide::column(&power, agent) * sign);
+                    *own = significant(Wide::column(&power, agent) * batch.sign);
                 }
-                for (branch, (carried, borne)) in self.carried.iter_mut().zip(&mut self.borne).enumerate() {
-                    let (sent, received) = (Wide::column(&sent, branch), Wide::column(&received, branch));
-                    let sizes = [sent.map(f64::abs), received.map(f64::abs)];
-                    let (amount, size) = (Wide::column(&amount, branch) * weight, sizes[0] + sizes[1]);
-                    // Fed from both ends, it carries nothing on, and each end's mix bears its part.
-                    let is_two_sided = sent * received * -1.0;
-                    let onward = (sent + received) * sign;
-                    let onward = onward - onward.where_positive(is_two_sided);
-                    for (end, onward) in [onward, onward * -1.0].into_iter().enumerate() {
-                        carried[end] = significant(sizes[1 - end].where_positive(onward));
-                        borne[end] = at_least(2.0 * IDLE_MW, size, amount.where_positive(onward));
-                    }
-                    if is_two_sided.positive_lanes() != 0 {
-                        for (borne, own) in borne.iter_mut().zip(sizes) {
-                            let part = (amount * own).zip(size, |amount, size| amount / size);
-                            *borne += at_least(IDLE_MW, size, part.where_positive(is_two_sided));
-                        }
-                    }
+                if !self.solve(batch, None) {
+                    // Power that comes from no payer dilutes no mix, and bears nothing.
+                    self.add_up_own();
+                    let reached = proportions::reached(&self.layout.onward, &self.own, &self.carries);
+                    self.solve(batch, Some(&reached));
                 }
+                for ((total, &power), &bus) in by_agent.iter_mut().zip(&self.power).zip(&self.layout.agent_bus) {
+                    *total += power * self.price[bus];
+                }
+                add_scaled(by_branch, 1.0, &self.borne);
             },
         );
     }
@@ -145,56 +163,55 @@ impl<'a> Tracer<'a> {
         }
     }
 
-    fn solve(&mut self) -> bool {
-        let layout = self.layout;
-        vectorised(
+    #[inline(always)]
+    fn solve(&mut self, batch: &Batch, reached: Option<&[Mask]>) -> bool {
+        self.add_up_own();
+        let Self { layout, borne: total, carries, own, price, is_active, arrivals, .. } = self;
+        price.fill(Wide::ZERO);
+        is_active.fill(0);
+        arrivals.fill([Wide::ZERO; 2]);
+        batch.for_each_branch(
             #[inline(always)]
-            || {
-                self.add_up_own();
-                self.price.fill(Wide::ZERO);
-                self.feeds.fill(Wide::ZERO);
-                self.arrivals.fill([Wide::ZERO; 2]);
-                for (branch, (ends, entry)) in layout.ends.iter().zip(&layout.entry).enumerate() {
-                    for (end, &bus) in ends.iter().enumerate() {
-                        self.price[bus] += self.borne[branch][end];
-                        if let Some(entry) = *entry {
-                            self.feeds[bus] += self.carried[branch][end];
-                            self.arrivals[entry as usize][usize::from(bus > ends[1 - end])] += self.carried[branch][end];
-                        }
+            |branch, mut carried, mut borne| {
+                let ends = layout.ends[branch];
+                for end in 0..2 {
+                    let bus = ends[end];
+                    if let Some(reached) = reached {
+                        carried[end] = carried[end].where_positive(Wide::ones(reached[bus]));
+                        borne[end] = borne[end].where_positive(Wide::ones(reached[bus]));
+                    }
+                    carries[branch][end] = carried[end].positive_lanes();
+                    is_active[bus] |= carries[branch][end] | borne[end].map(f64::abs).positive_lanes();
+                    price[bus] += borne[end];
+                    if let Some(entry) = layout.entry[branch] {
+                        arrivals[entry as usize][usize::from(bus > ends[1 - end])] += carried[end];
                     }
                 }
+                total[branch] = (borne[0] + borne[1]).sum();
             },
         );
-        proportions::solve(&layout.fill, &mut self.arrivals, &mut self.own, &mut self.price, &self.feeds)
+        proportions::solve(&layout.fill, arrivals, own, price, is_active)
     }
 
-    /// Power that comes from no payer dilutes no mix.
-    fn drop_unreached(&mut self) {
-        self.add_up_own();
-        let reached = proportions::reached(&self.layout.onward, &self.own, &self.carried);
-        for (carried, ends) in self.carried.iter_mut().zip(&self.layout.ends) {
-            for (carried, &bus) in carried.iter_mut().zip(ends) {
-                *carried = *carried * Wide::ones(reached[bus]);
-            }
-        }
-    }
-
-    /// Adds what each agent bears of each branch in the first `hours` lanes of the last batch.
-    pub fn add_detail(&mut self, hours: usize, detail: &mut HashMap<(usize, usize), f64>) {
+    /// After [`Tracer::trace`], adds what each agent bears of each branch.
+    pub fn add_detail(&mut self, batch: &Batch, detail: &mut HashMap<(usize, usize), f64>) {
         self.add_up_own();
         let (layout, mut mixing) = (self.layout, Mixing::default());
-        for lane in 0..hours.min(LANES) {
-            let (mut edges, mut debts) = (Vec::new(), Vec::new());
-            for (branch, ends) in layout.ends.iter().enumerate() {
+        let mut by_hour = vec![(Vec::new(), Vec::new()); batch.hours.len()];
+        batch.for_each_branch(|branch, carried, borne| {
+            let ends = layout.ends[branch];
+            for (lane, (edges, debts)) in by_hour.iter_mut().enumerate() {
                 for end in 0..2 {
-                    let (mw, amount) = (self.carried[branch][end].0[lane], self.borne[branch][end].0[lane]);
+                    let (mw, amount) = (carried[end].0[lane], borne[end].0[lane]);
                     edges.extend((mw > 0.0 && ends[0] != ends[1]).then_some((ends[end], ends[1 - end], mw)));
                     debts.extend((amount != 0.0).then_some((ends[end], branch, amount)));
                 }
             }
+        });
+        for (lane, (edges, debts)) in by_hour.iter().enumerate() {
             let own: Vec<f64> = self.own.iter().map(|own| own.0[lane]).collect();
-            mixing.rebuild(&own, &edges);
-            let (debts, mut arriving) = (SparseRows::from_triplets(own.len(), &debts), vec![0.0; own.len()]);
+            mixing.rebuild(&own, edges);
+            let (debts, mut arriving) = (SparseRows::from_triplets(own.len(), debts), vec![0.0; own.len()]);
             for (agent, power) in self.power.iter().enumerate().filter(|(_, power)| power.0[lane] > 0.0) {
                 mixing.follow(layout.agent_bus[agent], &mut arriving, |bus, share| {
                     for &(branch, amount) in debts.row(bus) {

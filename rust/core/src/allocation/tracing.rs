@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 
-use super::tracer::{Layout, Tracer};
+use super::tracer::{Batch, Layout, Tracer};
 use crate::error::require;
 use crate::linalg::{LANES, Wide, add_scaled};
 use crate::{Progress, Result};
@@ -65,21 +65,22 @@ pub fn trace(
     let buses =
         flows.ends.iter().map(|ends| ends.0.max(ends.1)).chain(flows.agent_bus.iter().copied());
     require(buses.max().is_none_or(|bus| bus < flows.buses), "an unknown bus")?;
+    // Downstream tracing is upstream tracing with every flow reversed.
+    let sign = if upstream { 1.0 } else { -1.0 };
     let layout = Layout::new(flows)?;
     let parts: Result<Vec<Traced>> = ((0..hours.div_ceil(BLOCK_HOURS)).into_par_iter())
         .map_init(|| Tracer::new(&layout), |tracer, block| {
-            let (mut by_agent, mut by_branch) = (vec![Wide::ZERO; agents], vec![Wide::ZERO; branches]);
+            let (mut by_agent, mut by_branch) = (vec![Wide::ZERO; agents], vec![0.0; branches]);
             let mut detail = HashMap::new();
             for first in (block * BLOCK_HOURS..hours).take(BLOCK_HOURS).step_by(LANES) {
-                let batch = first..hours.min(first + LANES);
-                tracer.trace(flows, batch.clone(), upstream, &mut by_agent, &mut by_branch);
+                let batch = Batch { flows, hours: first..hours.min(first + LANES), sign };
+tracer.trace(&batch, &mut by_agent, &mut by_branch);
                 if with_detail {
-                    tracer.add_detail(batch.len(), &mut detail);
+                    tracer.add_detail(&batch, &mut detail);
                 }
-                progress.advance(batch.len())?;
+                progress.advance(batch.hours.len())?;
             }
-            let add_up = |totals: Vec<Wide>| totals.iter().map(|total| total.0.iter().sum()).collect();
-            Ok(Traced { by_agent: add_up(by_agent), by_branch: add_up(by_branch), detail })
+            Ok(Traced { by_agent: by_agent.into_iter().map(Wide::sum).collect(), by_branch, detail })
         })
         .collect();
     let mut total = Traced { by_agent: vec![0.0; agents], by_branch: vec![0.0; branches], detail: HashMap::new() };

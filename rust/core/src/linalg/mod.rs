@@ -10,6 +10,7 @@ mod product;
 mod rows;
 pub mod saddle;
 mod simd;
+mod transpose;
 mod vectors;
 mod wide;
 
@@ -20,8 +21,9 @@ pub use product::product;
 pub use ordering::minimum_degree_order;
 pub use rows::SparseRows;
 pub use simd::{
-    LANES, add_lanes, add_rows, add_scaled, deinterleave, dot, interleave, max_abs, peaks, squares, sum,
+    LANES, add_lanes, add_rows, add_scaled, dot, interleave, max_abs, peaks, squares, sum,
     vectorised,
 };
+pub use transpose::deinterleave;
 pub use vectors::Vectors;
 pub use wide::{Mask, Wide};

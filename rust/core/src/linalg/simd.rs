@@ -85,37 +85,6 @@ pub fn interleave<const L: usize>(rows: &[f64], lanes: &mut [[f64; L]]) {
     }
 }
 
-/// Copies lanes into up to `L` consecutive rows, with an entry for each of the `columns`.
-pub fn deinterleave<const L: usize, Column>(
-    columns: &[Column],
-    lanes: impl Fn(&Column) -> [f64; L],
-    rows: &mut [f64],
-) {
-    const TILE: usize = 4;
-    let (width, (tiles, _)) = (columns.len(), columns.as_chunks::<TILE>());
-    let is_tiled = width > 0 && rows.len() >= L * width;
-    vectorised(
-        #[inline(always)]
-        || {
-            if is_tiled {
-                let mut rows = rows.chunks_mut(width).map(|row| row.as_chunks_mut::<TILE>().0);
-                let mut rows: [_; L] = std::array::from_fn(|_| &mut rows.next().unwrap_or_default()[..tiles.len()]);
-                for (at, [a, b, c, d]) in tiles.iter().enumerate() {
-                    let (a, b, c, d) = (lanes(a), lanes(b), lanes(c), lanes(d));
-                    for (lane, row) in rows.iter_mut().enumerate() {
-                        row[at] = [a[lane], b[lane], c[lane], d[lane]];
-                    }
-                }
-            }
-            for (at, column) in columns.iter().enumerate().skip(usize::from(is_tiled) * TILE * tiles.len()) {
-                for (entry, value) in rows.iter_mut().skip(at).step_by(width).zip(lanes(column)) {
-                    *entry = value;
-                }
-            }
-        },
-    );
-}
-
 /// A sum whose additions do not wait for each other.
 #[inline(always)]
 pub fn sum(values: &[f64]) -> f64 {

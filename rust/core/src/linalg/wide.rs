@@ -59,6 +59,13 @@ impl Wide {
         self.zip(self, |value, _| change(value))
     }
 
+    /// Added as a tree, since each addition in a chain waits for the one before.
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        let [a, b, c, d, e, f, g, h] = self.0;
+        ((a + e) + (c + g)) + ((b + f) + (d + h))
+    }
+
     /// The lanes in which two values pass a test.
     #[inline(always)]
     pub fn lanes_where(self, other: Self, test: impl Fn(f64, f64) -> bool) -> Mask {

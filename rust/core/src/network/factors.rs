@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::{Network, Solver};
 use crate::error::require;
-use crate::linalg::{LANES, Vectors, interleave};
+use crate::linalg::{LANES, Vectors, add_scaled, deinterleave, interleave};
 use crate::{Progress, Result};
 
 /// Batches of rows per task, so that threads seldom meet on a page that neither has touched.
@@ -76,13 +76,8 @@ impl Network {
                 |(solver, by_bus, by_limit), (out, injection)| {
                     interleave(injection, by_bus);
                     solver.flows(by_bus, by_limit);
-                    for (lane, row) in out.chunks_mut(count).enumerate() {
-                        for ((entry, flow), idle) in
-                            row.iter_mut().zip(by_limit.iter()).zip(&self.idle_flow)
-                        {
-                            *entry = flow[lane] + idle;
-                        }
-                    }
+                    deinterleave(by_limit, |flow| flow, out);
+                    out.chunks_mut(count).for_each(|row| add_scaled(row, 1.0, &self.idle_flow));
                     progress.advance(out.len() / count)
                 },
             )

@@ -96,7 +96,7 @@ impl<'a, const L: usize> Solver<'a, L> {
         });
         network.laplacian.solve_sparse(&injections, &mut self.angle);
         let angle = &*self.angle;
-        deinterleave(&network.slot, #[inline(always)] |&slot| angle[slot as usize], rows);
+        deinterleave(&network.slot, #[inline(always)] |&slot| &angle[slot as usize], rows);
         for (lane, limit, weight) in weights {
             for &(bus, share) in network.derived(limit).map_or(&[][..], |tie| &tie.per_injection) {
                 rows[lane * network.buses() + bus] += weight * share;

@@ -34,7 +34,6 @@ impl<const N: usize> LeastNorm<N> {
     fn factorise(&mut self, graph: &Graph, shape: &Shape) {
         let (factors, priced) = (&mut self.factors, &shape.priced);
         factors.clear(&graph.fill);
-        let reg = super::env("D2");
         let mut joined = vec![0; graph.fill.entries()];
         for (edge, &free) in graph.edges.iter().zip(&shape.free) {
             let block = &mut factors.lower[edge.entry];
@@ -42,7 +41,7 @@ impl<const N: usize> LeastNorm<N> {
             joined[edge.entry] |= free;
             if N == 2 {
                 let unpriced = !(priced[edge.from] & priced[edge.to]);
-                block[0][0] += Wide::ones(unpriced & !free) * (reg * edge.susceptance.powi(2));
+                block[0][0] += Wide::ones(unpriced & !free) * (REGULARISATION * edge.susceptance.powi(2));
                 edge.assemble(&graph.fill, factors, unpriced);
                 joined[edge.entry] |= unpriced;
             }

@@ -18,8 +18,7 @@ use nearest::Nearest;
 
 /// Stands for a zero that could make a factor singular. Residuals are taken without it, so
 /// refinement removes its effect.
-const REGULARISATION: f64 = 1e-8;
-fn env(name: &str) -> f64 { std::env::var(name).map_or(REGULARISATION, |v| v.parse().unwrap()) }
+const REGULARISATION: f64 = 1e-11;
 const REFINEMENTS: usize = 30;
 /// A correction of this share of the answer is the last.
 const SETTLED: f64 = 1e-10;
@@ -96,7 +95,7 @@ impl<'a> Direct<'a> {
             *found = *found * Wide::ones(free) + Wide::ZERO;
         }
         let found = &**shadow_price;
-        deinterleave(&graph.edge, #[inline(always)] |edge| edge.map_or(Wide::ZERO, |edge| found[edge as usize]).0, out);
+        deinterleave(&graph.edge, #[inline(always)] |edge| &edge.map_or(&Wide::ZERO, |edge| &found[edge as usize]).0, out);
         for (lane, (row, explained)) in out.chunks_mut(graph.edge.len()).zip(explained).enumerate() {
             *explained = shares[lane];
             if batch.has_prices >> lane & 1 == 0 {

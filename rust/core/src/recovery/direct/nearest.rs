@@ -11,7 +11,7 @@
 //! never squared, and the factor has the pattern of the network's own.
 
 use super::batch::{Batch, Shape};
-use super::{Graph, refine};
+use super::{Graph, REGULARISATION, refine};
 use crate::linalg::{LaneFactors, Mask, Wide, vectorised};
 
 pub(super) struct Nearest {
@@ -99,9 +99,8 @@ impl Nearest {
         for &(edge, lanes) in &self.crossing {
             graph.edges[edge].assemble(&graph.fill, factors, lanes);
         }
-        let reg = super::env("D1");
         for (diagonal, &priced) in factors.diagonal.iter_mut().zip(priced) {
-            *diagonal = Wide::ones(priced) + Wide::ones(!priced) * reg;
+            *diagonal = Wide::ones(priced) + Wide::ones(!priced) * REGULARISATION;
         }
         let mut free: Vec<_> = self.roots.iter().map(|&root| [root, Mask::MAX]).collect();
         for &slack in &graph.slacks {
