@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import LinearOperator, SuperLU, lsqr, splu
 
 import gridtoll as gt
 from harness import Comparison, Floats, agree, best, best_from_scratch, column, incidence, year
 
 HOURS = slice(4000, 4960)
-# The scripts take every hour of these, and their time is scaled up.
+# The hours that the scripts take. Their time is scaled up.
 SAMPLE = slice(0, None, 80)
 TOLERANCES = (0, 0.015, 0.5)
 ZONES = 100
@@ -91,14 +91,16 @@ def _beside(
     agree(np.asarray(found)[sample], theirs, atol=1e-6 * np.abs(theirs).max())
     if len(theirs) < len(prices):
         peer += f", scaled from {len(theirs)} h"
-    return Comparison(f"{len(prices)} hours of {job}", peer, ours, seconds * len(prices) / len(theirs))
+    return Comparison(
+        f"{len(prices)} hours of {job}", peer, ours, seconds * len(prices) / len(theirs)
+    )
 
 
 def _zones(name: str, case: gt.Case, script: Script, prices: Floats) -> Comparison:
     """Each zone is the buses that are fewest branches from one of some evenly spaced ones."""
     buses, ids = case.buses["bus"].to_pylist(), [f"zone {zone}" for zone in range(ZONES)]
     seeds = np.linspace(0, len(buses) - 1, ZONES).astype(int)
-    distance = sparse.csgraph.dijkstra(abs(script.laplacian), indices=seeds, unweighted=True)
+    distance = dijkstra(abs(script.laplacian), indices=seeds, unweighted=True)
     zone = distance.argmin(axis=0)
     weights = (zone == np.arange(ZONES)[:, None]) / np.bincount(zone)[:, None]
     return _beside(
@@ -163,7 +165,9 @@ class Script:
             answer[first : first + 8] = self._refined(weighted, factors, injection).T
         return answer
 
-    def _least_norm(self, weighted: sparse.sparray, kept: NDArray[np.bool_], relief: Floats) -> Floats:
+    def _least_norm(
+        self, weighted: sparse.sparray, kept: NDArray[np.bool_], relief: Floats
+    ) -> Floats:
         weighted = weighted[:, kept]
         factors = _factorise(weighted.T @ weighted)
         return self._refined(weighted, factors, (self.laplacian @ relief)[kept])

@@ -8,7 +8,17 @@ from scipy.sparse.csgraph import connected_components
 import gridtoll as gt
 
 HOURS = 11
-FEATURES = ["missing", "unpriced", "hubs", "zones", "excluded", "islands", "outages", "negative", "ties"]
+FEATURES = [
+    "missing",
+    "unpriced",
+    "hubs",
+    "zones",
+    "excluded",
+    "islands",
+    "outages",
+    "negative",
+    "ties",
+]
 
 
 class Market:
@@ -23,7 +33,7 @@ class Market:
             own = np.flatnonzero(home == island)
             ends += [(own[rng.integers(max(0, at - 6), at)], own[at]) for at in range(1, len(own))]
             ends += [rng.choice(own, 2, replace=False) for _ in range(len(own) // 2)]
-        # The last four close a loop with the third, and double the first two.
+        # Two close a loop with the third branch, and two double the first two.
         ends += [(ends[2][1], ends[3][1]), (ends[3][1], ends[2][0]), *ends[:2]]
         self.ends = np.array(ends)
         count = len(self.ends)
@@ -51,7 +61,9 @@ class Market:
             self.weights = np.vstack([self.weights, rows])
         self.nodes = self.ids + [f"z{zone}" for zone in range(len(self.weights) - buses)]
         kept = np.ones(len(self.nodes), bool)
-        kept[:buses] = rng.random(buses) >= (1 if "zones" in features else 0.4 * ("unpriced" in features))
+        kept[:buses] = rng.random(buses) >= (
+            1 if "zones" in features else 0.4 * ("unpriced" in features)
+        )
         self.weights, self.nodes = self.weights[kept], np.array(self.nodes)[kept].tolist()
         self.prices = np.round(rng.normal(300, 0.15, (HOURS, len(self.nodes))), 1)
         if "missing" in features:
@@ -67,7 +79,9 @@ class Market:
             "x": self.x,
         }
         outages = [{"branch": f"l{branch}", "start": 5, "end": 8} for branch in self.out]
-        case = gt.Case({"bus": self.ids}, branches, zones=self.zones or None, outages=outages or None)
+        case = gt.Case(
+            {"bus": self.ids}, branches, zones=self.zones or None, outages=outages or None
+        )
         exclude = [f"l{branch}" for branch in np.flatnonzero(self.excluded)]
         return gt.recover_shadow_prices(
             case, gt.Hourly(self.prices, self.nodes), exclude=exclude, **options
@@ -80,7 +94,7 @@ class Market:
         island = connected_components(np.abs(incidence).T @ np.abs(incidence) > 0)[1]
         slacks = np.unique(island, return_index=True)[1]
         others = np.delete(identity, slacks, axis=1)
-        # Kirchhoff's two laws. Least norm shares a flow round a loop of ties as equal reactances do.
+        # Kirchhoff's laws. Least norm shares a flow in a loop of ties as equal reactances do.
         reduced, count = incidence @ others, len(self.x)
         laws = np.pad(np.hstack([np.diag(self.x), -reduced]), [(0, others.shape[1]), (0, 0)])
         laws[count:, :count] = reduced.T
@@ -90,7 +104,9 @@ class Market:
         """The shadow prices, and the share of the spread that they explain."""
         (incidence, island, slacks, factors), buses = network, len(self.ids)
         bus, has_price = self.weights.argmax(axis=1), np.isfinite(price)
-        own = {bus[node]: node for node in np.flatnonzero(self.weights.max(axis=1) > 1 - 1e-12)[::-1]}
+        own = {
+            bus[node]: node for node in np.flatnonzero(self.weights.max(axis=1) > 1 - 1e-12)[::-1]
+        }
         at_bus = np.array([price[own[at]] if at in own else np.nan for at in range(buses)])
         is_alike = np.abs(incidence @ np.nan_to_num(at_bus)) <= tolerance + 1e-9
         free = ~(is_alike & np.isfinite(at_bus[self.ends]).all(axis=1)) & ~self.excluded
@@ -117,7 +133,9 @@ class Market:
                 assert np.isnan(ours).all()
                 assert explained[hour] is None
                 continue
-            theirs, share = self.by_pseudo_inverse(self.prices[hour], networks[5 <= hour < 8], tolerance)
+            theirs, share = self.by_pseudo_inverse(
+                self.prices[hour], networks[5 <= hour < 8], tolerance
+            )
             assert_allclose(ours, theirs, rtol=0, atol=precision * (1 + np.abs(theirs).max()))
             assert explained[hour] == pytest.approx(share, abs=precision)
 

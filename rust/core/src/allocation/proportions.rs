@@ -16,12 +16,18 @@ use crate::linalg::{Fill, Mask, Wide, vectorised};
 pub(super) type Arrivals = [Wide; 2];
 
 /// Replaces each bus's debt by its payment, and uses up the rest. Returns whether some own power
-/// reaches each bus in the lanes in which it `is_active`. If not, the payments mean nothing.
-pub(super) fn solve(fill: &Fill, flows: &mut [Arrivals], own: &mut [Wide], debt: &mut [Wide], is_active: &[Mask]) -> bool {
+/// reaches each bus in the lanes in which its `activity` is positive. If not, the payments mean nothing.
+pub(super) fn solve(
+    fill: &Fill,
+    flows: &mut [Arrivals],
+    own: &mut [Wide],
+    debt: &mut [Wide],
+    activity: &[Wide],
+) -> bool {
     vectorised(
         #[inline(always)]
         || {
-            let (mut pairs, mut unsourced) = (fill.pairs(), 0);
+            let (mut pairs, mut unsourced) = (fill.pairs(), Wide::ZERO);
             for bus in 0..fill.nodes() {
                 let range = fill.column(bus);
                 let (done, later) = flows.split_at_mut(range.end);
@@ -31,13 +37,16 @@ pub(super) fn solve(fill: &Fill, flows: &mut [Arrivals], own: &mut [Wide], debt:
                     pivot += inflow;
                 }
                 let inverse = pivot.map(f64::recip).where_positive(pivot);
-                unsourced |= is_active[bus] & !pivot.positive_lanes();
+                unsourced += activity[bus] - activity[bus].where_positive(pivot);
                 let (own_share, price) = (own[bus] * inverse, debt[bus] * inverse);
                 (own[bus], debt[bus]) = (inverse, price);
-                for (at, (&row, &[outflow, inflow])) in fill.rows(bus).iter().zip(column).enumerate() {
+                for (at, (&row, &[outflow, inflow])) in
+                    fill.rows(bus).iter().zip(column).enumerate()
+                {
                     own[row as usize] += outflow * own_share;
                     debt[row as usize] += inflow * price;
-                    let (below, outflow, inflow) = (&column[at + 1..], outflow * inverse, inflow * inverse);
+                    let (below, outflow, inflow) =
+                        (&column[at + 1..], outflow * inverse, inflow * inverse);
                     let entries = pairs.split_off(..below.len()).unwrap_or_default();
                     for (other, &entry) in below.iter().zip(entries) {
                         let through = &mut later[entry as usize - range.end];
@@ -53,14 +62,18 @@ pub(super) fn solve(fill: &Fill, flows: &mut [Arrivals], own: &mut [Wide], debt:
                 }
                 debt[bus] += onward * own[bus];
             }
-            unsourced == 0
+            unsourced.lanes_where(Wide::ZERO, |sum, zero| sum != zero) == 0
         },
     )
 }
 
 /// The lanes in which some own power reaches each bus. `onward` lists by bus its
 /// `(other bus, branch, direction)`, and `carries` by branch and direction the lanes with a flow.
-pub(super) fn reached(onward: &[Vec<(usize, usize, usize)>], own: &[Wide], carries: &[[Mask; 2]]) -> Vec<Mask> {
+pub(super) fn reached(
+    onward: &[Vec<(usize, usize, usize)>],
+    own: &[Wide],
+    carries: &[[Mask; 2]],
+) -> Vec<Mask> {
     let mut reached: Vec<Mask> = own.iter().map(|own| own.positive_lanes()).collect();
     let mut open: Vec<usize> = (0..own.len()).filter(|&bus| reached[bus] != 0).collect();
     while let Some(bus) = open.pop() {

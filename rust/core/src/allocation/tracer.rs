@@ -38,7 +38,10 @@ impl Layout {
             onward[to].push((from, branch, 1));
         }
         Ok(Self {
-            entry: ends.iter().map(|&[from, to]| (from != to).then(|| fill.entry(from, to) as u32)).collect(),
+            entry: ends
+                .iter()
+                .map(|&[from, to]| (from != to).then(|| fill.entry(from, to) as u32))
+                .collect(),
             agent_bus: flows.agent_bus.iter().map(|&bus| place[bus]).collect(),
             fill,
             ends,
@@ -60,16 +63,22 @@ impl Batch<'_> {
     #[inline(always)]
     fn for_each_branch(&self, mut visit: impl FnMut(usize, [Wide; 2], [Wide; 2])) {
         let (flows, branches) = (self.flows, self.flows.ends.len());
-        let [sent, received] = [flows.sent, flows.received].map(|matrix| Wide::rows(matrix, branches, self.hours.clone()));
+        let sent = Wide::rows(flows.sent, branches, self.hours.clone());
+        let received = Wide::rows(flows.received, branches, self.hours.clone());
         let is_constant = flows.amount.len() == branches;
-        let amounts = Wide::rows(flows.amount, branches, if is_constant { 0..1 } else { self.hours.clone() });
+        let amounts =
+            Wide::rows(flows.amount, branches, if is_constant { 0..1 } else { self.hours.clone() });
         let is_lossless = std::ptr::eq(flows.sent, flows.received);
         let mut weight = Wide::ZERO;
         weight.0[..self.hours.len()].copy_from_slice(&flows.weight[self.hours.clone()]);
         for branch in 0..branches {
             let sent = Wide::column(&sent, branch);
             let received = if is_lossless { sent } else { Wide::column(&received, branch) };
-            let amount = if is_constant { weight * flows.amount[branch] } else { weight * Wide::column(&amounts, branch) };
+            let amount = if is_constant {
+                weight * flows.amount[branch]
+            } else {
+                weight * Wide::column(&amounts, branch)
+            };
             let sizes = [sent.map(f64::abs), received.map(f64::abs)];
             let size = sizes[0] + sizes[1];
             // Fed from both ends, it carries nothing on, and each end's mix bears its part.
@@ -81,7 +90,7 @@ impl Batch<'_> {
                 carried[end] = significant(sizes[1 - end].where_positive(onward));
                 borne[end] = unless_idle(size * 0.5, amount.where_positive(onward));
             }
-            if is_two_sided.positive_lanes() != 0 {
+            if !is_lossless && is_two_sided.positive_lanes() != 0 {
                 for end in 0..2 {
                     let part = (amount * sizes[end]).zip(size, |amount, size| amount / size);
                     borne[end] += unless_idle(size, part.where_positive(is_two_sided));
@@ -107,13 +116,12 @@ pub(super) struct Tracer<'a> {
     layout: &'a Layout,
     /// By agent: the MW that are traced to it.
     power: Vec<Wide>,
-    /// By branch: the amount that finds a bearer, and by end the lanes with a flow from it.
+    /// By branch: the amount that finds a bearer.
     borne: Vec<f64>,
-    carries: Vec<[Mask; 2]>,
     /// By bus; see [`proportions::solve`].
     own: Vec<Wide>,
     price: Vec<Wide>,
-    is_active: Vec<Mask>,
+    activity: Vec<Wide>,
     arrivals: Vec<Arrivals>,
 }
 
@@ -124,10 +132,9 @@ impl<'a> Tracer<'a> {
             layout,
             power: vec![Wide::ZERO; layout.agent_bus.len()],
             borne: vec![0.0; branches],
-            carries: vec![[0; 2]; branches],
             own: vec![Wide::ZERO; buses],
             price: vec![Wide::ZERO; buses],
-            is_active: vec![0; buses],
+            activity: vec![Wide::ZERO; buses],
             arrivals: vec![[Wide::ZERO; 2]; layout.fill.entries()],
         }
     }
@@ -144,10 +151,19 @@ impl<'a> Tracer<'a> {
                 if !self.solve(batch, None) {
                     // Power that comes from no payer dilutes no mix, and bears nothing.
                     self.add_up_own();
-                    let reached = proportions::reached(&self.layout.onward, &self.own, &self.carries);
+                    let mut carries = Vec::with_capacity(self.borne.len());
+                    batch.for_each_branch(
+                        #[inline(always)]
+                        |_, [from, to], _| {
+                            carries.push([from.positive_lanes(), to.positive_lanes()])
+                        },
+                    );
+                    let reached = proportions::reached(&self.layout.onward, &self.own, &carries);
                     self.solve(batch, Some(&reached));
                 }
-                for ((total, &power), &bus) in by_agent.iter_mut().zip(&self.power).zip(&self.layout.agent_bus) {
+                for ((total, &power), &bus) in
+                    by_agent.iter_mut().zip(&self.power).zip(&self.layout.agent_bus)
+                {
                     *total += power * self.price[bus];
                 }
                 add_scaled(by_branch, 1.0, &self.borne);
@@ -166,9 +182,9 @@ impl<'a> Tracer<'a> {
     #[inline(always)]
     fn solve(&mut self, batch: &Batch, reached: Option<&[Mask]>) -> bool {
         self.add_up_own();
-        let Self { layout, borne: total, carries, own, price, is_active, arrivals, .. } = self;
+        let Self { layout, borne: total, own, price, activity, arrivals, .. } = self;
         price.fill(Wide::ZERO);
-        is_active.fill(0);
+        activity.fill(Wide::ZERO);
         arrivals.fill([Wide::ZERO; 2]);
         batch.for_each_branch(
             #[inline(always)]
@@ -180,8 +196,7 @@ impl<'a> Tracer<'a> {
                         carried[end] = carried[end].where_positive(Wide::ones(reached[bus]));
                         borne[end] = borne[end].where_positive(Wide::ones(reached[bus]));
                     }
-                    carries[branch][end] = carried[end].positive_lanes();
-                    is_active[bus] |= carries[branch][end] | borne[end].map(f64::abs).positive_lanes();
+                    activity[bus] += carried[end] + borne[end].map(f64::abs);
                     price[bus] += borne[end];
                     if let Some(entry) = layout.entry[branch] {
                         arrivals[entry as usize][usize::from(bus > ends[1 - end])] += carried[end];
@@ -190,7 +205,7 @@ impl<'a> Tracer<'a> {
                 total[branch] = (borne[0] + borne[1]).sum();
             },
         );
-        proportions::solve(&layout.fill, arrivals, own, price, is_active)
+        proportions::solve(&layout.fill, arrivals, own, price, activity)
     }
 
     /// After [`Tracer::trace`], adds what each agent bears of each branch.
@@ -203,7 +218,11 @@ impl<'a> Tracer<'a> {
             for (lane, (edges, debts)) in by_hour.iter_mut().enumerate() {
                 for end in 0..2 {
                     let (mw, amount) = (carried[end].0[lane], borne[end].0[lane]);
-                    edges.extend((mw > 0.0 && ends[0] != ends[1]).then_some((ends[end], ends[1 - end], mw)));
+                    edges.extend((mw > 0.0 && ends[0] != ends[1]).then_some((
+                        ends[end],
+                        ends[1 - end],
+                        mw,
+                    )));
                     debts.extend((amount != 0.0).then_some((ends[end], branch, amount)));
                 }
             }
@@ -211,11 +230,15 @@ impl<'a> Tracer<'a> {
         for (lane, (edges, debts)) in by_hour.iter().enumerate() {
             let own: Vec<f64> = self.own.iter().map(|own| own.0[lane]).collect();
             mixing.rebuild(&own, edges);
-            let (debts, mut arriving) = (SparseRows::from_triplets(own.len(), debts), vec![0.0; own.len()]);
-            for (agent, power) in self.power.iter().enumerate().filter(|(_, power)| power.0[lane] > 0.0) {
+            let (debts, mut arriving) =
+                (SparseRows::from_triplets(own.len(), debts), vec![0.0; own.len()]);
+            for (agent, power) in
+                self.power.iter().enumerate().filter(|(_, power)| power.0[lane] > 0.0)
+            {
                 mixing.follow(layout.agent_bus[agent], &mut arriving, |bus, share| {
                     for &(branch, amount) in debts.row(bus) {
-                        *detail.entry((branch, agent)).or_default() += amount * share * power.0[lane];
+                        *detail.entry((branch, agent)).or_default() +=
+                            amount * share * power.0[lane];
                     }
                 });
             }

@@ -69,21 +69,32 @@ pub fn trace(
     let sign = if upstream { 1.0 } else { -1.0 };
     let layout = Layout::new(flows)?;
     let parts: Result<Vec<Traced>> = ((0..hours.div_ceil(BLOCK_HOURS)).into_par_iter())
-        .map_init(|| Tracer::new(&layout), |tracer, block| {
-            let (mut by_agent, mut by_branch) = (vec![Wide::ZERO; agents], vec![0.0; branches]);
-            let mut detail = HashMap::new();
-            for first in (block * BLOCK_HOURS..hours).take(BLOCK_HOURS).step_by(LANES) {
-                let batch = Batch { flows, hours: first..hours.min(first + LANES), sign };
-tracer.trace(&batch, &mut by_agent, &mut by_branch);
-                if with_detail {
-                    tracer.add_detail(&batch, &mut detail);
+        .map_init(
+            || Tracer::new(&layout),
+            |tracer, block| {
+                let (mut by_agent, mut by_branch) = (vec![Wide::ZERO; agents], vec![0.0; branches]);
+                let mut detail = HashMap::new();
+                for first in (block * BLOCK_HOURS..hours).take(BLOCK_HOURS).step_by(LANES) {
+                    let batch = Batch { flows, hours: first..hours.min(first + LANES), sign };
+                    tracer.trace(&batch, &mut by_agent, &mut by_branch);
+                    if with_detail {
+                        tracer.add_detail(&batch, &mut detail);
+                    }
+                    progress.advance(batch.hours.len())?;
                 }
-                progress.advance(batch.hours.len())?;
-            }
-            Ok(Traced { by_agent: by_agent.into_iter().map(Wide::sum).collect(), by_branch, detail })
-        })
+                Ok(Traced {
+                    by_agent: by_agent.into_iter().map(Wide::sum).collect(),
+                    by_branch,
+                    detail,
+                })
+            },
+        )
         .collect();
-    let mut total = Traced { by_agent: vec![0.0; agents], by_branch: vec![0.0; branches], detail: HashMap::new() };
+    let mut total = Traced {
+        by_agent: vec![0.0; agents],
+        by_branch: vec![0.0; branches],
+        detail: HashMap::new(),
+    };
     for part in parts? {
         add_scaled(&mut total.by_agent, 1.0, &part.by_agent);
         add_scaled(&mut total.by_branch, 1.0, &part.by_branch);
@@ -104,17 +115,28 @@ mod tests {
         let mut amount = vec![0.0; ends.len()];
         amount[ends.len() - 1] = 1.0;
         let flows = Flows {
-            buses: 6, ends, agent_bus: &[0, 1], power: &[10.0, 30.0], sent: flow, received: flow, amount: &amount, weight: &[1.0],
+            buses: 6,
+            ends,
+            agent_bus: &[0, 1],
+            power: &[10.0, 30.0],
+            sent: flow,
+            received: flow,
+            amount: &amount,
+            weight: &[1.0],
         };
         let traced = trace(flows, true, true, &Progress::default()).unwrap();
-        let detail = [0, 1].map(|agent| traced.detail.get(&(ends.len() - 1, agent)).map_or(0.0, |own| *own));
+        let detail =
+            [0, 1].map(|agent| traced.detail.get(&(ends.len() - 1, agent)).map_or(0.0, |own| *own));
         assert_close(&detail, &traced.by_agent);
         [traced.by_agent[0], traced.by_agent[1], traced.by_branch[ends.len() - 1]]
     }
 
     #[test]
     fn a_circulating_flow_is_shared_in_full() {
-        let found = last_branch(&[(0, 1), (1, 2), (0, 2), (2, 2), (2, 3)], &[110.0, 140.0, -100.0, 5.0, 40.0]);
+        let found = last_branch(
+            &[(0, 1), (1, 2), (0, 2), (2, 2), (2, 3)],
+            &[110.0, 140.0, -100.0, 5.0, 40.0],
+        );
         assert_close(&found, &[0.25, 0.75, 1.0]);
     }
 

@@ -97,12 +97,18 @@ impl Laplacian {
     ///
     /// They reach only their ancestors in the elimination tree, so the rest of `x` is written
     /// once and never cleared.
-    pub fn solve_sparse<const L: usize>(&self, injections: &[(usize, [f64; L])], x: &mut [[f64; L]]) {
+    pub fn solve_sparse<const L: usize>(
+        &self,
+        injections: &[(usize, [f64; L])],
+        x: &mut [[f64; L]],
+    ) {
         let Triangles { lower_columns, inverse_pivot, pivoted } = &self.triangles;
         let size = inverse_pivot.len();
         if pivoted.is_some() || injections.len() * SPARSE > size {
             x.fill([0.0; L]);
-            injections.iter().for_each(|(slot, injection)| add_scaled(&mut x[*slot], 1.0, injection));
+            injections
+                .iter()
+                .for_each(|(slot, injection)| add_scaled(&mut x[*slot], 1.0, injection));
             return self.solve(x);
         }
         let mut is_reached = vec![false; size];

@@ -13,11 +13,15 @@ pub struct Fill {
 
 impl Fill {
     /// `None` if a factorisation would update more entries than `most_updates`.
-    pub fn new(nodes: usize, edges: impl Iterator<Item = (usize, usize)>, most_updates: usize) -> Option<Self> {
+    pub fn new(
+        nodes: usize,
+        edges: impl Iterator<Item = (usize, usize)>,
+        most_updates: usize,
+    ) -> Option<Self> {
         let mut columns = vec![Vec::new(); nodes];
         for (from, to) in edges.filter(|(from, to)| from != to) {
-columns[from.min(to)].push(from.max(to) as u32);
-}
+            columns[from.min(to)].push(from.max(to) as u32);
+        }
         let (mut starts, mut rows, mut updates) = (vec![0], Vec::new(), 0);
         for node in 0..nodes {
             let mut column = std::mem::take(&mut columns[node]);

@@ -90,9 +90,7 @@ impl<const N: usize> LaneFactors<N> {
 
     /// Replaces right-hand sides by solutions.
     pub fn solve(&self, fill: &Fill, x: &mut [[Wide; N]]) {
-        let column = |node: usize| {
-            fill.rows(node).iter().zip(&self.lower[fill.column(node)])
-        };
+        let column = |node: usize| fill.rows(node).iter().zip(&self.lower[fill.column(node)]);
         vectorised(
             #[inline(always)]
             || {

@@ -17,8 +17,8 @@ mod wide;
 pub use factor::Laplacian;
 pub use fill::Fill;
 pub use lanewise::LaneFactors;
-pub use product::product;
 pub use ordering::minimum_degree_order;
+pub use product::product;
 pub use rows::SparseRows;
 pub use simd::{
     LANES, add_lanes, add_rows, add_scaled, dot, interleave, max_abs, peaks, squares, sum,

@@ -76,7 +76,12 @@ pub fn interleave<const L: usize>(rows: &[f64], lanes: &mut [[f64; L]]) {
     let count = rows.len() / width.max(1);
     if count >= L {
         let rows: [&[f64]; L] = std::array::from_fn(|lane| &rows[lane * width..][..width]);
-        return (0..width).for_each(|column| lanes[column] = rows.map(|row| row[column]));
+        for (column, entry) in lanes.iter_mut().enumerate() {
+            for (value, row) in entry.iter_mut().zip(&rows) {
+                *value = row[column];
+            }
+        }
+        return;
     }
     for (column, entry) in lanes.iter_mut().enumerate() {
         *entry = std::array::from_fn(

@@ -66,8 +66,9 @@ mod tests {
     #[test]
     fn each_lane_becomes_a_row() {
         for (count, width) in [(8, 11), (8, 3), (5, 300), (0, 4), (8, 0)] {
-            let lanes: Vec<[f64; 8]> =
-                (0..width).map(|at| std::array::from_fn(|lane| (lane * width + at) as f64)).collect();
+            let lanes: Vec<[f64; 8]> = (0..width)
+                .map(|at| std::array::from_fn(|lane| (lane * width + at) as f64))
+                .collect();
             let mut rows = vec![-1.0; count * width];
             super::deinterleave(&Vec::from_iter(0..width), |&at| &lanes[at], &mut rows);
             assert!(rows.iter().enumerate().all(|(at, &value)| value == at as f64));

@@ -34,7 +34,9 @@ impl Wide {
     /// Some rows of a matrix, one for each lane. The last also fills the lanes that are left.
     #[inline(always)]
     pub fn rows(matrix: &[f64], width: usize, rows: Range<usize>) -> [&[f64]; LANES] {
-        std::array::from_fn(|lane| &matrix[(rows.start + lane).min(rows.end - 1) * width..][..width])
+        std::array::from_fn(|lane| {
+            &matrix[(rows.start + lane).min(rows.end - 1) * width..][..width]
+        })
     }
 
     #[inline(always)]

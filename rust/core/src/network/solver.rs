@@ -90,13 +90,19 @@ impl<'a, const L: usize> Solver<'a, L> {
     ) {
         let Self { network, .. } = *self;
         let mut injections = Vec::new();
-        let in_lanes = weights.clone().map(|(lane, limit, weight)| (limit, Self::in_lane(lane, weight)));
+        let in_lanes =
+            weights.clone().map(|(lane, limit, weight)| (limit, Self::in_lane(lane, weight)));
         Self::for_each_injection(network, in_lanes, |slot, share, weight| {
             injections.push((slot, weight.map(|weight| share * weight)));
         });
         network.laplacian.solve_sparse(&injections, &mut self.angle);
         let angle = &*self.angle;
-        deinterleave(&network.slot, #[inline(always)] |&slot| &angle[slot as usize], rows);
+        deinterleave(
+            &network.slot,
+            #[inline(always)]
+            |&slot| &angle[slot as usize],
+            rows,
+        );
         for (lane, limit, weight) in weights {
             for &(bus, share) in network.derived(limit).map_or(&[][..], |tie| &tie.per_injection) {
                 rows[lane * network.buses() + bus] += weight * share;
@@ -174,7 +180,9 @@ impl<'a, const L: usize> Solver<'a, L> {
     pub fn solve_rows(&mut self, weights: impl Iterator<Item = (usize, [f64; L])>) {
         let (network, angle) = (self.network, &mut *self.angle);
         angle.fill([0.0; L]);
-        Self::for_each_injection(network, weights, |slot, share, weight| add_scaled(&mut angle[slot], share, weight));
+        Self::for_each_injection(network, weights, |slot, share, weight| {
+            add_scaled(&mut angle[slot], share, weight)
+        });
         network.laplacian.solve(angle);
     }
 

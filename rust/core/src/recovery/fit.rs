@@ -115,11 +115,7 @@ impl<'a> Fit<'a> {
     }
 
     /// Solves a batch of hours, and returns the shares explained.
-    fn solve(
-        &mut self,
-        prices: &[f64],
-        progress: &Progress,
-    ) -> Result<Lanes> {
+    fn solve(&mut self, prices: &[f64], progress: &Progress) -> Result<Lanes> {
         let nodes = self.nodes;
         let centred = Coverage::of(nodes, prices);
         self.solution.fill([0.0; LANES]);
@@ -156,7 +152,11 @@ impl<'a> Fit<'a> {
 
         let relief = self.residual.clone();
         self.iterate(&coverage, target, progress)?;
-        self.projector.predict(&coverage, self.best.iter().copied().enumerate(), &mut self.residual);
+        self.projector.predict(
+            &coverage,
+            self.best.iter().copied().enumerate(),
+            &mut self.residual,
+        );
         add_lanes(&mut self.residual, [-1.0; LANES], &relief);
         centred.centre(nodes, &mut self.residual);
         let left = squares(&self.residual);
@@ -178,7 +178,10 @@ impl<'a> Fit<'a> {
                 done[lane] |= steepness[lane] > DIVERGED * DIVERGED * least[lane];
                 if steepness[lane] < least[lane] {
                     least[lane] = steepness[lane];
-                    self.best.iter_mut().zip(&self.solution).for_each(|(best, own)| best[lane] = own[lane]);
+                    self.best
+                        .iter_mut()
+                        .zip(&self.solution)
+                        .for_each(|(best, own)| best[lane] = own[lane]);
                 }
             }
             if !done.contains(&false) {

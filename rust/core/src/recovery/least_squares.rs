@@ -67,7 +67,13 @@ pub fn least_squares(
     blocks.zip(&stretches).zip(results).try_for_each(|((mut prices, stretches), results)| {
         let (mut out, mut explained) = results;
         let mut fitter = idle().pop().unwrap_or(Fitter {
-            nodes, held: &held, tolerance, graph: &graph, direct: None, iterative: None });
+            nodes,
+            held: &held,
+            tolerance,
+            graph: &graph,
+            direct: None,
+            iterative: None,
+        });
         for &(ref free, hours) in stretches {
             let prices = prices.split_off(..hours * nodes.count()).unwrap_or_default();
             let out = out.split_off_mut(..hours * branches.len()).unwrap_or_default();
@@ -86,7 +92,12 @@ pub fn least_squares(
 }
 
 /// By branch: whether its end prices are alike in every hour that has both, and one does.
-fn always_alike(nodes: &Nodes, prices: &[f64], tolerance: f64, progress: &Progress) -> Result<Vec<bool>> {
+fn always_alike(
+    nodes: &Nodes,
+    prices: &[f64],
+    tolerance: f64,
+    progress: &Progress,
+) -> Result<Vec<bool>> {
     let branches = nodes.network.branches();
     let unseen = || vec![None; branches.len()];
     let both = |first: Option<bool>, second: Option<bool>| first.into_iter().chain(second).min();
@@ -116,18 +127,24 @@ struct Fitter<'a> {
 }
 
 impl Fitter<'_> {
-    fn fill(&mut self, prices: &[f64], out: &mut [f64], explained: &mut [f64], progress: &Progress) -> Result<()> {
+    fn fill(
+        &mut self,
+        prices: &[f64],
+        out: &mut [f64],
+        explained: &mut [f64],
+        progress: &Progress,
+    ) -> Result<()> {
         let Self { nodes, held, tolerance, .. } = *self;
         let graph = self.graph.get_or_init(|| Graph::new(nodes, held)).as_ref();
         let results = out.chunks_mut(LANES * held.len()).zip(explained.chunks_mut(LANES));
         for (prices, (out, explained)) in prices.chunks(LANES * nodes.count()).zip(results) {
-            let solved = graph.filter(|_| std::env::var_os("CG").is_none()).map_or(0, |graph| {
+            let solved = graph.map_or(0, |graph| {
                 let direct = self.direct.get_or_insert_with(|| Direct::new(graph, tolerance));
                 direct.fill(prices, out, explained)
             });
-            let mut unsolved = (0..explained.len()).filter(|lane| solved >> lane & 1 == 0);
-            let first = unsolved.next().unwrap_or(explained.len());
-            let end = unsolved.next_back().unwrap_or(first).saturating_add(1).min(explained.len());
+            let is_unsolved = |lane: &usize| solved >> lane & 1 == 0;
+            let first = (0..explained.len()).find(is_unsolved).unwrap_or(0);
+            let end = (0..explained.len()).rfind(is_unsolved).map_or(0, |last| last + 1);
             if first < end {
                 self.iterative.get_or_insert_with(|| Fit::new(nodes, held, tolerance)).fill(
                     &prices[first * nodes.count()..end * nodes.count()],

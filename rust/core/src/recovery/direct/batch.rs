@@ -88,7 +88,8 @@ impl Batch {
             #[inline(always)]
             || {
                 for (place, &island) in graph.island.iter().enumerate() {
-                    let (relief, priced) = (self.relief[place], Wide::ones(self.shape.priced[place]));
+                    let (relief, priced) =
+                        (self.relief[place], Wide::ones(self.shape.priced[place]));
                     let [count, total, missed] = &mut sums[island];
                     *count += priced;
                     *total += relief;
@@ -99,7 +100,8 @@ impl Batch {
                     (*total, *missed) = (*total * share, *missed * share);
                 }
                 for (place, &island) in graph.island.iter().enumerate() {
-                    let (relief, priced) = (self.relief[place], Wide::ones(self.shape.priced[place]));
+                    let (relief, priced) =
+                        (self.relief[place], Wide::ones(self.shape.priced[place]));
                     let centred = (relief - sums[island][1]) * priced;
                     let missed = (relief - fitted[place] - sums[island][2]) * priced;
                     spread += centred * centred;

@@ -90,26 +90,42 @@ impl Graph {
             let ends = [branch.from, branch.to];
             let potentials = if branch.is_tie() { ends } else { ends.map(balance) };
             if branch.in_service() && potentials[0] != potentials[1] {
-                live.push((index, ends, potentials, if branch.is_tie() { 1.0 } else { branch.susceptance }));
+                live.push((
+                    index,
+                    ends,
+                    potentials,
+                    if branch.is_tie() { 1.0 } else { branch.susceptance },
+                ));
             }
         }
         let own_bus = |node: usize| {
             Some(nodes.weights.row(node)[0].0).filter(|&bus| nodes.at_bus[bus] == Some(node))
         };
-        let zones: Vec<usize> = (0..nodes.count()).filter(|&node| own_bus(node).is_none()).collect();
+        let zones: Vec<usize> =
+            (0..nodes.count()).filter(|&node| own_bus(node).is_none()).collect();
 
         // The network's own order, which has the slacks last.
-        let mut turn: Vec<_> = (0..buses).map(|bus| (network.slot(bus), if balance(bus) == bus { Turn::Balance } else { Turn::Tied })).collect();
+        let mut turn: Vec<_> = (0..buses)
+            .map(|bus| {
+                (network.slot(bus), if balance(bus) == bus { Turn::Balance } else { Turn::Tied })
+            })
+            .collect();
         let mut place = ranks(&turn);
         let mut joined = Vec::new();
         for &(_, ends, potentials, _) in &live {
             joined.push(potentials);
             if ends != potentials {
-                joined.extend(ends.into_iter().flat_map(|end| potentials.map(|potential| [end, potential])));
+                joined.extend(
+                    ends.into_iter().flat_map(|end| potentials.map(|potential| [end, potential])),
+                );
             }
         }
         let fill_of = |joined: &[[usize; 2]], place: &[usize]| {
-            Fill::new(place.len(), joined.iter().map(|&[from, to]| (place[from], place[to])), MOST_UPDATES)
+            Fill::new(
+                place.len(),
+                joined.iter().map(|&[from, to]| (place[from], place[to])),
+                MOST_UPDATES,
+            )
         };
         let mut fill = fill_of(&joined, &place)?;
         if !zones.is_empty() {
@@ -118,8 +134,13 @@ impl Graph {
             for &zone in &zones {
                 let members = nodes.weights.row(zone).iter().map(|member| member.0);
                 joined.extend(members.clone().map(|bus| [bus, turn.len()]));
-                let top = members.map(|bus| place[bus]).reduce(|top, bus| fill.common_ancestor(top, bus))?;
-                turn.push((slots[top], if slots[top] == ground { Turn::TopZone } else { Turn::Zone }));
+                let top = members
+                    .map(|bus| place[bus])
+                    .reduce(|top, bus| fill.common_ancestor(top, bus))?;
+                turn.push((
+                    slots[top],
+                    if slots[top] == ground { Turn::TopZone } else { Turn::Zone },
+                ));
             }
             place = ranks(&turn);
             fill = fill_of(&joined, &place)?;
@@ -127,9 +148,13 @@ impl Graph {
 
         let mut edges: Vec<_> = (live.into_iter())
             .map(|(index, ends, potentials, susceptance)| {
-                let ([from, to], potentials) = (ends.map(|bus| place[bus]), potentials.map(|bus| place[bus]));
+                let ([from, to], potentials) =
+                    (ends.map(|bus| place[bus]), potentials.map(|bus| place[bus]));
                 let entry = fill.entry(potentials[0], potentials[1]);
-                (index, Edge { from, to, potentials, entry, susceptance, is_excluded: excluded[index] })
+                (
+                    index,
+                    Edge { from, to, potentials, entry, susceptance, is_excluded: excluded[index] },
+                )
             })
             .collect();
         edges.sort_by_key(|(_, edge)| edge.entry);
@@ -143,7 +168,8 @@ impl Graph {
             (0..nodes.count()).map(|node| own_bus(node).map_or(0, |bus| place[bus])).collect();
         let zones = zones.iter().zip(&place[network.buses()..]).map(|(&zone, &own)| {
             by_node[zone] = own;
-            let member = |&(bus, weight): &(usize, f64)| (place[bus], fill.entry(place[bus], own), weight);
+            let member =
+                |&(bus, weight): &(usize, f64)| (place[bus], fill.entry(place[bus], own), weight);
             Zone { place: own, members: nodes.weights.row(zone).iter().map(member).collect() }
         });
         Some(Self {

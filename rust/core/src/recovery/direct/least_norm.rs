@@ -41,13 +41,15 @@ impl<const N: usize> LeastNorm<N> {
             joined[edge.entry] |= free;
             if N == 2 {
                 let unpriced = !(priced[edge.from] & priced[edge.to]);
-                block[0][0] += Wide::ones(unpriced & !free) * (REGULARISATION * edge.susceptance.powi(2));
+                block[0][0] +=
+                    Wide::ones(unpriced & !free) * (REGULARISATION * edge.susceptance.powi(2));
                 edge.assemble(&graph.fill, factors, unpriced);
                 joined[edge.entry] |= unpriced;
             }
         }
         let roots = graph.fill.reduce_to_forest(&mut joined);
-        let mut free: Vec<_> = roots.iter().zip(priced).map(|(root, priced)| [!root, !priced]).collect();
+        let mut free: Vec<_> =
+            roots.iter().zip(priced).map(|(root, priced)| [!root, !priced]).collect();
         for zone in graph.zones.iter().filter(|_| N == 2) {
             let squares: f64 = zone.members.iter().map(|member| member.2 * member.2).sum();
             zone.assemble(factors, -REGULARISATION * squares);
@@ -57,7 +59,13 @@ impl<const N: usize> LeastNorm<N> {
     }
 
     /// Fills `shadow_price` with `D A u` for every edge, and returns the lanes solved.
-    pub fn solve(&mut self, graph: &Graph, batch: &Batch, fitted: &[Wide], shadow_price: &mut [Wide]) -> Mask {
+    pub fn solve(
+        &mut self,
+        graph: &Graph,
+        batch: &Batch,
+        fitted: &[Wide],
+        shadow_price: &mut [Wide],
+    ) -> Mask {
         let shape = &batch.shape;
         if self.factorised.update(shape) {
             self.factorise(graph, shape);
@@ -75,7 +83,9 @@ impl<const N: usize> LeastNorm<N> {
                 step.clear();
                 step.resize(fitted.len(), [Wide::ZERO; N]);
                 let price = if N == 2 { &values[..] } else { fitted };
-                for ((edge, &free), &found) in graph.edges.iter().zip(&shape.free).zip(&*shadow_price) {
+                for ((edge, &free), &found) in
+                    graph.edges.iter().zip(&shape.free).zip(&*shadow_price)
+                {
                     let left = price[edge.from] - price[edge.to] - found * Wide::ones(free);
                     step[edge.potentials[0]][0] -= left * edge.susceptance;
                     step[edge.potentials[1]][0] += left * edge.susceptance;
@@ -96,8 +106,11 @@ impl<const N: usize> LeastNorm<N> {
                     *value += step[N - 1];
                 }
                 let [mut change, mut size] = [Wide::ZERO; 2];
-                for ((edge, &free), found) in graph.edges.iter().zip(&shape.free).zip(&mut *shadow_price) {
-                    let more = (step[edge.potentials[0]][0] - step[edge.potentials[1]][0]) * edge.susceptance;
+                for ((edge, &free), found) in
+                    graph.edges.iter().zip(&shape.free).zip(&mut *shadow_price)
+                {
+                    let more = (step[edge.potentials[0]][0] - step[edge.potentials[1]][0])
+                        * edge.susceptance;
                     *found += more;
                     change += more * more * Wide::ones(free);
                     size += *found * *found * Wide::ones(free);

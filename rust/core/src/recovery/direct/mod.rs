@@ -9,6 +9,8 @@ mod batch;
 mod graph;
 mod least_norm;
 mod nearest;
+#[cfg(test)]
+mod tests;
 
 use crate::linalg::{LANES, Mask, Wide, deinterleave, vectorised};
 use batch::Batch;
@@ -31,9 +33,8 @@ fn refine(mut correct: impl FnMut() -> (Wide, Wide)) -> Mask {
         #[inline(always)]
         || {
             let mut settled = 0;
-            for round in 0..REFINEMENTS {
+            for _ in 0..REFINEMENTS {
                 let (change, size) = correct();
-                if std::env::var_os("TRACE").is_some() { eprintln!("{round} {:.0e}", change.zip(size, |a, b| (a / b).sqrt()).0.into_iter().fold(0.0, f64::max)); }
                 settled = change.finite_lanes()
                     & change.lanes_where(size, |change, size| change <= SETTLED * SETTLED * size);
                 if settled == change.finite_lanes() {
@@ -84,7 +85,9 @@ impl<'a> Direct<'a> {
         };
         let is_partial = |lanes: &&Mask| **lanes != Mask::MAX;
         let zones = graph.zones.iter().map(|zone| &batch.shape.priced[zone.place]);
-        solved &= if batch.shape.priced.iter().filter(is_partial).count() == zones.filter(is_partial).count() {
+        solved &= if batch.shape.priced.iter().filter(is_partial).count()
+            == zones.filter(is_partial).count()
+        {
             self.all_priced.solve(graph, batch, fitted, shadow_price)
         } else {
             self.some_priced.solve(graph, batch, fitted, shadow_price)
@@ -95,8 +98,14 @@ impl<'a> Direct<'a> {
             *found = *found * Wide::ones(free) + Wide::ZERO;
         }
         let found = &**shadow_price;
-        deinterleave(&graph.edge, #[inline(always)] |edge| &edge.map_or(&Wide::ZERO, |edge| &found[edge as usize]).0, out);
-        for (lane, (row, explained)) in out.chunks_mut(graph.edge.len()).zip(explained).enumerate() {
+        deinterleave(
+            &graph.edge,
+            #[inline(always)]
+            |edge| &edge.map_or(&Wide::ZERO, |edge| &found[edge as usize]).0,
+            out,
+        );
+        for (lane, (row, explained)) in out.chunks_mut(graph.edge.len()).zip(explained).enumerate()
+        {
             *explained = shares[lane];
             if batch.has_prices >> lane & 1 == 0 {
                 *explained = f64::NAN;

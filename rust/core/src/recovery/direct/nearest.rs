@@ -84,7 +84,8 @@ impl Nearest {
             || {
                 graph.fill.label(&self.forest, labels);
                 for (at, edge) in graph.edges.iter().enumerate() {
-                    let lanes = labels[edge.potentials[0]].lanes_where(labels[edge.potentials[1]], |from, to| from != to);
+                    let lanes = labels[edge.potentials[0]]
+                        .lanes_where(labels[edge.potentials[1]], |from, to| from != to);
                     if lanes != 0 {
                         self.crossing.push((at, lanes));
                     }
@@ -134,7 +135,9 @@ impl Nearest {
                     let edge = &graph.edges[edge];
                     let ends = [edge.potentials, [edge.from, edge.to]];
                     for (unknown, [from, to]) in ends.into_iter().enumerate() {
-                        let flow = (solution[from][unknown] - solution[to][unknown]) * Wide::ones(lanes) * edge.susceptance;
+                        let flow = (solution[from][unknown] - solution[to][unknown])
+                            * Wide::ones(lanes)
+                            * edge.susceptance;
                         let [from, to] = ends[1 - unknown];
                         step[from][1 - unknown] -= flow;
                         step[to][1 - unknown] += flow;
