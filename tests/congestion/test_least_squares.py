@@ -174,6 +174,21 @@ def test_a_negative_reactance_may_cancel_the_one_in_series_with_it():
     market.check(0.1)
 
 
+@pytest.mark.parametrize("tolerance", [-1, 0.1])
+@pytest.mark.parametrize(
+    "features",
+    [["zones", "islands"], ["zones", "excluded", "ties"], ["unpriced", "hubs", "excluded"]],
+    ids="+".join,
+)
+def test_many_hours_with_the_same_few_nodes_equal_the_pseudo_inverse(features, tolerance):
+    market, rng = Market(4, features, buses=15), np.random.default_rng(4)
+    market.prices = 300 + (market.prices[0] - 300) * rng.uniform(1.1, 9, (101, 1))
+    market.prices[48:, 1] = np.nan
+    market.prices[[20, 70], 2] = np.nan
+    market.prices[30] = 300.1
+    market.check(tolerance)
+
+
 def test_the_threads_change_no_bit():
     market, found = Market(3, ["missing", "hubs"], buses=200), []
     market.prices = np.tile(market.prices, (4, 1))

@@ -94,7 +94,6 @@ impl<'a> Fit<'a> {
                     row.fill(f64::NAN);
                 }
             }
-            progress.advance(hours)?;
         }
         Ok(())
     }

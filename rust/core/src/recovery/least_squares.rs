@@ -3,17 +3,16 @@
 //! In the terms of [`super`], with `F` the branches that are free: `mu_F = pinv(X_F) y`, the
 //! Moore-Penrose solution.
 
-use std::sync::{Mutex, OnceLock, PoisonError};
-
 use rayon::prelude::*;
 
-use super::direct::{Direct, Graph};
-use super::fit::{Fit, ends_agree, within};
+use super::fit::{ends_agree, within};
+use super::fitter::Fitter;
 use super::observations::Nodes;
 use super::operator::Operator;
+use super::responses;
 use crate::error::require;
 use crate::linalg::{LANES, sum};
-use crate::{BLOCK_HOURS, Error, Progress, Result};
+use crate::{BLOCK_HOURS, Progress, Result};
 
 /// Which branches are held at zero.
 #[derive(Clone, Copy, Debug)]
@@ -49,46 +48,55 @@ pub fn least_squares(
         held.iter_mut().zip(always).for_each(|(held, always)| *held |= always);
     }
     let tolerance = screen.tolerance.filter(|_| !screen.over_period);
-    // On a large network one batch is work enough, and a short period then uses every core.
-    let block = if Operator::suits(nodes) { BLOCK_HOURS } else { LANES };
-    let blocks = prices.par_chunks(block * nodes.count());
+    let mut explained = vec![1.0; hours];
+    let fitter = Fitter::new(nodes, &held, tolerance);
+    if Operator::suits(nodes) {
+        fill_small(nodes, prices, (&held, tolerance), &fitter, (out, &mut explained), progress)?;
+        return Ok(explained);
+    }
+    let is_done =
+        responses::fill_frequent(nodes, prices, &held, tolerance, (out, &mut explained), progress)?;
+    let results = out.par_chunks_mut(LANES * held.len()).zip(explained.par_chunks_mut(LANES));
+    (prices.par_chunks(LANES * nodes.count()).zip(results).zip(is_done))
+        .filter(|(_, is_done)| !is_done)
+        .try_for_each(|((prices, (out, explained)), _)| {
+            fitter.fill(prices, out, explained, progress)?;
+            progress.advance(explained.len())
+        })?;
+    Ok(explained)
+}
+
+/// Gives each stretch of hours to an [`Operator`], where one repays itself.
+fn fill_small(
+    nodes: &Nodes,
+    prices: &[f64],
+    (held, tolerance): (&[bool], Option<f64>),
+    fitter: &Fitter,
+    (out, explained): (&mut [f64], &mut [f64]),
+    progress: &Progress,
+) -> Result<()> {
+    let blocks = prices.par_chunks(BLOCK_HOURS * nodes.count());
     let stretches: Vec<Vec<Stretch>> =
-        blocks.clone().map(|prices| stretches(nodes, prices, &held, tolerance)).collect();
+        blocks.clone().map(|prices| stretches(nodes, prices, held, tolerance)).collect();
     let exact =
         stretches.iter().flatten().filter_map(|(free, hours)| Some((&**free.as_ref()?, *hours)));
     let operators = Operator::for_frequent(nodes, exact);
-    let graph = OnceLock::new();
-    let idle: Mutex<Vec<Fitter>> = Mutex::default();
-    let idle = || idle.lock().unwrap_or_else(PoisonError::into_inner);
-
-    let mut explained = vec![1.0; hours];
-    let results = out.par_chunks_mut(block * branches.len());
-    let results = results.zip(explained.par_chunks_mut(block));
+    let results = out.par_chunks_mut(BLOCK_HOURS * held.len());
+    let results = results.zip(explained.par_chunks_mut(BLOCK_HOURS));
     blocks.zip(&stretches).zip(results).try_for_each(|((mut prices, stretches), results)| {
         let (mut out, mut explained) = results;
-        let mut fitter = idle().pop().unwrap_or(Fitter {
-            nodes,
-            held: &held,
-            tolerance,
-            graph: &graph,
-            direct: None,
-            iterative: None,
-        });
         for &(ref free, hours) in stretches {
             let prices = prices.split_off(..hours * nodes.count()).unwrap_or_default();
-            let out = out.split_off_mut(..hours * branches.len()).unwrap_or_default();
+            let out = out.split_off_mut(..hours * held.len()).unwrap_or_default();
             let explained = explained.split_off_mut(..hours).unwrap_or_default();
-            if let Some(operator) = free.as_deref().and_then(|free| operators.get(free)) {
-                operator.apply(prices, out);
-                progress.advance(hours)?;
-                continue;
+            match free.as_deref().and_then(|free| operators.get(free)) {
+                Some(operator) => operator.apply(prices, out),
+                None => fitter.fill(prices, out, explained, progress)?,
             }
-            fitter.fill(prices, out, explained, progress)?;
+            progress.advance(hours)?;
         }
-        idle().push(fitter);
-        Ok::<_, Error>(())
-    })?;
-    Ok(explained)
+        Ok(())
+    })
 }
 
 /// By branch: whether its end prices are alike in every hour that has both, and one does.
@@ -116,57 +124,11 @@ fn always_alike(
     Ok(seen.into_iter().map(|seen| seen == Some(true)).collect())
 }
 
-/// One thread's workspaces, each made when it is first needed.
-struct Fitter<'a> {
-    nodes: &'a Nodes<'a>,
-    held: &'a [bool],
-    tolerance: Option<f64>,
-    graph: &'a OnceLock<Option<Graph>>,
-    direct: Option<Direct<'a>>,
-    iterative: Option<Fit<'a>>,
-}
-
-impl Fitter<'_> {
-    fn fill(
-        &mut self,
-        prices: &[f64],
-        out: &mut [f64],
-        explained: &mut [f64],
-        progress: &Progress,
-    ) -> Result<()> {
-        let Self { nodes, held, tolerance, .. } = *self;
-        let graph = self.graph.get_or_init(|| Graph::new(nodes, held)).as_ref();
-        let results = out.chunks_mut(LANES * held.len()).zip(explained.chunks_mut(LANES));
-        for (prices, (out, explained)) in prices.chunks(LANES * nodes.count()).zip(results) {
-            let solved = graph.map_or(0, |graph| {
-                let direct = self.direct.get_or_insert_with(|| Direct::new(graph, tolerance));
-                direct.fill(prices, out, explained)
-            });
-            let is_unsolved = |lane: &usize| solved >> lane & 1 == 0;
-            let first = (0..explained.len()).find(is_unsolved).unwrap_or(0);
-            let end = (0..explained.len()).rfind(is_unsolved).map_or(0, |last| last + 1);
-            if first < end {
-                self.iterative.get_or_insert_with(|| Fit::new(nodes, held, tolerance)).fill(
-                    &prices[first * nodes.count()..end * nodes.count()],
-                    &mut out[first * held.len()..end * held.len()],
-                    &mut explained[first..end],
-                    progress,
-                )?;
-            }
-            progress.advance(explained.len() - (end - first))?;
-        }
-        Ok(())
-    }
-}
-
 /// The free branches of some consecutive hours, if an [`Operator`] could fit those exactly, and
 /// how many hours they are.
 type Stretch = (Option<Vec<bool>>, usize);
 
 fn stretches(nodes: &Nodes, prices: &[f64], held: &[bool], tolerance: Option<f64>) -> Vec<Stretch> {
-    if !Operator::suits(nodes) {
-        return vec![(None, prices.len() / nodes.count())];
-    }
     let node = |bus: usize| nodes.at_bus[bus].unwrap_or_default();
     let ends: Vec<_> = (nodes.network.branches().iter().enumerate())
         .filter(|(index, branch)| branch.in_service() && (held[*index] || tolerance.is_some()))

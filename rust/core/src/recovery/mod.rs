@@ -21,10 +21,12 @@
 
 mod direct;
 mod fit;
+mod fitter;
 mod least_squares;
 mod observations;
 mod operator;
 mod projector;
+mod responses;
 mod sparse;
 
 pub use least_squares::{Screen, least_squares};

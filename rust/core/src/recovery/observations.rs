@@ -62,6 +62,11 @@ impl<'a> Nodes<'a> {
         self.island.len()
     }
 
+    /// Whether each bus is a node, and there are no others.
+    pub(super) fn are_the_buses(&self) -> bool {
+        self.count() == self.network.buses() && !self.at_bus.contains(&None)
+    }
+
     /// Whether two limits are one, or branches between the same two buses.
     pub(super) fn are_parallel(&self, first: usize, second: usize) -> bool {
         let ends = |limit: usize| {

@@ -36,9 +36,7 @@ pub(super) struct Operator {
 impl Operator {
     /// Whether a network is small enough, and each of its buses is a node.
     pub fn suits(nodes: &Nodes) -> bool {
-        nodes.count() * nodes.network.branches().len() <= MOST_ENTRIES
-            && nodes.count() == nodes.network.buses()
-            && !nodes.at_bus.contains(&None)
+        nodes.count() * nodes.network.branches().len() <= MOST_ENTRIES && nodes.are_the_buses()
     }
 
     /// One for each set of free branches that has enough hours to repay it.

@@ -46,10 +46,8 @@ fn refine(mut correct: impl FnMut() -> (Wide, Wide)) -> Mask {
     )
 }
 
-/// One thread's workspace. It keeps its factors for as long as batches have the same shape.
-pub(super) struct Direct<'a> {
-    graph: &'a Graph,
-    tolerance: Option<f64>,
+/// One thread's workspace for one graph. It keeps its factors for as long as batches have the same shape.
+pub(super) struct Direct {
     batch: Batch,
     nearest: Nearest,
     fitted: Vec<Wide>,
@@ -58,25 +56,31 @@ pub(super) struct Direct<'a> {
     shadow_price: Vec<Wide>,
 }
 
-impl<'a> Direct<'a> {
-    pub fn new(graph: &'a Graph, tolerance: Option<f64>) -> Self {
+impl Direct {
+    pub fn new() -> Self {
         Self {
-            graph,
-            tolerance,
             batch: Batch::default(),
             nearest: Nearest::new(),
             fitted: Vec::new(),
             all_priced: LeastNorm::new(),
             some_priced: LeastNorm::new(),
-            shadow_price: vec![Wide::ZERO; graph.edges.len()],
+            shadow_price: Vec::new(),
         }
     }
 
     /// Fills a row of `out` and an entry of `explained` for each of up to [`LANES`] rows of
     /// `prices`. Returns the lanes that are solved; the others' results mean nothing.
-    pub fn fill(&mut self, prices: &[f64], out: &mut [f64], explained: &mut [f64]) -> Mask {
-        let Self { graph, batch, shadow_price, .. } = self;
-        batch.load(graph, prices, self.tolerance);
+    pub fn fill(
+        &mut self,
+        graph: &Graph,
+        prices: &[f64],
+        tolerance: Option<f64>,
+        out: &mut [f64],
+        explained: &mut [f64],
+    ) -> Mask {
+        let Self { batch, shadow_price, .. } = self;
+        shadow_price.resize(graph.edges.len(), Wide::ZERO);
+        batch.load(graph, prices, tolerance);
         let (mut solved, fitted, shares) = if self.nearest.is_exact(graph, batch) {
             (Mask::MAX, &batch.relief, [1.0; LANES])
         } else {

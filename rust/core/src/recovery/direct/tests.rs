@@ -39,7 +39,7 @@ fn agree(seed: u64, missing_in_ten: usize, excluded_in_ten: usize) {
     let mut theirs = ours.clone();
     let (explained, out) = ours.split_at_mut(LANES);
     let graph = Graph::new(&nodes, &excluded).unwrap();
-    assert_eq!(Direct::new(&graph, TOLERANCE).fill(&prices, out, explained), Mask::MAX);
+    assert_eq!(Direct::new().fill(&graph, &prices, TOLERANCE, out, explained), Mask::MAX);
     let (explained, out) = theirs.split_at_mut(LANES);
     let mut iterative = Fit::new(&nodes, &excluded, TOLERANCE);
     iterative.fill(&prices, out, explained, &Progress::default()).unwrap();
