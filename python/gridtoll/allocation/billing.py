@@ -157,12 +157,6 @@ class Billing:
             )
             self.workings.append((quantity, assets, payers, values.astype(np.float64)))
 
-    def branch_blocks(self, depth: int) -> list[Integers]:
-        """The branches that have a cost, in blocks that may be multiplied by `depth`."""
-        costed = np.flatnonzero(self.cost[: self.assets.branch_count])
-        step = max(8, (4 << 20) // max(depth, 1))
-        return [costed[first : first + step] for first in range(0, len(costed), step)]
-
 
 def calendar(clock: Clock, by_month: bool) -> tuple[list[str] | None, Integers]:
     """The months, if they are wanted, and each hour's period."""

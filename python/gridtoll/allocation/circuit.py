@@ -86,11 +86,3 @@ class Circuit:
                 "the admittance matrix is singular: this method needs line charging or shunts "
                 "to give each island a path to ground"
             )
-
-    def own_voltages(self, hour: int, participants: Integers) -> Complexes:
-        """Participants by buses."""
-        sides = np.zeros((1, len(participants), self.extra.shape[1]), dtype=np.complex128)
-        rows = np.arange(len(participants))
-        sides[0, rows, self.bus[participants]] = self.current[hour, participants]
-        network = self.snapshots.ac.network
-        return np.asarray(network.solve_admittance(self.extra[hour : hour + 1], sides)[0])

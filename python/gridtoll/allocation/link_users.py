@@ -122,10 +122,9 @@ class LinkCharges:
         self._by_asset = np.zeros(len(billing.assets))
         self._detail: Any = None
 
-    def add(self, hours: slice, branches: Integers, charges: Floats) -> None:
-        """`charges` are by hour, link end and branch."""
-        place = self._users.place_of_ends[hours].ravel()
-        self._add(place, branches, charges.reshape(len(place), len(branches)))
+    def add(self, branches: Integers, charges: Floats) -> None:
+        """`charges` have a row for each hour and link end, and a column per branch."""
+        self._add(self._users.place_of_ends.ravel(), branches, charges)
 
     def _add(self, place: Integers, assets: Integers, charges: Floats) -> None:
         np.add.at(self._owed, place, charges.sum(axis=1))

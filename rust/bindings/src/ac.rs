@@ -28,7 +28,7 @@ fn with_roles<T>(
 }
 
 #[pyclass(frozen, module = "gridtoll._core")]
-pub struct AcGrid(AcNetwork);
+pub struct AcGrid(pub AcNetwork);
 
 #[pymethods]
 impl AcGrid {

@@ -1,7 +1,7 @@
-//! The kernels of cost allocation.
+//! Tracing.
 
 use gridtoll_core::allocation::{self, Flows};
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -49,30 +49,4 @@ pub fn trace<'py>(
     columns.set_item("agent", to_numpy(py, traced.detail.keys().map(|key| key.1)))?;
     columns.set_item("amount", PyArray1::from_iter(py, traced.detail.values().copied()))?;
     Ok(columns)
-}
-
-#[pyfunction]
-pub fn exchange_shares(
-    py: Python,
-    mut factors: PyReadwriteArray2<f64>,
-    power: PyReadonlyArray2<f64>,
-    weight: PyReadonlyArray1<f64>,
-    source_share: f64,
-) -> PyResult<()> {
-    let (factors, power, weight) = (factors.as_slice_mut()?, rows(&power)?, weight.as_slice()?);
-    run(py, None, |progress| {
-        allocation::exchange_shares(factors, power, weight, source_share, progress)
-    })
-}
-
-#[pyfunction]
-pub fn product(
-    py: Python,
-    left: PyReadonlyArray2<f64>,
-    right: PyReadonlyArray2<f64>,
-    mut out: PyReadwriteArray2<f64>,
-) -> PyResult<()> {
-    let columns = right.as_array().ncols();
-    let (left, right, out) = (rows(&left)?, rows(&right)?, out.as_slice_mut()?);
-    run(py, None, |progress| gridtoll_core::product(left, right, columns, out, progress))
 }

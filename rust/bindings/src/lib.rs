@@ -2,6 +2,7 @@
 
 mod ac;
 mod allocation;
+mod charges;
 mod coupled;
 mod dispatch;
 mod network;
@@ -16,7 +17,8 @@ mod _core {
     #[pymodule_export]
     use crate::{
         ac::AcGrid,
-        allocation::{exchange_shares, product, trace},
+        allocation::trace,
+        charges::{current_charges, exchange_charges, influence_charges},
         coupled::solve_coupled,
         dispatch::{read_hour, read_hours, solve_dispatch, verify_dispatch},
         network::Grid,

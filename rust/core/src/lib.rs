@@ -22,4 +22,3 @@ pub use progress::Progress;
 
 /// Hours that one thread works through in order, each starting from the one before.
 pub const BLOCK_HOURS: usize = 240;
-pub use linalg::product;

@@ -2,46 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from gridtoll.allocation.billing import Bill, Billing, fraction, ratio
+from gridtoll import _core
+from gridtoll.allocation.billing import Bill, Billing, fraction
+from gridtoll.allocation.branch_costs import BranchCosts
 from gridtoll.allocation.circuit import Circuit
 from gridtoll.allocation.link_users import LinkCharges
 from gridtoll.allocation.methods.declaration import GENERATOR_SHARE, cost_method
 from gridtoll.allocation.methods.sources import CASTILLO, CONEJO_ZBUS
+from gridtoll.allocation.snapshots import Snapshots
 from gridtoll.network.dc import BASE_MVA
-from gridtoll.support.arrays import Complexes, Floats, Integers
 
-_UNUSED_MW = 1e-6
-_CELLS_PER_BLOCK = 1 << 19
-
-# From the voltage and the current at a branch's end, and one agent's parts of both, to its power.
-EndPower = Callable[[Complexes, Complexes, Complexes, Complexes], Complexes]
+# Over a year of 3,000 buses.
+_SLOW_ABOVE = 2e11
 
 
 @cost_method(
     needs="an AC power flow, with line charging or shunts in each island",
     source=f"The split of currents is that of {CONEJO_ZBUS}",
     adds_up=True,
-    slow_above=2e8,
+    slow_above=_SLOW_ABOVE,
 )
 def zbus(billing: Billing) -> Iterator[Bill]:
     """Z-bus: agent i pays for branch l in proportion to |Re(V conj(I_li))|, as the mean of both
     ends. I_li is the part of the branch's current that i's own causes through Z = inverse(Ybus),
     without netting at a bus. Link ends are currents too, and their charges go to the link's users,
     who bear its own cost half upstream and half downstream."""
-    for snapshots in billing.snapshots(model="ac"):
+    for snapshots in _ac_hours(billing):
         links = LinkCharges(billing, snapshots)
-        yield from _by_use(
-            billing, links, Circuit.of(snapshots), 1.0, lambda v, i, own_v, own_i: v * own_i.conj()
-        )
+        yield _by_use(billing, links, Circuit.of(snapshots), 1.0, by_voltage=False)
         yield from links.bills(0.5)
 
 
 @cost_method(
-    needs="an AC power flow", source=CASTILLO, options=GENERATOR_SHARE, adds_up=True, slow_above=2e8
+    needs="an AC power flow", source=CASTILLO, options=GENERATOR_SHARE, adds_up=True, slow_above=_SLOW_ABOVE
 )
 def aumann_shapley(billing: Billing, *, generator_share: float = 0.5) -> Iterator[Bill]:
     """Aumann-Shapley: agent i pays for branch l in proportion to
@@ -50,62 +47,31 @@ def aumann_shapley(billing: Billing, *, generator_share: float = 0.5) -> Iterato
     a generator and a load, whose charges go to the link's users with its own cost."""
     share = fraction("generator_share", generator_share)
     billing.why_unpaid = "one side does not use it"
-    for snapshots in billing.snapshots(model="ac"):
+    for snapshots in _ac_hours(billing):
         links = LinkCharges(billing, snapshots)
         for circuit, part in Circuit.by_side(snapshots, share):
-            yield from _by_use(
-                billing,
-                links,
-                circuit,
-                part,
-                lambda v, i, own_v, own_i: (own_v * i.conj() + v * own_i.conj()) / 4,
-            )
+            yield _by_use(billing, links, circuit, part, by_voltage=True)
         yield from links.bills(share)
 
 
+def _ac_hours(billing: Billing) -> Iterator[Snapshots]:
+    """Few enough at a time to keep each link end's charges by hour and branch."""
+    return billing.snapshots(model="ac", depth=len(billing.assets.links) // 2)
+
+
 def _by_use(
-    billing: Billing, links: LinkCharges, circuit: Circuit, part: float, end_power: EndPower
-) -> Iterator[Bill]:
+    billing: Billing, links: LinkCharges, circuit: Circuit, part: float, *, by_voltage: bool
+) -> Bill:
     circuit.require_regular()
-    snapshots, network = circuit.snapshots, circuit.snapshots.ac.network
-    branches = np.arange(billing.assets.branch_count)
-    if len(branches) == 0:
-        return
-    agents, cost = billing.payers, billing.cost[branches]
-    payers, step = np.flatnonzero(circuit.sources[0, :agents]), _CELLS_PER_BLOCK // len(branches)
-    blocks = [payers[first : first + max(step, 1)] for first in range(0, len(payers), max(step, 1))]
-    link_ends = np.arange(agents, len(circuit.bus))
-
-    def use(hour: int, participants: Integers) -> Floats:
-        voltage, own = snapshots.ac.voltage[hour], circuit.own_voltages(hour, participants)
-        ends = (
-            end_power(
-                voltage[bus],
-                network.end_currents(voltage, at_to=at_to),
-                np.take(own, bus, axis=1),
-                network.end_currents(own, at_to=at_to),
-            )
-            for at_to, bus in ((False, network.from_bus), (True, network.to_bus))
-        )
-        return np.asarray(sum(np.abs(power.real) for power in ends) * BASE_MVA / 2)
-
-    for hour, weight in enumerate(snapshots.weight.tolist()):
-        # The uses are worked out twice where they are too many to keep.
-        kept = [use(hour, block) for block in blocks] if len(blocks) <= 32 else None
-        total = sum(used.sum(axis=0) for used in kept or (use(hour, block) for block in blocks))
-        by_links = use(hour, link_ends) if len(link_ends) else np.zeros((0, len(branches)))
-        rate = ratio(cost * part * weight, total + by_links.sum(axis=0), _UNUSED_MW)
-        if len(link_ends):
-            links.add(slice(hour, hour + 1), branches, by_links * rate)
-        for index, block in enumerate(blocks):
-            used = kept[index] if kept else use(hour, block)
-            if len(billing.period) == 1:
-                billing.note("use_mw", used.sum(axis=1), payer=block)
-            charges = used * rate
-            payer, branch = np.nonzero(charges if billing.with_detail else charges[:0])
-            yield Bill(
-                snapshots.period,
-                np.bincount(block, charges.sum(axis=1), agents).astype(np.float64),
-                np.append(charges.sum(axis=0), np.zeros(len(billing.assets.links))),
-                billing.sparse(branch, block[payer], charges[payer, branch]),
-            )
+    flow, count = circuit.snapshots.ac, billing.assets.branch_count
+    shows_use = billing.with_detail and len(billing.period) == 1 and count > 0
+    branches = np.arange(count) if shows_use else np.flatnonzero(billing.cost[:count])
+    costs = BranchCosts.of(billing, circuit.snapshots, branches, part)
+    voltage, extra, current = map(
+        np.ascontiguousarray, (flow.voltage, circuit.extra + flow.network.dead, circuit.current)
+    )
+    charged = _core.current_charges(flow.network.grid, costs, (voltage, extra, current), by_voltage)
+    if shows_use:
+        payers = np.flatnonzero(circuit.sources[0, : billing.payers])
+        billing.note("use_mw", charged["used"][payers] * BASE_MVA, payer=payers)
+    return costs.bill(charged, links)

@@ -103,6 +103,18 @@ impl AcNetwork {
         Ok(Self { branches, kinds, pattern, starts, entries })
     }
 
+    pub(crate) fn buses(&self) -> usize {
+        self.kinds.len()
+    }
+
+    pub(crate) fn branches(&self) -> &[TwoPort] {
+        &self.branches
+    }
+
+    pub(crate) fn pattern(&self) -> &Pattern {
+        &self.pattern
+    }
+
     #[inline(always)]
     fn row(&self, bus: usize) -> &[Entry] {
         &self.entries[self.starts[bus]..self.starts[bus + 1]]
@@ -148,7 +160,7 @@ impl AcNetwork {
         factors.factorise();
     }
 
-    fn factorise_admittance(&self, diagonal: &[c64], factors: &mut Factors) {
+    pub(crate) fn factorise_admittance(&self, diagonal: &[c64], factors: &mut Factors) {
         factors.entries.fill([0.0; 4]);
         for (bus, &extra) in diagonal.iter().enumerate() {
             for entry in self.row(bus) {

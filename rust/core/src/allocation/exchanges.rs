@@ -1,97 +1,177 @@
-//! Equivalent bilateral exchanges: every source supplies every sink in proportion.
+//! Equivalent bilateral exchanges: every source supplies every sink of its island in proportion.
 //!
-//! An exchange uses a branch by the difference of two shift factors. With the agents in order of
-//! their factors, running sums give each one's total without visiting every pair.
+//! Source g and sink d use a branch by |H_g - H_d| P_g P_d. With the participants in order of their
+//! shift factors H, running sums of P and H P give each one's total without visiting every pair:
+//! the sum over d of |H - H_d| P_d is H (2 below(P) - all(P)) - (2 below(H P) - all(H P)).
 
-use std::array::from_fn;
-
+use pulp::Simd;
 use rayon::prelude::*;
 
 use super::IDLE_MW;
-use crate::error::require;
-use crate::linalg::{LANES, Vectors, add_scaled, interleave, vectorised};
+use super::charged::{Charged, Costs};
+use crate::linalg::packed::{Packed, with_widest};
+use crate::network::Network;
 use crate::{Progress, Result};
 
-type Lanes = [f64; LANES];
+/// Batches of hours that stay in the cache while one branch after another goes through them.
+const BATCHES_AT_ONCE: usize = 3;
 
-/// Replaces `factors`, branches by agents of one island, with each agent's share of the branch,
-/// added up over the hours by `weight`. `power` is hours by agents, and negative for a sink.
-pub fn exchange_shares(
-    factors: &mut [f64],
+/// A side of a participant, for one branch.
+struct Ranked {
+    factor: f64,
+    column: u32,
+    is_source: bool,
+    is_link_end: bool,
+    charge: f64,
+}
+
+/// `power` is hours by participants, and negative for a sink.
+pub fn exchange_charges(
+    network: &Network,
+    costs: Costs,
     power: &[f64],
-    weight: &[f64],
     source_share: f64,
     progress: &Progress,
-) -> Result<()> {
-    let agents = power.len() / weight.len().max(1);
-    require(
-        agents > 0 && power.len() == agents * weight.len() && factors.len().is_multiple_of(agents),
-        "the shape of the exchanges",
-    )?;
-    let batches: Vec<Vectors<LANES>> = (power.chunks(LANES * agents))
-        .map(|rows| {
-            let mut batch = Vectors::zeros(agents);
-            interleave(rows, &mut batch);
-            batch
+) -> Result<Charged> {
+    costs.validate(network.buses(), network.branches().len(), power.len())?;
+    with_widest!(charge(network, costs, power, source_share, progress))
+}
+
+fn charge<S: Simd>(
+    simd: S,
+    network: &Network,
+    costs: Costs,
+    power: &[f64],
+    source_share: f64,
+    progress: &Progress,
+) -> Result<Charged> {
+    let (sides, island, count) = (costs.sides(power), network.island(), costs.bus.len().max(1));
+    let (zero, lanes) = (Packed::splat(simd, 0.0), Packed::<S>::LANES);
+    let batches: Vec<_> = (power.par_chunks(lanes * count).zip(costs.weight.par_chunks(lanes)))
+        .map(|(hours, weights)| {
+            let (mut batch, mut weight) = (vec![zero; sides.len()], zero);
+            weight.lanes_mut()[..weights.len()].copy_from_slice(weights);
+            for (lane, hour) in hours.chunks(count).enumerate() {
+                for (mw, side) in batch.iter_mut().zip(&sides) {
+                    mw.lanes_mut()[lane] = side.mw(hour);
+                }
+            }
+            (batch, weight)
         })
         .collect();
-    factors.par_chunks_mut(agents).try_for_each(|row| {
-        let mut order: Vec<(usize, f64)> = row.iter().copied().enumerate().collect();
-        order.sort_by(|left, right| left.1.total_cmp(&right.1));
-        let (mut uses, mut shares) = (Vectors::zeros(agents), Vectors::<LANES>::zeros(agents));
-        for (power, weight) in batches.iter().zip(weight.chunks(LANES)) {
-            vectorised(
-                #[inline(always)]
-                || {
-                    let total =
-                        measure(&order, power, [source_share, 1.0 - source_share], &mut uses);
-                    let rate: Lanes =
-                        from_fn(|lane| weight.get(lane).map_or(0.0, |weight| weight * total[lane]));
-                    for (share, used) in shares.iter_mut().zip(uses.iter()) {
-                        *share = from_fn(|lane| share[lane] + rate[lane] * used[lane]);
+    let (hours, ends) = (costs.weight.len(), costs.ends());
+    let first_end = sides.partition_point(|side| side.participant < costs.agents);
+    costs.by_shift_factors(network, &[], progress, |task| {
+        let rank = |(&branch, factors): (&usize, &[f64])| {
+            let home = island[network.branches()[branch].from];
+            let mut ranked: Vec<_> = (sides.iter().zip(0..))
+                .filter(|(side, _)| island[costs.bus[side.participant]] == home)
+                .map(|(side, column)| Ranked {
+                    factor: factors[costs.bus[side.participant]],
+                    column,
+                    is_source: side.sign > 0.0,
+                    is_link_end: side.participant >= costs.agents,
+                    charge: 0.0,
+                })
+                .collect();
+            ranked.sort_unstable_by(|left, right| left.factor.total_cmp(&right.factor));
+            ranked
+        };
+        let mut rankings: Vec<_> =
+            task.branches.iter().zip(task.factors.chunks(network.buses())).map(rank).collect();
+        let mut below = vec![zero; sides.len()];
+        for first in (0..batches.len()).step_by(BATCHES_AT_ONCE) {
+            for (at, ranked) in rankings.iter_mut().enumerate() {
+                for (batch, (mw, weight)) in (first..).zip(&batches[first..]).take(BATCHES_AT_ONCE) {
+                    let cost = task.cost[at];
+                    simd.vectorize(
+                        #[inline(always)]
+                        || share_out(simd, ranked, mw, *weight * cost, source_share, &mut below),
+                    );
+                    for (column, side) in sides.iter().enumerate().skip(first_end) {
+                        let charges = std::mem::replace(&mut below[column], zero);
+                        let end = side.participant - costs.agents;
+                        for (hour, charge) in (batch * lanes..hours).zip(charges.lanes()) {
+                            task.by_end[(at * hours + hour) * ends + end] += charge;
+                        }
                     }
-                },
-            );
+                }
+            }
         }
-        order
-            .iter()
-            .zip(shares.iter())
-            .for_each(|(&(agent, _), share)| row[agent] = share.iter().sum());
-        progress.advance(1)
+        for (at, ranked) in rankings.iter().enumerate() {
+            for own in ranked.iter().filter(|own| !own.is_link_end) {
+                task.by_agent[at * costs.agents + sides[own.column as usize].participant] +=
+                    own.charge;
+            }
+        }
     })
 }
 
-/// Fills `uses`, in `order`, and returns one over their sum, or zero for an idle branch.
+/// The sums of P and of H P over some of one side.
+#[derive(Clone, Copy)]
+struct Sums<S: Simd> {
+    mw: Packed<S>,
+    moment: Packed<S>,
+}
+
+impl<S: Simd> Sums<S> {
+    #[inline(always)]
+    fn add(&mut self, factor: f64, mw: Packed<S>) {
+        (self.mw, self.moment) = (self.mw + mw, self.moment.plus(factor, mw));
+    }
+
+    /// The sum of (H - `factor`) P.
+    #[inline(always)]
+    fn excess(&self, factor: f64) -> Packed<S> {
+        self.moment.plus(-factor, self.mw)
+    }
+}
+
+/// Adds to the charges what is `owed` for one branch in a batch of hours. `kept` is room for a
+/// number by column, in which the link ends' charges are left.
 #[inline(always)]
-fn measure(
-    order: &[(usize, f64)],
-    power: &[Lanes],
-    side_shares: [f64; 2],
-    uses: &mut [Lanes],
-) -> Lanes {
-    let sides =
-        |agent: usize| [power[agent].map(|mw| mw.max(0.0)), power[agent].map(|mw| (-mw).max(0.0))];
-    // By side: the MW and their moment below the present factor, less those above it.
-    let (mut mw, mut moment) = ([[0.0; LANES]; 2], [[0.0; LANES]; 2]);
-    for &(agent, factor) in order {
-        for (side, own) in sides(agent).iter().enumerate() {
-            add_scaled(&mut mw[side], -1.0, own);
-            add_scaled(&mut moment[side], -factor, own);
+fn share_out<S: Simd>(
+    simd: S,
+    ranked: &mut [Ranked],
+    mw: &[Packed<S>],
+    owed: Packed<S>,
+    source_share: f64,
+    kept: &mut [Packed<S>],
+) {
+    let zero = Packed::splat(simd, 0.0);
+    let ([mut sinks, mut sources], mut below) = ([Sums { mw: zero, moment: zero }; 2], zero);
+    for own in ranked.iter() {
+        let (column, factor) = (own.column as usize, own.factor);
+        if own.is_source {
+            kept[column] = sinks.excess(factor);
+            below = below.plus_product(kept[column], mw[column]);
+            sources.add(factor, mw[column]);
+        } else {
+            sinks.add(factor, mw[column]);
         }
     }
-    let (demand, mut total) = (mw[1].map(|mw| -mw), [0.0; LANES]);
-    for (&(agent, factor), used) in order.iter().zip(uses) {
-        let own = sides(agent);
-        *used = [0.0; LANES];
-        for side in 0..2 {
-            let exchanged: Lanes = from_fn(|lane| {
-                own[side][lane] * (factor * mw[1 - side][lane] - moment[1 - side][lane])
-            });
-            add_scaled(used, side_shares[side], &exchanged);
-            add_scaled(&mut mw[side], 2.0, &own[side]);
-            add_scaled(&mut moment[side], 2.0 * factor, &own[side]);
-        }
-        add_scaled(&mut total, 1.0, used);
+    let total = (sources.mw * sinks.moment - sources.moment * sinks.mw).plus(-2.0, below);
+    let (mut rate, least) = (owed, sinks.mw * IDLE_MW);
+    for (lane, rate) in rate.lanes_mut().iter_mut().enumerate() {
+        let total = total.lanes()[lane];
+        *rate = if total > least.lanes()[lane] { *rate / total } else { 0.0 };
     }
-    from_fn(|lane| if total[lane] > IDLE_MW * demand[lane] { 1.0 / total[lane] } else { 0.0 })
+    let (of_sources, of_sinks) = (rate * source_share, rate * (1.0 - source_share));
+    // The sources above less those below, at the sinks' rate.
+    let mut priced = Sums { mw: sources.mw * of_sinks, moment: sources.moment * of_sinks };
+    let passed = of_sinks * -2.0;
+    for own in ranked {
+        let (column, factor) = (own.column as usize, own.factor);
+        let per_mw = if own.is_source {
+            priced.add(factor, passed * mw[column]);
+            of_sources * sinks.excess(factor).plus(-2.0, kept[column])
+        } else {
+            priced.excess(factor)
+        };
+        let charges = per_mw * mw[column];
+        if own.is_link_end {
+            kept[column] = charges;
+        }
+        own.charge += charges.sum();
+    }
 }

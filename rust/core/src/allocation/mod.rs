@@ -1,10 +1,16 @@
 //! The loops of cost allocation that run over hours, branches and agents at once.
 
+mod charged;
+mod currents;
 mod exchanges;
+mod influence;
 mod mixing;
 mod tracing;
 
-pub use exchanges::exchange_shares;
+pub use charged::{Charged, Costs};
+pub use currents::{Circuit, Split, current_charges};
+pub use exchanges::exchange_charges;
+pub use influence::influence_charges;
 pub use tracing::{Flows, Traced, trace};
 
 /// MW below which a branch is idle: sharing by use would then share out rounding error.

@@ -14,7 +14,7 @@ pub type Pair = [f64; 2];
 #[derive(Debug)]
 pub struct Pattern {
     /// The step at which each node is eliminated, and the node of each step.
-    step: Vec<usize>,
+    pub(super) step: Vec<usize>,
     pub(super) order: Vec<usize>,
     /// By step, its range of `later`: the steps that it touches, in order.
     pub(super) starts: Vec<usize>,
@@ -125,17 +125,19 @@ impl<'a> Factors<'a> {
         }
     }
 
+    /// The later steps that a step touches, each with its entries below and right of the pivot.
+    #[inline(always)]
+    pub(super) fn beside(&self, step: usize) -> impl Iterator<Item = (usize, &[Block; 2])> {
+        let first = self.pattern.step.len() + 2 * self.pattern.starts[step];
+        let later = self.pattern.later(step).iter().map(|&other| other as usize);
+        later.zip(self.entries[first..].as_chunks().0)
+    }
+
     /// Replaces a right-hand side, by node, with the solution.
     pub fn solve(&mut self, values: &mut [Pair], transposed: bool) {
-        let Self { pattern, entries, work } = self;
-        let (diagonal, rest) = entries.split_at(pattern.step.len());
-        let row = |step: usize| {
-            pattern
-                .later(step)
-                .iter()
-                .map(|&other| other as usize)
-                .zip(rest[2 * pattern.starts[step]..].chunks_exact(2))
-        };
+        let mut work = std::mem::take(&mut self.work);
+        let (pattern, diagonal) = (self.pattern, &self.entries[..work.len()]);
+        let row = |step: usize| self.beside(step);
         work.iter_mut().zip(&pattern.order).for_each(|(work, &node)| *work = values[node]);
         for step in 0..diagonal.len() {
             if transposed {
@@ -160,6 +162,7 @@ impl<'a> Factors<'a> {
             work[step] = if transposed { sum } else { apply(diagonal[step], sum) };
             values[pattern.order[step]] = work[step];
         }
+        self.work = work;
     }
 }
 

@@ -1,17 +1,17 @@
 //! Vector kernels, sparse storage and factorisation.
 
 pub mod blocks;
+pub mod columns;
 mod factor;
 pub mod front;
 mod ordering;
-mod product;
+pub mod packed;
 mod rows;
 pub mod saddle;
 mod simd;
 mod vectors;
 
 pub use factor::Laplacian;
-pub use product::product;
 pub use rows::SparseRows;
 pub use simd::{
     LANES, add_lanes, add_rows, add_scaled, dot, interleave, max_abs, peaks, squares, sum,
