@@ -1,8 +1,13 @@
+import os
+
 import pytest
 
 import gridtoll as gt
 from grids import triangle_tables
 from gridtoll.cli import main
+
+# What a test prints must not depend on how busy the machine is.
+os.environ["GRIDTOLL_PROGRESS"] = "0"
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ from gridtoll._core import __version__, set_threads
 from gridtoll.cli import allocate, auction, check, dispatch, ptdf, recover, rights, settle, study
 from gridtoll.cli.options import as_flags
 from gridtoll.cli.streams import Stream
-from gridtoll.cli.terminal import BAD_INPUT, complain
+from gridtoll.cli.terminal import BAD_INPUT, complain, showing_progress
 from gridtoll.errors import GridtollError, GridtollWarning
 from gridtoll.support.provenance import recording
 from gridtoll.support.system_errors import reason_for, within_memory
@@ -87,7 +87,7 @@ def _run(words: list[str]) -> int | str | None:
     """The exit status."""
     with _plain_warnings(), recording(command=shlex.join(["gridtoll", *words])):
         try:
-            with within_memory():
+            with within_memory(), showing_progress():
                 app(_repeat_greedy(words), prog_name="gridtoll")
         except SystemExit as stop:
             return stop.code

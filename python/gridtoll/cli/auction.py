@@ -22,6 +22,7 @@ from gridtoll.results import declared_tables
 from gridtoll.rights.auction import auction as clear
 from gridtoll.rights.result import Auction
 from gridtoll.support.arrays import numbers, summed, texts
+from gridtoll.support.progress import tracking
 
 
 def auction(
@@ -133,9 +134,10 @@ def auction(
             flow = {"flow_mw": "z,.2f"} if len(status) == 1 else {}
             show(links, {"link": ""} | flow | {"line_payment": "z,.2f"})
         if output:
-            for name in cleared.tables:
-                output.table(name, getattr(cleared, name))
-            write_report(output, contents_of(cleared), Words(lang, currency))
+            with tracking("Writing"):
+                for name in cleared.tables:
+                    output.table(name, getattr(cleared, name))
+                write_report(output, contents_of(cleared), Words(lang, currency))
     raise typer.Exit(FAILED_HOURS if failed else 0)
 
 

@@ -8,9 +8,10 @@ from gridtoll.case.case import periods_of
 from gridtoll.cli import options
 from gridtoll.cli.coupled_summaries import show_stores_and_budgets
 from gridtoll.cli.summaries import show_corridors, summarise_dispatch
-from gridtoll.cli.terminal import FAILED_HOURS, progress_bar
+from gridtoll.cli.terminal import FAILED_HOURS
 from gridtoll.market.dispatch import dispatch as solve
 from gridtoll.market.result import dispatch_tables
+from gridtoll.support.progress import tracking
 
 
 def dispatch(
@@ -33,22 +34,22 @@ def dispatch(
             network = () if model == "single_node" else (case.buses, case.branches)
             widest = max(table.num_rows for table in (case.generators, *network))
             output.require_fit("the dispatch", len(periods_of(case)), 1 + widest)
-        with progress_bar("Dispatch", len(periods_of(case))) as report:
-            market = solve(
-                case,
-                model=model,
-                contingencies=options.outage_list(contingencies),
-                susceptance=susceptance,
-                window_hours=window_hours,
-                lookahead_hours=lookahead_hours,
-                on_progress=report,
-            )
+        market = solve(
+            case,
+            model=model,
+            contingencies=options.outage_list(contingencies),
+            susceptance=susceptance,
+            window_hours=window_hours,
+            lookahead_hours=lookahead_hours,
+        )
         windows = market.windows if "windows" in market.tables else None
         is_whole = summarise_dispatch(market.hours, windows=windows)
         show_stores_and_budgets(market)
         show_corridors(market.corridors)
         if output:
-            for name in market.tables:
-                output.table(name, getattr(market, name))
-                vars(market).pop(name)  # frees the matrix before the next is built
+            with tracking("Writing", len(market.tables), unit="tables") as report:
+                for number, name in enumerate(market.tables, start=1):
+                    output.table(name, getattr(market, name))
+                    vars(market).pop(name)  # frees the matrix before the next is built
+                    report(number)
     raise typer.Exit(0 if is_whole else FAILED_HOURS)

@@ -12,7 +12,8 @@ import typer
 from gridtoll.cli import options
 from gridtoll.cli.terminal import say, show
 from gridtoll.network.factors import ptdf as shift_factors
-from gridtoll.support.arrays import texts
+from gridtoll.support.arrays import OnProgress, texts
+from gridtoll.support.progress import tracking
 
 _CELLS_PER_PART = 16 << 20
 _SHOWN = 8
@@ -41,13 +42,16 @@ def ptdf(
         factors = np.asfortranarray(shift_factors(case, ids, slack, susceptance=susceptance))
         return pa.table([pa.array(ids, pa.string()), *factors.T], names=["branch", *buses])
 
-    def parts() -> Iterator[pa.Table]:
+    def parts(report: OnProgress) -> Iterator[pa.Table]:
         step = max(1, _CELLS_PER_PART // len(buses))
-        return (table(rows[first : first + step]) for first in range(0, max(len(rows), 1), step))
+        for first in range(0, max(len(rows), 1), step):
+            report(first)
+            yield table(rows[first : first + step])
 
     with options.results(out, format, path, ["ptdf"]) as output:
         corner = table(branch or rows[:_SHOWN])
         say(f"PTDF: {len(rows):,} branches by {len(buses):,} buses")
         show(corner, {"branch": ""} | dict.fromkeys(buses[:_SHOWN], "z.4f"), most=_SHOWN)
         if output:
-            output.table("ptdf", parts())
+            with tracking("PTDF", len(rows), unit="branches") as report:
+                output.table("ptdf", parts(report))

@@ -9,7 +9,7 @@ import typer
 from gridtoll.case.hourly import periods_in
 from gridtoll.cli import options, price_flags
 from gridtoll.cli.summaries import show_corridors, summarise_recovery, summarise_suggestions
-from gridtoll.cli.terminal import FAILED_HOURS, progress_bar
+from gridtoll.cli.terminal import FAILED_HOURS
 from gridtoll.congestion.recover import recover_shadow_prices
 from gridtoll.congestion.result import RECOVERY_TABLES, live_prices
 from gridtoll.congestion.summary import Summary
@@ -17,6 +17,7 @@ from gridtoll.network.security import Contingencies
 from gridtoll.report.contents import of_recovery
 from gridtoll.report.document import REPORT, write_report
 from gridtoll.report.translations import Words, require_currency
+from gridtoll.support.progress import tracking
 
 
 def recover(
@@ -70,29 +71,28 @@ def recover(
     with options.results(out, format, path, tables, REPORT) as output:
         published = flags.read()
         currency = currency or published.currency
-        with progress_bar("Recovery", len(published.lmp)) as report:
-            found = recover_shadow_prices(
-                case,
-                published,
-                method=method,
-                tolerance=tolerance,
-                screen=screen,
-                exclude=exclude or (),
-                contingencies=_outages(contingencies),
-                losses="auto" if losses is None else losses,
-                susceptance=susceptance,
-                on_progress=report,
-            )
+        found = recover_shadow_prices(
+            case,
+            published,
+            method=method,
+            tolerance=tolerance,
+            screen=screen,
+            exclude=exclude or (),
+            contingencies=_outages(contingencies),
+            losses="auto" if losses is None else losses,
+            susceptance=susceptance,
+        )
         is_whole = summarise_recovery(Summary.of(found), found.hours, currency)
         show_corridors(found.corridors)
         summarise_suggestions(found.suggested_interfaces)
         if output:
-            for name in RECOVERY_TABLES:
-                output.table(name, getattr(found, name))
-            output.table("price_flags", published.flags)
-            if (periods_in(published.lmp).length_h != 1).any():
-                output.table("price_periods", published.periods)
-            write_report(output, of_recovery(found, live_prices(found)), Words(lang, currency))
+            with tracking("Writing"):
+                for name in RECOVERY_TABLES:
+                    output.table(name, getattr(found, name))
+                output.table("price_flags", published.flags)
+                if (periods_in(published.lmp).length_h != 1).any():
+                    output.table("price_periods", published.periods)
+                write_report(output, of_recovery(found, live_prices(found)), Words(lang, currency))
     raise typer.Exit(0 if is_whole else FAILED_HOURS)
 
 

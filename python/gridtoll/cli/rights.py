@@ -8,11 +8,11 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from gridtoll.case.case import Case, periods_of
+from gridtoll.case.case import Case
 from gridtoll.case.rights_schemas import RIGHTS
 from gridtoll.cli import options, price_flags
 from gridtoll.cli.summaries import summarise_dispatch, summarise_recovery
-from gridtoll.cli.terminal import FAILED_HOURS, progress_bar, say, show
+from gridtoll.cli.terminal import FAILED_HOURS, say, show
 from gridtoll.congestion.recover import recover_shadow_prices
 from gridtoll.congestion.result import Recovery
 from gridtoll.congestion.summary import Summary
@@ -26,6 +26,7 @@ from gridtoll.rights.paths import PathValues, value_paths
 from gridtoll.rights.payouts import Payouts, pay_rights
 from gridtoll.rights.spreads import PriceSource
 from gridtoll.support.arrays import numbers
+from gridtoll.support.progress import tracking
 
 _MONEY = "z,.2f"
 Published = Annotated[
@@ -113,8 +114,9 @@ def payouts(
         )
         _summarise(paid)
         if output:
-            for name in paid.tables:
-                output.table(name, paid[name])
+            with tracking("Writing"):
+                for name in paid.tables:
+                    output.table(name, paid[name])
     raise typer.Exit(0 if is_whole else FAILED_HOURS)
 
 
@@ -184,8 +186,9 @@ def paths(
         parts = ["obligation", "option", *["confident_obligation"] * bool(prices)]
         show(worth.corridors, {"path": "", "corridor": ""} | dict.fromkeys(parts, _MONEY))
         if output:
-            for name in worth.tables:
-                output.table(name, worth[name])
+            with tracking("Writing"):
+                for name in worth.tables:
+                    output.table(name, worth[name])
     raise typer.Exit(0 if is_whole else FAILED_HOURS)
 
 
@@ -215,19 +218,11 @@ def _market(
     """The prices with their shadow prices, and whether every hour has them."""
     outages = options.outage_list(contingencies)
     if not flags.paths:
-        with progress_bar("Dispatch", len(periods_of(case))) as report:
-            market = dispatch(
-                case, contingencies=outages, susceptance=susceptance, on_progress=report, **horizon
-            )
+        market = dispatch(case, contingencies=outages, susceptance=susceptance, **horizon)
         windows = market.windows if "windows" in market.tables else None
         return market, summarise_dispatch(market.hours, windows=windows)
     published = flags.read()
-    with progress_bar("Recovery", len(published.lmp)) as report:
-        found = recover_shadow_prices(
-            case,
-            published,
-            contingencies=outages or "auto",
-            susceptance=susceptance,
-            on_progress=report,
-        )
+    found = recover_shadow_prices(
+        case, published, contingencies=outages or "auto", susceptance=susceptance
+    )
     return found, summarise_recovery(Summary.of(found), found.hours, published.currency)

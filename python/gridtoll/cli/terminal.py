@@ -5,17 +5,18 @@ from __future__ import annotations
 import re
 import sys
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 
 import pyarrow as pa
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
 
 from gridtoll.report.section import Format, cell_text, holds_numbers
 from gridtoll.support.arrays import OnProgress
+from gridtoll.support.progress import Lines, Task, shown_by, tracking
 
 BAD_INPUT, FAILED_HOURS = 2, 3
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -54,21 +55,39 @@ def show(table: pa.Table, formats: Mapping[str, Format], *, most: int = 10) -> N
     say()
 
 
-@contextmanager
-def progress_bar(label: str, total: int) -> Iterator[OnProgress]:
-    columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
-    bar = Progress(
-        *columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
-    )
-    task, started = bar.add_task(label, total=total), time.monotonic()
+class Bar:
+    """A task's progress on a terminal, in one line that is gone when the task ends."""
 
-    def report(done: int) -> None:
-        bar.update(task, completed=done)
-        if time.monotonic() - started > _PATIENCE_SECONDS:
-            bar.start()
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._bar = Progress(
+            TextColumn(task.label, markup=False),
+            BarColumn(bar_width=20),
+            TextColumn("{task.description}", markup=False),
+            console=Console(stderr=True),
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+        )
 
-    try:
-        yield report
-    finally:
-        if bar.live.is_started:
-            bar.stop()
+    def refresh(self) -> None:
+        if time.monotonic() - self._task.started > _PATIENCE_SECONDS:
+            own = self._task.telling()
+            # A row cannot go back to having no total, so each state gets a new one.
+            for row in self._bar.task_ids:
+                self._bar.remove_task(row)
+            self._bar.add_task(self._task.status(), total=own.total, completed=own.done)
+            self._bar.start()
+
+    def close(self, *, is_finished: bool) -> None:
+        if self._bar.live.is_started:
+            self._bar.stop()
+
+
+def showing_progress() -> AbstractContextManager[None]:
+    is_live = sys.stderr.isatty() and Console(stderr=True).is_interactive
+    return shown_by(Bar if is_live else Lines)
+
+
+def progress_bar(label: str, total: int) -> AbstractContextManager[OnProgress]:
+    return tracking(label, total)

@@ -39,6 +39,7 @@ from gridtoll.support.arrays import (
     allocate,
 )
 from gridtoll.support.blas import one_blas_thread
+from gridtoll.support.progress import tracking
 
 Method = Literal["sparse", "least_squares", "screened"]
 METHODS: tuple[Method, ...] = ("sparse", "least_squares", "screened")
@@ -81,7 +82,8 @@ def recover_shadow_prices(
         losses: An option of "sparse".
         susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for 1/x,
             or "series" for x/(r^2 + x^2).
-        on_progress: Called now and then with the number of hours finished.
+        on_progress: Called now and then with the number of hours finished. Without it, a long call
+            shows its progress on standard error, unless `GRIDTOLL_PROGRESS` is 0.
 
     Returns:
         A `Recovery`, with the binding limits, the confidence in each, and each hour's status.
@@ -145,26 +147,27 @@ def recover_shadow_prices(
     fits.congestion = signal if has_loss_part else None
     if has_loss_part and method == "sparse":
         signal, fits.dead = without_dead_nodes(signal, fits.lmp)
-    search = _Search(fits, nodes, excluded, signal, on_progress)
-    warn_of_outages_elsewhen(case, periods)
-    topologies = network.topologies(periods)
-    if method == "sparse" or case.branches.num_rows == 0:
-        can_trip = np.zeros(case.branches.num_rows, dtype=bool)
-        if outages is not None:
-            can_trip[outages if is_auto else Security.of(network, outages).outages] = True
-        has_losses = None if losses == "auto" else bool(losses)
-        is_secure = None if is_auto else outages is not None
-        market = Market.of(network, fits.limits, periods, can_trip, has_losses, is_secure)
-        if has_loss_part:
-            market = market.for_congestion_part()
-        advise(network.case, fits, search.sparse(topologies, market), nodes.ids)
-    else:
-        screened = (tolerance or 0.0) if method == "screened" else None
-        fits.matrix = by_topology(
-            topologies, lambda topology: search.least_squares(topology, screened, screen)
-        )
-    search.add_links(network, periods)
-    return Recovery(network, periods, method, fits, nodes)
+    with tracking("Recovery", len(periods), on_progress) as report:
+        search = _Search(fits, nodes, excluded, signal, report)
+        warn_of_outages_elsewhen(case, periods)
+        topologies = network.topologies(periods)
+        if method == "sparse" or case.branches.num_rows == 0:
+            can_trip = np.zeros(case.branches.num_rows, dtype=bool)
+            if outages is not None:
+                can_trip[outages if is_auto else Security.of(network, outages).outages] = True
+            has_losses = None if losses == "auto" else bool(losses)
+            is_secure = None if is_auto else outages is not None
+            market = Market.of(network, fits.limits, periods, can_trip, has_losses, is_secure)
+            if has_loss_part:
+                market = market.for_congestion_part()
+            advise(network.case, fits, search.sparse(topologies, market), nodes.ids)
+        else:
+            screened = (tolerance or 0.0) if method == "screened" else None
+            fits.matrix = by_topology(
+                topologies, lambda topology: search.least_squares(topology, screened, screen)
+            )
+        search.add_links(network, periods)
+        return Recovery(network, periods, method, fits, nodes)
 
 
 @dataclass

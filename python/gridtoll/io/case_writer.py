@@ -17,9 +17,11 @@ from gridtoll.errors import InputError, Problem, raise_if_any, require_choice
 from gridtoll.io.cases import case_table_named
 from gridtoll.io.output import in_parts, writing
 from gridtoll.io.writers import require_sheet_fit, write_workbook
+from gridtoll.support.progress import tracking
 from gridtoll.support.system_errors import writing_to
 
 
+@tracking("Writing the case")
 def write_case(
     case: Case, path: str | os.PathLike[str], *, format: Literal["csv", "parquet"] = "csv"
 ) -> None:

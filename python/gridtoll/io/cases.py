@@ -30,6 +30,7 @@ from gridtoll.io.foreign.saved_networks import read_saved_network
 from gridtoll.io.matpower import read_matpower
 from gridtoll.io.table_names import OF_A_CASE, fits, table_named, tables_alike
 from gridtoll.support.arrays import TableLike
+from gridtoll.support.progress import tracking
 from gridtoll.support.provenance import current_record
 from gridtoll.tables.accounting import NAMES_SHOWN, accounting, on_trial, tell
 from gridtoll.tables.files import File
@@ -48,6 +49,7 @@ class Reading:
     is_of_tables: bool = False
 
 
+@tracking("Reading the case")
 def read_case(path: str | os.PathLike[str], **tables: TableLike) -> Case:
     """Reads a grid, with its generators, load and hours, from files.
 

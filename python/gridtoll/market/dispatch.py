@@ -29,6 +29,7 @@ from gridtoll.results import records_inputs
 from gridtoll.solvers.ipopt import casadi
 from gridtoll.support.arrays import Integers, OnProgress, after
 from gridtoll.support.blas import one_blas_thread
+from gridtoll.support.progress import tracking
 
 # The share of a coupled dispatch's progress that its DC schedule stands for.
 _SCHEDULING_SHARE = {"single_node": 0.9, "dc_losses": 0.2, "ac": 0.1}
@@ -82,7 +83,8 @@ def dispatch(
         window_hours: For coupled hours, how many to settle at a time, as a market does, carrying
             levels and outputs on. By default all are one problem, with perfect foresight.
         lookahead_hours: How many more hours each window sees, without settling them.
-        on_progress: Called now and then with the number of hours finished.
+        on_progress: Called now and then with the number of hours finished. Without it, a long call
+            shows its progress on standard error, unless `GRIDTOLL_PROGRESS` is 0.
 
     Returns:
         A `Dispatch`. An hour that fails raises nothing: its `hours` says why.
@@ -108,14 +110,21 @@ def dispatch(
     outages = outage_rows(case, settings.contingencies)
     if outages is not None and model != "dc":
         raise InputError("contingencies need the model 'dc'")
-    if is_coupled(case):
-        return _dispatch_coupled(case, settings, on_progress)
-    if model == "single_node":
+    with tracking("Dispatch", len(periods_of(case)), on_progress) as report:
+        if is_coupled(case):
+            return _dispatch_coupled(case, settings, report)
+        return _dispatch_apart(case, settings, outages, report)
+
+
+def _dispatch_apart(
+    case: Case, settings: Settings, outages: Integers | None, on_progress: OnProgress
+) -> Dispatch:
+    if (model := settings.model) == "single_node":
         problem, solution, failures = solve_single_node(copper_plate(case), on_progress)
         topologies = [Topology(problem.network, np.arange(problem.hours), np.arange(0))]
         return Dispatch(_with_idle_limits(problem), topologies, solution, failures, model, False)
     warn_of_outages_elsewhen(case, periods_of(case))
-    whole = Problem.of(DcNetwork.of(case, susceptance))
+    whole = Problem.of(DcNetwork.of(case, settings.susceptance))
     topologies, limits = whole.network.topologies(periods_of(case)), whole.limits
     parts: list[tuple[Integers, Solution]] = []
     failures = {}
@@ -143,13 +152,12 @@ def _with_idle_limits(problem: Problem) -> Problem:
     return replace(problem, limits=case_limits(case, *np.zeros((2, case.branches.num_rows))))
 
 
-def _dispatch_coupled(case: Case, settings: Settings, on_progress: OnProgress | None) -> Dispatch:
+def _dispatch_coupled(case: Case, settings: Settings, report: OnProgress) -> Dispatch:
     if settings.model == "dc":
-        return dispatch_on_schedule(case, settings, schedule_hours(case, settings, on_progress))
+        return dispatch_on_schedule(case, settings, schedule_hours(case, settings, report))
     if settings.model != "single_node":
         casadi()  # if it is missing, say so before the schedule is made
     hours, share = len(periods_of(case)), _SCHEDULING_SHARE[settings.model]
-    report = on_progress or (lambda done: None)
     schedule = schedule_hours(case, settings, lambda done: report(int(share * done)))
     market = dispatch_on_schedule(
         case, settings, schedule, lambda done: report(int(share * hours + (1 - share) * done))

@@ -35,6 +35,7 @@ from gridtoll.support.arrays import (
     after,
     texts,
 )
+from gridtoll.support.progress import tracking
 
 _AC_TABLES = (
     "flow_mvar",
@@ -86,7 +87,8 @@ def power_flow(
             its voltage. Without a market, a slack never does.
         susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for 1/x,
             or "series" for x/(r^2 + x^2).
-        on_progress: Called now and then with the number of hours finished.
+        on_progress: Called now and then with the number of hours finished. Without it, a long call
+            shows its progress on standard error, unless `GRIDTOLL_PROGRESS` is 0.
 
     Returns:
         A `PowerFlow`. An hour that fails is NaN, and its `hours` says why.
@@ -121,20 +123,21 @@ def power_flow(
     network, load = AcNetwork.of(units), fixed_load(injections, schedule.case_hours)
     output = injections.output()
     parts: list[tuple[Integers, AcFlow]] = []
-    for rows, out in outage_sets(case, clock):
-        standing = network.without(out)
-        groups = (
-            [(np.arange(len(rows)), standing, None)]
-            if market is None
-            else as_dispatched(standing, injections.select(rows), voltages_of(market, rows))
-        )
-        for some, own, roles in groups:
-            report, hours = after(on_progress, sum(len(done) for done, _ in parts)), rows[some]
-            given = (output, load) if len(hours) == len(clock) else (output[hours], load[hours])
-            flow = AcFlow.solve(
-                own, *given, roles, reactive_limits=reactive_limits, on_progress=report
+    with tracking("Power flow", len(clock), on_progress) as on_progress:
+        for rows, out in outage_sets(case, clock):
+            standing = network.without(out)
+            groups = (
+                [(np.arange(len(rows)), standing, None)]
+                if market is None
+                else as_dispatched(standing, injections.select(rows), voltages_of(market, rows))
             )
-            parts.append((hours, flow))
+            for some, own, roles in groups:
+                report, hours = after(on_progress, sum(len(done) for done, _ in parts)), rows[some]
+                given = (output, load) if len(hours) == len(clock) else (output[hours], load[hours])
+                flow = AcFlow.solve(
+                    own, *given, roles, reactive_limits=reactive_limits, on_progress=report
+                )
+                parts.append((hours, flow))
     for _, part in parts if case.links.num_rows else ():
         taken_up = part.network.injections(part.voltage).real + part.load.real
         _warn_of_unfed_links(units, part.network.island, part.network.suppliers, taken_up)

@@ -96,7 +96,8 @@ def auction(
         reactive_payments: Whether to settle reactive power too. Only for "ac".
         susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for 1/x,
             or "series" for x/(r^2 + x^2).
-        on_progress: Called now and then with the number of hours finished.
+        on_progress: Called now and then with the number of hours finished. Without it, a long call
+            shows its progress on standard error, unless `GRIDTOLL_PROGRESS` is 0.
 
     Returns:
         An `Auction`, with the awards, the prices, and who pays and is paid.

@@ -21,6 +21,7 @@ from gridtoll.rights.outcome import Outcome
 from gridtoll.rights.segments import Segment
 from gridtoll.rights.usage import Offering, Usage
 from gridtoll.support.arrays import Integers
+from gridtoll.support.progress import tracking
 
 Done = TypeVar("Done")
 Tables = dict[str, pa.Table]
@@ -71,22 +72,26 @@ class Clearing:
         outcomes = solve(merged, rows.tobytes(), list(zip(segments, usages, members, strict=True)))
 
         (mw, hours, price, reactive), tables = np.zeros((4, len(merged))), []
-        for own, usage, among, outcome in zip(segments, usages, members, outcomes, strict=True):
-            mw[among] = outcome.awards
-            hours[among] += own.hours
-            price[among] += own.hours * outcome.clearing_price
-            reactive[among] += own.hours * outcome.reactive.get("right_price", np.nan)
-            books = accounts(
-                own,
-                self.model,
-                merged.select(among),
-                self.controls,
-                outcome,
-                with_reactive=self.with_reactive,
-            )
-            if self.remedy == "honour":
-                books["adjustments"] = honoured(usage, held.select(own.held))
-            tables.append(books)
+        # A linear auction is one solve, which has no count.
+        counted = None if self.is_linear or len(segments) == 1 else len(segments)
+        with tracking("Auction", counted, unit="segments") as report:
+            for own, usage, among, outcome in zip(segments, usages, members, outcomes, strict=True):
+                mw[among] = outcome.awards
+                hours[among] += own.hours
+                price[among] += own.hours * outcome.clearing_price
+                reactive[among] += own.hours * outcome.reactive.get("right_price", np.nan)
+                books = accounts(
+                    own,
+                    self.model,
+                    merged.select(among),
+                    self.controls,
+                    outcome,
+                    with_reactive=self.with_reactive,
+                )
+                if self.remedy == "honour":
+                    books["adjustments"] = honoured(usage, held.select(own.held))
+                tables.append(books)
+                report(len(tables))
         by_step = (hours[place], (price / hours)[place], (reactive / hours)[place])
         return Awards(rows, 0 * rows, own_bids.shares_of(mw, place), *by_step), tables
 

@@ -24,6 +24,7 @@ from gridtoll.rights.segments import Segment, closed, term_segments, term_timeli
 from gridtoll.rights.terms import Timeline, has_term
 from gridtoll.rights.usage import Usage
 from gridtoll.support.arrays import Floats, Integers, TableLike, nullable, numbers
+from gridtoll.support.progress import tracking
 from gridtoll.tables.rows import read_rows
 
 
@@ -55,6 +56,7 @@ class Expansion(Result):
 
 @inherits("existing_rights", *DEFINITIONS, "contingencies", "security_factor", "susceptance")
 @records_inputs
+@tracking("Expansion")
 def assess_expansion(
     case: Case,
     new_branches: TableLike,

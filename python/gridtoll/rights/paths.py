@@ -19,6 +19,7 @@ from gridtoll.rights.drivers import REMAINDER, Drivers
 from gridtoll.rights.spreads import PriceSource, Spreads, Stretch
 from gridtoll.support.arrays import Column, Floats, Integers, TableLike, nullable, numbers
 from gridtoll.support.blas import one_blas_thread
+from gridtoll.support.progress import tracking
 from gridtoll.tables.rows import read_rows
 
 _PATHS_AT_ONCE = 1000
@@ -115,7 +116,11 @@ def value_paths(
     tables = {"zones": zones, "time_of_use": time_of_use, "holidays": holidays}
     spreads = Spreads.of(rows, prices, None, tables, timezone=timezone, window=(start, end))
     book, calendar = spreads.book, spreads.calendar
-    months = [_month(spreads, month) for month in calendar.months]
+    months = []
+    with tracking("Path values", len(calendar.months), unit="months") as report:
+        for span in calendar.months:
+            months.append(_month(spreads, span))
+            report(len(months))
     # Values by paths, months and classes.
     values = np.stack([own for own, _ in months], axis=2)
     spreads.warn_of_missing(values[_MISSING, :, :, 0].sum(axis=1))

@@ -20,6 +20,7 @@ from gridtoll.rights.periods import cleared_periods, period_segments
 from gridtoll.rights.segments import Segment, closed, segment_labels, term_segments, term_timeline
 from gridtoll.rights.terms import Timeline, filled
 from gridtoll.support.arrays import Column, Integers, OnProgress
+from gridtoll.support.progress import tracking
 from gridtoll.tables.rows import Rows
 
 _TERM = ("start", "end", "time_of_use")
@@ -53,11 +54,12 @@ def clear_round(
     bids, held = (Book.of(rows, places, timeline) for rows in given)
     clearing.check(bids, held)
     if with_terms:
-        tables, kept = _together(clearing, bids, held, timeline)
-        if on_progress:
-            on_progress(len(periods_of(case)))
+        with tracking("Auction", None, on_progress) as report:
+            tables, kept = _together(clearing, bids, held, timeline)
+            report(len(periods_of(case)))
     else:
-        tables, kept = _apart(clearing, (bids, held), timeline, clock, on_progress)
+        with tracking("Auction", None if clock is None else len(clock), on_progress) as report:
+            tables, kept = _apart(clearing, (bids, held), timeline, clock, report)
     tables["adjustments"] = adjustments(tables.get("adjustments"), held, kept)
     return tables, kept, timeline
 
@@ -114,7 +116,7 @@ def _apart(
     books: tuple[Book, Book],
     timeline: Timeline,
     clock: Periods | None,
-    on_progress: OnProgress | None,
+    report: OnProgress,
 ) -> tuple[Tables, Book]:
     (bids, held), kept = books, books[1]
     arguments = clearing.network, clearing.outages, timeline, clock, books
@@ -133,8 +135,7 @@ def _apart(
         except InputError as error:
             failures[period] = error
             results[period] = {"hours": pa.table({"status": [f"failed: {error}"]})}
-        if on_progress:
-            on_progress(len(results))
+        report(len(results))
     if not won:
         raise failures[min(failures)]
     awards = Awards.join([won[period] for period in sorted(won)])

@@ -14,6 +14,7 @@ from gridtoll.rights.calendar import Calendar
 from gridtoll.rights.spreads import Spreads, Stretch
 from gridtoll.rights.terms import CLASS, OPEN
 from gridtoll.support.arrays import Column, Floats, Integers, nullable, numbers
+from gridtoll.support.progress import tracking
 
 # The rows of an array of amounts.
 TARGET, CUT, MAKE_UP, COST = range(4)
@@ -43,17 +44,19 @@ class Ledger:
         shown, hourly_cost = book.select(first), self._hourly_cost()
         ids, holders = shown.cells("right"), pa.array(shown.parties, pa.string())
         total, statements, months, limits = np.zeros((4, len(first))), [], [], []
-        for number, month in enumerate(calendar.months):
-            amounts, causes = self._settle(month)
-            hours = spreads.hours(month)
-            amounts[COST] = np.where(hours > 0, hourly_cost * hours, 0)
-            by_right = _sum_by(amounts, right, len(first))
-            total += by_right
-            held = np.flatnonzero(np.bincount(right, hours, len(first)))
-            names = {"holder": holders.take(held), "right": ids.take(held)}
-            statements.append(self._in_month(number, names | _columns(by_right[:, held])))
-            months.append([*amounts.sum(axis=1), *self._rent_and_surplus(month)])
-            limits.append(self._in_month(number, causes))
+        with tracking("Payouts", len(calendar.months), unit="months") as report:
+            for number, month in enumerate(calendar.months):
+                amounts, causes = self._settle(month)
+                hours = spreads.hours(month)
+                amounts[COST] = np.where(hours > 0, hourly_cost * hours, 0)
+                by_right = _sum_by(amounts, right, len(first))
+                total += by_right
+                held = np.flatnonzero(np.bincount(right, hours, len(first)))
+                names = {"holder": holders.take(held), "right": ids.take(held)}
+                statements.append(self._in_month(number, names | _columns(by_right[:, held])))
+                months.append([*amounts.sum(axis=1), *self._rent_and_surplus(month)])
+                limits.append(self._in_month(number, causes))
+                report(number + 1)
         spreads.warn_of_missing(self._missing)
 
         missing = np.bincount(right, self._missing, len(first)).astype(np.int64)

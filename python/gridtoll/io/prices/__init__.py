@@ -23,6 +23,7 @@ from gridtoll.io.prices.stated import Stated
 from gridtoll.results import records_inputs
 from gridtoll.support.arrays import TableLike
 from gridtoll.support.omissions import Cost, Omissions
+from gridtoll.support.progress import tracking
 from gridtoll.tables.accounting import NAMES_SHOWN, accounting
 
 # Each is held whole, as text, while it is read.
@@ -31,6 +32,7 @@ _CLAUSES_SHOWN = 6
 
 
 @records_inputs
+@tracking("Reading prices")
 def read_prices(
     paths: TableLike,
     *,
@@ -76,10 +78,14 @@ def read_prices(
     sources = [source for item in given for source in sources_in(item)]
     with (
         accounting("prices"),
+        tracking("Reading prices", len(sources), unit="files") as report,
         ThreadPoolExecutor(min(_FILES_AT_ONCE, _core.thread_count())) as pool,
     ):
         started = [pool.submit(copy_context().run, _Reading, own, stated) for own in sources]
-        readings = [future.result() for future in started]
+        readings = []
+        for future in started:
+            readings.append(future.result())
+            report(len(readings))
     files = [file for reading in readings for file in reading.files]
     skipped = [problem for reading in readings for problem in reading.skipped]
     unread = [name for source in sources for name in source.unread]
