@@ -12,10 +12,15 @@ STORES, BUDGETS, RAMP_SHARE = 30, 10, 0.3
 
 
 def coupled(name: str, hours: int, first: int = 0) -> gt.Case:
-    """Some hours of a synthetic year. The stores are at the largest loads, and together can give
+    """Some hours of a synthetic year."""
+    return with_coupling(select_hours(year(name), slice(first, first + hours)))
+
+
+def with_coupling(case: gt.Case) -> gt.Case:
+    """The stores are at the largest loads, and together can give
     a tenth of the load for 4 to 8 hours. The largest of the cheaper half of the units may run at
     half of their capacity on average, and every unit but wind and solar ramps 30 % an hour."""
-    case, rng = select_hours(year(name), slice(first, first + hours)), np.random.default_rng(0)
+    hours, rng = len(case.load_profile), np.random.default_rng(0)
     units, load = case.generators, column(case.buses, "load_mw")
     capacity, cost = column(units, "p_max_mw"), column(units, "marginal_cost")
     is_firm = np.array([kind is None for kind in units["technology"].to_pylist()])
