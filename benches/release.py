@@ -12,7 +12,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -31,12 +31,15 @@ ROOT = Path(__file__).parent.parent
 Job = tuple[gt.Case | None, Callable[..., Any], Callable[[Any], Any]]
 
 
-def _dispatch(name: str, hours: int = 8760, **options: Any) -> Job:
-    case = year(name)
+def first_hours(case: gt.Case, hours: int) -> gt.Case:
     tables = {"load_profile": case.load_profile, "available_mw": case.available_mw}
-    case = case.replace(
+    return case.replace(
         **{key: gt.Hourly(np.asarray(own)[:hours], own.ids) for key, own in tables.items()}
     )
+
+
+def _dispatch(name: str, hours: int = 8760, **options: Any) -> Job:
+    case = first_hours(year(name), hours)
     return case, partial(gt.dispatch, **options), lambda found: column(found.hours, "cost")
 
 
@@ -132,18 +135,16 @@ JOBS: dict[str, Callable[[], Job]] = {
 
 
 def compare() -> Iterator[Comparison]:
-    with _worker(None) as ours, _worker(_released_package()) as theirs:
+    with start_worker(None) as ours, start_worker(released_package()) as theirs:
         for name in JOBS:
             if "CENACE" in name and not cenace_files():
                 continue
-            agree(
-                *(_ask(worker, name, "answer") for worker in (ours, theirs)), atol=1e-6, rtol=1e-7
-            )
-            seconds = in_turns(*(partial(_ask, worker, name, "time") for worker in (ours, theirs)))
+            agree(*(ask(worker, name, "answer") for worker in (ours, theirs)), atol=1e-6, rtol=1e-7)
+            seconds = in_turns(*(partial(ask, worker, name, "time") for worker in (ours, theirs)))
             yield Comparison(name, f"gridtoll at {RELEASE}", *seconds)
 
 
-def _released_package() -> Path:
+def released_package() -> Path:
     folder = Path(os.environ.get("GRIDTOLL_RELEASE") or ROOT / "out" / f"gridtoll-{RELEASE}")
     if not (folder / "gridtoll").is_dir():
         source = f"git+{ROOT.resolve().as_uri()}@{RELEASE}"
@@ -152,9 +153,9 @@ def _released_package() -> Path:
     return folder
 
 
-def _worker(package: Path | None) -> subprocess.Popen[str]:
+def start_worker(package: Path | None, script: str = __file__) -> subprocess.Popen[str]:
     return subprocess.Popen(
-        [sys.executable, __file__],
+        [sys.executable, script],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
@@ -162,26 +163,29 @@ def _worker(package: Path | None) -> subprocess.Popen[str]:
     )
 
 
-def _ask(worker: subprocess.Popen[str], name: str, what: str) -> Any:
+def ask(worker: subprocess.Popen[str], name: str, what: str) -> Any:
     assert worker.stdout is not None
     print(json.dumps([name, what]), file=worker.stdin, flush=True)
     return json.loads(worker.stdout.readline())
 
 
-def _serve() -> None:
+def serve(jobs: Mapping[str, Callable[[], Job]]) -> None:
     warnings.simplefilter("ignore")
-    prepare = lru_cache(maxsize=1)(lambda name: JOBS[name]())
+    prepare = lru_cache(maxsize=1)(lambda name: jobs[name]())
     for name, what in map(json.loads, sys.stdin):
         case, work, numbers = prepare(name)
         run = partial(best, work) if case is None else partial(best_from_scratch, case, work)
         seconds, result = run(1)
-        answer = np.asarray(numbers(result)).tolist() if what == "answer" else None
+        answer = np.asarray(numbers(result)).tolist() if what != "time" else None
         del result
         # A short job is timed by its best of several runs, as page faults can triple one.
         if repeats := min(round(1.2 / seconds), 5) * (what == "time"):
             seconds = min(seconds, run(repeats)[0])
-        print(json.dumps(answer if what == "answer" else seconds), flush=True)
+        print(
+            json.dumps({"answer": answer, "time": seconds, "both": [seconds, answer]}[what]),
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    _serve()
+    serve(JOBS)

@@ -9,11 +9,13 @@ __all__ = [
     "Grid",
     "NetworkError",
     "__version__",
+    "current_charges",
     "decimal_step",
-    "exchange_shares",
+    "exchange_charges",
+    "influence_charges",
     "least_squares",
     "pay_rights",
-    "product",
+    "profits",
     "read_hour",
     "read_hours",
     "set_threads",
@@ -128,5 +130,11 @@ def current_charges(
 def pay_rights(
     rights: _Integers, mw: _Floats, prices: _Floats, lengths: _Floats, rent: _Floats
 ) -> list[_Floats]: ...
+def profits(
+    blocks: Sequence[tuple[int, tuple[float, float], float, int, float]],
+    bus: _Integers,
+    sales: Sequence[_Floats],
+    out: _Floats,
+) -> None: ...
 def set_threads(count: int | None) -> None: ...
 def thread_count() -> int: ...

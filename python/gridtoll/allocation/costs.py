@@ -25,6 +25,7 @@ from gridtoll.network.dc import Susceptance
 from gridtoll.results import inherits, records_inputs
 from gridtoll.support.arrays import Integers, TableLike
 from gridtoll.support.blas import one_blas_thread
+from gridtoll.support.progress import tracking
 
 
 @one_blas_thread()
@@ -120,10 +121,11 @@ def allocate_costs(
         )
     revenue = Revenue.of(operation.assets, required_revenue)
     chosen.require_costs(revenue)
-    if flag("credit_rent", credit_rent):
-        revenue = _less_rent(revenue, operation, period)
-    billing = Billing(operation, deals, by_branch, period, revenue)
-    return add_up(billing, chosen.run(billing, options), method, months, share, design)
+    with tracking(f"Charges by {method}", len(period)) as operation.on_progress:
+        if flag("credit_rent", credit_rent):
+            revenue = _less_rent(revenue, operation, period)
+        billing = Billing(operation, deals, by_branch, period, revenue)
+        return add_up(billing, chosen.run(billing, options), method, months, share, design)
 
 
 def _less_rent(revenue: Revenue, operation: OperatingHours, period: Integers) -> Revenue:

@@ -20,6 +20,7 @@ from gridtoll.market.result import Dispatch
 from gridtoll.results import Result, records_inputs
 from gridtoll.support.arrays import Complexes, nullable
 from gridtoll.support.blas import one_blas_thread
+from gridtoll.support.progress import tracking
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,12 +115,13 @@ def allocate_losses(
     count, agents = period.max() + 1, operation.agents
     shares: LossShares = {}
     loss, hours = np.zeros(count, dtype=np.complex128), np.zeros(count)
-    for snapshots in operation.snapshots(period, model="ac", depth=4):
-        at = snapshots.period
-        for name, values in LOSS_METHODS[method].function(snapshots, **options).items():
-            shares.setdefault(name, np.zeros((count, len(agents)), np.complex128))[at] += values
-        loss[at] += snapshots.durations @ snapshots.total_losses
-        hours[at] += snapshots.durations.sum()
+    with tracking(f"Losses by {method}", len(period)) as operation.on_progress:
+        for snapshots in operation.snapshots(period, model="ac", depth=4):
+            at = snapshots.period
+            for name, values in LOSS_METHODS[method].function(snapshots, **options).items():
+                shares.setdefault(name, np.zeros((count, len(agents)), np.complex128))[at] += values
+            loss[at] += snapshots.durations @ snapshots.total_losses
+            hours[at] += snapshots.durations.sum()
     labels = agents.columns()
 
     def means(energy: Complexes, at: int, prefix: str = "loss") -> dict[str, object]:

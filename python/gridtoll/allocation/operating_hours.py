@@ -34,7 +34,7 @@ from gridtoll.network.links import Links
 from gridtoll.network.schedule import NO_LINK_FLOWS, Schedule
 from gridtoll.network.stores import stores_as_units
 from gridtoll.results import warn_of_other_susceptance
-from gridtoll.support.arrays import Floats, Integers, texts
+from gridtoll.support.arrays import Floats, Integers, OnProgress, texts
 
 _CELLS_PER_CHUNK = 2 << 20
 _HOURS_OF_DEMAND = 240
@@ -63,6 +63,8 @@ class OperatingHours:
         self.model = model or ("ac" if "v_set" in columns and not self.is_dispatched else "dc")
         # The hours left out of the last pass, by reason.
         self.failed: dict[str, list[int]] = {}
+        # Takes the hours that each pass has been through.
+        self.on_progress: OnProgress = lambda done: None
         self._guessed_slacks: set[int] = set()
         if market is not None and not self._is_own(market):
             raise InputError(
@@ -186,6 +188,7 @@ class OperatingHours:
         solved = np.asarray(~np.isnan(self.injections.output()).any(axis=1))
         self.failed = {} if solved.all() else {"no dispatch": np.flatnonzero(~solved).tolist()}
         unfed, out_of_range = np.zeros(2 * len(self.assets.links)), 0
+        done = int((~solved).sum())
         for hours, out in outage_sets(self.case, self.clock):
             network = self.ac.without(out) if is_ac else self.dc.without(out) if len(out) else None
             for number in np.unique(period[hours]).tolist():
@@ -196,6 +199,8 @@ class OperatingHours:
                             unfed = np.maximum(unfed, np.abs(some.link_slack.real).max(axis=0))
                         out_of_range += int(some.ac.is_out_of_range.sum()) if is_ac else 0
                         yield some
+                    done += len(own[first : first + step])
+                    self.on_progress(done)
         self._warn_of_unfed_islands(unfed)
         if sum(map(len, self.failed.values())) == len(self.clock):
             advice = _NO_AC if model else _TRY_DC

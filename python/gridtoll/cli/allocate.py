@@ -25,11 +25,13 @@ from gridtoll.cli.bills import show_bills, show_books, show_parts, show_tariffs
 from gridtoll.cli.terminal import FAILED_HOURS, say
 from gridtoll.errors import InputError, warn
 from gridtoll.io.cases import tables_in
+from gridtoll.io.output import Output
 from gridtoll.report.contents import of_allocations
 from gridtoll.report.document import REPORT, write_report
 from gridtoll.report.translations import Words, require_currency
 from gridtoll.results import declared_tables
 from gridtoll.support.arrays import numbers, texts
+from gridtoll.support.progress import tracking
 from gridtoll.support.provenance import current_record
 
 _TABLES = tuple(dict.fromkeys([*declared_tables(Charges), *declared_tables(Losses)]))
@@ -169,24 +171,23 @@ def allocate(
         )
         _summarise(results, comparison)
         if output:
-            output.table("comparison", comparison)
-            write_report(output, of_allocations(case, results), Words(lang, currency))
-            heard = (line for result in results.values() for line in result.warnings)
-            output.manifest["warnings"] = list(dict.fromkeys(heard))
-            output.table(
-                "skipped",
-                pa.table(
-                    {
-                        "method": pa.array(list(skipped), pa.string()),
-                        "reason": pa.array(list(skipped.values()), pa.string()),
-                    }
-                ),
-            )
-            for name in _TABLES:
-                having = {key: one for key, one in results.items() if name in one.tables}
-                if tables := {key: result[name] for key, result in having.items()}:
-                    output.table(name, stack(tables))
+            with tracking("Writing"):
+                output.table("comparison", comparison)
+                write_report(output, of_allocations(case, results), Words(lang, currency))
+                _write_tables(output, results, skipped)
     raise typer.Exit(FAILED_HOURS if any(result.failed_hours for result in results.values()) else 0)
+
+
+def _write_tables(
+    output: Output, results: dict[str, Charges | Losses], skipped: dict[str, str]
+) -> None:
+    heard = (line for result in results.values() for line in result.warnings)
+    output.manifest["warnings"] = list(dict.fromkeys(heard))
+    columns = {"method": list(skipped), "reason": list(skipped.values())}
+    output.table("skipped", pa.table(columns, pa.schema(dict.fromkeys(columns, pa.string()))))
+    for name in _TABLES:
+        if tables := {key: one[name] for key, one in results.items() if name in one.tables}:
+            output.table(name, stack(tables))
 
 
 def _transactions(file: Path | None, case_path: str, method: Method[Any] | None) -> Any:

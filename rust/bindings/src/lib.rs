@@ -7,6 +7,7 @@ mod coupled;
 mod dispatch;
 mod network;
 mod payouts;
+mod profits;
 mod recovery;
 mod runner;
 
@@ -23,6 +24,7 @@ mod _core {
         dispatch::{read_hour, read_hours, solve_dispatch, verify_dispatch},
         network::Grid,
         payouts::pay_rights,
+        profits::profits,
         recovery::{decimal_step, least_squares, sparse},
         runner::{NetworkError, set_threads, thread_count},
     };

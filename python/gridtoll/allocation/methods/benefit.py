@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from gridtoll.allocation.asset_outages import AssetOutages
 from gridtoll.allocation.assets import Assets
 from gridtoll.allocation.billing import Bill, Billing, fraction, ratio
 from gridtoll.allocation.methods.declaration import cost_method
@@ -16,12 +17,10 @@ from gridtoll.allocation.methods.relevance import (
     relevant_energy,
 )
 from gridtoll.allocation.methods.sources import BEJAR
-from gridtoll.case.case import Case, rows_of
 from gridtoll.case.demand import is_coupled
 from gridtoll.errors import InputError, require_choice, some_of, warn
-from gridtoll.market.profit import hourly_profits
-from gridtoll.market.settings import Settings
 from gridtoll.support.arrays import Floats, Integers, TableLike
+from gridtoll.support.progress import tracking
 from gridtoll.support.workers import Scheduler, run_all
 from gridtoll.tables.names import as_id
 
@@ -43,7 +42,7 @@ _HOURS_PER_YEAR = 8760
         "filter_weight": "The weight of the new payment in its mean with the previous one.",
         "scheduler": "A Dask client or address, on which to run the dispatches.",
     },
-    slow_above=2e8,
+    slow_above=2e9,
 )
 def benefit(
     billing: Billing,
@@ -60,7 +59,7 @@ def benefit(
     """Economic benefit: generator g pays the share k B_g / sum(B) + (1 - k) E_g / sum(E). B_g is
     the present value of what the asset adds to its profit, and E_g its energy if it is relevant.
     k is sum(B) over the present cost, but 1 from 0.9 up and 0 up to 0.1. Unless profits are given,
-    all hours are dispatched with and without each branch or link, and the gain scaled to a
+    they are those of all hours' dispatch with and without each branch or link, scaled to a
     year. A store is a generator whose profit is net of what it pays to charge."""
     require_choice("cost_period", cost_period, ("year", "month"))
     rate, cut, filter_weight = (
@@ -149,43 +148,19 @@ def _gains(
     if with_it is not None and without is not None:
         return with_it - without
     operation = billing.operation
-    settings = operation.settings
+    outages = AssetOutages(operation.case, operation.settings, operation.durations)
     gains = np.zeros((len(rows), operation.agents.units))
-    profits = hourly_profits(operation.case, settings)
-    if is_coupled(operation.case) and np.isnan(profits).all():
-        raise InputError(f"no hour can be dispatched{operation.why_no_dispatch()}")
-    shared = operation.case, settings, profits, operation.durations
-    for index, (gain, hours) in run_all(
-        _gain_per_hour, shared, enumerate(rows.tolist()), scheduler
-    ):
-        kind, name = billing.assets.kinds[rows[index]], billing.assets.ids[rows[index]]
-        if hours < len(billing.period) and not np.isnan(gain).any():
-            warn(
-                f"without {kind} {name!r}, {len(billing.period) - hours:,} hours cannot be "
-                "dispatched and are left out; give the case rationing steps"
-            )
-        gains[index] = gain * _HOURS_PER_YEAR * annuity
+    with tracking("Dispatch without each asset", len(rows), unit="assets") as report:
+        if is_coupled(operation.case) and np.isnan(outages.profits).all():
+            raise InputError(f"no hour can be dispatched{operation.why_no_dispatch()}")
+        finished = run_all(AssetOutages.gain, outages, enumerate(rows.tolist()), scheduler)
+        for count, (index, (gain, hours)) in enumerate(finished, start=1):
+            if hours < len(billing.period) and not np.isnan(gain).any():
+                kind, name = billing.assets.kinds[rows[index]], billing.assets.ids[rows[index]]
+                warn(
+                    f"without {kind} {name!r}, {len(billing.period) - hours:,} hours cannot be "
+                    "dispatched and are left out; give the case rationing steps"
+                )
+            gains[index] = gain * _HOURS_PER_YEAR * annuity
+            report(count)
     return gains
-
-
-def _gain_per_hour(shared: tuple[Case, Settings, Floats, Floats], asset: int) -> tuple[Floats, int]:
-    """By generator, over the hours that can be dispatched both ways, and how many those are."""
-    case, settings, profits, durations = shared
-    without = hourly_profits(_without(case, asset), settings)
-    # A window that fails on one side alone leaves other levels and budgets to those after it.
-    if is_coupled(case) and (np.isnan(without) != np.isnan(profits)).any():
-        return np.full(profits.shape[1], np.nan), 0
-    gain = profits - without
-    solved = ~np.isnan(gain).any(axis=1)
-    return ratio(
-        (durations[solved, np.newaxis] * gain[solved]).sum(axis=0), durations[solved].sum()
-    ), int(solved.sum())
-
-
-def _without(case: Case, asset: int) -> Case:
-    count = case.branches.num_rows
-    name, row = ("branches", asset) if asset < count else ("links", asset - count)
-    rows = rows_of(case, name)
-    live = rows.in_service() & (np.arange(rows.table.num_rows) != row)
-    others = [column for column in rows.table.column_names if column != "in_service"]
-    return case.replace(**{name: rows.table.select(others).append_column("in_service", [live])})

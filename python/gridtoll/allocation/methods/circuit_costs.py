@@ -38,7 +38,11 @@ def zbus(billing: Billing) -> Iterator[Bill]:
 
 
 @cost_method(
-    needs="an AC power flow", source=CASTILLO, options=GENERATOR_SHARE, adds_up=True, slow_above=_SLOW_ABOVE
+    needs="an AC power flow",
+    source=CASTILLO,
+    options=GENERATOR_SHARE,
+    adds_up=True,
+    slow_above=_SLOW_ABOVE,
 )
 def aumann_shapley(billing: Billing, *, generator_share: float = 0.5) -> Iterator[Bill]:
     """Aumann-Shapley: agent i pays for branch l in proportion to

@@ -18,7 +18,9 @@ from gridtoll.allocation.methods.sources import BEJAR
 from gridtoll.case.case import branch_ends, rows_of
 from gridtoll.errors import raise_if_any, some_of
 from gridtoll.network.distance import Distances
-from gridtoll.support.arrays import TableLike
+from gridtoll.support.arrays import Floats, Integers, TableLike
+
+_GENERATORS_AT_ONCE = 64
 
 
 @cost_method(
@@ -42,15 +44,8 @@ def energy_distance(billing: Billing, *, plants: TableLike = None) -> Iterator[B
         return
     energy = relevant_energy(billing, Plants.of(billing, plants), branches)
     bus = agents.bus[: agents.units]
-    distances, island = Distances(billing.operation.ac), billing.operation.ac.island
-    ends, columns = np.array(branch_ends(case))[:, branches], distances.columns(bus)
-    sites, site = np.unique(ends, return_inverse=True)
-    to_ends = (
-        distances.entries(sites, sites)[site].reshape(2, -1, 1)
-        + columns[np.arange(len(bus)), bus]
-        - 2 * columns.T[ends]
-    )
-    distance = np.abs(to_ends.sum(axis=0)) / 2
+    ends, island = np.array(branch_ends(case))[:, branches], billing.operation.ac.island
+    distance = _distances(Distances(billing.operation.ac), ends, bus)
     undefined = (energy > 0) & ((distance < 1e-6) | (island[ends[0], np.newaxis] != island[bus]))
     ids = agents.ids[: agents.units]
     advice = "; a link has none, so say in plants who is relevant" * bool(case.links.num_rows)
@@ -69,3 +64,16 @@ def energy_distance(billing: Billing, *, plants: TableLike = None) -> Iterator[B
     note_by_asset(billing, "distance", distance, branches)
     note_by_asset(billing, "energy_per_distance", weight, branches)
     yield bill_generators(billing, branches, ratio(weight, weight.sum(axis=1, keepdims=True)))
+
+
+def _distances(distances: Distances, ends: Integers, bus: Integers) -> Floats:
+    """D by branch and generator, with z(g,j) = Z_gg + Z_jj - 2 Z_gj."""
+    sites, site = np.unique(ends, return_inverse=True)
+    of_ends = distances.entries(sites, sites)[site.reshape(ends.shape)].mean(axis=0)
+    distance = np.empty((ends.shape[1], len(bus)))
+    for first in range(0, len(bus), _GENERATORS_AT_ONCE):
+        some = slice(first, first + _GENERATORS_AT_ONCE)
+        columns = distances.columns(bus[some]).T
+        own = columns[bus[some]].diagonal()
+        distance[:, some] = np.abs(of_ends[:, np.newaxis] + own - columns[ends].sum(axis=0))
+    return distance

@@ -17,6 +17,7 @@ from gridtoll.case.demand import is_coupled
 from gridtoll.errors import InputError, require_choice, some_of, warn
 from gridtoll.market.settings import Settings
 from gridtoll.support.arrays import Flags, Floats, numbers
+from gridtoll.support.progress import tracking
 
 if TYPE_CHECKING:
     from gridtoll.allocation.reinforcement.coupled import CoupledPlanner
@@ -42,19 +43,21 @@ def long_run_incremental(billing: Billing) -> Iterator[Bill]:
     base, sign = _planner(billing.operation.case, settings, per_mw), -1 if deals.in_base else 1
     plans: dict[bytes, Plan] = {}
     operation, reinforcement = [], []
-    for row in range(len(deals.mw)):
-        other = _planner(toggled_case(billing, np.array([row])), settings, per_mw)
-        # Reinforcement ties the hours together, so both plans have to be for the same ones.
-        hours = base.feasible & other.feasible
-        if hours.tobytes() not in plans:
-            plans[hours.tobytes()] = base.plan(hours)
-        before = plans[hours.tobytes()]
-        after = other.plan(hours, near=before)
-        added = sign * (after.added_mw - before.added_mw)
-        changed = np.flatnonzero(np.abs(added) > _NOISE_MW)
-        billing.note("reinforcement_mw", added[changed], changed, row)
-        operation.append(sign * (after.cost - before.cost))
-        reinforcement.append(per_mw[changed] @ added[changed])
+    with tracking("A plan with each transaction", len(deals.mw), unit="transactions") as report:
+        for row in range(len(deals.mw)):
+            other = _planner(toggled_case(billing, np.array([row])), settings, per_mw)
+            # Reinforcement ties the hours together, so both plans have to be for the same ones.
+            hours = base.feasible & other.feasible
+            if hours.tobytes() not in plans:
+                plans[hours.tobytes()] = base.plan(hours)
+            before = plans[hours.tobytes()]
+            after = other.plan(hours, near=before)
+            added = sign * (after.added_mw - before.added_mw)
+            changed = np.flatnonzero(np.abs(added) > _NOISE_MW)
+            billing.note("reinforcement_mw", added[changed], changed, row)
+            operation.append(sign * (after.cost - before.cost))
+            reinforcement.append(per_mw[changed] @ added[changed])
+            report(row + 1)
     yield from hourly_bills(billing, np.column_stack(operation))
     yield billing.unplaced_bill(None, np.array(reinforcement), Part.REINFORCEMENT)
 

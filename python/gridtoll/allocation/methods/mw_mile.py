@@ -61,7 +61,7 @@ def mw_mile_flow(billing: Billing) -> Iterator[Bill]:
     length = np.append(numbers(case.branches, "length_km", 0), _link_lengths(billing))
     unknown = np.isnan(length) & (billing.cost > 0)
     weight = billing.cost * np.nan_to_num(length)
-    for snapshots in billing.snapshots(depth=len(deals.mw)):
+    for snapshots in billing.snapshots(depth=len(deals.mw) * (billing.operation.model == "ac")):
         change = np.abs(deals.changes(snapshots))
         raise_if_any(
             rows_of(case, "links").problems(

@@ -12,11 +12,11 @@ import pyarrow as pa
 
 from gridtoll.allocation.billing import Bill, Billing
 from gridtoll.allocation.flow_tracing import Flows
+from gridtoll.allocation.importing_areas import in_importing_area
+from gridtoll.allocation.snapshots import Snapshots
 from gridtoll.case.case import rows_of
-from gridtoll.case.demand import live_generators, live_stores
 from gridtoll.case.market_schemas import PLANTS
 from gridtoll.errors import Problem
-from gridtoll.network.ac import components
 from gridtoll.support.arrays import Flags, Floats, Integers, TableLike, numbers, texts
 from gridtoll.tables.rows import Rows, read_rows
 
@@ -72,9 +72,13 @@ def _units(billing: Billing) -> Rows:
 
 def relevant_energy(billing: Billing, plants: Plants, assets: Integers) -> Floats:
     """Assets by generators: the energy of those that are relevant."""
-    energy, given = plants.get("energy", assets), plants.get("relevant", assets)
-    relevant = _relevant_generators(billing, assets) if given is None else given
-    return np.asarray((_generated_energy(billing) if energy is None else energy) * relevant)
+    energy, relevant = plants.get("energy", assets), plants.get("relevant", assets)
+    if relevant is None:
+        supplies, generated = _suppliers(billing, assets)
+        relevant = np.asarray(supplies & ~in_importing_area(billing.operation, assets, generated))
+    elif energy is None:
+        generated = sum(map(_generated, billing.snapshots()), np.zeros(relevant.shape[1]))
+    return np.asarray((generated if energy is None else energy) * relevant)
 
 
 def bill_generators(billing: Billing, assets: Integers, shares: Floats) -> Bill:
@@ -91,65 +95,25 @@ def note_by_asset(billing: Billing, quantity: str, values: Floats, assets: Integ
         billing.note(quantity, values, assets[:, np.newaxis], np.arange(values.shape[1]))
 
 
-def _generated_energy(billing: Billing) -> Floats:
+def _generated(snapshots: Snapshots) -> Floats:
     """MWh by generator."""
-    count = billing.operation.agents.units
-    return sum(
-        (
-            snapshots.durations @ np.maximum(snapshots.power[:, :count], 0)
-            for snapshots in billing.snapshots()
-        ),
-        np.zeros(count),
-    )
+    output = snapshots.power[:, : snapshots.operation.agents.units]
+    return np.asarray(snapshots.durations @ np.maximum(output, 0))
 
 
-def _relevant_generators(billing: Billing, assets: Integers) -> Flags:
-    """Those that supply over 1 % of the energy through each asset, unless their side imports."""
+def _suppliers(billing: Billing, assets: Integers) -> tuple[Flags, Floats]:
+    """The generators that supply over 1 % of the energy through each asset, and all their MWh."""
     through = np.zeros((len(billing.assets), billing.operation.agents.units))
-    total = np.zeros(len(through))
+    total, generated = np.zeros(len(through)), np.zeros(through.shape[1])
+    is_wanted = np.isin(np.arange(len(through)), assets)
     for snapshots in billing.snapshots():
-        carried = np.abs(snapshots.sent) * np.isin(np.arange(len(through)), assets)
+        carried = np.abs(snapshots.sent)
+        carried *= is_wanted
         found = Flows.of(snapshots).trace(
             carried, snapshots.durations, upstream=True, with_detail=True
         )
         own = found["agent"] < through.shape[1]
         through[found["branch"][own], found["agent"][own]] += found["amount"][own]
         total += found["by_branch"]
-    return np.asarray(
-        (through > _RELEVANT_SHARE * total[:, np.newaxis])[assets]
-        & ~_in_importing_area(billing, assets)
-    )
-
-
-def _in_importing_area(billing: Billing, assets: Integers) -> Flags:
-    """Only a corridor that is an area's one connection has an upstream side to speak of."""
-    operation, case = billing.operation, billing.operation.case
-    start, end = billing.assets.ends
-    bus = operation.agents.bus[: operation.agents.units]
-    live = np.append(operation.dc.susceptance != 0, billing.assets.links.live)
-    capacity = np.append(
-        np.where(live_generators(case), numbers(case.generators, "p_max_mw", np.inf), 0),
-        numbers(case.storage, "discharge_mw") * live_stores(case),
-    )
-    energy = _generated_energy(billing)
-    importing = np.zeros((len(assets), len(bus)), dtype=bool)
-    low, high = np.minimum(start, end), np.maximum(start, end)
-    areas = []
-    for row, asset in enumerate(assets.tolist()):
-        kept = live & ((low != low[asset]) | (high != high[asset]))
-        part = components(case.buses.num_rows, start[kept], end[kept])
-        if part[start[asset]] != part[end[asset]]:
-            areas += [(row, part == part[side[asset]]) for side in (start, end)]
-    if not areas:
-        return importing
-    inside = np.array([area for _, area in areas], dtype=np.float64)
-    peak, consumed = np.zeros((2, len(areas)))
-    for durations, by_bus in operation.demands():
-        demand = by_bus @ inside.T
-        peak = np.maximum(peak, demand.max(axis=0))
-        consumed = consumed + durations @ demand
-    for (row, area), most, used in zip(areas, peak, consumed, strict=True):
-        importing[row] |= (
-            area[bus] & (capacity[area[bus]].sum() < most) & (energy[area[bus]].sum() < used)
-        )
-    return importing
+        generated += _generated(snapshots)
+    return (through > _RELEVANT_SHARE * total[:, np.newaxis])[assets], generated

@@ -16,6 +16,7 @@ from gridtoll.errors import InputError, raise_if_any, require_choice, warn
 from gridtoll.market.dispatch import redispatch
 from gridtoll.market.result import Dispatch
 from gridtoll.support.arrays import Flags, Floats, Integers, numbers
+from gridtoll.support.progress import tracking
 
 PRICES = {"prices": "Those 'before' or 'after' all the transactions are added."}
 
@@ -26,9 +27,11 @@ def incremental(billing: Billing) -> Iterator[Bill]:
     it. The dispatch chooses the links' flows, so their losses and marginal costs count. Coupled
     hours are scheduled anew, in the market's windows."""
     deals, base = billing.transactions, numbers(billing.operation.market.hours, "cost")
-    others = np.column_stack(
-        [numbers(_toggled(billing, np.array([row])).hours, "cost") for row in range(len(deals.mw))]
-    )
+    others = np.empty((len(base), len(deals.mw)))
+    with tracking("Dispatch with each transaction", len(deals.mw), unit="transactions") as report:
+        for row in range(len(deals.mw)):
+            others[:, row] = numbers(_toggled(billing, np.array([row])).hours, "cost")
+            report(row + 1)
     if is_coupled(billing.operation.case):
         _require_same_hours(billing, np.isnan(others) != np.isnan(base[:, np.newaxis]))
     yield from hourly_bills(billing, (others - base[:, np.newaxis]) * (-1 if deals.in_base else 1))

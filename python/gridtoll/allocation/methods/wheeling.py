@@ -14,23 +14,34 @@ from gridtoll.errors import InputError, require_choice
 from gridtoll.support.arrays import Floats
 
 # From the base flow, hours by 1 by assets, and each transaction's change of it, to the share of
-# each asset that it pays.
-Rule = Callable[[Floats, Floats], Floats]
+# each asset that it pays, as a sum of products. The second factor of each depends on the change
+# alone, which in the DC model is the same in all hours: the first is then added up over them.
+Rule = Callable[[Floats, Floats], list[tuple[Floats, Floats]]]
 
 
 def _by_rule(
-    billing: Billing, rule: Rule, changes: Callable[[Snapshots], Floats], rate: Floats
+    billing: Billing,
+    rule: Rule,
+    changes: Callable[[Snapshots], Floats],
+    rate: Floats,
+    *,
+    alone: bool = False,
 ) -> Iterator[Bill]:
-    for snapshots in billing.snapshots(depth=len(billing.transactions.mw)):
+    """With `alone`, the first factors differ by transaction too."""
+    is_deep = alone or billing.operation.model == "ac"
+    for snapshots in billing.snapshots(depth=billing.payers if is_deep else 1):
         base, change = snapshots.sent[:, np.newaxis], changes(snapshots)
         if len(billing.period) == 1:
             assets = np.arange(len(rate))
             billing.note("base_flow", base, assets)
             billing.note("flow_change", change, assets, np.arange(billing.payers)[:, np.newaxis])
-        shares = np.broadcast_to(rule(base, change), (len(base), *change.shape[1:]))
-        yield billing.bill(
-            snapshots.period, np.einsum("h,htl->lt", snapshots.weight, shares) * rate[:, np.newaxis]
-        )
+        shares = np.zeros(change.shape[1:])
+        for by_hour, use in rule(base, change):
+            if len(use) == 1:
+                shares += np.tensordot(snapshots.weight, by_hour, 1) * use[0]
+            else:
+                shares += np.tensordot(snapshots.weight, by_hour * use, 1)
+        yield billing.bill(snapshots.period, (shares * rate).T)
 
 
 @cost_method(
@@ -48,15 +59,15 @@ def mw_mile_capacity(billing: Billing, *, use: str = "absolute") -> Iterator[Bil
     require_choice("use", use, ("absolute", "dominant", "signed"))
     billing.why_unpaid = "capacity that the transactions do not use"
 
-    def rule(base: Floats, change: Floats) -> Floats:
-        along = np.where(np.abs(base) < IDLE_MW, np.abs(change), change * np.sign(base))
-        return (
-            np.abs(along)
-            if use == "absolute"
-            else np.maximum(along, 0)
-            if use == "dominant"
-            else along
-        )
+    def rule(base: Floats, change: Floats) -> list[tuple[Floats, Floats]]:
+        if use == "absolute":
+            return [(np.ones(base.shape), np.abs(change))]
+        least = 0 if use == "dominant" else -np.inf
+        return [
+            ((np.abs(base) < IDLE_MW) * 1.0, np.abs(change)),
+            ((base >= IDLE_MW) * 1.0, np.maximum(change, least)),
+            ((base <= -IDLE_MW) * 1.0, np.maximum(-change, least)),
+        ]
 
     yield from _by_rule(
         billing, rule, billing.transactions.changes, billing.cost_per_mw(billing.cost > 0)
@@ -70,8 +81,9 @@ def flow_based(billing: Billing) -> Iterator[Bill]:
     in_base = billing.transactions.in_base
     billing.why_unpaid = "flow that is not the transactions', or none"
 
-    def rule(base: Floats, change: Floats) -> Floats:
-        return ratio(change, base if in_base else base + change.sum(axis=1, keepdims=True), IDLE_MW)
+    def rule(base: Floats, change: Floats) -> list[tuple[Floats, Floats]]:
+        whole = base if in_base else base + change.sum(axis=1, keepdims=True)
+        return [(ratio(1, whole, IDLE_MW), change)]
 
     yield from _by_rule(billing, rule, billing.transactions.changes, billing.cost)
 
@@ -115,6 +127,7 @@ def line_sensitivity(
         _by_size(billing, alone=bilateral),
         lambda snapshots: deals.sensitivities(snapshots, step_mw) * deals.mw[:, np.newaxis],
         billing.cost,
+        alone=bilateral,
     )
 
 
@@ -124,8 +137,9 @@ def _by_size(billing: Billing, *, alone: bool) -> Rule:
     def total(values: Floats) -> Floats:
         return values if alone else values.sum(axis=1, keepdims=True)
 
-    def rule(base: Floats, change: Floats) -> Floats:
+    def rule(base: Floats, change: Floats) -> list[tuple[Floats, Floats]]:
         others = base - total(change) if billing.transactions.in_base else base
-        return ratio(np.abs(change), np.abs(others) + total(np.abs(change)), IDLE_MW)
+        size = np.abs(change)
+        return [(ratio(1, np.abs(others) + total(size), IDLE_MW), size)]
 
     return rule

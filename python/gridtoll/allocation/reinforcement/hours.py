@@ -11,7 +11,7 @@ from gridtoll.market.linear import solve_linear
 from gridtoll.market.problem import Problem
 from gridtoll.market.solve import Solution, Status
 from gridtoll.network.limits import Bounds, LimitKind, Limits
-from gridtoll.support.arrays import Entries, Flags, Floats, Integers
+from gridtoll.support.arrays import Entries, Flags, Floats, Integers, OnProgress
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,11 @@ class RaisedHours:
     def is_raisable(self, limit: Integers) -> Flags:
         return np.isin(self.problem.limits.monitored[limit], np.flatnonzero(self.can_raise))
 
-    def dispatch(self, added: Floats) -> tuple[Trial, Floats]:
+    def dispatch(
+        self, added: Floats, on_progress: OnProgress | None = None
+    ) -> tuple[Trial, Floats]:
         """Also gives the LMPs."""
-        limits, solution = self._solve(raised_limits(self.problem, added))
+        limits, solution = self._solve(raised_limits(self.problem, added), on_progress)
         shadow = solution.binding
         shadow = shadow.where(limits.kind[limits.monitored[shadow.item]] != LimitKind.LINK)
         side = (shadow.value > 0).astype(np.int64)
@@ -70,9 +72,11 @@ class RaisedHours:
         limits = without_ratings(self.problem, self.can_raise)
         return np.asarray(self._solve(limits)[1].status == Status.OPTIMAL)
 
-    def _solve(self, limits: Limits) -> tuple[Limits, Solution]:
+    def _solve(
+        self, limits: Limits, on_progress: OnProgress | None = None
+    ) -> tuple[Limits, Solution]:
         secured, solution, _ = solve_linear(
-            replace(self.problem, limits=limits), self.outages, None
+            replace(self.problem, limits=limits), self.outages, on_progress
         )
         if new := secured.limits.post_outage[len(limits.post_outage) :]:
             self.problem = self.problem.after_outages(new)

@@ -28,7 +28,8 @@ from gridtoll.market.problem import Problem
 from gridtoll.market.settings import Settings
 from gridtoll.network.dc import DcNetwork
 from gridtoll.network.security import outage_rows
-from gridtoll.support.arrays import Flags, Floats
+from gridtoll.support.arrays import Flags, Floats, OnProgress, after
+from gridtoll.support.progress import tracking
 
 NO_OPTIMUM = "the plan of dispatch and reinforcement found no optimum"
 _MOST_ROUNDS = 1000
@@ -80,18 +81,26 @@ class Planner:
         parts = [part.select(wanted[part.hours]) for part in self._open if wanted[part.hours].any()]
         if parts:
             master = Master(parts, self._length, self._per_mw)
-            added, trials = _search(master, parts, added if near is None else near.added_mw)
+            with tracking("Reinforcement", sum(len(part.hours) for part in parts)) as report:
+                added, trials = _search(master, parts, near.added_mw if near else added, report)
             for part, trial, duals in zip(parts, trials, master.duals(), strict=True):
                 cost[part.hours] = trial.cost
                 price[part.hours], reinforcement_price[part.hours] = part.prices(duals, added > 0)
         return Plan(added, cost * self._length, price, reinforcement_price)
 
 
-def _search(master: Master, parts: list[RaisedHours], start: Floats) -> tuple[Floats, list[Trial]]:
-    """The optimal y, and its dispatch."""
+def _search(
+    master: Master, parts: list[RaisedHours], start: Floats, report: OnProgress
+) -> tuple[Floats, list[Trial]]:
+    """The optimal y, and its dispatch. Each round is reported as a pass over the hours."""
     added, centre, least, reach, is_boxed = start, start, np.inf, _FIRST_REACH_MW, True
+    before = np.cumsum([0, *(len(part.hours) for part in parts[:-1])]).tolist()
     for _ in range(_MOST_ROUNDS):
-        trials = [part.dispatch(added)[0] for part in parts]
+        report(0)
+        trials = [
+            part.dispatch(added, after(report, done))[0]
+            for part, done in zip(parts, before, strict=True)
+        ]
         if has_failed := any(np.isnan(trial.cost).any() for trial in trials):
             master.require_feasible(trials)
         else:

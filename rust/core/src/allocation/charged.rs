@@ -105,7 +105,8 @@ impl Costs<'_> {
         progress: &Progress,
         charge: impl Fn(Task) + Sync,
     ) -> Result<Charged> {
-        let tasks = self.branches.par_chunks(TASK_BRANCHES).zip(self.cost.par_chunks(TASK_BRANCHES));
+        let tasks =
+            self.branches.par_chunks(TASK_BRANCHES).zip(self.cost.par_chunks(TASK_BRANCHES));
         let parts: Result<Vec<Charged>> = (tasks.with_max_len(1))
             .map(|(branches, cost)| {
                 let mut factors = vec![0.0; branches.len() * network.buses()];
@@ -116,9 +117,16 @@ impl Costs<'_> {
                 let mut detail = vec![0.0; branches.len() * self.agents];
                 let mut by_end = vec![0.0; branches.len() * self.weight.len() * self.ends()];
                 let factors = &factors;
-                charge(Task { branches, cost, factors, by_agent: &mut detail, by_end: &mut by_end });
+                charge(Task {
+                    branches,
+                    cost,
+                    factors,
+                    by_agent: &mut detail,
+                    by_end: &mut by_end,
+                });
                 let (mut by_agent, mut by_branch) = (vec![0.0; self.agents], vec![0.0; cost.len()]);
-                for (total, charges) in by_branch.iter_mut().zip(detail.chunks(self.agents.max(1))) {
+                for (total, charges) in by_branch.iter_mut().zip(detail.chunks(self.agents.max(1)))
+                {
                     add_scaled(&mut by_agent, 1.0, charges);
                     *total = sum(charges);
                 }

@@ -14,7 +14,7 @@ use crate::ac::{AcNetwork, TwoPort};
 use crate::error::require;
 use crate::linalg::blocks::Factors;
 use crate::linalg::columns::{Chunk, Columns, Tree};
-use crate::linalg::packed::{Packed, with_widest};
+use crate::linalg::packed::{Packed, with_widest, within};
 use crate::linalg::{SparseRows, add_scaled};
 use crate::{Progress, Result};
 
@@ -95,7 +95,8 @@ fn all_hours<S: Simd>(simd: S, job: &Job) -> Result<(Charged, Vec<f64>)> {
                 let (mut charged, mut used) = nothing(hours.len());
                 for (row, &hour) in hours.iter().enumerate() {
                     network.factorise_admittance(&circuit.extra[hour * buses..][..buses], factors);
-                    simd.vectorize(
+                    within(
+                        simd,
                         #[inline(always)]
                         || job.charge(simd, (hour, row), factors, columns, &mut charged, &mut used),
                     )?;
@@ -148,8 +149,10 @@ impl Job<'_> {
         let current = &self.circuit.current[hour * bus.len()..];
         let voltage = &self.circuit.voltage[hour * self.network.buses()..];
         let sources = self.order.iter().copied().filter(|&source| current[source] != c64::ZERO);
-        let sides: Vec<_> =
-            sources.clone().map(|source| (self.tree.position(bus[source]), current[source])).collect();
+        let sides: Vec<_> = sources
+            .clone()
+            .map(|source| (self.tree.position(bus[source]), current[source]))
+            .collect();
         let (payers, ends): (Vec<_>, Vec<_>) = sources.enumerate().partition(|own| own.1 < agents);
         let (zero, lanes) = (Packed::splat(simd, 0.0), Packed::<S>::LANES);
         let [mut uses, mut paid] = [(); 2].map(|()| vec![zero; sides.len().div_ceil(lanes)]);
@@ -162,7 +165,8 @@ impl Job<'_> {
                 for &(at, cost) in self.ready.row(position) {
                     let branch = &self.network.branches()[branches[at]];
                     let [near, far] = self.factors(branch, voltage);
-                    let (rows, mut total) = ([branch.from, branch.to].map(|bus| columns.row(bus)), zero);
+                    let (rows, mut total) =
+                        ([branch.from, branch.to].map(|bus| columns.row(bus)), zero);
                     for (used, (from, to)) in uses.iter_mut().zip(rows[0].iter().zip(rows[1])) {
                         *used = power(near, from, to).abs() + power(far, from, to).abs();
                         total = total + *used;
@@ -193,7 +197,8 @@ impl Job<'_> {
     /// For each end of a branch, what multiplies V_i at its two buses to give half of i's part.
     #[inline(always)]
     fn factors(&self, branch: &TwoPort, voltage: &[c64]) -> [[c64; 2]; 2] {
-        let (from, to, [ff, ft, tf, tt]) = (voltage[branch.from], voltage[branch.to], branch.admittance);
+        let (from, to, [ff, ft, tf, tt]) =
+            (voltage[branch.from], voltage[branch.to], branch.admittance);
         let (scale, sent, returned) = match self.split {
             Split::ByCurrent => (0.5, c64::ZERO, c64::ZERO),
             Split::ByVoltageAndCurrent => (0.125, ff * from + ft * to, tf * from + tt * to),

@@ -1,16 +1,22 @@
 //! The loops of cost allocation that run over hours, branches and agents at once.
 
+#[cfg(test)]
+mod charge_tests;
 mod charged;
 mod currents;
 mod exchanges;
 mod influence;
 mod mixing;
+mod profiles;
+mod profits;
+mod ranking;
 mod tracing;
 
 pub use charged::{Charged, Costs};
 pub use currents::{Circuit, Split, current_charges};
 pub use exchanges::exchange_charges;
 pub use influence::influence_charges;
+pub use profits::{OfferBlock, Sales, profits};
 pub use tracing::{Flows, Traced, trace};
 
 /// MW below which a branch is idle: sharing by use would then share out rounding error.

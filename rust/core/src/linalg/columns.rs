@@ -56,7 +56,8 @@ impl<'a> Tree<'a> {
         for step in (0..nodes).rev() {
             let first = next[parent(step)];
             next[parent(step)] += size[step];
-            (next[step], descent[first], family[step]) = (first + 1, step, first..first + size[step]);
+            (next[step], descent[first], family[step]) =
+                (first + 1, step, first..first + size[step]);
         }
         let needs = |step: usize| pattern.later(step).iter().map(|&up| up as usize).chain([step]);
         let mut last_user = vec![0; nodes];

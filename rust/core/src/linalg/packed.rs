@@ -65,6 +65,14 @@ impl<S: Simd> Packed<S> {
         by_part!(abs_f64s, self)
     }
 
+    /// Adds the lanes' products to the few of one register, so that no shuffle is needed.
+    #[inline(always)]
+    pub fn add_dot(self, other: Self, sums: &mut S::f64s) {
+        for part in 0..PARTS {
+            *sums = self.simd.mul_add_e_f64s(self.parts[part], other.parts[part], *sums);
+        }
+    }
+
     #[inline(always)]
     pub fn sum(self) -> f64 {
         let Self { simd, parts: [a, b, c, d] } = self;
@@ -96,6 +104,13 @@ impl<S: Simd> Mul<f64> for Packed<S> {
     fn mul(self, factor: f64) -> Self {
         self * Self::splat(self.simd, factor)
     }
+}
+
+/// Runs `body` with these instructions. Only what is inlined into it gains from them, and a closure
+/// is only inlined for certain if it is made as an `FnOnce`.
+#[inline(always)]
+pub fn within<S: Simd, R>(simd: S, body: impl FnOnce() -> R) -> R {
+    simd.vectorize(body)
 }
 
 /// Calls a function that is generic over the instruction set with the widest one there is.
