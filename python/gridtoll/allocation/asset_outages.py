@@ -102,10 +102,10 @@ class AssetOutages:
 class _Base:
     """The DC dispatch of one topology's hours with every asset."""
 
-    whole: Problem
     topology: Topology
     problem: Problem
-    is_solved: Flags
+    # The hours that have an optimum, with those that are alike together: each starts from the last.
+    order: Integers
     binding: Entries
     profits: Floats
     # Limits by hours; and by limit, the largest size of flow and the least room to either bound.
@@ -129,17 +129,19 @@ class _Base:
             np.maximum(np.maximum(most, -least), 0),
             np.minimum(upper - most, least - lower),
         )
-        profits = _profits(problem, solution)
-        return cls(whole, topology, problem, is_solved, solution.binding, profits, flow, peak, room)
+        binding, profits = solution.binding, _profits(problem, solution)
+        limits = np.bincount(binding.hour, np.sqrt(binding.item + 2), problem.hours)
+        order = np.lexsort((solution.lmp[:, 0], limits))
+        return cls(topology, problem, order[is_solved[order]], binding, profits, flow, peak, room)
 
     def without(self, branch: int) -> tuple[Integers, Floats]:
         """The case's hours whose profits may change, and those profits."""
-        hours = self.topology.hours[self._changes(branch) & self.is_solved]
+        hours = self.order[self._changes(branch)[self.order]]
         if len(hours) == 0:
             return hours, self.profits[:0]
-        topology = replace(self.topology, hours=hours, out=np.append(self.topology.out, branch))
-        problem = replace(self.whole.during(topology), shares_ties=False)
-        return hours, _profits(problem, solve(problem))
+        outage = Topology(self.problem.network, np.arange(len(hours)), np.array([branch]))
+        problem = replace(self.problem.select(hours).during(outage), shares_ties=False)
+        return self.topology.hours[hours], _profits(problem, solve(problem))
 
     def _changes(self, branch: int) -> Flags:
         """By hour, whether the optimum may not stand without the branch."""
