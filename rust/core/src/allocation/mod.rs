@@ -9,7 +9,9 @@ mod influence;
 mod mixing;
 mod profiles;
 mod profits;
+mod proportions;
 mod ranking;
+mod tracer;
 mod tracing;
 
 pub use charged::{Charged, Costs};

@@ -1,15 +1,11 @@
-//! The least-norm fit of a few hours at a time, without a pseudo-inverse.
-//!
-//! Where every bus has a price and the prices can be fitted exactly, the answer is one sparse
-//! solve. Otherwise conjugate gradients find it: started from zero, they converge to the
-//! least-squares solution of least norm.
+//! The least-norm fit of a few hours at a time by conjugate gradients, which converge to it when
+//! started from zero. It is slow, and takes only the hours that [`super::direct`] cannot.
 
 use std::array::from_fn;
 
-use super::direct::Direct;
 use super::observations::{Coverage, Nodes};
 use super::projector::Projector;
-use crate::linalg::{LANES, Laplacian, add_lanes, add_scaled, interleave, peaks, squares};
+use crate::linalg::{LANES, add_lanes, add_scaled, interleave, peaks, squares};
 use crate::network::Branch;
 use crate::{Progress, Result};
 
@@ -17,11 +13,19 @@ type Lanes = [f64; LANES];
 
 /// Iterating stops when the residual, or its correlation with the branches, falls this far.
 const CONVERGED: f64 = 1e-12;
+/// Past convergence, rounding error makes the gradient grow without end. This is how far it may.
+const DIVERGED: f64 = 1e6;
 /// Prices that differ by this share of their size differ by rounding error alone.
 const SAME_PRICE: f64 = 1e-11;
 
+#[inline(always)]
 pub(super) fn within(from: f64, to: f64, tolerance: f64) -> bool {
     (from - to).abs() <= tolerance + SAME_PRICE * (1.0 + from.abs())
+}
+
+/// From the centred sums of squares of residuals and of prices, and the largest price's size.
+pub(super) fn share_explained(left: f64, spread: f64, peak: f64, nodes: usize) -> f64 {
+    if spread > (SAME_PRICE * peak).powi(2) * nodes as f64 { 1.0 - left / spread } else { 1.0 }
 }
 
 /// Whether the prices at a branch's ends are within the tolerance; `None` if one is unknown.
@@ -43,11 +47,12 @@ pub(super) struct Fit<'a> {
     /// 1 for a branch that may have a shadow price, and 0 for one that is held.
     free: Vec<Lanes>,
     solution: Vec<Lanes>,
+    /// The solution with the smallest gradient so far.
+    best: Vec<Lanes>,
     direction: Vec<Lanes>,
     gradient: Vec<Lanes>,
     residual: Vec<Lanes>,
     effect: Vec<Lanes>,
-    direct: Direct<'a>,
 }
 
 impl<'a> Fit<'a> {
@@ -61,11 +66,11 @@ impl<'a> Fit<'a> {
             projector: Projector::new(nodes),
             free: by_branch.clone(),
             solution: by_branch.clone(),
+            best: by_branch.clone(),
             direction: by_branch.clone(),
             gradient: by_branch,
             residual: by_node.clone(),
             effect: by_node,
-            direct: Direct::new(nodes),
         }
     }
 
@@ -73,7 +78,6 @@ impl<'a> Fit<'a> {
     pub fn fill(
         &mut self,
         prices: &[f64],
-        whole: Option<&Laplacian>,
         out: &mut [f64],
         explained: &mut [f64],
         progress: &Progress,
@@ -82,9 +86,9 @@ impl<'a> Fit<'a> {
         for prices in self.nodes.batches(prices) {
             let hours = prices.len() / self.nodes.count();
             self.set_free(prices);
-            let shares = self.solve(prices, whole, progress)?;
+            let shares = self.solve(prices, progress)?;
             for (lane, (row, explained)) in rows.by_ref().take(hours).enumerate() {
-                row.iter_mut().zip(&self.solution).for_each(|(entry, value)| *entry = value[lane]);
+                row.iter_mut().zip(&self.best).for_each(|(entry, value)| *entry = value[lane]);
                 *explained = shares[lane];
                 if explained.is_nan() {
                     row.fill(f64::NAN);
@@ -111,12 +115,7 @@ impl<'a> Fit<'a> {
     }
 
     /// Solves a batch of hours, and returns the shares explained.
-    fn solve(
-        &mut self,
-        prices: &[f64],
-        whole: Option<&Laplacian>,
-        progress: &Progress,
-    ) -> Result<Lanes> {
+    fn solve(&mut self, prices: &[f64], progress: &Progress) -> Result<Lanes> {
         let nodes = self.nodes;
         let centred = Coverage::of(nodes, prices);
         self.solution.fill([0.0; LANES]);
@@ -124,8 +123,7 @@ impl<'a> Fit<'a> {
             return Ok([f64::NAN; LANES]);
         }
         interleave(prices, &mut self.effect);
-        let noise =
-            peaks(&self.effect).map(|peak| (SAME_PRICE * peak).powi(2) * nodes.count() as f64);
+        let peak = peaks(&self.effect);
 
         // Congestion is measured from the slack, or from the mean where the slack has no price.
         let reference: Vec<_> = nodes
@@ -152,42 +150,23 @@ impl<'a> Fit<'a> {
         let spread = squares(&self.effect);
         let target = squares(&self.residual).map(|start| CONVERGED * CONVERGED * start);
 
-        let is_plain = coverage.is_complete && nodes.count() == nodes.network.buses();
-        match whole.filter(|_| is_plain && self.direct.prepare(&self.free, &self.residual)) {
-            Some(whole) => self.solve_directly(whole, &coverage, target),
-            None => self.iterate(&coverage, target, progress)?,
-        }
+        let relief = self.residual.clone();
+        self.iterate(&coverage, target, progress)?;
+        self.projector.predict(
+            &coverage,
+            self.best.iter().copied().enumerate(),
+            &mut self.residual,
+        );
+        add_lanes(&mut self.residual, [-1.0; LANES], &relief);
         centred.centre(nodes, &mut self.residual);
         let left = squares(&self.residual);
-        Ok(from_fn(
-            |lane| if spread[lane] > noise[lane] { 1.0 - left[lane] / spread[lane] } else { 1.0 },
-        ))
-    }
-
-    /// Squaring the susceptances costs digits, which solving again for the residual wins back.
-    fn solve_directly(&mut self, whole: &Laplacian, coverage: &Coverage, target: Lanes) {
-        for _ in 0..5 {
-            self.direct.solve(whole, &self.free, &self.residual, &mut self.direction);
-            self.projector.predict(
-                coverage,
-                self.direction.iter().copied().enumerate(),
-                &mut self.effect,
-            );
-            self.advance([1.0; LANES]);
-            if squares(&self.residual)
-                .iter()
-                .zip(target)
-                .all(|(&left, target)| left <= 1e4 * target)
-            {
-                break;
-            }
-        }
+        Ok(from_fn(|lane| share_explained(left[lane], spread[lane], peak[lane], nodes.count())))
     }
 
     fn iterate(&mut self, coverage: &Coverage, target: Lanes, progress: &Progress) -> Result<()> {
         let mut steepness = self.update_gradient();
         let mut flat = steepness.map(|start| CONVERGED * CONVERGED * start);
-        let mut done = [false; LANES];
+        let (mut done, mut least) = ([false; LANES], [f64::INFINITY; LANES]);
         self.direction.copy_from_slice(&self.gradient);
         // Without rounding error it would take no more steps than there are prices.
         for _ in 0..100 + 50 * coverage.freedom {
@@ -196,6 +175,14 @@ impl<'a> Fit<'a> {
                 // A residual that no branch lines up with still leaves a gradient of noise.
                 flat[lane] = flat[lane].max(CONVERGED * CONVERGED * left[lane]);
                 done[lane] |= steepness[lane] <= flat[lane] || left[lane] <= target[lane];
+                done[lane] |= steepness[lane] > DIVERGED * DIVERGED * least[lane];
+                if steepness[lane] < least[lane] {
+                    least[lane] = steepness[lane];
+                    self.best
+                        .iter_mut()
+                        .zip(&self.solution)
+                        .for_each(|(best, own)| best[lane] = own[lane]);
+                }
             }
             if !done.contains(&false) {
                 break;
@@ -210,6 +197,8 @@ impl<'a> Fit<'a> {
                 &mut self.effect,
             );
             self.advance(ratio(steepness, squares(&self.effect)));
+            // Rounding would else leave a level in the residual, which no step can remove.
+            coverage.centre(self.nodes, &mut self.residual);
             let previous = std::mem::replace(&mut steepness, self.update_gradient());
             add_lanes(&mut self.gradient, ratio(steepness, previous), &self.direction);
             std::mem::swap(&mut self.gradient, &mut self.direction);
