@@ -45,8 +45,9 @@ pub fn trace<'py>(
     let columns = PyDict::new(py);
     columns.set_item("by_agent", traced.by_agent.into_pyarray(py))?;
     columns.set_item("by_branch", traced.by_branch.into_pyarray(py))?;
-    columns.set_item("branch", to_numpy(py, traced.detail.keys().map(|key| key.0)))?;
-    columns.set_item("agent", to_numpy(py, traced.detail.keys().map(|key| key.1)))?;
-    columns.set_item("amount", PyArray1::from_iter(py, traced.detail.values().copied()))?;
+    columns.set_item("branch", to_numpy(py, traced.detail.iter().map(|entry| entry.0.1)))?;
+    columns.set_item("agent", to_numpy(py, traced.detail.iter().map(|entry| entry.0.0)))?;
+    columns
+        .set_item("amount", PyArray1::from_iter(py, traced.detail.iter().map(|entry| entry.1)))?;
     Ok(columns)
 }

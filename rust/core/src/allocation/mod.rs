@@ -6,7 +6,6 @@ mod charged;
 mod currents;
 mod exchanges;
 mod influence;
-mod mixing;
 mod profiles;
 mod profits;
 mod proportions;

@@ -67,6 +67,60 @@ pub(super) fn solve(
     )
 }
 
+/// The transposed system, which says where the power of one bus goes.
+pub(super) struct Follower<'a> {
+    fill: &'a Fill,
+    flows: &'a [Arrivals],
+    inverse_pivots: &'a [Wide],
+    /// By bus, the earlier ones that it feeds, each with its entry.
+    feeds: Vec<Vec<(usize, usize)>>,
+    /// By bus: the share of its mix that the power makes up, and whether there may be any.
+    pub shares: Vec<Wide>,
+    pub is_reached: Vec<bool>,
+}
+
+impl<'a> Follower<'a> {
+    /// Takes the flows and the own power as [`solve`] left them.
+    pub fn new(fill: &'a Fill, flows: &'a [Arrivals], inverse_pivots: &'a [Wide]) -> Self {
+        let buses = fill.nodes();
+        let mut feeds = vec![Vec::new(); buses];
+        for bus in 0..buses {
+            for (&row, entry) in fill.rows(bus).iter().zip(fill.column(bus)) {
+                feeds[row as usize].extend((flows[entry][1].sum() > 0.0).then_some((bus, entry)));
+            }
+        }
+        let (shares, is_reached) = (vec![Wide::ZERO; buses], vec![false; buses]);
+        Self { fill, flows, inverse_pivots, feeds, shares, is_reached }
+    }
+
+    #[inline(always)]
+    pub fn follow(&mut self, source: usize, mw: Wide) {
+        let Self { fill, flows, inverse_pivots, feeds, shares, is_reached } = self;
+        for bus in (0..shares.len()).filter(|&bus| std::mem::take(&mut is_reached[bus])) {
+            shares[bus] = Wide::ZERO;
+        }
+        let mut next = Some(source);
+        shares[source] = mw;
+        while let Some(bus) = next {
+            let share = shares[bus] * inverse_pivots[bus];
+            is_reached[bus] = shares[bus].positive_lanes() != 0;
+            for (&row, &[outflow, _]) in fill.rows(bus).iter().zip(&flows[fill.column(bus)]) {
+                shares[row as usize] += outflow * share;
+            }
+            next = fill.rows(bus).first().map(|&parent| parent as usize);
+        }
+        let mut end = shares.len();
+        while let Some(bus) = is_reached[..end].iter().rposition(|&is_reached| is_reached) {
+            let share = shares[bus] * inverse_pivots[bus];
+            (shares[bus], end) = (share, bus);
+            for &(earlier, entry) in &feeds[bus] {
+                shares[earlier] += flows[entry][1] * share;
+                is_reached[earlier] = true;
+            }
+        }
+    }
+}
+
 /// The lanes in which some own power reaches each bus. `onward` lists by bus its
 /// `(other bus, branch, direction)`, and `carries` by branch and direction the lanes with a flow.
 pub(super) fn reached(

@@ -1,14 +1,12 @@
 //! Tracing a batch of hours, one in each lane.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use super::IDLE_MW;
-use super::mixing::Mixing;
 use super::proportions::{self, Arrivals};
-use super::tracing::Flows;
+use super::tracing::{Detail, Flows};
 use crate::Result;
-use crate::linalg::{Fill, Mask, SparseRows, Wide, add_scaled, minimum_degree_order, vectorised};
+use crate::linalg::{Fill, Mask, Wide, add_scaled, minimum_degree_order, vectorised};
 
 /// Less power than this, in MW, is rounding error.
 const NOTHING_MW: f64 = 1e-9;
@@ -208,40 +206,37 @@ impl<'a> Tracer<'a> {
         proportions::solve(&layout.fill, arrivals, own, price, activity)
     }
 
-    /// After [`Tracer::trace`], adds what each agent bears of each branch.
-    pub fn add_detail(&mut self, batch: &Batch, detail: &mut HashMap<(usize, usize), f64>) {
-        self.add_up_own();
-        let (layout, mut mixing) = (self.layout, Mixing::default());
-        let mut by_hour = vec![(Vec::new(), Vec::new()); batch.hours.len()];
-        batch.for_each_branch(|branch, carried, borne| {
-            let ends = layout.ends[branch];
-            for (lane, (edges, debts)) in by_hour.iter_mut().enumerate() {
-                for end in 0..2 {
-                    let (mw, amount) = (carried[end].0[lane], borne[end].0[lane]);
-                    edges.extend((mw > 0.0 && ends[0] != ends[1]).then_some((
-                        ends[end],
-                        ends[1 - end],
-                        mw,
-                    )));
-                    debts.extend((amount != 0.0).then_some((ends[end], branch, amount)));
-                }
-            }
-        });
-        for (lane, (edges, debts)) in by_hour.iter().enumerate() {
-            let own: Vec<f64> = self.own.iter().map(|own| own.0[lane]).collect();
-            mixing.rebuild(&own, edges);
-            let (debts, mut arriving) =
-                (SparseRows::from_triplets(own.len(), debts), vec![0.0; own.len()]);
-            for (agent, power) in
-                self.power.iter().enumerate().filter(|(_, power)| power.0[lane] > 0.0)
-            {
-                mixing.follow(layout.agent_bus[agent], &mut arriving, |bus, share| {
-                    for &(branch, amount) in debts.row(bus) {
-                        *detail.entry((branch, agent)).or_default() +=
-                            amount * share * power.0[lane];
+    /// After [`Tracer::trace`], lists what each agent bears of each branch, in order.
+    pub fn add_detail(&self, batch: &Batch, detail: &mut Detail) {
+        let Self { layout, power, own, arrivals, .. } = self;
+        let mut follower = proportions::Follower::new(&layout.fill, arrivals, own);
+        let mut debts = Vec::new();
+        vectorised(
+            #[inline(always)]
+            || {
+                batch.for_each_branch(
+                    #[inline(always)]
+                    |branch, _, borne| {
+                        if (borne[0].map(f64::abs) + borne[1].map(f64::abs)).positive_lanes() != 0 {
+                            debts.push((branch, borne));
+                        }
+                    },
+                );
+                let ends: Vec<_> = debts.iter().map(|debt| (debt.0, layout.ends[debt.0])).collect();
+                for (agent, (&mw, &bus)) in power.iter().zip(&layout.agent_bus).enumerate() {
+                    if mw.positive_lanes() == 0 {
+                        continue;
                     }
-                });
-            }
-        }
+                    follower.follow(bus, mw);
+                    let proportions::Follower { shares, is_reached, .. } = &follower;
+                    for (&(branch, [from, to]), (_, borne)) in ends.iter().zip(&debts) {
+                        if is_reached[from] | is_reached[to] {
+                            let amount = (shares[from] * borne[0] + shares[to] * borne[1]).sum();
+                            detail.extend((amount != 0.0).then_some(((agent, branch), amount)));
+                        }
+                    }
+                }
+            },
+        );
     }
 }

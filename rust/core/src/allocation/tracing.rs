@@ -1,7 +1,5 @@
 //! Proportional sharing: each branch's amount goes to the agents whose power it carries.
 
-use std::collections::HashMap;
-
 use rayon::prelude::*;
 
 use super::tracer::{Batch, Layout, Tracer};
@@ -40,8 +38,21 @@ pub struct Traced {
     pub by_agent: Vec<f64>,
     /// How much of each branch's amount found a bearer.
     pub by_branch: Vec<f64>,
-    /// By `(branch, agent)`, if that was asked for.
-    pub detail: HashMap<(usize, usize), f64>,
+    /// If that was asked for.
+    pub detail: Detail,
+}
+
+/// Amounts by `(agent, branch)`, in order.
+pub type Detail = Vec<((usize, usize), f64)>;
+
+/// Adds up the entries of some lists that have been put end to end.
+fn merge(detail: &mut Detail) {
+    detail.par_sort_by_key(|entry| entry.0);
+    detail.dedup_by(|later, first| {
+        let is_same = later.0 == first.0;
+        first.1 += if is_same { later.1 } else { 0.0 };
+        is_same
+    });
 }
 
 /// Traces upstream to the agents that inject, or else downstream to those that withdraw.
@@ -73,7 +84,7 @@ pub fn trace(
             || Tracer::new(&layout),
             |tracer, block| {
                 let (mut by_agent, mut by_branch) = (vec![Wide::ZERO; agents], vec![0.0; branches]);
-                let mut detail = HashMap::new();
+                let mut detail = Vec::new();
                 for first in (block * BLOCK_HOURS..hours).take(BLOCK_HOURS).step_by(LANES) {
                     let batch = Batch { flows, hours: first..hours.min(first + LANES), sign };
                     tracer.trace(&batch, &mut by_agent, &mut by_branch);
@@ -82,6 +93,7 @@ pub fn trace(
                     }
                     progress.advance(batch.hours.len())?;
                 }
+                merge(&mut detail);
                 Ok(Traced {
                     by_agent: by_agent.into_iter().map(Wide::sum).collect(),
                     by_branch,
@@ -90,18 +102,14 @@ pub fn trace(
             },
         )
         .collect();
-    let mut total = Traced {
-        by_agent: vec![0.0; agents],
-        by_branch: vec![0.0; branches],
-        detail: HashMap::new(),
-    };
+    let mut total =
+        Traced { by_agent: vec![0.0; agents], by_branch: vec![0.0; branches], detail: Vec::new() };
     for part in parts? {
         add_scaled(&mut total.by_agent, 1.0, &part.by_agent);
         add_scaled(&mut total.by_branch, 1.0, &part.by_branch);
-        part.detail
-            .into_iter()
-            .for_each(|(key, amount)| *total.detail.entry(key).or_default() += amount);
+        total.detail.extend(part.detail);
     }
+    merge(&mut total.detail);
     Ok(total)
 }
 
@@ -125,8 +133,9 @@ mod tests {
             weight: &[1.0],
         };
         let traced = trace(flows, true, true, &Progress::default()).unwrap();
-        let detail =
-            [0, 1].map(|agent| traced.detail.get(&(ends.len() - 1, agent)).map_or(0.0, |own| *own));
+        let detail = [0, 1].map(|agent| {
+            traced.detail.iter().find(|own| own.0.0 == agent).map_or(0.0, |own| own.1)
+        });
         assert_close(&detail, &traced.by_agent);
         [traced.by_agent[0], traced.by_agent[1], traced.by_branch[ends.len() - 1]]
     }
