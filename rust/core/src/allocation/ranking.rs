@@ -86,24 +86,22 @@ impl<'a, S: Simd> Ranking<'a, S> {
     pub fn share_out(&mut self, mw: &[Packed<S>], owed: Packed<S>, kept: &mut [Packed<S>]) {
         let (zero, Roles { first_end, source_share, .. }) =
             (Packed::splat(self.simd, 0.0), self.roles);
-        let ([mut sinks, mut sources], mut first) = ([Sums { mw: zero, moment: zero }; 2], 0);
-        for (next, &cut) in self.cuts.iter().enumerate() {
-            for sink in &self.sinks[first..cut] {
-                sinks.add(sink.factor, mw[sink.column]);
-            }
-            if let Some(source) = self.sources.get(next) {
-                kept[source.column] = sinks.excess(source.factor);
-            }
-            first = cut;
+        let [mut sinks, mut sources] = [Sums { mw: zero, moment: zero }; 2];
+        for sink in &self.sinks {
+            sinks.add(sink.factor, mw[sink.column]);
         }
-        let (mut total, mut demand) = (zero, sinks.mw);
-        for (rank, &Ranked { factor, column, .. }) in self.sources.iter().enumerate() {
-            let mut per_mw = sinks.excess(factor).plus(-2.0, kept[column]);
+        // From here on, the sinks above less those below.
+        let (mut total, mut demand, mut first) = (zero, sinks.mw, 0);
+        for (rank, (source, &cut)) in self.sources.iter().zip(&self.cuts).enumerate() {
+            for sink in &self.sinks[first..cut] {
+                sinks.add_times(-2.0, sink.factor, mw[sink.column]);
+            }
+            let mut per_mw = sinks.excess(source.factor);
             for followers in &self.followers {
                 per_mw = per_mw.plus(followers.with_sources[rank].0, mw[followers.unit]);
             }
-            kept[column] = per_mw * mw[column];
-            total = total + kept[column];
+            let used = per_mw * mw[source.column];
+            (kept[source.column], total, first) = (used, total + used, cut);
         }
         for followers in &self.followers {
             demand = demand.plus(followers.multiples, mw[followers.unit]);
@@ -129,15 +127,15 @@ impl<'a, S: Simd> Ranking<'a, S> {
         for source in &self.sources {
             sources.add(source.factor, mw[source.column]);
         }
-        // The sources above less those below, at the sinks' rate.
-        let mut priced = Sums { mw: sources.mw * of_sinks, moment: sources.moment * of_sinks };
-        let (passed, mut first) = (of_sinks * -2.0, 0);
+        // Likewise the sources above less those below.
+        let mut first = 0;
         for (next, &cut) in self.cuts.iter().enumerate() {
             for sink in &mut self.sinks[first..cut] {
-                sink.pay(priced.excess(sink.factor), mw[sink.column], *first_end, kept);
+                let per_mw = sources.excess(sink.factor) * of_sinks;
+                sink.pay(per_mw, mw[sink.column], *first_end, kept);
             }
             if let Some(source) = self.sources.get(next) {
-                priced.add(source.factor, passed * mw[source.column]);
+                sources.add_times(-2.0, source.factor, mw[source.column]);
             }
             first = cut;
         }
@@ -187,6 +185,11 @@ impl<S: Simd> Sums<S> {
     #[inline(always)]
     fn add(&mut self, factor: f64, mw: Packed<S>) {
         (self.mw, self.moment) = (self.mw + mw, self.moment.plus(factor, mw));
+    }
+
+    #[inline(always)]
+    fn add_times(&mut self, times: f64, factor: f64, mw: Packed<S>) {
+        (self.mw, self.moment) = (self.mw.plus(times, mw), self.moment.plus(times * factor, mw));
     }
 
     /// The sum of (H - `factor`) P.
