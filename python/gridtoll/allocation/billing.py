@@ -93,9 +93,11 @@ class Billing:
         """Each asset's cost over its rating."""
         return ratio(self.cost, self.assets.ratings(among & (self.cost > 0)))
 
-    def snapshots(self, *, model: str | None = None, depth: int = 1) -> Iterator[Snapshots]:
+    def snapshots(
+        self, *, model: str | None = None, depth: int = 1, is_long: bool = False
+    ) -> Iterator[Snapshots]:
         self.choices |= {"model": model or self.operation.model} | self.market_choice
-        return self.operation.snapshots(self.period, model=model, depth=depth)
+        return self.operation.snapshots(self.period, model=model, depth=depth, is_long=is_long)
 
     def metered(self, period: Integers) -> Iterator[tuple[Snapshots, Floats]]:
         """Some hours at a time, the MW that each agent produces or consumes."""
@@ -108,7 +110,7 @@ class Billing:
             yield snapshots, np.maximum(power * sign, 0)
 
     def bill(self, period: int | None, charges: Floats, assets: Integers | None = None) -> Bill:
-        """From charges by asset and payer, for all assets or for some."""
+        """From charges by asset and payer, for all assets, or for some and the first payers."""
         if assets is None:
             return Bill(
                 period,
@@ -120,7 +122,7 @@ class Billing:
         row, payer = np.nonzero(charges if self.with_detail else charges[:0])
         return Bill(
             period,
-            charges.sum(axis=0),
+            np.pad(charges.sum(axis=0), (0, self.payers - charges.shape[1])),
             by_asset,
             self.sparse(assets[row], payer, charges[row, payer]),
         )

@@ -38,6 +38,7 @@ from gridtoll.support.arrays import Floats, Integers, OnProgress, texts
 
 _CELLS_PER_CHUNK = 2 << 20
 _HOURS_OF_DEMAND = 240
+_LONG_HOURS = 512
 _TRY_DC = "; the model 'dc' needs no convergence"
 _NO_AC = (
     "; this method needs an AC power flow, so check that r, x and b are per unit on 100 MVA, and "
@@ -179,11 +180,15 @@ class OperatingHours:
         self.warn_of_unmarked_slacks(slacks[has_rival], island, effect)
 
     def snapshots(
-        self, period: Integers, *, model: str | None = None, depth: int = 1
+        self, period: Integers, *, model: str | None = None, depth: int = 1, is_long: bool = False
     ) -> Iterator[Snapshots]:
-        """Hours of one period and one topology, few enough for matrices to be `depth` deep."""
+        """Hours of one period and one topology, few enough for matrices to be `depth` deep.
+
+        `is_long` gives more of them on a large grid, for work that starts with all shift factors.
+        """
         width = max(len(self.assets), len(self.participant_bus), self.case.buses.num_rows)
         step = max(1, _CELLS_PER_CHUNK // (width * max(depth, 1)))
+        step = max(step, min(4 * step, _LONG_HOURS) * is_long)
         is_ac = (model or self.model) == "ac"
         solved = np.asarray(~np.isnan(self.injections.output()).any(axis=1))
         self.failed = {} if solved.all() else {"no dispatch": np.flatnonzero(~solved).tolist()}

@@ -6,12 +6,14 @@ use pyo3::prelude::*;
 
 use crate::runner::{indices, rows, run};
 
-/// `blocks` are `(generator, (start, end), price, cost column or -1, slope)`, and `sales` the
-/// prices, the generation and the hourly costs.
+/// Its generator, start and end, price, cost column or -1, and slope.
+type BlockRow = (usize, (f64, f64), f64, i64, f64);
+
+/// `sales` are the prices, the generation and the hourly costs.
 #[pyfunction]
 pub fn profits(
     py: Python,
-    blocks: Vec<(usize, (f64, f64), f64, i64, f64)>,
+    blocks: Vec<BlockRow>,
     bus: PyReadonlyArray1<i64>,
     sales: [PyReadonlyArray2<f64>; 3],
     mut out: PyReadwriteArray2<f64>,

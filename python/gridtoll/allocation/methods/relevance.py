@@ -82,9 +82,7 @@ def relevant_energy(billing: Billing, plants: Plants, assets: Integers) -> Float
 
 
 def bill_generators(billing: Billing, assets: Integers, shares: Floats) -> Bill:
-    charges = shares * billing.cost[assets, np.newaxis]
-    loads = billing.payers - shares.shape[1]
-    return billing.bill(None, np.pad(charges, ((0, 0), (0, loads))), assets)
+    return billing.bill(None, shares * billing.cost[assets, np.newaxis], assets)
 
 
 def note_by_asset(billing: Billing, quantity: str, values: Floats, assets: Integers) -> None:

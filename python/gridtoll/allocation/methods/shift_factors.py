@@ -32,7 +32,7 @@ def areas_of_influence(billing: Billing, *, reference: Any = None) -> Iterator[B
     if reference is None:
         slacks = billing.operation.dc.factorise().slacks()
         billing.choices["reference"] = case.buses["bus"].take(slacks).to_pylist()
-    for snapshots in billing.snapshots():
+    for snapshots in billing.snapshots(is_long=True):
         grid, links = snapshots.dc.factorise(), LinkCharges(billing, snapshots)
         if reference is None:
             why = "these charges move with that reference"
@@ -52,7 +52,7 @@ def equivalent_bilateral_exchanges(
     the pair pays for branch l in proportion to |PTDF[l,g] - PTDF[l,d]| P_g P_d. A link's ends are
     a generator and a load, whose charges go to the link's users with its own cost."""
     share = fraction("generator_share", generator_share)
-    for snapshots in billing.snapshots():
+    for snapshots in billing.snapshots(is_long=True):
         grid, links = snapshots.dc.factorise(), LinkCharges(billing, snapshots)
         power = np.ascontiguousarray(snapshots.participant_power)
         for costs in BranchCosts.in_blocks(billing, snapshots):
