@@ -12,6 +12,7 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
+import pyarrow.compute as pc
 
 import gridtoll as gt
 from allocation import SOLVED
@@ -31,8 +32,9 @@ def _costed(case: gt.Case, per_unit: float = 1e3) -> gt.Case:
 
 
 @cache
-def _market(hours: int) -> gt.Dispatch:
-    return gt.dispatch(_costed(first_hours(year(GRID), hours)))
+def _market(hours: int) -> tuple[gt.Case, gt.Dispatch]:
+    case = _costed(first_hours(year(GRID), hours))
+    return case, gt.dispatch(case)
 
 
 def _job(case: gt.Case, method: str, market: gt.Dispatch | None = None) -> Job:
@@ -41,7 +43,8 @@ def _job(case: gt.Case, method: str, market: gt.Dispatch | None = None) -> Job:
 
 
 def _on_hours(method: str, hours: int) -> Job:
-    return _job(_market(hours).case, method, _market(hours))
+    case, market = _market(hours)
+    return _job(case, method, market)
 
 
 def _on_solved_flow(method: str) -> Job:
@@ -50,7 +53,7 @@ def _on_solved_flow(method: str) -> Job:
 
 def _with_own_loads() -> Job:
     """No two loads follow one profile, so that none can be taken together."""
-    case = _market(8760).case
+    case = _market(8760)[0]
     base, random = column(case.buses, "load_mw"), np.random.default_rng(0)
     buses = np.flatnonzero(base)
     load = np.asarray(case.load_profile)[:, :1] * base[buses]
@@ -60,7 +63,13 @@ def _with_own_loads() -> Job:
 
 
 def _benefit(read: Callable[[], gt.Case]) -> Job:
-    return _job(_costed(read(), 1e7), "benefit")
+    """The gains are compared: energy shares move with ties, which the release leaves open."""
+
+    def gains(charges: gt.Charges) -> np.ndarray:
+        return column(charges.workings.filter(pc.field("quantity") == "benefit"), "value")
+
+    work = partial(gt.allocate_costs, method="benefit", by_branch=True)
+    return _costed(read(), 1e7), work, gains
 
 
 BENEFITS = {"case73_ieee_rts": partial(_benefit, partial(year, "case73_ieee_rts"))}
