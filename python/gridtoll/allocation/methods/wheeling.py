@@ -64,9 +64,9 @@ def mw_mile_capacity(billing: Billing, *, use: str = "absolute") -> Iterator[Bil
             return [(np.ones(base.shape), np.abs(change))]
         least = 0 if use == "dominant" else -np.inf
         return [
-            ((np.abs(base) < IDLE_MW) * 1.0, np.abs(change)),
-            ((base >= IDLE_MW) * 1.0, np.maximum(change, least)),
-            ((base <= -IDLE_MW) * 1.0, np.maximum(-change, least)),
+            ((np.abs(base) < IDLE_MW).astype(np.float64), np.abs(change)),
+            ((base >= IDLE_MW).astype(np.float64), np.maximum(change, least)),
+            ((base <= -IDLE_MW).astype(np.float64), np.maximum(-change, least)),
         ]
 
     yield from _by_rule(
