@@ -9,11 +9,13 @@ __all__ = [
     "Grid",
     "NetworkError",
     "__version__",
+    "current_charges",
     "decimal_step",
-    "exchange_shares",
+    "exchange_charges",
+    "influence_charges",
     "least_squares",
     "pay_rights",
-    "product",
+    "profits",
     "read_hour",
     "read_hours",
     "set_threads",
@@ -113,12 +115,26 @@ class AcGrid:
 def trace(
     flows: object, amount: _Floats, weight: _Floats, upstream: bool, with_detail: bool
 ) -> dict[str, Any]: ...
-def exchange_shares(
-    factors: _Floats, power: _Floats, weight: _Floats, source_share: float
-) -> None: ...
+def influence_charges(
+    grid: Grid, slack: Sequence[tuple[int, float]], costs: object, power: _Floats, flow: _Floats
+) -> dict[str, _Floats]: ...
+def exchange_charges(
+    grid: Grid, costs: object, power: _Floats, source_share: float
+) -> dict[str, _Floats]: ...
+def current_charges(
+    grid: AcGrid,
+    costs: object,
+    circuit: tuple[_Complex, _Complex, _Complex],
+    by_voltage: bool,
+) -> dict[str, _Floats]: ...
 def pay_rights(
     rights: _Integers, mw: _Floats, prices: _Floats, lengths: _Floats, rent: _Floats
 ) -> list[_Floats]: ...
-def product(left: _Floats, right: _Floats, out: _Floats) -> None: ...
+def profits(
+    blocks: Sequence[tuple[int, tuple[float, float], float, int, float]],
+    bus: _Integers,
+    sales: Sequence[_Floats],
+    out: _Floats,
+) -> None: ...
 def set_threads(count: int | None) -> None: ...
 def thread_count() -> int: ...

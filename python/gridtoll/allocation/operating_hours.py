@@ -34,10 +34,11 @@ from gridtoll.network.links import Links
 from gridtoll.network.schedule import NO_LINK_FLOWS, Schedule
 from gridtoll.network.stores import stores_as_units
 from gridtoll.results import warn_of_other_susceptance
-from gridtoll.support.arrays import Floats, Integers, texts
+from gridtoll.support.arrays import Floats, Integers, OnProgress, texts
 
 _CELLS_PER_CHUNK = 2 << 20
 _HOURS_OF_DEMAND = 240
+_LONG_HOURS = 512
 _TRY_DC = "; the model 'dc' needs no convergence"
 _NO_AC = (
     "; this method needs an AC power flow, so check that r, x and b are per unit on 100 MVA, and "
@@ -63,6 +64,8 @@ class OperatingHours:
         self.model = model or ("ac" if "v_set" in columns and not self.is_dispatched else "dc")
         # The hours left out of the last pass, by reason.
         self.failed: dict[str, list[int]] = {}
+        # Takes the hours that each pass has been through.
+        self.on_progress: OnProgress = lambda done: None
         self._guessed_slacks: set[int] = set()
         if market is not None and not self._is_own(market):
             raise InputError(
@@ -177,15 +180,20 @@ class OperatingHours:
         self.warn_of_unmarked_slacks(slacks[has_rival], island, effect)
 
     def snapshots(
-        self, period: Integers, *, model: str | None = None, depth: int = 1
+        self, period: Integers, *, model: str | None = None, depth: int = 1, is_long: bool = False
     ) -> Iterator[Snapshots]:
-        """Hours of one period and one topology, few enough for matrices to be `depth` deep."""
+        """Hours of one period and one topology, few enough for matrices to be `depth` deep.
+
+        `is_long` gives more of them on a large grid, for work that starts with all shift factors.
+        """
         width = max(len(self.assets), len(self.participant_bus), self.case.buses.num_rows)
         step = max(1, _CELLS_PER_CHUNK // (width * max(depth, 1)))
+        step = max(step, min(4 * step, _LONG_HOURS) * is_long)
         is_ac = (model or self.model) == "ac"
         solved = np.asarray(~np.isnan(self.injections.output()).any(axis=1))
         self.failed = {} if solved.all() else {"no dispatch": np.flatnonzero(~solved).tolist()}
         unfed, out_of_range = np.zeros(2 * len(self.assets.links)), 0
+        done = int((~solved).sum())
         for hours, out in outage_sets(self.case, self.clock):
             network = self.ac.without(out) if is_ac else self.dc.without(out) if len(out) else None
             for number in np.unique(period[hours]).tolist():
@@ -196,6 +204,8 @@ class OperatingHours:
                             unfed = np.maximum(unfed, np.abs(some.link_slack.real).max(axis=0))
                         out_of_range += int(some.ac.is_out_of_range.sum()) if is_ac else 0
                         yield some
+                    done += len(own[first : first + step])
+                    self.on_progress(done)
         self._warn_of_unfed_islands(unfed)
         if sum(map(len, self.failed.values())) == len(self.clock):
             advice = _NO_AC if model else _TRY_DC

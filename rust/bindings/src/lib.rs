@@ -2,10 +2,12 @@
 
 mod ac;
 mod allocation;
+mod charges;
 mod coupled;
 mod dispatch;
 mod network;
 mod payouts;
+mod profits;
 mod recovery;
 mod runner;
 
@@ -16,11 +18,13 @@ mod _core {
     #[pymodule_export]
     use crate::{
         ac::AcGrid,
-        allocation::{exchange_shares, product, trace},
+        allocation::trace,
+        charges::{current_charges, exchange_charges, influence_charges},
         coupled::solve_coupled,
         dispatch::{read_hour, read_hours, solve_dispatch, verify_dispatch},
         network::Grid,
         payouts::pay_rights,
+        profits::profits,
         recovery::{decimal_step, least_squares, sparse},
         runner::{NetworkError, set_threads, thread_count},
     };

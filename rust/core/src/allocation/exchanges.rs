@@ -1,97 +1,98 @@
-//! Equivalent bilateral exchanges: every source supplies every sink in proportion.
-//!
-//! An exchange uses a branch by the difference of two shift factors. With the agents in order of
-//! their factors, running sums give each one's total without visiting every pair.
+//! Equivalent bilateral exchanges: every source supplies every sink of its island in proportion.
 
-use std::array::from_fn;
-
+use pulp::Simd;
 use rayon::prelude::*;
 
-use super::IDLE_MW;
-use crate::error::require;
-use crate::linalg::{LANES, Vectors, add_scaled, interleave, vectorised};
+use super::charged::{Charged, Costs};
+use super::profiles::profiles;
+use super::ranking::{Ranking, Roles};
+use crate::linalg::packed::{Packed, with_widest, within};
+use crate::network::Network;
 use crate::{Progress, Result};
 
-type Lanes = [f64; LANES];
+/// Batches of hours that stay in the cache while one branch after another goes through them.
+const BATCHES_AT_ONCE: usize = 3;
 
-/// Replaces `factors`, branches by agents of one island, with each agent's share of the branch,
-/// added up over the hours by `weight`. `power` is hours by agents, and negative for a sink.
-pub fn exchange_shares(
-    factors: &mut [f64],
+/// `power` is hours by participants, and negative for a sink.
+pub fn exchange_charges(
+    network: &Network,
+    costs: Costs,
     power: &[f64],
-    weight: &[f64],
     source_share: f64,
     progress: &Progress,
-) -> Result<()> {
-    let agents = power.len() / weight.len().max(1);
-    require(
-        agents > 0 && power.len() == agents * weight.len() && factors.len().is_multiple_of(agents),
-        "the shape of the exchanges",
-    )?;
-    let batches: Vec<Vectors<LANES>> = (power.chunks(LANES * agents))
-        .map(|rows| {
-            let mut batch = Vectors::zeros(agents);
-            interleave(rows, &mut batch);
-            batch
-        })
-        .collect();
-    factors.par_chunks_mut(agents).try_for_each(|row| {
-        let mut order: Vec<(usize, f64)> = row.iter().copied().enumerate().collect();
-        order.sort_by(|left, right| left.1.total_cmp(&right.1));
-        let (mut uses, mut shares) = (Vectors::zeros(agents), Vectors::<LANES>::zeros(agents));
-        for (power, weight) in batches.iter().zip(weight.chunks(LANES)) {
-            vectorised(
-                #[inline(always)]
-                || {
-                    let total =
-                        measure(&order, power, [source_share, 1.0 - source_share], &mut uses);
-                    let rate: Lanes =
-                        from_fn(|lane| weight.get(lane).map_or(0.0, |weight| weight * total[lane]));
-                    for (share, used) in shares.iter_mut().zip(uses.iter()) {
-                        *share = from_fn(|lane| share[lane] + rate[lane] * used[lane]);
-                    }
-                },
-            );
-        }
-        order
-            .iter()
-            .zip(shares.iter())
-            .for_each(|(&(agent, _), share)| row[agent] = share.iter().sum());
-        progress.advance(1)
-    })
+) -> Result<Charged> {
+    costs.validate(network.buses(), network.branches().len(), power.len())?;
+    with_widest!(charge(network, costs, power, source_share, progress))
 }
 
-/// Fills `uses`, in `order`, and returns one over their sum, or zero for an idle branch.
-#[inline(always)]
-fn measure(
-    order: &[(usize, f64)],
-    power: &[Lanes],
-    side_shares: [f64; 2],
-    uses: &mut [Lanes],
-) -> Lanes {
-    let sides =
-        |agent: usize| [power[agent].map(|mw| mw.max(0.0)), power[agent].map(|mw| (-mw).max(0.0))];
-    // By side: the MW and their moment below the present factor, less those above it.
-    let (mut mw, mut moment) = ([[0.0; LANES]; 2], [[0.0; LANES]; 2]);
-    for &(agent, factor) in order {
-        for (side, own) in sides(agent).iter().enumerate() {
-            add_scaled(&mut mw[side], -1.0, own);
-            add_scaled(&mut moment[side], -factor, own);
+fn charge<S: Simd>(
+    simd: S,
+    network: &Network,
+    costs: Costs,
+    power: &[f64],
+    source_share: f64,
+    progress: &Progress,
+) -> Result<Charged> {
+    let rows: Vec<&[f64]> = power.chunks(costs.bus.len().max(1)).collect();
+    let (sides, island, hours, ends) =
+        (costs.sides(power), network.island(), rows.len(), costs.ends());
+    let (zero, lanes) = (Packed::splat(simd, 0.0), Packed::<S>::LANES);
+    let batches: Vec<_> = (rows.par_chunks(lanes).zip(costs.weight.par_chunks(lanes)))
+        .map(|(rows, weights)| {
+            let (mut batch, mut weight) = (vec![zero; sides.len()], zero);
+            weight.lanes_mut()[..weights.len()].copy_from_slice(weights);
+            for (lane, hour) in rows.iter().enumerate() {
+                for (mw, side) in batch.iter_mut().zip(&sides) {
+                    mw.lanes_mut()[lane] = side.mw(hour);
+                }
+            }
+            (batch, weight)
+        })
+        .collect();
+    let first_end = sides.partition_point(|side| side.participant < costs.agents);
+    let (sources, mut sinks): (Vec<_>, Vec<_>) =
+        (0..sides.len()).partition(|&column| sides[column].sign > 0.0);
+    // A profile takes as long as one sink for every few sources.
+    let loads = sinks.iter().copied().filter(|&column| column < first_end);
+    let profiles = profiles(&sides, loads, &rows, sources.len() / 3);
+    let mut follows = vec![false; sides.len()];
+    profiles.iter().flatten().for_each(|member| follows[member.0] = true);
+    sinks.retain(|&column| !follows[column]);
+    let roles = Roles { sources, sinks, profiles, first_end, source_share };
+    costs.by_shift_factors(network, &[], progress, |task| {
+        let rank = |(&branch, factors): (&usize, &[f64])| {
+            let home = island[network.branches()[branch].from];
+            Ranking::new(simd, &roles, |column| {
+                let bus = costs.bus[sides[column].participant];
+                (island[bus] == home).then_some(factors[bus])
+            })
+        };
+        let mut rankings: Vec<_> =
+            task.branches.iter().zip(task.factors.chunks(network.buses())).map(rank).collect();
+        let mut kept = vec![zero; sides.len()];
+        for first in (0..batches.len()).step_by(BATCHES_AT_ONCE) {
+            for (at, ranking) in rankings.iter_mut().enumerate() {
+                for (batch, (mw, weight)) in (first..).zip(&batches[first..]).take(BATCHES_AT_ONCE)
+                {
+                    within(
+                        simd,
+                        #[inline(always)]
+                        || ranking.share_out(mw, *weight * task.cost[at], &mut kept),
+                    );
+                    for (charges, side) in kept.iter_mut().zip(&sides).skip(first_end) {
+                        let end = side.participant - costs.agents;
+                        for (hour, charge) in (batch * lanes..hours).zip(charges.lanes()) {
+                            task.by_end[(at * hours + hour) * ends + end] += charge;
+                        }
+                        *charges = zero;
+                    }
+                }
+            }
         }
-    }
-    let (demand, mut total) = (mw[1].map(|mw| -mw), [0.0; LANES]);
-    for (&(agent, factor), used) in order.iter().zip(uses) {
-        let own = sides(agent);
-        *used = [0.0; LANES];
-        for side in 0..2 {
-            let exchanged: Lanes = from_fn(|lane| {
-                own[side][lane] * (factor * mw[1 - side][lane] - moment[1 - side][lane])
+        for (at, ranking) in rankings.iter().enumerate() {
+            ranking.for_each_agent(|column, charge| {
+                task.by_agent[at * costs.agents + sides[column].participant] += charge;
             });
-            add_scaled(used, side_shares[side], &exchanged);
-            add_scaled(&mut mw[side], 2.0, &own[side]);
-            add_scaled(&mut moment[side], 2.0 * factor, &own[side]);
         }
-        add_scaled(&mut total, 1.0, used);
-    }
-    from_fn(|lane| if total[lane] > IDLE_MW * demand[lane] { 1.0 / total[lane] } else { 0.0 })
+    })
 }

@@ -1,12 +1,13 @@
 //! Vector kernels, sparse storage and factorisation.
 
 pub mod blocks;
+pub mod columns;
 mod factor;
 mod fill;
 pub mod front;
 mod lanewise;
 mod ordering;
-mod product;
+pub mod packed;
 mod rows;
 pub mod saddle;
 mod simd;
@@ -18,7 +19,6 @@ pub use factor::Laplacian;
 pub use fill::Fill;
 pub use lanewise::LaneFactors;
 pub use ordering::minimum_degree_order;
-pub use product::product;
 pub use rows::SparseRows;
 pub use simd::{
     LANES, add_lanes, add_rows, add_scaled, dot, interleave, max_abs, peaks, squares, sum,
