@@ -8,7 +8,7 @@ import numpy as np
 
 from gridtoll.case.case import Case, periods_of
 from gridtoll.case.demand import Demand, live_generators, live_stores
-from gridtoll.case.hourly import as_hourly, periods_in
+from gridtoll.case.hourly import Hourly, as_hourly, periods_in
 from gridtoll.case.matching import in_order_of
 from gridtoll.case.periods import Periods
 from gridtoll.case.transfers import link_bounds
@@ -85,7 +85,7 @@ class Schedule:
         tables = market.tables if isinstance(market, Result) else []
         if not {"generation", "shed"} <= set(tables):
             raise InputError("market must be the result of dispatch")
-        generation, shed = (as_hourly(market[name], name)[0] for name in ("generation", "shed"))
+        generation, shed = (_hourly_of(market, name) for name in ("generation", "shed"))
         if (shed.ids, generation.ids) != (
             texts(case.buses, "bus"),
             texts(case.generators, "generator"),
@@ -96,19 +96,25 @@ class Schedule:
         if live_links(case).any() and market.settings.get("model") == "single_node":
             raise InputError(NO_LINK_FLOWS)
         link_flow, stored = (
-            as_hourly(market[name], name)[0] if name in tables else None
+            _hourly_of(market, name) if name in tables else None
             for name in ("link_flow", "storage_mw")
         )
         if ([] if stored is None else stored.ids) != texts(case.storage, "storage"):
             raise InputError("market must be a dispatch of this case, with its stores")
         own = cls.of(case, generation, link_flow, stored)
-        buses = np.flatnonzero(np.nan_to_num(shed).any(axis=0))
+        buses = np.flatnonzero((np.greater(shed, 0) | np.less(shed, 0)).any(axis=0))
         sent, unserved = by_direction(own.link_flow), (buses, np.asarray(shed)[:, buses])
         output, storage = (
             own.injections[kind].mw for kind in (InjectionKind.GENERATOR, InjectionKind.STORAGE)
         )
         demand = own.injections.demand
         return replace(own, injections=Injections.of(case, demand, output, sent, unserved, storage))
+
+
+def _hourly_of(market: Result, name: str) -> Hourly:
+    """A dispatch has its matrices as they are, and a stored result only as tables."""
+    own = getattr(market, name, None)
+    return own if isinstance(own, Hourly) else as_hourly(market[name], name)[0]
 
 
 def _overlay(

@@ -22,8 +22,6 @@ from gridtoll.rights.book import Book
 from gridtoll.rights.routing import Routing
 from gridtoll.support.arrays import Flags, Floats, Integers, nullable, numbers, texts
 
-_PLACES_AT_ONCE = 512
-
 
 @dataclass(frozen=True, eq=False)
 class Capacity:
@@ -117,25 +115,18 @@ class Capacity:
         return np.asarray(routes[path])
 
     def path_flows(self, book: Book) -> Floats:
-        """Limits by rights, per MW."""
-        if len(book) == 0:
-            return np.empty((len(self.limits), 0))
-        places, ends = np.unique([book.source, book.sink], return_inverse=True)
-        by_place = np.empty((len(self.limits), len(places)))
-        for first in range(0, len(places), _PLACES_AT_ONCE):
-            own = slice(first, first + _PLACES_AT_ONCE)
-            by_place[:, own] = self.network.limit_flows(
-                book.places.weights[places[own]].toarray()
-            ).T
-        flows = by_place.take(ends[0], axis=1)
-        flows -= by_place.take(ends[1], axis=1)
+        """Rights by limits, per MW."""
+        injection = book.paths.toarray()
         if len(self.linked_islands):
-            idle = np.zeros((len(self.links), len(self.reference)))
-            by_link = (
-                self.flows(idle, np.eye(len(self.links))) - self.network.monitoring().idle_flow()
-            )
-            flows += by_link.T @ self.routes(book).T
-        return np.asarray(flows)
+            flows = self.flows(injection, self.routes(book))
+        else:
+            flows = self.network.limit_flows(injection)
+        flows -= self._idle_flow
+        return flows
+
+    @cached_property
+    def _idle_flow(self) -> Floats:
+        return self.network.monitoring().idle_flow()
 
 
 def for_sale(case: Case, security_factor: float) -> Case:

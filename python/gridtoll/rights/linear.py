@@ -22,9 +22,11 @@ from gridtoll.network.links import by_direction
 from gridtoll.rights.book import Book
 from gridtoll.rights.constraints import Constraints, Feasibility
 from gridtoll.rights.estimate import Columns
+from gridtoll.rights.option_flows import OptionFlows
 from gridtoll.rights.outcome import Outcome
 from gridtoll.rights.sifting import NoOptimumError, Sifting
-from gridtoll.support.arrays import Floats
+from gridtoll.rights.usage import Side, Usage
+from gridtoll.support.arrays import Flags, Floats
 
 _NO_PRICE = 1e-9
 
@@ -100,18 +102,14 @@ class LinearAuction:
         price -= per_mwh * self._duals[own[is_balance]] @ capacity.linked_islands
 
         awards, options = self.awards[segment.members], bids.select(bids.is_option)
-        use, clearing_price = usage.use(factors, options), -(bids.paths @ price)
-        clearing_price[bids.is_option] = dual @ use
+        clearing_price = -(bids.paths @ price)
+        clearing_price[bids.is_option] = dual @ usage.use(factors, options)
         flow = segment.flow(self.awards, self._values[rows.levers_of(number)])
-        mw = (awards * bids.sign)[bids.is_option]
-        sold = np.column_stack(
-            [flow - usage.held_flow, capacity.path_flows(options.select(mw != 0)) * mw[mw != 0]]
+        sold = OptionFlows.of(capacity, bids, awards * bids.sign)
+        is_loaded = usage.use(factors, sold.paths) > 0
+        firm_rent, option_rent = _rents(
+            usage, dict(zip(sides, dual, strict=True)), flow - usage.held_flow, sold, is_loaded
         )
-        firm_rent, option_rent = np.zeros((2, len(flow)))
-        for side, shadow_price, is_loaded in zip(sides, dual, use[:, mw != 0] > 0, strict=True):
-            members, parts = usage.by_member(side, sold)
-            firm_rent[members] += shadow_price * parts[:, 0]
-            option_rent[members] += shadow_price * parts[:, 1:] @ is_loaded
 
         network, on_branches = capacity.network, flow[: capacity.limits.branches]
         across = on_branches / np.where(network.susceptance, network.susceptance, np.inf)
@@ -140,6 +138,20 @@ class LinearAuction:
             operating_cost=0.0,
             controls=shifts,
         )
+
+
+def _rents(
+    usage: Usage, prices: dict[Side, float], firm: Floats, sold: OptionFlows, is_loaded: Flags
+) -> Floats:
+    """By limit, what the obligations pay it, and in a second row the options. `is_loaded` is the
+    priced sides by the options' paths."""
+    terms = [usage.by_member(side) for side in prices]
+    limits = np.unique([limit for _, read, _ in terms for limit in read]).astype(np.int64)
+    optional, rents = sold.on(limits) * np.sign(sold.mw), np.zeros((2, len(firm)))
+    for (members, read, weights), price, own in zip(terms, prices.values(), is_loaded, strict=True):
+        rents[0, members] += price * (weights @ firm[read])
+        rents[1, members] += price * (weights @ (optional[np.searchsorted(limits, read)] @ own))
+    return rents
 
 
 def _angles(network: DcNetwork, difference: Floats) -> Floats:

@@ -15,6 +15,7 @@ import numpy as np
 from gridtoll.network.limits import Bounds, LimitKind, PostOutage
 from gridtoll.rights.book import Book
 from gridtoll.rights.capacity import Capacity
+from gridtoll.rights.option_flows import Loading, OptionFlows
 from gridtoll.support.arrays import Floats, Integers
 
 TOLERANCE_MW = 1e-6
@@ -47,14 +48,6 @@ class Sensitivities:
     by_link: Floats
 
 
-class Loading(NamedTuple):
-    """The flows of obligations by limit, those of options by limit and option, and their signs."""
-
-    firm: Floats
-    optional: Floats
-    signs: Floats
-
-
 class Usage:
     """`limits` gains those after outages as they are found to be broken."""
 
@@ -74,7 +67,8 @@ class Usage:
             held_link_flow = capacity.routing.least_flow(self.held_injection)
         self.held_link_flow = held_link_flow
         self.held_flow = self.flow(self.held_injection, held_link_flow)
-        self._held_options = _net_options(held)
+        self._held_options = options = _net_options(held)
+        self._held_flows = OptionFlows.of(capacity, options, options.most)
 
     def flow(self, injection: Floats, link_flow: Floats) -> Floats:
         return np.asarray(self.capacity.flows(injection[np.newaxis], link_flow[np.newaxis])[0])
@@ -111,11 +105,9 @@ class Usage:
     def broken(self, flow: Floats, bids: Book, awards: Floats) -> dict[Side, float]:
         """The sides that awards break, with the MW by which they do, given the flow of all
         obligations. Of those after outages, each limit has its worst. Others count when full."""
-        is_option = bids.is_option & (awards > 0)
-        options = self.capacity.path_flows(bids.select(is_option)) * awards[is_option]
-        new = Loading(flow - self.held_flow, options, bids.sign[is_option])
-        held = self._held_loading()
-        whole = Loading(flow, np.hstack([options, held.optional]), np.append(new.signs, held.signs))
+        options = OptionFlows.of(self.capacity, bids, bids.sign * np.maximum(awards, 0))
+        new = Loading(flow - self.held_flow, (options,))
+        whole = Loading(flow, (options, self._held_flows))
         found = self._overloads(whole, 1.0, self.widened if self.offering.honours else {})
         if self.offering.share < 1:
             for side, excess in self._overloads(new, self.offering.share, {}).items():
@@ -141,17 +133,15 @@ class Usage:
         return np.isin(np.arange(len(self.limits.kind)), self.limits.monitored[later])
 
     def _held_loading(self) -> Loading:
-        options = self._held_options
-        flows = self.capacity.path_flows(options) * options.most
-        return Loading(self.held_flow, flows, np.ones(len(options)))
+        return Loading(self.held_flow, (self._held_flows,))
 
     def _overloads(
         self, loading: Loading, share: float, allowed: dict[Side, float]
     ) -> dict[Side, float]:
         found: dict[Side, float] = {}
-        for direction, bound in zip((1.0, -1.0), self.capacity.bounds.T[::-1], strict=True):
-            excess = direction * (loading.firm - share * bound)
-            excess += np.maximum(direction * loading.optional, 0) @ loading.signs
+        sides = zip((1.0, -1.0), loading.taken_up(), self.capacity.bounds.T[::-1], strict=True)
+        for direction, taken_up, bound in sides:
+            excess = taken_up - direction * share * bound
             full = np.flatnonzero(excess > -TOLERANCE_MW).tolist()
             found |= {Side(limit, direction): float(excess[limit]) for limit in full}
         emergency = self.limits.emergency
@@ -176,7 +166,9 @@ class Usage:
         if (security := self.capacity.security) is None:
             return {}
         most = len(security.outages) if every else 1
-        found = security.overloads(loading.firm[:, np.newaxis], bounds, loading[1:], most=most)
+        found = security.overloads(
+            loading.firm[:, np.newaxis], bounds, loading.by_option, most=most
+        )
         numbers = self._number([limit for limit, _ in found])
         return {
             Side(at, 1.0 if over > 0 else -1.0): abs(over)
@@ -189,21 +181,21 @@ class Usage:
             self.limits = self.limits.after_outages(new.values())
         return [self._numbers[limit[:2]] for limit in found]
 
-    def by_member(self, side: Side, flows: Floats) -> tuple[list[int], Floats]:
-        """The branches, or the link, that a limit is on, and each one's part of some columns of
-        flows in the side's direction."""
+    def by_member(self, side: Side) -> tuple[list[int], list[int], Floats]:
+        """The branches, or the link, that a limit is on; some of the case's limits; and members by
+        those, the weights that make each member's part of a flow in the side's direction."""
         monitored, outage = self.limits.monitored[side.limit], self.limits.outage[side.limit]
         if self.limits.kind[monitored] != LimitKind.INTERFACE:
             own, weights = self.limits.own_terms(side.limit)
-            return [monitored], side.direction * np.array([weights]) @ flows[own]
+            return [monitored], list(own), side.direction * np.array([weights])
         branch, weight = (
             list(column) for column in zip(*self.limits.terms(monitored), strict=True)
         )
-        carried = flows[branch]
+        read, carried = branch, np.eye(len(branch))
         if outage >= 0 and self.capacity.security:
             moved = self.capacity.security.factors(np.array([outage]))[0, branch]
-            carried = carried + np.outer(moved, flows[outage])
-        return branch, side.direction * np.array(weight)[:, np.newaxis] * carried
+            read, carried = [*branch, outage], np.column_stack([carried, moved])
+        return branch, read, side.direction * np.array(weight)[:, np.newaxis] * carried
 
     def labels(self, sides: list[Side]) -> dict[str, Any]:
         limits: Integers = np.array([side.limit for side in sides], dtype=np.int64)

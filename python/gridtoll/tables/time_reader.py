@@ -196,7 +196,9 @@ def read_months(sheet: Sheet, at: int) -> Column:
     """The first day of each row's month, from 2024-03, mar-24, 03/2024 or any date."""
     columns = list(sheet.columns)
     if pa.types.is_string(columns[at].type):
-        columns[at] = pa.array(firsts_of_months(columns[at].to_pylist()), pa.string())
+        labels = pc.unique(columns[at])
+        firsts = pa.array(firsts_of_months(labels.to_pylist()), pa.string())
+        columns[at] = firsts.take(pc.index_in(columns[at], labels))
     times = read_times(replace(sheet, columns=columns), at)
     if not pa.types.is_timestamp(times.type) and len(times):
         raise InputError(
