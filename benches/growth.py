@@ -25,9 +25,9 @@ from growth_runs import Run, Series, measure
 
 GRIDS = {118: "case118_ieee", 1354: "case1354_pegase", 9241: "case9241_pegase"}
 SECONDS = 540
-# In shares of the time that is left: what a run should take, and when a job is stopped.
-_BUDGET, _CAP = 0.6, 4.0
-_LONGEST_SHARE = 15.0
+# In even shares of the time: what a run should take, and when a job's runs are stopped.
+_BUDGET, _CAP = 0.4, 3.0
+_LONGEST_SHARE, _SHORTEST_CAP = 20.0, 1.0
 # Less than this is the allocator's noise.
 _LEAST_BYTES = 2e6
 _HEADINGS = (
@@ -52,13 +52,17 @@ def report(*arguments: str) -> None:
 def _print_table(names: Sequence[str], buses: Sequence[int], seconds: float) -> None:
     jobs, deadline = _named(names), time.monotonic() + seconds
     left = len(jobs) * len(buses)
+    even = min(seconds / left, _LONGEST_SHARE)
     print(f"| {' | '.join(_HEADINGS)} |\n{'|---' * len(_HEADINGS)}|", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         for job in jobs:
             smaller = None
             for count in sorted(buses):
-                share = min(max((deadline - time.monotonic()) / left, 0.1), _LONGEST_SHARE)
-                series = measure(job, GRIDS[count], Path(folder), _BUDGET * share, _CAP * share)
+                spare = deadline - time.monotonic()
+                budget = _BUDGET * min(spare / left, _LONGEST_SHARE)
+                # No job may leave those after it less than half of their share.
+                cap = max(min(_CAP * even, spare - (left - 1) * even / 2), _SHORTEST_CAP)
+                series = measure(job, GRIDS[count], Path(folder), budget, cap)
                 print(f"| {' | '.join(row(job, count, series, smaller))} |", flush=True)
                 smaller, left = (count, series), left - 1
 

@@ -93,6 +93,8 @@ def _watch(process: int, receiver: Connection, cap: float) -> Series:
         match message:
             case None:
                 break
+            case int(hours) if any(run.seconds > cap for run in series.runs.values()):
+                series.ending = f"stopped before {hours:,} h, for want of time"
             case int(hours):
                 doing, allowed = f"{hours:,} h", cap
             case Run():

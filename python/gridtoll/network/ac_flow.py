@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridtoll.case.demand import (
     complex_load,
@@ -26,6 +27,7 @@ from gridtoll.support.arrays import (
     Integers,
     OnProgress,
     numbers,
+    row_blocks,
     sum_by,
     texts,
 )
@@ -82,8 +84,12 @@ class AcFlow:
     @property
     def is_out_of_range(self) -> Flags:
         """By hour, whether a voltage is further from 1 per unit than any grid is operated at."""
-        size = np.abs(self.voltage[:, ~self.network.dead])
-        return np.asarray((np.abs(size - 1) > _WIDEST_VOLTAGE).any(axis=1))
+        sizes = (np.abs(self.voltage[own][:, ~self.network.dead]) for own in self.blocks)
+        return np.concatenate([(np.abs(size - 1) > _WIDEST_VOLTAGE).any(axis=1) for size in sizes])
+
+    @property
+    def blocks(self) -> list[slice]:
+        return row_blocks(*self.voltage.shape)
 
     def select(self, hours: Flags) -> AcFlow:
         if hours.all():
@@ -109,9 +115,10 @@ class AcFlow:
     def generation(self) -> Complexes:
         """MVA by generator. Those at one bus share its slack, and its reactive power."""
         network, case, roles = self.network, self.network.case, self.roles
-        bus, count = generator_buses(case), len(network.shunt)
+        bus = generator_buses(case)
         known = self.scheduled + 1j * _fixed_mvar(network, roles, self.scheduled)
-        rest = (network.injections(self.voltage) + self.load - sum_by(known, bus, count))[:, bus]
+        given = (network.injections(self.voltage[own]) + self.load[own] for own in self.blocks)
+        rest = np.concatenate([by_bus[:, bus] for by_bus in given]) - _at_own_bus(known, bus)
         holds = _holders(network, roles)
         by_output = bus_shares(np.abs(self.scheduled) * holds, bus, holds)
         active = (
@@ -190,7 +197,7 @@ def bus_shares(size: Floats, bus: Any, live: Flags) -> Floats:
     return np.asarray(size / np.where(total > 0, total, 1))
 
 
-def _at_own_bus(values: Floats, bus: Integers) -> Floats:
+def _at_own_bus(values: NDArray[Any], bus: Integers) -> NDArray[Any]:
     """For each column, the sum of all those at its bus."""
     return sum_by(values, bus, int(bus.max(initial=-1)) + 1)[:, bus]
 

@@ -54,16 +54,22 @@ class Roles:
         holds &= ~converters[bus]
 
         setting = numbers(case.generators, "v_set", 0)
+        # Few buses have units, so their sums are taken before they are spread over all.
+        sites, site = np.unique(bus, return_inverse=True)
         total, stated, holders = (
-            sum_by(holds * weight, bus, count)
+            sum_by(holds * weight, site, len(sites))
             for weight in (setting, np.sign(setting), np.ones(len(bus)))
         )
-        held = np.where(stated > 0, total / np.maximum(stated, 1), network.bus_voltage)
-        if voltage is not None:
+        is_held = np.tile(converters, (len(output), 1))
+        is_held[:, sites] |= holders > 0
+        if voltage is None:
+            held = np.tile(network.bus_voltage, (len(output), 1))
+            held[:, sites] = np.where(stated > 0, total / np.maximum(stated, 1), held[:, sites])
+        else:
             held = np.nan_to_num(voltage)
+        held *= is_held
         share = sum_by(covers / np.maximum(in_island(covers), _IDLE_MW), bus, count)
         share += converters / np.maximum(np.bincount(island, converters), 1)[island]
-        held *= (holders > 0) | converters
         of_island = np.zeros(island.max() + 1, dtype=np.int64)
         of_island[island[is_slack]] = np.flatnonzero(is_slack)
         slack = np.where(network.dead, np.arange(count), of_island[island])

@@ -33,6 +33,8 @@ from gridtoll.support.arrays import (
     OnProgress,
     TableLike,
     after,
+    allocate,
+    require_memory,
     texts,
 )
 from gridtoll.support.progress import tracking
@@ -48,6 +50,9 @@ _AC_TABLES = (
 )
 _STORE_TABLES = ("storage_mw", "storage_mvar")
 _NOTHING_MW = 1e-3
+# Measured, for each bus and hour while they are solved. Each table is checked as it is made.
+_BYTES = {"ac": 80, "dc": 30}
+_ADVICE = "solve fewer hours at a time"
 
 
 @inherits("market", "susceptance")
@@ -109,6 +114,7 @@ def power_flow(
             "a market gives generation and link_flow, and storage_mw; pass either it or them"
         )
     injections, clock = schedule.injections, schedule.periods
+    require_memory(_BYTES[model] * len(clock) * case.buses.num_rows, "the power flow", _ADVICE)
     units = stores_as_units(case, market, are_idle=market is None and storage_mw is None)
     if model == "dc":
         topologies = DcNetwork.of(units, susceptance).topologies(clock)
@@ -198,22 +204,34 @@ class PowerFlow(Result):
         of_model = (*_AC_TABLES, *of_stores) if isinstance(self._solved, list) else ()
         return ["hours", "flow", *of_model, *transfer_tables(self._case)]
 
-    def _gather(self, compute: Callable[[AcFlow], NDArray[Any]]) -> NDArray[Any]:
+    @property
+    def _parts(self) -> list[tuple[Integers, AcFlow]]:
         if not isinstance(self._solved, list):
             raise NotInModel("a DC power flow has only flow and hours; use model='ac'")
-        if len(self._solved) == 1:
-            return compute(self._solved[0][1])
-        order = np.argsort(np.concatenate([rows for rows, _ in self._solved]))
-        return np.concatenate([compute(part) for _, part in self._solved])[order]
+        return self._solved
 
-    def _hourly(self, key: str, compute: Callable[[AcFlow], NDArray[Any]]) -> Hourly:
-        table = {
-            "bus": self._case.buses,
-            "branch": self._case.branches,
-            "generator": self._case.generators,
-        }[key]
+    def _gather(self, compute: Callable[[AcFlow], NDArray[Any]]) -> NDArray[Any]:
+        if len(self._parts) == 1:
+            return compute(self._parts[0][1])
+        order = np.argsort(np.concatenate([rows for rows, _ in self._parts]))
+        return np.concatenate([compute(part) for _, part in self._parts])[order]
+
+    def _of_voltages(self, key: str, compute: Callable[[AcNetwork, Complexes], Floats]) -> Hourly:
+        parts, ids = (
+            self._parts,
+            texts(self._case.buses if key == "bus" else self._case.branches, key),
+        )
+        values = allocate(len(self._clock), len(ids), f"a table by {key} and hour", _ADVICE)
+        for rows, part in parts:
+            for own in part.blocks:
+                values[rows[own]] = compute(part.network, part.voltage[own])
+        return Hourly(values, ids, self._clock)
+
+    def _by_generator(self, part: Callable[[Complexes], Floats]) -> Hourly:
+        ids = texts(self._case.generators, "generator")
         # Among the units, the stores follow the generators.
-        return Hourly(self._gather(compute)[:, : table.num_rows], texts(table, key), self._clock)
+        given = self._gather(lambda flow: part(flow.generation[:, : len(ids)]))
+        return Hourly(given, ids, self._clock)
 
     def _by_store(self, part: Callable[[Complexes], Floats]) -> Hourly:
         if not self._charging.ids:
@@ -224,36 +242,36 @@ class PowerFlow(Result):
     @cached_property
     def flow(self) -> Hourly:
         if isinstance(self._solved, list):
-            return self._hourly("branch", lambda part: part.network.end_powers(part.voltage).real)
+            return self._of_voltages("branch", lambda grid, voltage: grid.end_powers(voltage).real)
         return Hourly(self._solved, texts(self._case.branches, "branch"), self._clock)
 
     @cached_property
     def flow_mvar(self) -> Hourly:
-        return self._hourly("branch", lambda part: part.network.end_powers(part.voltage).imag)
+        return self._of_voltages("branch", lambda grid, voltage: grid.end_powers(voltage).imag)
 
     @cached_property
     def loss_mw(self) -> Hourly:
-        return self._hourly("branch", lambda part: _losses(part).real)
+        return self._of_voltages("branch", lambda grid, voltage: _losses(grid, voltage).real)
 
     @cached_property
     def loss_mvar(self) -> Hourly:
-        return self._hourly("branch", lambda part: _losses(part).imag)
+        return self._of_voltages("branch", lambda grid, voltage: _losses(grid, voltage).imag)
 
     @cached_property
     def voltage(self) -> Hourly:
-        return self._hourly("bus", lambda part: np.abs(part.voltage))
+        return self._of_voltages("bus", lambda _, voltage: np.abs(voltage))
 
     @cached_property
     def angle_deg(self) -> Hourly:
-        return self._hourly("bus", lambda part: np.angle(part.voltage, deg=True))
+        return self._of_voltages("bus", lambda _, voltage: np.angle(voltage, deg=True))
 
     @cached_property
     def generation(self) -> Hourly:
-        return self._hourly("generator", lambda part: part.generation.real)
+        return self._by_generator(np.real)
 
     @cached_property
     def generation_mvar(self) -> Hourly:
-        return self._hourly("generator", lambda part: part.generation.imag)
+        return self._by_generator(np.imag)
 
     @cached_property
     def storage_mw(self) -> Hourly:
@@ -296,5 +314,5 @@ class PowerFlow(Result):
         )
 
 
-def _losses(part: AcFlow) -> Complexes:
-    return part.network.end_powers(part.voltage) + part.network.end_powers(part.voltage, at_to=True)
+def _losses(network: AcNetwork, voltage: Complexes) -> Complexes:
+    return network.end_powers(voltage) + network.end_powers(voltage, at_to=True)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,14 +13,14 @@ from gridtoll.case.hourly import periods_in
 from gridtoll.case.periods import hours_text
 from gridtoll.errors import InputError, warn
 from gridtoll.market.result import Dispatch, injections_of, rationing_cost
-from gridtoll.network.injections import InjectionKind
+from gridtoll.network.injections import Injections
 from gridtoll.network.stores import store_names
 from gridtoll.results import Result, records_inputs
 from gridtoll.rights.calendar import span_of
 from gridtoll.rights.pool import pool_prices
 from gridtoll.rights.result import Auction
 from gridtoll.rights.terms import END, START, WINDOW, Timeline
-from gridtoll.support.arrays import nullable, numbers
+from gridtoll.support.arrays import Floats, nullable, numbers, row_blocks
 from gridtoll.tables.rows import read_rows
 
 
@@ -85,20 +87,24 @@ def settle_energy(
         raise InputError(f"pool_price must be one number, or {len(clock):,} of them")
     price = np.where(np.isnan(market.lmp).any(axis=1), np.nan, np.ravel(pool_price))
     rate = (price * numbers(market.hours, "duration_h"))[:, np.newaxis]
-    charged = np.hstack([-injections.by_bus(InjectionKind.LOAD), injections.charging().mw]) * rate
-    earned = injections.output() * rate
-    rationed = np.pad(rationing_cost(market), ((0, 0), (0, len(stores)))) + 0 * rate
+    blocks = row_blocks(*market.lmp.shape)
+    shed = rationing_cost(market)
+    charged = _sums(_demand(injections.select(own)) * rate[own] for own in blocks)
+    earned = _sums(injections.select(own).output() * rate[own] for own in blocks)
+    rationed = _sums(
+        np.pad(shed[own], ((0, 0), (0, len(stores)))) + 0 * rate[own] for own in blocks
+    )
     rows = {
         (key, "generator"): [amount, 0.0, 0.0]
         for key, amount in zip(
-            [*market.generation.ids, *stores], np.nansum(earned, axis=0).tolist(), strict=True
+            [*market.generation.ids, *stores], earned.by_party.tolist(), strict=True
         )
     }
     rows |= {
         (key, "load"): [-paid, lost, 0.0]
         for key, paid, lost in zip(
             [*market.lmp.ids, *stores],
-            *(np.nansum(part, axis=0).tolist() for part in (charged, rationed)),
+            *(part.by_party.tolist() for part in (charged, rationed)),
             strict=True,
         )
     }
@@ -114,9 +120,9 @@ def settle_energy(
         rows.setdefault(key, [0.0, 0.0, 0.0])[2] += row["net_balance"]
     energy, rationing, rights = np.array(list(rows.values())).T
     totals = {
-        "demand_payment": charged.sum(axis=1),
-        "energy_payment": earned.sum(axis=1),
-        "rationing_cost": rationed.sum(axis=1),
+        "demand_payment": charged.by_hour,
+        "energy_payment": earned.by_hour,
+        "rationing_cost": rationed.by_hour,
     }
     balance = totals["demand_payment"] - totals["energy_payment"] - totals["rationing_cost"]
     return EnergySettlement(
@@ -138,6 +144,25 @@ def settle_energy(
             }
         ),
     )
+
+
+class _Sums(NamedTuple):
+    by_hour: Floats
+    by_party: Floats
+
+
+def _sums(blocks: Iterable[Floats]) -> _Sums:
+    """Of money, in blocks of hours by parties. An hour that is NaN counts for no party."""
+    by_hour, by_party = [], []
+    for money in blocks:
+        by_hour.append(money.sum(axis=1))
+        by_party.append(np.nansum(money, axis=0))
+    return _Sums(np.concatenate(by_hour), np.sum(by_party, axis=0))
+
+
+def _demand(injections: Injections) -> Floats:
+    """MW, hours by the buses and then the stores."""
+    return np.hstack([injections.demand.matrix(), injections.charging().mw])
 
 
 def _compare_hours(auction: Auction, market: Dispatch) -> None:

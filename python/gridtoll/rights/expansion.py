@@ -24,6 +24,7 @@ from gridtoll.rights.segments import Segment, closed, term_segments, term_timeli
 from gridtoll.rights.terms import Timeline, has_term
 from gridtoll.rights.usage import Usage
 from gridtoll.support.arrays import Floats, Integers, TableLike, nullable, numbers
+from gridtoll.support.blas import one_blas_thread
 from gridtoll.support.progress import tracking
 from gridtoll.tables.rows import read_rows
 
@@ -54,6 +55,7 @@ class Expansion(Result):
         return f"Expansion: the existing rights {verdict}{earned}"
 
 
+@one_blas_thread()
 @inherits("existing_rights", *DEFINITIONS, "contingencies", "security_factor", "susceptance")
 @records_inputs
 @tracking("Expansion")

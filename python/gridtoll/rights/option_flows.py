@@ -10,10 +10,7 @@ import numpy as np
 
 from gridtoll.rights.book import Book
 from gridtoll.rights.capacity import Capacity
-from gridtoll.support.arrays import Floats, Integers, allocate
-
-# Of options by limits. All of a large grid's at once would take gigabytes.
-_CELLS_AT_ONCE = 1 << 19
+from gridtoll.support.arrays import Floats, Integers, allocate, row_blocks
 
 
 @dataclass(frozen=True)
@@ -33,10 +30,9 @@ class OptionFlows:
         return cls(capacity, options.select(first[net != 0]), net[net != 0])
 
     def _blocks(self) -> Iterator[tuple[slice, Floats]]:
-        """Some of the paths, and their flows per MW as paths by limits."""
-        step = max(8, _CELLS_AT_ONCE // max(len(self.capacity.limits), 1))
-        for first in range(0, len(self.mw), step):
-            own = slice(first, first + step)
+        """Some of the paths, and their flows per MW as paths by limits. All of a large grid's
+        at once would take gigabytes."""
+        for own in row_blocks(len(self.mw), len(self.capacity.limits)) if len(self.mw) else ():
             yield own, self.capacity.path_flows(self.paths.select(own))
 
     @cached_property

@@ -19,7 +19,7 @@ from gridtoll.rights.existing import adjustments, scaled_down
 from gridtoll.rights.periods import cleared_periods, period_segments
 from gridtoll.rights.segments import Segment, closed, segment_labels, term_segments, term_timeline
 from gridtoll.rights.terms import Timeline, filled
-from gridtoll.support.arrays import Column, Integers, OnProgress
+from gridtoll.support.arrays import Column, Integers, OnProgress, require_memory
 from gridtoll.support.progress import tracking
 from gridtoll.tables.rows import Rows
 
@@ -135,6 +135,8 @@ def _apart(
         except InputError as error:
             failures[period] = error
             results[period] = {"hours": pa.table({"status": [f"failed: {error}"]})}
+        if clock is not None and len(won) == 1 and period in won:
+            _require_room(results[period], len(clock))
         report(len(results))
     if not won:
         raise failures[min(failures)]
@@ -146,6 +148,13 @@ def _apart(
     labels = clock.to_arrow()
     tables = _stack(results, clock.column, labels)
     return {"awards": table.add_column(0, clock.column, labels.take(own_period))} | tables, kept
+
+
+def _require_room(tables: Tables, periods: int) -> None:
+    """Judged by one period's tables. Their numbers are held twice as they are stacked."""
+    size = 1.5 * periods * sum(table.nbytes for table in tables.values())
+    advice = "clear fewer at a time, or give the bids terms"
+    require_memory(size, f"the tables of {periods:,} periods", advice)
 
 
 def _stack(results: dict[int, Tables], heading: str, labels: Column) -> Tables:

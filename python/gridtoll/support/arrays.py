@@ -27,6 +27,8 @@ Column: TypeAlias = Any
 TableLike: TypeAlias = Any
 # Takes the number of hours finished.
 OnProgress: TypeAlias = Callable[[int], object]
+_SMALL_BYTES = 16 << 20
+_CELLS_PER_BLOCK, _LEAST_ROWS = 1 << 20, 8
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -42,19 +44,40 @@ def memory_bytes() -> float:
     return min(limits)
 
 
+def memory_in_use() -> int:
+    """The bytes that this process holds and the system cannot take back, where it says."""
+    with suppress(OSError, ValueError):
+        _, resident, of_files, *_ = map(int, Path("/proc/self/statm").read_text().split())
+        return (resident - of_files) * os.sysconf("SC_PAGE_SIZE")
+    return 0
+
+
+def require_memory(size: float, what: str, advice: str, shape: str = "") -> None:
+    """The system would promise more bytes than it has, and end the process once they are used."""
+    used = memory_in_use() if size > _SMALL_BYTES else 0
+    if size + used > memory_bytes():
+        beside = f", beside the {_gigabytes(used)} in use" * (size <= memory_bytes())
+        raise InputError(f"{what} would take {_gigabytes(size)}{shape}{beside}; {advice}")
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.{0 if size >= 1e10 else 2}f} GB"
+
+
 def allocate(rows: int, columns: int, what: str, advice: str) -> Floats:
     """An uninitialised matrix for the core to fill. NumPy asks for huge pages; Rust does not."""
+    size, shape = rows * columns * 8, f" ({rows:,} by {columns:,})"
+    require_memory(size, what, advice, shape)
     try:
-        # The system would promise more than it has, and end the process once that is used.
-        if rows * columns * 8 > memory_bytes():
-            raise MemoryError
         return np.empty((rows, columns))
     except MemoryError:
-        size = rows * columns * 8 / 1e9
-        raise InputError(
-            f"{what} would take {size:,.{0 if size >= 10 else 2}f} GB ({rows:,} by {columns:,}); "
-            + advice
-        ) from None
+        raise InputError(f"{what} would take {_gigabytes(size)}{shape}; {advice}") from None
+
+
+def row_blocks(rows: int, columns: int) -> list[slice]:
+    """One or more, so that the steps on the way to a large matrix are never held whole."""
+    step = max(_LEAST_ROWS, _CELLS_PER_BLOCK // max(columns, 1))
+    return [slice(first, first + step) for first in range(0, max(rows, 1), step)]
 
 
 def nullable(values: ArrayLike) -> Column:

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from gridtoll.errors import raise_if_any
-from gridtoll.support.arrays import Column, Integers
+from gridtoll.support.arrays import Column, Integers, require_memory
 from gridtoll.tables.files import File
 from gridtoll.tables.headers import TITLE_ROWS, HeaderTest, find_header, tidy
 from gridtoll.tables.sheet import Origin, Sheet
@@ -21,10 +21,13 @@ from gridtoll.tables.sheet import Origin, Sheet
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 # The first rows are looked at in this much text, or in a few rows if those are longer.
 _TOP_BYTES = 1 << 14
+# Measured, on the way from a long table of prices to its matrix.
+_BYTES_PER_BYTE = 5
 
 
 def read_delimited(file: File, is_header: HeaderTest) -> Sheet:
     """Every cell is text, or null if it is empty."""
+    require_memory(_BYTES_PER_BYTE * len(file.data), f"reading {file.name}", "split it")
     data, encoding = file.utf8()
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
