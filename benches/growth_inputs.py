@@ -51,11 +51,14 @@ class Inputs:
         return self._kept(f"case {self.hours}", lambda: self._cut(self._kept("year", self._year)))
 
     def _year(self) -> gt.Case:
+        """Emergency ratings and condensers give its hours an N-1 dispatch and an AC flow."""
         case = year(self.grid)
         length = 1 + 1000 * np.abs(column(case.branches, "x"))
-        branches = case.branches.append_column("length_km", [length])
+        branches = dict(zip(case.branches.column_names, case.branches.columns, strict=True))
+        emergency = {"emergency_rating_mw": 1.3 * column(case.branches, "rating_mw")}
         return case.replace(
-            branches=branches.append_column("cost", [length]),
+            branches=branches | emergency | {"length_km": length, "cost": length},
+            generators=case.generators.append_column("condenser", [[True] * len(case.generators)]),
             rationing=[{"step": 1, "share": 1, "cost": 5000}],
         )
 
