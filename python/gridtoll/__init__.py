@@ -24,7 +24,8 @@ from gridtoll.io.prices import read_prices
 from gridtoll.market.dispatch import dispatch
 from gridtoll.market.result import Dispatch
 from gridtoll.network.factors import lodf, ptdf
-from gridtoll.network.power_flow import PowerFlow, power_flow
+from gridtoll.network.flow_result import PowerFlow
+from gridtoll.network.power_flow import power_flow
 from gridtoll.report.document import plots
 from gridtoll.rights.auction import auction
 from gridtoll.rights.energy import EnergySettlement, settle_energy
