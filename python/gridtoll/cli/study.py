@@ -14,7 +14,6 @@ import typer
 from gridtoll.allocation.blocks import STUDY_DEFAULTS, STUDY_METHODS
 from gridtoll.allocation.comparison import books, compare, unstack
 from gridtoll.allocation.methods.manual import command_lists_methods
-from gridtoll.case.case import periods_of
 from gridtoll.cli import allocation_flags, options, scenario_flags
 from gridtoll.cli.bills import show_bills, show_books, show_tariffs
 from gridtoll.cli.coupled_summaries import show_budgets, show_stores
@@ -25,7 +24,7 @@ from gridtoll.cli.summaries import (
     summarise_recovery,
     summarise_score,
 )
-from gridtoll.cli.terminal import FAILED_HOURS, complain, progress_bar, say
+from gridtoll.cli.terminal import FAILED_HOURS, complain, say
 from gridtoll.congestion.score import Score
 from gridtoll.errors import StoppedError
 from gridtoll.report.document import REPORT
@@ -95,10 +94,7 @@ def study(
     scenarios = scenario_flags.scenarios_of(case, scenario or [], inflow_years)
     for name in scenarios if out else ():
         options.refuse_own_case(out and out / name, path)
-    with (
-        _kept_folder(out) if out else _temporary_folder() as folder,
-        progress_bar("Study", len(periods_of(case)) * (1 + len(scenarios))) as report,
-    ):
+    with _kept_folder(out) if out else _temporary_folder() as folder:
         finished = run_study(
             case,
             folder,
@@ -121,7 +117,6 @@ def study(
             currency=currency,
             scheduler=scheduler,
             format=format,
-            on_progress=report,
         )
         stored: dict[str, pa.Table] = {
             name: finished[name]

@@ -50,9 +50,14 @@ class Output:
         self.manifest: dict[str, Any] = {
             key: str(earlier[key]) for key in [ZONES_KEY] if key in earlier
         }
-        self.written: list[str] = []
+        # By file, where it is until they all move.
+        self._drafts: dict[str, Path] = {}
         # By file, the fingerprints that gridtoll's own copy may have.
         self._ours: dict[str, list[str]] = earlier.get("files", {})
+
+    @property
+    def written(self) -> list[str]:
+        return list(self._drafts)
 
     def reserve(self, tables: Iterable[str], *files: str) -> None:
         """Refuses before the work is done what would be refused after."""
@@ -65,8 +70,17 @@ class Output:
 
     def file(self, name: str) -> Path:
         """Where to make a file."""
-        self.written.append(name)
-        return self.work / name
+        return self._drafts.setdefault(name, self.work / name)
+
+    def adopt(self, name: str, parquet: Path) -> None:
+        """Takes a table that is already a Parquet file among the `blocks`."""
+        import pyarrow.parquet as pq
+
+        if self.format == "parquet":
+            self._drafts[f"{name}.parquet"] = parquet
+            return
+        with pq.ParquetFile(parquet) as file:
+            self.table(name, map(file.read_row_group, range(file.num_row_groups)))
 
     def table(self, name: str, table: pa.Table | Hourly | Iterable[pa.Table]) -> None:
         if isinstance(table, pa.Table | Hourly):
@@ -104,8 +118,8 @@ class Output:
         )
 
     def commit(self) -> None:
-        self._require_ours(self.written)
-        new = {name: [_fingerprint(self.work / name)] for name in self.written}
+        self._require_ours(self._drafts)
+        new = {name: [_fingerprint(draft)] for name, draft in self._drafts.items()}
         kept = {name: marks for name, marks in self._ours.items() if (self.folder / name).exists()}
         if self.manifest.get("kind") != "case" and current_record().warnings:
             heard = [*current_record().warnings, *self.manifest.get("warnings", ())]
@@ -119,8 +133,8 @@ class Output:
             self.manifest | {"complete": True, "written": self.written, "files": kept | new},
         )
         meanwhile.replace(self.folder / MANIFEST)
-        for name in self.written:
-            (self.work / name).replace(self.folder / name)
+        for name, draft in self._drafts.items():
+            draft.replace(self.folder / name)
         final.replace(self.folder / MANIFEST)
 
     def _draft(self, name: str, contents: dict[str, Any]) -> Path:

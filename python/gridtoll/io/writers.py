@@ -28,12 +28,16 @@ _FORMULA = r"^('*[=+\-@\t\r])"
 _WIDE = 32
 
 
+def with_format_version(schema: pa.Schema) -> pa.Schema:
+    return schema.with_metadata({FORMAT_KEY: str(FORMAT_VERSION)})
+
+
 def write_parquet(path: Path, parts: Iterable[pa.Table]) -> None:
     import pyarrow.parquet as pq
 
     first, rest = peek(parts)
     narrow = first.num_columns <= _WIDE
-    schema = first.schema.with_metadata({FORMAT_KEY: str(FORMAT_VERSION)})
+    schema = with_format_version(first.schema)
     with pq.ParquetWriter(path, schema, use_dictionary=narrow, write_statistics=narrow) as writer:
         for part in rest:
             writer.write_table(part)
@@ -43,8 +47,10 @@ def write_csv(path: Path, parts: Iterable[pa.Table]) -> None:
     """UTF-8, with the byte-order mark that Excel needs to see that, unless it is plain ASCII."""
     first, rest = peek(parts)
     names = _guard(pa.array(first.column_names, pa.string())).to_pylist()
-    is_ascii = all(name.isascii() for name in names)
+    is_marked, is_ascii = not all(name.isascii() for name in names), True
     with path.open("wb") as file:
+        # Adding it afterwards takes a copy of the file.
+        file.write(codecs.BOM_UTF8 * is_marked)
         for index, part in enumerate(rest):
             columns = [_csv_column(column) for column in part.columns]
             is_ascii &= all(
@@ -57,7 +63,7 @@ def write_csv(path: Path, parts: Iterable[pa.Table]) -> None:
                 file,
                 arrow_csv.WriteOptions(include_header=index == 0),
             )
-    if not is_ascii:
+    if not (is_ascii or is_marked):
         _prepend(path, codecs.BOM_UTF8)
 
 

@@ -48,7 +48,10 @@ class Contents:
 def price_columns(prices: Hourly) -> dict[str, Any]:
     """By hour, over the nodes that have a price."""
     values = np.asarray(prices)
-    mean = np.nansum(values, axis=1) / np.maximum(np.isfinite(values).sum(axis=1), 1)
+    mean = values.mean(axis=1)
+    # Only the hours with gaps are copied.
+    gaps = values[has_gaps := ~np.isfinite(mean)]
+    mean[has_gaps] = np.nansum(gaps, axis=1) / np.maximum(np.isfinite(gaps).sum(axis=1), 1)
     least, most = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     return {
         "min_lmp": nullable(least),

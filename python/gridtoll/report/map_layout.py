@@ -6,9 +6,12 @@ import numpy as np
 
 from gridtoll.case.case import Case, branch_ends
 from gridtoll.network.links import Links
+from gridtoll.report.hops import Graph
 from gridtoll.support.arrays import Floats, Integers, numbers
+from gridtoll.support.blas import one_blas_thread
 
 _MOST_BUSES = 500
+_SUBSPACE = 12
 LABEL_SIZE = 12
 _LABEL_HEIGHT = 16
 # So many of the first labels may cover a bus, rather than be left out of a crowded map.
@@ -20,45 +23,51 @@ _WAYS = np.exp(1j * np.radians([90, 270, 0, 180, 45, 135, 315, 225, 20, 160, 340
 
 def place_buses(case: Case, hot: Integers) -> tuple[Integers, Floats, bool]:
     """The buses to show, each bus's point, and whether those are places on Earth."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import dijkstra
-
     count = case.buses.num_rows
-    start, end = np.hstack([branch_ends(case), Links.of(case).bus.T])
-    graph = coo_array((np.ones(len(start)), (start, end)), shape=(count, count)).tocsr()
-
-    def hops_from(buses: list[int]) -> Floats:
-        return dijkstra(graph, directed=False, unweighted=True, indices=buses, min_only=True)
-
-    hops = hops_from(hot.tolist() or [0])
-    shown = np.sort(np.argsort(hops, kind="stable")[:_MOST_BUSES])
+    graph = Graph(count, np.hstack([branch_ends(case), Links.of(case).bus.T]))
+    shown = graph.nearest(hot if len(hot) else np.zeros(1, np.int64), _MOST_BUSES)
     lat, lon = numbers(case.buses, "lat"), numbers(case.buses, "lon")
     if np.isfinite(lat + lon)[shown].all():
         return shown, np.column_stack([lon * np.cos(np.radians(lat[shown].mean())), lat]), True
     points = np.full((count, 2), np.nan)
-    # One bus at a time, since each gives a row as long as the whole network.
-    apart = [hops_from([bus])[shown] for bus in shown.tolist()]
-    points[shown] = _embed(np.array(apart))
+    points[shown] = _embed(graph.hops_between(shown))
     return shown, points, False
 
 
+@one_blas_thread()
 def _embed(distance: Floats) -> Floats:
     """Points about that far apart: classical scaling, then stress majorisation."""
     distance = np.where(np.isfinite(distance), distance, distance[np.isfinite(distance)].max() + 2)
     squares = distance**2 - (distance**2).mean(axis=0)
-    values, vectors = np.linalg.eigh(-(squares - squares.mean(axis=1, keepdims=True)) / 2)
-    points = np.random.default_rng(0).normal(0, 0.1, (len(distance), 2))
-    points[:, : min(2, len(values))] += (vectors * np.sqrt(np.maximum(values, 0)))[:, :-3:-1]
-    weight = 1 / np.where(distance, distance, np.inf) ** 2
-    for _ in range(60 * (len(points) > 1)):
-        flat = points @ [1, 1j]
-        pull = weight * distance / np.maximum(np.abs(flat[:, np.newaxis] - flat), 1e-9)
-        points = (
-            points
-            + ((weight - pull) @ points + pull.sum(axis=1, keepdims=True) * points)
-            / weight.sum(axis=1, keepdims=True)
-        ) / 2
-    return points
+    inner = -(squares - squares.mean(axis=1, keepdims=True)) / 2
+    random = np.random.default_rng(0)
+    points = random.normal(0, 0.1, (len(distance), 2))
+    # Only the two largest eigenvalues are wanted, which a few steps of subspace iteration find.
+    basis = random.normal(size=(len(distance), _SUBSPACE))
+    for _ in range(_SUBSPACE):
+        basis = np.linalg.qr(inner @ basis)[0]
+    values, vectors = np.linalg.eigh(basis.T @ inner @ basis)
+    axes = (basis @ vectors * np.sqrt(np.maximum(values, 0)))[:, :-3:-1]
+    points[:, : axes.shape[1]] += axes
+    return _majorise(points, distance) if len(points) > 1 else points
+
+
+def _majorise(start: Floats, distance: Floats) -> Floats:
+    """Lowers sum((|p_i - p_j| - d_ij)^2 / d_ij^2). Single precision is finer than a pixel."""
+    points = start.astype(np.float32)
+    inverse = (1 / np.where(distance, distance, np.inf)).astype(np.float32)
+    weight = inverse**2
+    total = weight.sum(axis=1, keepdims=True)
+    pull, across = np.empty_like(weight), np.empty_like(weight)
+    for _ in range(60):
+        x, y = points.T.copy()
+        np.square(np.subtract(x[:, np.newaxis], x, out=pull), out=pull)
+        pull += np.square(np.subtract(y[:, np.newaxis], y, out=across), out=across)
+        pull += 1e-8
+        np.divide(inverse, np.sqrt(pull, out=pull), out=pull)
+        away = pull.sum(axis=1, keepdims=True) * points - pull @ points
+        points = (points + (weight @ points + away) / total) / 2
+    return points.astype(np.float64)
 
 
 def place_labels(
@@ -102,7 +111,8 @@ def place_labels(
 
 def _covered(centres: Floats, half: Floats, points: Floats) -> Integers:
     """How many of the points lie in the box round each centre."""
-    return np.asarray((np.abs(centres[:, np.newaxis] - points) < half).all(axis=2).sum(axis=1))
+    wide, high = (np.abs(centres[:, [at]] - points[:, at]) < half[..., at] for at in (0, 1))
+    return np.asarray((wide & high).sum(axis=1))
 
 
 def _width(text: str) -> float:

@@ -42,8 +42,12 @@ def network_map(contents: Contents, say: Words) -> Section | None:
         case, np.unique(np.hstack([np.zeros((2, 0), int), *spans]))
     )
     prices = np.full(len(shown), np.nan) if buses is None else numbers(buses, "mean_lmp")[shown]
+    names = [
+        name or key
+        for name, key in zip(*(texts(case.buses, own) for own in ("name", "bus")), strict=True)
+    ]
     wide, *narrower = (
-        _Map(case, corridors, spans, shown, *_fit(points, shown, width), prices, say).draw()
+        _Map(case, corridors, spans, shown, *_fit(points, shown, width), prices, say).draw(names)
         for width in _WIDTHS
     )
     notes = {
@@ -93,13 +97,10 @@ class _Map:
         """Of a corridor with this share of the largest rent."""
         return np.asarray((2 + 9 * np.sqrt(share)) * self._scale)
 
-    def draw(self) -> Figure:
+    def draw(self, names: list[str]) -> Figure:
+        """`names` are by bus."""
         rent = np.abs(numbers(self.corridors, "rent", 0))
         widths = self._thickness(rent / max(rent.max(initial=0), 1e-9))
-        names = [
-            name or key
-            for name, key in zip(*(texts(self.case.buses, c) for c in ("name", "bus")), strict=True)
-        ]
         arrows, marks = self._arrows(widths)
         shapes, key = self._width_key(rent.max()) if rent.any() else ([], [])
         below = _KEY_HEIGHT * (bool(key) + bool(np.isfinite(self.prices).any())) + 10

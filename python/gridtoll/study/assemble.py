@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -12,15 +13,10 @@ from gridtoll.allocation.blocks import study_charges, study_tariffs
 from gridtoll.allocation.comparison import compare, stack, unstack
 from gridtoll.allocation.revenue import Revenue
 from gridtoll.allocation.tariffs import TariffDesign
-from gridtoll.case.case import Case, periods_of, select_hours
-from gridtoll.case.hourly import Hourly
-from gridtoll.congestion.breakdowns import by_area, by_month, largest_rent_first
-from gridtoll.congestion.certainty import split_rent
-from gridtoll.congestion.recover import METHODS
-from gridtoll.congestion.score import by_corridor, score_recovery
+from gridtoll.case.case import Case, periods_of
+from gridtoll.congestion.breakdowns import largest_rent_first
 from gridtoll.congestion.summary import Summary
-from gridtoll.errors import holding_warnings
-from gridtoll.io.output import Output, in_parts
+from gridtoll.io.output import Output
 from gridtoll.market.coupled.model import ramp_limited
 from gridtoll.market.coupled.tables import STORE_TABLES, coupled_tables
 from gridtoll.market.following.cautions import warn_of_breaches
@@ -30,9 +26,8 @@ from gridtoll.report.contents import Contents
 from gridtoll.report.document import REPORT, write_report
 from gridtoll.report.stores import store_charts, store_totals
 from gridtoll.report.translations import Words
-from gridtoll.study.block import dispatch_part, recover_from
 from gridtoll.study.checkpoints import Checkpoints
-from gridtoll.study.plan import SCHEDULE_TABLES, Options, blocks_of, fingerprint, kept_matrices
+from gridtoll.study.plan import SCHEDULE_TABLES, Options, blocks_of, kept_matrices, stored_matrices
 from gridtoll.study.schedule import Schedule
 from gridtoll.study.totals import Groups, add_up, score_table
 from gridtoll.support.arrays import Floats, numbers, texts
@@ -62,8 +57,6 @@ _COLUMNS = {
     "link_flow": ("links", "link"),
     **dict.fromkeys(STORE_TABLES, ("storage", "storage")),
 }
-# The report compares the methods of recovery on as many hours as make this many shadow prices.
-_TRIAL_CELLS = 4000
 
 
 def reserve(case: Case, options: Options, output: Output) -> None:
@@ -95,6 +88,7 @@ def assemble(
     checkpoints: Checkpoints,
     output: Output,
     say: Words | None,
+    trial: Callable[[], dict[str, pa.Table]],
     warnings: Collection[str],
 ) -> None:
     """Without `say` there is no report."""
@@ -103,15 +97,13 @@ def assemble(
     def parts(name: str) -> Iterator[pa.Table]:
         return checkpoints.tables(name, len(blocks))
 
-    def matrix_parts(name: str) -> Iterator[pa.Table]:
-        ids = _ids_of(case, name)
-        for index, hours in enumerate(blocks):
-            yield from in_parts(
-                Hourly(checkpoints.matrix(name, index), ids, periods_of(case)[hours])
-            )
+    files = {
+        name: checkpoints.matrix_files.closed(name, periods_of(case), _ids_of(case, name))
+        for name in stored_matrices(case, options)
+    }
 
     def matrix(name: str) -> Floats:
-        return np.vstack([checkpoints.matrix(name, index) for index in range(len(blocks))])
+        return _read_matrix(files[name])
 
     if schedule and schedule.legs.is_followed:
         warn_of_breaches(case, matrix("generation"))
@@ -121,7 +113,8 @@ def assemble(
         "groups": groups.table(),
         "corridors": largest_rent_first(add_up(parts("corridors"))),
         "branches": add_up(parts("branches")),
-        **_breakdowns(case, options, checkpoints),
+        "months": add_up(parts("months"), "unrated").sort_by("month"),
+        "areas": largest_rent_first(add_up(parts("areas"), "unrated")),
         "buses": add_up(parts("buses")),
         "score": score_table(parts("score")),
     }
@@ -142,11 +135,9 @@ def assemble(
     output.table("binding", groups.renumber(parts("binding")))
     output.table("true_binding", parts("true_binding"))
     for name in kept_matrices(case, options):
-        output.table(name, matrix_parts(name))
+        output.adopt(name, files[name])
     if say:
-        # Its warnings are those of the blocks again, or are of methods that were not asked for.
-        with holding_warnings():
-            tables |= _trial(case, options, schedule)
+        tables |= trial()
         if case.storage.num_rows:
             tables |= store_charts(case, matrix)
         if options.allocate:
@@ -156,7 +147,7 @@ def assemble(
         } | asdict(options.dispatch)
         if options.dispatch.window_hours is None:
             del settings["lookahead_hours"]
-        settings["fingerprint"] = fingerprint(case, options)
+        settings["fingerprint"] = checkpoints.fingerprint
         summary = study_summary(
             case, tables, options.dispatch.model, options.dispatch.contingencies
         )
@@ -200,35 +191,13 @@ def study_summary(
     )
 
 
-def _breakdowns(case: Case, options: Options, checkpoints: Checkpoints) -> dict[str, pa.Table]:
-    """A block at a time, since all of `binding` may not fit in memory."""
-    blocks, months, areas = blocks_of(case), [], []
-    stored = (checkpoints.tables(name, len(blocks)) for name in ("hours", "binding", "groups"))
-    for block, hours, binding, groups in zip(blocks, *stored, strict=True):
-        periods, rents = (
-            periods_of(case)[block],
-            split_rent(case, options.method, hours, binding, groups),
-        )
-        months.append(by_month(periods, hours, rents))
-        areas.append(by_area(case, periods, hours, binding, rents))
-    return {
-        "months": add_up(months, "unrated").sort_by("month"),
-        "areas": largest_rent_first(add_up(areas, "unrated")),
-    }
+def _read_matrix(path: Path) -> Floats:
+    import pyarrow.parquet as pq
 
-
-def _trial(case: Case, options: Options, schedule: Schedule | None) -> dict[str, pa.Table]:
-    hours = len(periods_of(case))
-    count = int(np.clip(_TRIAL_CELLS // max(case.branches.num_rows, 1), 2, 48))
-    rows = np.unique(np.linspace(0, hours - 1, count).astype(np.int64))
-    sample = select_hours(case, rows)
-    market = dispatch_part(sample, options, schedule.cut(rows) if schedule else None)
-    points: dict[str, pa.Table] = {}
-    scores = []
-    for method in METHODS:
-        found = recover_from(sample, market, options, method)
-        _, reported, real = by_corridor(found, market)[:3]
-        largest = np.argsort(-np.maximum(np.abs(reported), np.abs(real)), kind="stable")[:800]
-        points[method] = pa.table({"true": real[largest], "recovered": reported[largest]})
-        scores.append({"method": method} | asdict(score_recovery(found, market)))
-    return {"trial_points": stack(points), "trial_scores": pa.Table.from_pylist(scores)}
+    with pq.ParquetFile(path) as file:
+        values, first = np.empty((file.metadata.num_rows, file.metadata.num_columns - 1)), 0
+        for part in map(file.read_row_group, range(file.num_row_groups)):
+            for at, column in enumerate(part.columns[1:]):
+                values[first : first + len(part), at] = column.to_numpy()
+            first += len(part)
+    return values

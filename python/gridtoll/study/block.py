@@ -11,32 +11,40 @@ import pyarrow as pa
 from gridtoll.allocation.assets import Assets
 from gridtoll.allocation.blocks import block_parts, block_readings
 from gridtoll.allocation.revenue import Revenue, marginal_income
-from gridtoll.case.case import Case, periods_of, select_hours
+from gridtoll.case.case import Case, memo_of, periods_of, select_hours, take_hours, with_hours
 from gridtoll.case.hourly import Hourly, periods_in
+from gridtoll.congestion.breakdowns import by_area, by_month
+from gridtoll.congestion.certainty import split_rent
 from gridtoll.congestion.prices import Prices
 from gridtoll.congestion.recover import Method, recover_shadow_prices
 from gridtoll.congestion.result import Recovery
 from gridtoll.congestion.score import tally
 from gridtoll.errors import holding_warnings
+from gridtoll.io.row_groups import RowGroup
 from gridtoll.market.coupled.schedule import CoupledSchedule
-from gridtoll.market.coupled.tables import STORE_TABLES, coupled_tables
+from gridtoll.market.coupled.tables import coupled_tables
 from gridtoll.market.dispatch import dispatch, dispatch_on_schedule
 from gridtoll.market.result import Dispatch
 from gridtoll.market.settings import Settings
 from gridtoll.report.contents import price_columns
 from gridtoll.results import records_inputs
-from gridtoll.study.plan import SCHEDULE_TABLES, Options, kept_matrices
+from gridtoll.study.plan import SCHEDULE_TABLES, Options, stored_matrices
 from gridtoll.support.arrays import Floats, OnProgress, texts
 from gridtoll.support.blas import one_blas_thread
 
 
 @dataclass(frozen=True)
 class Block:
-    tables: dict[str, pa.Table]
+    """Encoded where it was worked out, so that the one thread which stores it has little to do."""
+
+    # Each an Arrow file.
+    tables: dict[str, pa.Buffer]
     matrices: dict[str, Floats]
     warnings: tuple[str, ...] = ()
     # Whatever else JSON can hold.
     records: dict[str, Any] = field(default_factory=dict)
+    # Its rows of the hourly matrices.
+    row_groups: dict[str, RowGroup] = field(default_factory=dict)
 
 
 def dispatch_part(
@@ -61,9 +69,11 @@ def _on_schedule(
 
 
 @one_blas_thread()
-def earn_block(case: Case, options: Options, schedule: CoupledSchedule | None) -> Block:
+def earn_block(
+    case: Case, options: Options, schedule: CoupledSchedule | None, on_progress: OnProgress | None
+) -> Block:
     """What nodal prices pay each asset in the block's hours."""
-    market = dispatch_part(case, options, schedule)
+    market = dispatch_part(case, options, schedule, on_progress)
     period = np.zeros(len(market.lmp), dtype=np.int64)
     return Block({}, {"income": marginal_income(Assets(case), market, period)})
 
@@ -78,14 +88,18 @@ def run_block(
     on_progress: OnProgress | None,
 ) -> Block:
     """`case` has the block's hours only, which are this `share` of the study's."""
-    report = on_progress or (lambda done: None)
-    market = dispatch_part(case, options, schedule, lambda done: report(done // 2))
-    hours = len(market.lmp)
+    periods, report = periods_of(case), on_progress or (lambda done: None)
+    # Dispatch, recovery and the rest each count for a third of an hour.
+    market = dispatch_part(case, options, schedule, lambda done: report(done // 3))
     found = recover_from(
-        case, market, options, options.method, lambda done: report((hours + done) // 2)
+        case, market, options, options.method, lambda done: report((len(periods) + done) // 3)
     )
+    hours = _hours(market, found)
+    rents = split_rent(case, options.method, hours, found.binding, found.groups)
     tables = {
-        "hours": _hours(market, found),
+        "hours": hours,
+        "months": by_month(periods, hours, rents),
+        "areas": by_area(case, periods, hours, found.binding, rents),
         "buses": _buses(market),
         "binding": found.binding,
         "groups": found.groups,
@@ -94,28 +108,36 @@ def run_block(
         "true_binding": market.binding,
         "score": pa.Table.from_pylist([asdict(tally(found, market))]),
     }
-    for method in options.allocate:
+    del found
+    for step, method in enumerate(options.allocate):
+        report(int(len(periods) * (2 + step / len(options.allocate)) / 3))
         parts = block_parts(market, method, revenue, share)
         tables |= {f"{method}_{name}": table for name, table in parts.items()}
     if options.tariff:
         tables["readings"] = block_readings(market, revenue)
-    coupled = coupled_tables(case)
-    tables |= {name: market[name] for name in SCHEDULE_TABLES if name in coupled}
-    # The stores' totals and charts need their matrices, kept or not.
-    matrices = {*kept_matrices(case, options), *set(STORE_TABLES).intersection(coupled)}
-    if coupled and options.dispatch.model != "dc":
-        # Only all blocks together show whether a budget or a ramp is passed.
-        matrices.add("generation")
-    return Block(tables, {name: np.asarray(getattr(market, name)) for name in matrices})
+    tables |= {name: market[name] for name in SCHEDULE_TABLES if name in coupled_tables(case)}
+    row_groups = {
+        name: RowGroup.of(periods, np.asarray(getattr(market, name)))
+        for name in stored_matrices(case, options)
+    }
+    return Block({name: _packed(own) for name, own in tables.items()}, {}, row_groups=row_groups)
 
 
-def require_recoverable(case: Case, options: Options) -> None:
-    """Tries an hour of flat prices, so that a refusal does not wait for a long schedule."""
+def _packed(table: pa.Table) -> pa.Buffer:
+    sink = pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
+    with pa.ipc.new_file(sink, table.schema, options=options) as writer:
+        writer.write_table(table)
+    return sink.getvalue()
+
+
+def recover_flat_hour(case: Case, options: Options) -> None:
+    """Refuses what recovery would, and leaves with the case what it needs of the network."""
     hour = select_hours(case, slice(1))
     flat = Hourly(np.zeros((1, case.buses.num_rows)), texts(case.buses, "bus"), periods_of(hour))
     with holding_warnings():
         recover_shadow_prices(
-            hour.replace(zones=None) if case.zones.num_rows else hour,
+            _without_zones(hour),
             flat,
             method=options.method,
             tolerance=options.tolerance,
@@ -123,6 +145,15 @@ def require_recoverable(case: Case, options: Options) -> None:
             losses=False,
             susceptance=options.dispatch.susceptance,
         )
+
+
+def _without_zones(case: Case) -> Case:
+    """The prices are by bus. The blocks share one such case, and so what is worked out from it."""
+    if case.zones.num_rows == 0:
+        return case
+    if "without zones" not in memo_of(case):
+        memo_of(case)["without zones"] = select_hours(case.replace(zones=None), slice(0))
+    return with_hours(memo_of(case)["without zones"], take_hours(case, slice(None)))
 
 
 def recover_from(
@@ -141,7 +172,7 @@ def recover_from(
 
     congestion = None if settings.model == "dc" else published(market.congestion)
     return recover_shadow_prices(
-        case.replace(zones=None) if case.zones.num_rows else case,
+        _without_zones(case),
         Prices(published(market.lmp), None, None, congestion, pa.table({})),
         method=method,
         tolerance=options.tolerance if method == options.method else None,

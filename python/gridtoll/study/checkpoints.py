@@ -16,6 +16,7 @@ from zlib_ng import zlib_ng
 
 from gridtoll.errors import warn
 from gridtoll.study.block import Block
+from gridtoll.study.matrix_files import PAGES, MatrixFiles, description
 from gridtoll.support.arrays import Floats
 from gridtoll.support.system_errors import writing_to
 from gridtoll.tables.format_version import FORMAT_KEY, FORMAT_VERSION
@@ -28,7 +29,8 @@ class Checkpoints:
     """A block's folder gets its name, and its files' checksums, once it is whole."""
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
-        self._folder, self._fingerprint = folder, fingerprint
+        self._folder, self.fingerprint = folder, fingerprint
+        self.matrix_files = MatrixFiles(folder)
         self._stamp = json.dumps({FORMAT_KEY: FORMAT_VERSION, "inputs": fingerprint}).encode()
         if folder.exists() and not _holds(folder / _PLAN, self._stamp):
             if self.has_any():
@@ -45,14 +47,20 @@ class Checkpoints:
     def stage(self, name: str) -> Checkpoints:
         """For another pass over the same hours."""
         self._begin()
-        return Checkpoints(self._folder / name, self._fingerprint)
+        return Checkpoints(self._folder / name, self.fingerprint)
 
-    def has(self, index: int) -> bool:
-        """A power cut can leave a file with its size and without its contents."""
+    def take_up(self, index: int) -> bool:
+        """Whether an earlier run's block is sound. Ask of each once, in rising order.
+
+        A power cut can leave a file with its size and without its contents.
+        """
         block = self._folder / str(index)
-        with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            return _holds(block / _CHECKSUMS, _checksums(block))
-        return False
+        try:
+            is_sound = _holds(block / _CHECKSUMS, _checksums(block))
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return False
+        with writing_to(self._folder):
+            return is_sound and self.matrix_files.take_up(index)
 
     def save(self, index: int, block: Block) -> None:
         draft, final = self._folder / "draft", self._folder / str(index)
@@ -62,7 +70,9 @@ class Checkpoints:
         try:
             with writing_to(self._folder):
                 _write(draft, block)
+                self.matrix_files.write(index, block.row_groups, draft)
                 draft.rename(final)
+                self.matrix_files.add(index)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 
@@ -91,7 +101,8 @@ class Checkpoints:
     def tables(self, name: str, count: int) -> Iterator[pa.Table]:
         for index in range(count):
             yield pa.ipc.open_file(
-                (self._folder / str(index) / f"{name}.arrow").read_bytes()
+                (self._folder / str(index) / f"{name}.arrow").read_bytes(),
+                options=pa.ipc.IpcReadOptions(use_threads=False),
             ).read_all()
 
     def matrix(self, name: str, index: int) -> Floats:
@@ -108,13 +119,12 @@ class Checkpoints:
 
 def _write(folder: Path, block: Block) -> None:
     folder.mkdir()
-    for name, table in block.tables.items():
-        with (
-            (folder / f"{name}.arrow").open("wb") as file,
-            pa.ipc.new_file(file, table.schema) as writer,
-        ):
-            writer.write_table(table)
-    for name, matrix in block.matrices.items():
+    files, sizes = description(block.row_groups)
+    for name, contents in (
+        files | {f"{key}.arrow": own for key, own in block.tables.items()}
+    ).items():
+        (folder / name).write_bytes(contents)
+    for name, matrix in (block.matrices | sizes).items():
         rows = np.ascontiguousarray(matrix)
         # np.save does not say why a write fell short.
         with (folder / f"{name}.npy").open("wb") as file:
@@ -133,7 +143,10 @@ def _holds(path: Path, contents: bytes) -> bool:
 
 
 def _checksums(folder: Path) -> bytes:
-    paths = sorted(path for path in folder.iterdir() if path.name != _CHECKSUMS)
+    """Pages have their own, since they move."""
+    paths = sorted(
+        own for own in folder.iterdir() if own.name != _CHECKSUMS and own.suffix != PAGES
+    )
     return json.dumps({path.name: _checksum(path) for path in paths}).encode()
 
 

@@ -2,57 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from gridtoll.allocation.assets import Assets
 from gridtoll.allocation.revenue import Revenue
 from gridtoll.case.case import Case, Hours, periods_of, select_hours, take_hours, with_hours
-from gridtoll.errors import holding_warnings
+from gridtoll.errors import InputError, holding_warnings
 from gridtoll.market.coupled.schedule import CoupledSchedule
-from gridtoll.study.block import Block, earn_block, run_block
+from gridtoll.study.block import Block, earn_block, recover_flat_hour, run_block
 from gridtoll.study.checkpoints import Checkpoints
-from gridtoll.study.plan import Options, blocks_of
+from gridtoll.study.plan import Options, blocks_at_once, blocks_of
 from gridtoll.study.progress import Progress
 from gridtoll.study.schedule import Schedule, cycling_warnings
+from gridtoll.study.trial import run_trial, trial_hours
 from gridtoll.study.warning_log import WarningLog
-from gridtoll.support.arrays import OnProgress
+from gridtoll.support.arrays import Integers, OnProgress
+from gridtoll.support.progress import unreported
 from gridtoll.support.workers import Scheduler, run_all
 
-
-def less_rent(
-    revenue: Revenue,
-    options: Options,
-    schedule: Schedule | None,
-    checkpoints: Checkpoints,
-    scheduler: Scheduler,
-) -> Revenue:
-    """A pass of its own: no hour can be billed before the income of all hours is known."""
-    case = revenue.assets.case
-    blocks = blocks_of(case)
-    tasks = (
-        (index, (take_hours(case, hours), schedule.cut(hours) if schedule else None))
-        for index, hours in enumerate(blocks)
-        if not checkpoints.has(index)
-    )
-    network = select_hours(case, slice(0))
-    for index, block in run_all(_earn_one, (network, options), tasks, scheduler):
-        checkpoints.save(index, block)
-    incomes = [checkpoints.matrix("income", index) for index in range(len(blocks))]
-    return revenue.crediting(np.sum(incomes, axis=0))
-
-
-def _earn_one(shared: tuple[Case, Options], task: tuple[Hours, CoupledSchedule | None]) -> Block:
-    # The second pass dispatches the same hours, and gives the same warnings.
-    with holding_warnings():
-        return earn_block(with_hours(shared[0], task[0]), shared[1], task[1])
+# Each study's revenue, whose case has no hours.
+_Shared = tuple[list[Revenue], Options]
 
 
 @dataclass(frozen=True)
 class _Task:
+    work: Callable[[Case, Options, Revenue, _Task], Any]
     study: int
     hours: Hours
     schedule: CoupledSchedule | None
@@ -61,54 +41,131 @@ class _Task:
     on_progress: OnProgress | None
 
 
-def run_blocks(
-    revenues: list[Revenue],
-    schedules: list[Schedule | None],
-    checkpoints: list[Checkpoints],
-    options: Options,
-    scheduler: Scheduler,
-    progress: Progress,
-    log: WarningLog,
-) -> None:
-    cases = [revenue.assets.case for revenue in revenues]
-    missing = []
-    for study, case in enumerate(cases):
-        for index, hours in enumerate(blocks_of(case)):
-            if checkpoints[study].has(index):
-                progress.in_blocks[study] += hours.stop - hours.start
-            else:
-                missing.append((study, index, hours))
+class Passes:
+    """Over the case, which is study 0, and its scenarios. It counts what is stored as done."""
 
-    def tasks() -> Iterator[tuple[int, _Task]]:
-        for key, (study, _, hours) in enumerate(missing):
-            durations, schedule = periods_of(cases[study]).length_h, schedules[study]
-            task = _Task(
-                study,
-                take_hours(cases[study], hours),
-                schedule.cut(hours) if schedule else None,
-                durations[hours].sum() / durations.sum(),
-                partial(progress.report, study) if scheduler is None else None,
-            )
-            yield key, task
+    def __init__(
+        self,
+        revenues: list[Revenue],
+        schedules: list[Schedule | None],
+        checkpoints: list[Checkpoints],
+        options: Options,
+        scheduler: Scheduler,
+        progress: Progress,
+    ) -> None:
+        self.revenues, self._schedules, self._options = list(revenues), schedules, options
+        self._scheduler, self._progress = scheduler, progress
+        self._cases = [revenue.assets.case for revenue in revenues]
+        self._stored = {"blocks": checkpoints}
+        if options.credit_rent:
+            self._stored["income"] = [own.stage("income") for own in checkpoints]
+        self._missing = {stage: list(self._find_missing(stage)) for stage in self._stored}
+        self._trials: dict[int, dict[str, pa.Table]] = {}
 
-    # The workers get each case without its hours.
-    networks = [
-        replace(revenue, assets=Assets(select_hours(case, slice(0))))
-        for revenue, case in zip(revenues, cases, strict=True)
-    ]
-    for key, block in run_all(_run_one, (networks, options), tasks(), scheduler):
-        study, index, hours = missing[key]
-        checkpoints[study].save(index, block)
-        log.tell_early(block.warnings)
-        del block
-        progress.in_blocks[study] += hours.stop - hours.start
-        progress.report(study)
+    def _find_missing(self, stage: str) -> Iterator[tuple[int, int, slice]]:
+        for study, case in enumerate(self._cases):
+            for index, hours in enumerate(blocks_of(case)):
+                if self._stored[stage][study].take_up(index):
+                    self._progress.counter(study, stage, index)(hours.stop - hours.start)
+                else:
+                    yield study, index, hours
+
+    def credit_rent(self, log: WarningLog) -> None:
+        """A pass of its own: no hour can be billed before the income of all hours is known."""
+        self._run("income", [], log)
+        for study, stored in enumerate(self._stored["income"]):
+            blocks = range(len(blocks_of(self._cases[study])))
+            with log.of(study):
+                income = np.sum([stored.matrix("income", index) for index in blocks], axis=0)
+                self.revenues[study] = self.revenues[study].crediting(income)
+
+    def run_blocks(self, log: WarningLog, with_trials: bool) -> None:
+        """In this process, the reports' trials run beside the blocks."""
+        is_beside = with_trials and self._scheduler is None
+        self._run("blocks", list(range(len(self._cases) * is_beside)), log)
+
+    def trial(self, study: int) -> dict[str, pa.Table]:
+        if study in self._trials:
+            return self._trials.pop(study)
+        case, schedule = self._cases[study], self._schedules[study]
+        rows = trial_hours(case)
+        return run_trial(select_hours(case, rows), self._options, schedule and schedule.cut(rows))
+
+    def _run(self, stage: str, trials: list[int], log: WarningLog) -> None:
+        missing = self._missing[stage]
+        at_once = 1
+        if self._scheduler is None:
+            at_once = min(blocks_at_once(self._cases, self._options), max(len(missing), 1))
+        # The workers get each case without its hours.
+        networks = [
+            replace(revenue, assets=Assets(select_hours(case, slice(0))))
+            for revenue, case in zip(self.revenues, self._cases, strict=True)
+        ]
+        finished: Generator[tuple[int, Any], None, None] = run_all(
+            _run_one,
+            (networks, self._options),
+            enumerate(self._tasks(stage, trials, at_once)),
+            self._scheduler,
+            at_once=at_once,
+            meanwhile=self._progress.report,
+        )
+        with closing(finished):
+            for key, block in finished:
+                if key >= len(missing):
+                    self._trials[trials[key - len(missing)]] = block
+                    continue
+                study, index, hours = missing[key]
+                self._stored[stage][study].save(index, block)
+                log.tell_early(block.warnings)
+                del block
+                self._progress.counter(study, stage, index)(hours.stop - hours.start)
+
+    def _tasks(self, stage: str, trials: list[int], at_once: int) -> Iterator[_Task]:
+        work, prepared = _earn if stage == "income" else _study, set()
+        for study, index, hours in self._missing[stage]:
+            if at_once > 1 and study not in prepared:
+                prepared.add(study)
+                # The case keeps what recovery works out from the network, which takes time as the
+                # square of its size. Blocks that start together would each work it out.
+                with suppress(InputError):
+                    recover_flat_hour(self._cases[study], self._options)
+            counter = self._progress.counter(study, stage, index)
+            yield self._task(work, study, hours, counter if self._scheduler is None else None)
+        for study in trials:
+            yield self._task(_try_methods, study, trial_hours(self._cases[study]), None)
+
+    def _task(
+        self,
+        work: Callable[[Case, Options, Revenue, _Task], Any],
+        study: int,
+        rows: slice | Integers,
+        on_progress: OnProgress | None,
+    ) -> _Task:
+        case, schedule = self._cases[study], self._schedules[study]
+        durations = periods_of(case).length_h
+        share = durations[rows].sum() / durations.sum()
+        cut = schedule and schedule.cut(rows)
+        return _Task(work, study, take_hours(case, rows), cut, share, on_progress)
 
 
-def _run_one(shared: tuple[list[Revenue], Options], task: _Task) -> Block:
-    revenue, options = shared[0][task.study], shared[1]
-    case = with_hours(revenue.assets.case, task.hours)
+def _run_one(shared: _Shared, task: _Task) -> Any:
+    revenue = shared[0][task.study]
+    with unreported():
+        return task.work(with_hours(revenue.assets.case, task.hours), shared[1], revenue, task)
+
+
+def _earn(case: Case, options: Options, _: Revenue, task: _Task) -> Block:
+    # The second pass dispatches the same hours, and gives the same warnings.
+    with holding_warnings():
+        return earn_block(case, options, task.schedule, task.on_progress)
+
+
+def _study(case: Case, options: Options, revenue: Revenue, task: _Task) -> Block:
     with holding_warnings() as held:
         block = run_block(case, options, task.schedule, revenue, task.share, task.on_progress)
     of_schedule = cycling_warnings(case, task.schedule) if task.schedule else []
     return replace(block, warnings=tuple(one for one in held if one not in of_schedule))
+
+
+def _try_methods(case: Case, options: Options, _: Revenue, task: _Task) -> dict[str, pa.Table]:
+    return run_trial(case, options, task.schedule)

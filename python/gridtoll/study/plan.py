@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from gridtoll._core import __version__
+from gridtoll._core import __version__, thread_count
 from gridtoll.allocation.blocks import BLOCK_TABLES
 from gridtoll.allocation.tariffs import Unit
 from gridtoll.case.case import Case, hourly_of, periods_of, rows_of
@@ -18,6 +18,7 @@ from gridtoll.congestion.recover import Method
 from gridtoll.market.coupled.tables import STORE_TABLES, coupled_tables
 from gridtoll.market.settings import Settings
 from gridtoll.network.interfaces import transfer_tables
+from gridtoll.support.arrays import memory_bytes
 
 _COUPLED_MATRICES = (*STORE_TABLES, "ramp_price")
 SCHEDULE_TABLES = ("budgets", "windows")
@@ -37,6 +38,10 @@ USUAL_MATRICES = ("lmp", "generation")
 # The core's own block. Multiples of it give the results of one call on all hours.
 _CORE_HOURS = 240
 _CELLS_PER_BLOCK = 12 << 20
+# At its peak, a block holds up to about so many matrices of its hours by the widest of its tables.
+_MATRICES_PER_BLOCK = 12
+# Changes with what a block stores, since those of another layout cannot be added to new ones.
+_LAYOUT = 2
 
 
 @dataclass(frozen=True)
@@ -62,12 +67,33 @@ def kept_matrices(case: Case, options: Options) -> list[str]:
     return list(dict.fromkeys([*asked, *transfer_tables(case), *coupled]))
 
 
+def stored_matrices(case: Case, options: Options) -> list[str]:
+    """Those that are kept, and those that the study itself needs of all its hours."""
+    coupled = coupled_tables(case)
+    of_stores = [name for name in STORE_TABLES if name in coupled]
+    # Only all blocks together show whether a budget or a ramp is passed.
+    followed = ["generation"] * bool(coupled and options.dispatch.model != "dc")
+    return list(dict.fromkeys([*kept_matrices(case, options), *of_stores, *followed]))
+
+
 def blocks_of(case: Case) -> list[slice]:
     """The blocks depend on the case alone, so that results do not depend on the machine."""
-    width = max(case.buses.num_rows, case.branches.num_rows, case.generators.num_rows)
-    step = _CORE_HOURS * int(np.clip(_CELLS_PER_BLOCK // (_CORE_HOURS * width), 2, 10))
+    step = _CORE_HOURS * int(np.clip(_CELLS_PER_BLOCK // (_CORE_HOURS * _width(case)), 2, 10))
     hours = len(periods_of(case))
     return [slice(first, min(first + step, hours)) for first in range(0, hours, step)]
+
+
+def _width(case: Case) -> int:
+    return int(max(case.buses.num_rows, case.branches.num_rows, case.generators.num_rows))
+
+
+def blocks_at_once(cases: list[Case], options: Options) -> int:
+    """In this process: one for each thread, as far as half of the memory allows."""
+    if options.dispatch.model == "ac":
+        # Ipopt's linear solver serves one thread of a process at a time.
+        return 1
+    cells = max(blocks_of(case)[0].stop * _width(case) for case in cases)
+    return int(np.clip(memory_bytes() / 2 / (8 * _MATRICES_PER_BLOCK * cells), 1, thread_count()))
 
 
 def fingerprint(case: Case, options: Options) -> str:
@@ -76,7 +102,7 @@ def fingerprint(case: Case, options: Options) -> str:
         repr([__version__, *(getattr(options, field.name) for field in fields(options))]).encode()
     )
     # Blocks that were stored without these columns cannot be added to new ones.
-    digest.update(repr((RENT_PARTS, BLOCK_TABLES)).encode())
+    digest.update(repr((RENT_PARTS, BLOCK_TABLES, _LAYOUT)).encode())
     for name in SCHEMAS:
         digest.update(repr(rows_of(case, name).table.to_pydict()).encode())
     periods = periods_of(case)

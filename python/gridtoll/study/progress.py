@@ -2,31 +2,59 @@
 
 from __future__ import annotations
 
-from gridtoll.market.settings import Model
-from gridtoll.support.arrays import OnProgress
+import threading
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from functools import partial
 
-# What a coupled hour counts for once it is scheduled. Its block makes up the rest.
+from gridtoll.study.plan import Options
+from gridtoll.support.arrays import OnProgress
+from gridtoll.support.progress import tracking
+from gridtoll.support.threads import stop_if_cancelled
+
+# What a coupled hour counts for once it is scheduled. The passes over its block make up the rest.
 _SCHEDULED_SHARE = {"dc": 0.75, "dc_losses": 0.2, "ac": 0.1}
+# Of that rest, what the pass that finds the rent counts for.
+_INCOME_SHARE = 0.3
 
 
 class Progress:
-    def __init__(
-        self, on_progress: OnProgress | None, model: Model, scheduled: list[int | None]
-    ) -> None:
-        """By study, the periods already scheduled, or `None` if its hours are independent."""
-        self._on_progress = on_progress
-        self._share = [0 if done is None else _SCHEDULED_SHARE[model] for done in scheduled]
-        self._scheduled = [done or 0 for done in scheduled]
-        self.in_blocks = [0] * len(scheduled)
+    """Any thread may count. The caller hears of it on its own."""
 
-    def scheduled(self, study: int, done: int) -> None:
-        self._scheduled[study] = done
-        self.report(study)
+    def __init__(self, options: Options, is_coupled: list[bool]) -> None:
+        """`is_coupled` is by study."""
+        self._shares = []
+        for own in is_coupled:
+            scheduled = _SCHEDULED_SHARE[options.dispatch.model] * own
+            income = (1 - scheduled) * _INCOME_SHARE * options.credit_rent
+            self._shares.append(
+                {"schedule": scheduled, "income": income, "blocks": 1 - scheduled - income}
+            )
+        self._counts: dict[Hashable, float] = {}
+        self._caller = threading.get_ident()
+        self._tell: OnProgress = lambda done: None
 
-    def report(self, study: int, more: int = 0) -> None:
-        """With `more` periods of a block that is not finished."""
-        if self._on_progress is None:
-            return
-        stages = zip(self._share, self._scheduled, self.in_blocks, strict=True)
-        done = sum(share * first + (1 - share) * second for share, first, second in stages)
-        self._on_progress(round(done + (1 - self._share[study]) * more))
+    def counter(self, study: int, stage: str, part: int = 0) -> OnProgress:
+        """Takes the periods that are finished of a block in one pass, or of a schedule."""
+        return partial(self._count, (study, stage, part), self._shares[study][stage])
+
+    def _count(self, key: Hashable, share: float, done: int) -> None:
+        stop_if_cancelled()
+        self._counts[key] = max(share * done, self._counts.get(key, 0))
+        if threading.get_ident() == self._caller:
+            self.report()
+
+    def _done(self) -> int:
+        return round(sum(self._counts.copy().values()))
+
+    def report(self) -> None:
+        self._tell(self._done())
+
+    @contextmanager
+    def shown(self, total: int, on_progress: OnProgress | None) -> Iterator[None]:
+        """A display leaves out what an earlier run did, which would flatter the time left."""
+        earlier = 0 if on_progress is not None else self._done()
+        label = "The rest of the study" if earlier else "Study"
+        with tracking(label, total - earlier, on_progress) as report:
+            self._tell = lambda done: report(done - earlier)
+            yield

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, replace
+from functools import partial
 from itertools import chain, product
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from gridtoll.allocation.billing import flag
 from gridtoll.allocation.blocks import STUDY_DEFAULTS, STUDY_METHODS, default_methods
 from gridtoll.allocation.revenue import Revenue, as_revenue
 from gridtoll.allocation.tariffs import TariffDesign, Unit
-from gridtoll.case.case import Case, require_case
+from gridtoll.case.case import Case, periods_of, require_case
 from gridtoll.case.demand import Demand
 from gridtoll.congestion.recover import Method
 from gridtoll.errors import InputError, StoppedError, require_choice, warn
@@ -27,9 +28,9 @@ from gridtoll.network.security import Contingencies
 from gridtoll.report.translations import LANGUAGES, Language, Words, require_currency
 from gridtoll.results import records_inputs
 from gridtoll.study.assemble import assemble, reserve
-from gridtoll.study.block import require_recoverable
+from gridtoll.study.block import recover_flat_hour
 from gridtoll.study.checkpoints import Checkpoints
-from gridtoll.study.passes import less_rent, run_blocks
+from gridtoll.study.passes import Passes
 from gridtoll.study.plan import MATRICES, USUAL_MATRICES, Options, blocks_of, fingerprint
 from gridtoll.study.progress import Progress
 from gridtoll.study.scenarios import checked_scenarios, naming_scenario, scenario_case
@@ -104,6 +105,7 @@ def run_study(
         scheduler: A Dask client, cluster or address, on whose workers to run the blocks of hours,
             and the scenarios' schedules side by side.
         on_progress: Called now and then with the number of hours finished, in all scenarios.
+            Without it, a long study shows its progress and the time left.
 
     Returns:
         The stored study, as `open_study` gives it.
@@ -146,7 +148,8 @@ def run_study(
             revenues.append(Revenue.of(Assets(cases[study]), required_revenue))
             legs.append(Legs.of(cases[study], settings))
             if legs[study]:
-                require_recoverable(cases[study], options)
+                # So that a refusal does not wait for a long schedule.
+                recover_flat_hour(cases[study], options)
     for revenue, name in product(revenues, options.allocate):
         STUDY_METHODS[name].require_costs(revenue)
     if design and design.by:
@@ -165,18 +168,15 @@ def run_study(
             Schedule(own, finished) if own else None
             for own, finished in zip(legs, checkpoints, strict=True)
         ]
-        progress = Progress(
-            on_progress, model, [own.periods_done if own else None for own in schedules]
-        )
+        progress = Progress(options, [own is not None for own in schedules])
+        for study, own in enumerate(schedules):
+            progress.counter(study, "schedule")(own.periods_done if own else 0)
+        passes = Passes(revenues, schedules, checkpoints, options, scheduler, progress)
+        stack.enter_context(progress.shown(sum(len(periods_of(one)) for one in cases), on_progress))
         make_schedules(schedules, settings, scheduler, progress, log)
         if options.credit_rent:
-            for study, finished in enumerate(checkpoints):
-                with log.of(study):
-                    incomes = finished.stage("income")
-                    revenues[study] = less_rent(
-                        revenues[study], options, schedules[study], incomes, scheduler
-                    )
-        run_blocks(revenues, schedules, checkpoints, options, scheduler, progress, log)
+            passes.credit_rent(log)
+        passes.run_blocks(log, with_trials=say is not None)
         for study, (one, schedule, finished, output) in enumerate(
             zip(cases, schedules, checkpoints, outputs, strict=True)
         ):
@@ -186,7 +186,8 @@ def run_study(
                 heard = [schedule.warnings() if schedule else [], *map(finished.warnings, blocks)]
                 for message in of_all_blocks(chain.from_iterable(heard)):
                     warn(message)
-                assemble(one, options, revenues[study], schedule, finished, output, say, warnings)
+                revenue, trial = passes.revenues[study], partial(passes.trial, study)
+                assemble(one, options, revenue, schedule, finished, output, say, trial, warnings)
             output.manifest["warnings"] = list(warnings)
     return open_study(out)
 

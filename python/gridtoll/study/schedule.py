@@ -6,13 +6,14 @@ it carried on, so a study's legs run in turn, and those of its scenarios side by
 
 from __future__ import annotations
 
+from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import groupby, takewhile
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gridtoll._core import thread_count
 from gridtoll.case.case import Case, Memo, periods_of
 from gridtoll.case.demand import is_coupled
 from gridtoll.case.outages import warn_of_outages_elsewhen
@@ -27,7 +28,7 @@ from gridtoll.study.checkpoints import Checkpoints
 from gridtoll.study.progress import Progress
 from gridtoll.study.stored_legs import as_block, stored_carried, stored_schedule
 from gridtoll.study.warning_log import WarningLog
-from gridtoll.support.arrays import Entries, Integers, OnProgress
+from gridtoll.support.arrays import Entries, Integers, OnProgress, memory_bytes
 from gridtoll.support.blas import one_blas_thread
 from gridtoll.support.workers import Scheduler, run_all
 
@@ -49,6 +50,8 @@ class Legs:
     own_limits: int
     # Whether another model dispatches each hour again, on the schedule.
     is_followed: bool
+    # How many such schedules one process may make side by side.
+    at_once: int
 
     @classmethod
     def of(cls, case: Case, settings: Settings) -> Legs | None:
@@ -66,7 +69,8 @@ class Legs:
         of_period = np.empty(len(periods_of(case)), dtype=np.int64)
         for leg, own in enumerate(windows):
             of_period[rolling.coupling.order[own[0].start : own[-1].stop]] = leg
-        return cls(case, windows, of_period, len(rolling.problem.limits), is_followed)
+        limits = len(rolling.problem.limits)
+        return cls(case, windows, of_period, limits, is_followed, _at_once(rolling))
 
 
 class Schedule:
@@ -74,7 +78,7 @@ class Schedule:
 
     def __init__(self, legs: Legs, blocks: Checkpoints) -> None:
         self.legs, self._stored = legs, blocks.stage(_STAGE)
-        self.done = len(list(takewhile(self._stored.has, range(len(legs.windows)))))
+        self.done = len(list(takewhile(self._stored.take_up, range(len(legs.windows)))))
         # A leg that is made again, perhaps on another machine, may settle a tie in another way.
         if not self.is_whole:
             self._stored.keep_only(map(str, range(self.done)))
@@ -135,6 +139,15 @@ def _rolling(case: Case, settings: Settings) -> Rolling:
     return Rolling(case, settings)
 
 
+def _at_once(rolling: Rolling) -> int:
+    """One for each thread if the windows are short, as far as half of the memory allows."""
+    from gridtoll.market.coupled.memory import bytes_per_period
+
+    periods = max(window.seen - window.start for window in rolling.windows)
+    room = memory_bytes() / 2 / (periods * bytes_per_period(rolling.coupling, rolling.problem))
+    return int(np.clip(room, 1, thread_count())) if periods <= _LEG_PERIODS else 1
+
+
 def cycling_warnings(case: Case, schedule: CoupledSchedule) -> list[str]:
     """Of stores that charge and discharge at once. Each block would name other stores."""
     with holding_warnings() as held:
@@ -172,16 +185,21 @@ def make_schedules(
             schedule.legs.case,
             schedule.legs.windows[schedule.done],
             schedule.carried(),
-            partial(progress.scheduled, study) if scheduler is None else None,
+            progress.counter(study, "schedule") if scheduler is None else None,
             memos.setdefault(study, Memo()),
         )
 
     tasks = ((study, task) for study in coupled if (task := next_leg(study)))
-    for study, leg in run_all(_run_leg, settings, tasks, scheduler, then=next_leg):
-        coupled[study].add(leg)
-        log.tell_early(leg.warnings)
-        del leg
-        progress.scheduled(study, coupled[study].periods_done)
+    at_once = min([len(coupled), *(one.legs.at_once for one in coupled.values())])
+    finished = run_all(
+        _run_leg, settings, tasks, scheduler, next_leg, at_once=at_once, meanwhile=progress.report
+    )
+    with closing(finished):
+        for study, leg in finished:
+            coupled[study].add(leg)
+            log.tell_early(leg.warnings)
+            del leg
+            progress.counter(study, "schedule")(coupled[study].periods_done)
 
 
 @one_blas_thread()

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.congestion.score import Tally
-from gridtoll.support.arrays import Column, nullable, numbers
+from gridtoll.support.arrays import Column, Integers, nullable, numbers
 
 _MEMBER = ("branch", "limit", "kind")
 
@@ -19,17 +19,15 @@ def add_up(parts: Iterable[pa.Table], *counts: str) -> pa.Table:
 
     Columns of integers tell rows apart as text does, unless they are among the `counts`.
     """
-    table = pa.concat_tables(parts)
+    listed = list(parts)
+    table = pa.concat_tables(listed)
     keys = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
     keys = [name for name in keys if name not in counts]
-    rows: dict[tuple[object, ...], int] = {}
-    row = np.array(
-        [
-            rows.setdefault(key, len(rows))
-            for key in zip(*(table[key].to_pylist() for key in keys), strict=True)
-        ],
-        dtype=np.int64,
-    )
+    # Most tables have the same rows in every block.
+    if all(part.select(keys).equals(listed[0].select(keys)) for part in listed):
+        row = np.tile(_row_numbers(listed[0].select(keys)), len(listed))
+    else:
+        row = _row_numbers(table.select(keys))
     first = np.unique(row, return_index=True)[1]
 
     def total(name: str) -> Column:
@@ -46,6 +44,20 @@ def add_up(parts: Iterable[pa.Table], *counts: str) -> pa.Table:
         )
 
     return pa.table({name: total(name) for name in table.column_names})
+
+
+def _row_numbers(table: pa.Table) -> Integers:
+    """Rows that are alike share a number, and the numbers rise in the order met."""
+    row = np.zeros(table.num_rows, dtype=np.int64)
+    for column in table.columns:
+        row = _numbered(pa.array(row * table.num_rows + _numbered(column.combine_chunks())))
+    return row
+
+
+def _numbered(column: Column) -> Integers:
+    if pa.types.is_null(column.type):
+        return np.zeros(len(column), dtype=np.int64)
+    return np.asarray(column.dictionary_encode("encode").indices, dtype=np.int64)
 
 
 def score_table(parts: Iterable[pa.Table]) -> pa.Table:

@@ -1,13 +1,15 @@
-"""Independent tasks, or chains of them, in this process or on a Dask cluster."""
+"""Independent tasks, or chains of them, on threads of this process or on a Dask cluster."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
+from functools import partial
 from itertools import chain
 from typing import Any, TypeAlias, TypeVar
 
 from gridtoll.errors import InputError, warn
+from gridtoll.support.threads import on_threads
 
 # `None`, the address of a Dask scheduler, or a Dask `Client` or cluster.
 Scheduler: TypeAlias = Any
@@ -22,11 +24,19 @@ def run_all(
     tasks: Iterable[tuple[int, Task]],
     scheduler: Scheduler,
     then: Callable[[int], Task | None] = lambda key: None,
-) -> Iterator[tuple[int, Result]]:
+    *,
+    at_once: int = 1,
+    meanwhile: Callable[[], None] = lambda: None,
+) -> Generator[tuple[int, Result], None, None]:
     """Each task's key and result, as it finishes. `shared` goes to each worker once.
 
     Once a result has been taken, `then` gives the task of that key that waited for it, if any.
+    Without a scheduler, `at_once` tasks run side by side until the generator is closed, and the
+    caller's thread calls `meanwhile` as it waits for them.
     """
+    if scheduler is None and at_once > 1:
+        yield from on_threads(partial(work, shared), tasks, then, at_once, meanwhile)
+        return
     if scheduler is None:
         for key, task in tasks:
             yield key, work(shared, task)
