@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -21,9 +22,12 @@ from gridtoll.case.periods import Periods
 from gridtoll.io.writers import with_format_version
 from gridtoll.support.arrays import Column, Floats, Integers, nullable
 
+Bytes = NDArray[np.uint8]
 MAGIC = b"PAR1"
 # So many values are transposed and encoded while they are in the cache.
 _CELLS_PER_STRIP = 1 << 18
+# Bounds in bytes. Snappy may add a sixth to what it cannot compress.
+_MOST_PER_VALUE, _MOST_PER_PAGE, _MOST_PER_FOOTER = 10, 128, 4096
 _INT64, _DOUBLE = 2, 5
 _STRUCT = 0x0C
 # FileMetaData's num_rows and row_groups, in a file that has none.
@@ -34,7 +38,7 @@ _NO_ROWS = b"\x16\x00\x19\x0c"
 class RowGroup:
     rows: int
     # A page for the time, and one for each id. Empty once they are on disk.
-    pages: list[bytes]
+    pages: list[Bytes]
     # The bytes of each page, as it is and if it were not compressed: two rows.
     sizes: Integers
     crc32: int
@@ -46,22 +50,26 @@ class RowGroup:
     @classmethod
     def of(cls, periods: Periods, values: Floats) -> RowGroup:
         """NaN becomes null."""
-        rows, crc32 = len(periods), 0
-        step = max(1, _CELLS_PER_STRIP // rows)
-        strips = [_encode(periods.to_arrow(), rows)] + [
-            _encode(nullable(values[:, first : first + step].T.ravel()), rows)
-            for first in range(0, values.shape[1], step)
-        ]
-        for pages, _ in strips:
-            crc32 = zlib_ng.crc32(pages, crc32)
-        return cls(rows, [own for own, _ in strips], np.hstack([own for _, own in strips]), crc32)
+        rows, step = len(periods), max(1, _CELLS_PER_STRIP // len(periods))
+        firsts = range(0, values.shape[1], step)
+        strips = (nullable(values[:, first : first + step].T.ravel()) for first in firsts)
+        # Only what is used of it takes up memory.
+        most = (1 + values.shape[1]) * (_MOST_PER_VALUE * rows + _MOST_PER_PAGE) + _MOST_PER_FOOTER
+        room = np.empty(most, np.uint8)
+        pages, sizes, crc32 = [], [], 0
+        for strip in chain([periods.to_arrow()], strips):
+            own, size = _encode(strip, rows, room)
+            room, crc32 = room[len(MAGIC) + len(own) :], zlib_ng.crc32(own.data, crc32)
+            pages.append(own)
+            sizes.append(size)
+        return cls(rows, pages, np.hstack(sizes), crc32)
 
 
-def _encode(column: Column, rows: int) -> tuple[bytes, Integers]:
-    """A page for every so many rows, and their sizes."""
+def _encode(column: Column, rows: int, room: Bytes) -> tuple[Bytes, Integers]:
+    """A page for every so many rows, which follow `MAGIC` in the `room`, and their sizes."""
     import pyarrow.parquet as pq
 
-    sink, count = pa.BufferOutputStream(), len(column) // rows
+    sink, count = pa.FixedSizeBufferWriter(pa.py_buffer(room)), len(column) // rows
     pq.write_table(
         pa.table({"": column}),
         sink,
@@ -75,9 +83,11 @@ def _encode(column: Column, rows: int) -> tuple[bytes, Integers]:
         write_page_index=True,
         store_schema=False,
     )
-    file = sink.getvalue()
-    total = pq.read_metadata(pa.BufferReader(file)).row_group(0).column(0).total_compressed_size
-    data = np.frombuffer(file, np.uint8)[len(MAGIC) :]
+    file = room[: sink.tell()]
+    total = (
+        pq.read_metadata(pa.BufferReader(file.data)).row_group(0).column(0).total_compressed_size
+    )
+    data = file[len(MAGIC) :]
     # The OffsetIndex follows the pages. A PageLocation is three fields and a stop, and so seven
     # bytes without the top bit, of which the third is followed by compressed_page_size.
     index = data[total + 1 + len(_list_header(count)) :]
@@ -87,7 +97,7 @@ def _encode(column: Column, rows: int) -> tuple[bytes, Integers]:
     # A PageHeader starts with its type, uncompressed_page_size and compressed_page_size.
     plain, end = _read_integers(data, np.cumsum(size) - size + 3)
     compressed, _ = _read_integers(data, end + 1)
-    return data[:total].tobytes(), np.array([size, size - compressed + plain])
+    return data[:total], np.array([size, size - compressed + plain])
 
 
 def footer(periods: Periods, ids: Iterable[str], groups: Iterable[RowGroup]) -> list[bytes]:
@@ -179,7 +189,7 @@ def _list_header(count: int) -> bytes:
     return bytes([count << 4 | _STRUCT]) if count < 15 else bytes([0xF0 | _STRUCT]) + _varint(count)
 
 
-def _read_integers(data: NDArray[np.uint8], starts: Integers) -> tuple[Integers, Integers]:
+def _read_integers(data: Bytes, starts: Integers) -> tuple[Integers, Integers]:
     """Those of 32 bits that start at some places, and the place after each."""
     digits = data[starts[:, np.newaxis] + np.arange(5)].astype(np.int64)
     last = (digits < 0x80).argmax(axis=1)

@@ -120,9 +120,8 @@ class Checkpoints:
 def _write(folder: Path, block: Block) -> None:
     folder.mkdir()
     files, sizes = description(block.row_groups)
-    for name, contents in (
-        files | {f"{key}.arrow": own for key, own in block.tables.items()}
-    ).items():
+    files |= {f"{name}.arrow": table for name, table in block.tables.items()}
+    for name, contents in files.items():
         (folder / name).write_bytes(contents)
     for name, matrix in (block.matrices | sizes).items():
         rows = np.ascontiguousarray(matrix)
@@ -144,10 +143,8 @@ def _holds(path: Path, contents: bytes) -> bool:
 
 def _checksums(folder: Path) -> bytes:
     """Pages have their own, since they move."""
-    paths = sorted(
-        own for own in folder.iterdir() if own.name != _CHECKSUMS and own.suffix != PAGES
-    )
-    return json.dumps({path.name: _checksum(path) for path in paths}).encode()
+    paths = [own for own in folder.iterdir() if own.name != _CHECKSUMS and own.suffix != PAGES]
+    return json.dumps({path.name: _checksum(path) for path in sorted(paths)}).encode()
 
 
 def _checksum(path: Path) -> int:

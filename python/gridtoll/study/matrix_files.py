@@ -49,10 +49,10 @@ class MatrixFiles:
         """The pages of a block whose folder is still a `draft`."""
         for name, group in groups.items():
             if index == self._appended:
-                self._append(name, group.pages)
+                self._append(name, (own.data for own in group.pages))
             else:
                 with (draft / f"{name}{PAGES}").open("wb") as file:
-                    file.writelines(group.pages)
+                    file.writelines(own.data for own in group.pages)
 
     def add(self, index: int) -> None:
         """Counts a block that is stored, and appends those whose turn has come."""
@@ -77,7 +77,7 @@ class MatrixFiles:
             self._pages(self._appended, name).unlink(missing_ok=True)
         self._appended += 1
 
-    def _append(self, name: str, pieces: Iterable[bytes]) -> None:
+    def _append(self, name: str, pieces: Iterable[bytes | memoryview]) -> None:
         path, end = self._file(name), self._end(name)
         path.touch()
         try:
