@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +28,10 @@ _TITLE_HEIGHT = 60
 
 
 def write_report(output: Output, contents: Contents, say: Words) -> None:
-    import jinja2
-    from plotly.offline import get_plotlyjs
+    output.file(REPORT).write_bytes(render_report(contents, say))
 
+
+def render_report(contents: Contents, say: Words) -> bytes:
     record, summary = current_record(), contents.summary
     parts = parts_of(contents, say)
     sections = [part for part in parts if isinstance(part, Section)]
@@ -42,9 +44,7 @@ def write_report(output: Output, contents: Contents, say: Words) -> None:
         {"option": ["gridtoll", *options], "value": [__version__, *options.values()]}
     )
     inputs = pa.table({"file": list(record.files), "SHA-256": list(record.files.values())})
-    template = jinja2.Template(
-        Path(__file__).with_name("document.html").read_text(encoding="utf-8"), autoescape=True
-    )
+    template, plotly = _template()
     page = template.render(
         say=say,
         name=case_name(contents.case.name, say) if contents.case else "",
@@ -70,10 +70,20 @@ def write_report(output: Output, contents: Contents, say: Words) -> None:
             for table, most in ((settings, _MOST_LISTED), (inputs, 5000))
             if table.num_rows
         ],
-        plotly=get_plotlyjs(),
+        plotly=plotly,
         format_version=FORMAT_VERSION,
     )
-    output.file(REPORT).write_text(page, encoding="utf-8")
+    return page.encode()
+
+
+@cache
+def _template() -> tuple[Any, str]:
+    """With the script that draws the charts."""
+    import jinja2
+    from plotly.offline import get_plotlyjs
+
+    source = Path(__file__).with_name("document.html").read_text(encoding="utf-8")
+    return jinja2.Template(source, autoescape=True), get_plotlyjs()
 
 
 def _without_folders(warnings: list[str], files: Iterable[str]) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import asdict
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -23,14 +24,15 @@ from gridtoll.market.following.cautions import warn_of_breaches
 from gridtoll.market.settings import Model
 from gridtoll.network.security import Contingencies
 from gridtoll.report.contents import Contents
-from gridtoll.report.document import REPORT, write_report
+from gridtoll.report.document import REPORT, render_report
 from gridtoll.report.stores import store_charts, store_totals
 from gridtoll.report.translations import Words
 from gridtoll.study.checkpoints import Checkpoints
-from gridtoll.study.plan import SCHEDULE_TABLES, Options, blocks_of, kept_matrices, stored_matrices
+from gridtoll.study.plan import SCHEDULE_TABLES, Options, blocks_of, kept_matrices
 from gridtoll.study.schedule import Schedule
 from gridtoll.study.totals import Groups, add_up, score_table
 from gridtoll.support.arrays import Floats, numbers, texts
+from gridtoll.support.workers import side_by_side
 
 TABLES = (
     "hours",
@@ -97,13 +99,12 @@ def assemble(
     def parts(name: str) -> Iterator[pa.Table]:
         return checkpoints.tables(name, len(blocks))
 
-    files = {
-        name: checkpoints.matrix_files.closed(name, periods_of(case), _ids_of(case, name))
-        for name in stored_matrices(case, options)
-    }
+    @cache
+    def file(name: str) -> Path:
+        return checkpoints.matrix_files.closed(name, periods_of(case), _ids_of(case, name))
 
     def matrix(name: str) -> Floats:
-        return _read_matrix(files[name])
+        return _read_matrix(file(name))
 
     if schedule and schedule.legs.is_followed:
         warn_of_breaches(case, matrix("generation"))
@@ -130,28 +131,39 @@ def assemble(
         tables["tariffs"] = stack(
             study_tariffs(design, unstack(tables["charges"]), metered, missing)
         )
-    for name, table in tables.items():
-        output.table(name, table)
-    output.table("binding", groups.renumber(parts("binding")))
-    output.table("true_binding", parts("true_binding"))
-    for name in kept_matrices(case, options):
-        output.adopt(name, files[name])
-    if say:
-        tables |= trial()
-        if case.storage.num_rows:
-            tables |= store_charts(case, matrix)
-        if options.allocate:
-            tables["comparison"] = compare(unstack(tables["charges"]), "charge")
-        settings = {
-            name: value for name, value in asdict(options).items() if name != "dispatch"
-        } | asdict(options.dispatch)
-        if options.dispatch.window_hours is None:
-            del settings["lookahead_hours"]
-        settings["fingerprint"] = checkpoints.fingerprint
-        summary = study_summary(
-            case, tables, options.dispatch.model, options.dispatch.contingencies
-        )
-        write_report(output, Contents(case, tables, settings, summary, tuple(warnings)), say)
+
+    def store() -> None:
+        for name, table in tables.items():
+            output.table(name, table)
+        output.table("binding", groups.renumber(parts("binding")))
+        output.table("true_binding", parts("true_binding"))
+        for name in kept_matrices(case, options):
+            output.adopt(name, file(name))
+
+    if say is None:
+        store()
+        return
+    shown = tables | trial() | (store_charts(case, matrix) if case.storage.num_rows else {})
+    contents = _contents(case, options, shown, checkpoints.fingerprint, tuple(warnings))
+    _, page = side_by_side(store, partial(render_report, contents, say))
+    output.file(REPORT).write_bytes(page)
+
+
+def _contents(
+    case: Case,
+    options: Options,
+    tables: dict[str, pa.Table],
+    fingerprint: str,
+    warnings: tuple[str, ...],
+) -> Contents:
+    if options.allocate:
+        tables = tables | {"comparison": compare(unstack(tables["charges"]), "charge")}
+    settings = {name: value for name, value in asdict(options).items() if name != "dispatch"}
+    settings |= asdict(options.dispatch) | {"fingerprint": fingerprint}
+    if options.dispatch.window_hours is None:
+        del settings["lookahead_hours"]
+    summary = study_summary(case, tables, options.dispatch.model, options.dispatch.contingencies)
+    return Contents(case, tables, settings, summary, warnings)
 
 
 def _allocations(

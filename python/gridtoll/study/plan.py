@@ -6,6 +6,7 @@ import hashlib
 from dataclasses import dataclass, fields
 
 import numpy as np
+import pyarrow as pa
 
 from gridtoll._core import __version__, thread_count
 from gridtoll.allocation.blocks import BLOCK_TABLES
@@ -104,7 +105,13 @@ def fingerprint(case: Case, options: Options) -> str:
     # Blocks that were stored without these columns cannot be added to new ones.
     digest.update(repr((RENT_PARTS, BLOCK_TABLES, _LAYOUT)).encode())
     for name in SCHEMAS:
-        digest.update(repr(rows_of(case, name).table.to_pydict()).encode())
+        table = rows_of(case, name).table
+        digest.update(repr((table.column_names, table.num_rows)).encode())
+        for column in table.columns:
+            is_float = pa.types.is_float64(column.type)
+            digest.update(
+                column.to_numpy().tobytes() if is_float else repr(column.to_pylist()).encode()
+            )
     periods = periods_of(case)
     digest.update(periods.ticks.tobytes() + periods.length_h.tobytes())
     digest.update((periods.timezone or "").encode())

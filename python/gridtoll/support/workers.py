@@ -8,6 +8,7 @@ from functools import partial
 from itertools import chain
 from typing import Any, TypeAlias, TypeVar
 
+from gridtoll._core import thread_count
 from gridtoll.errors import InputError, warn
 from gridtoll.support.threads import on_threads
 
@@ -16,6 +17,14 @@ Scheduler: TypeAlias = Any
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+
+def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
+    """Their results, from as many threads as calculations may use."""
+    finished = run_all(lambda _, job: job(), None, enumerate(jobs), None, at_once=thread_count())
+    with closing(finished):
+        results = dict(finished)
+    return [results[key] for key in range(len(jobs))]
 
 
 def run_all(
