@@ -206,9 +206,9 @@ def _sampled(measure: Callable[[], float], seconds: float) -> Iterator[list[floa
 def _runnable_threads() -> int:
     """Those that run or wait for a core, apart from this one. Not those that wait for the GIL."""
     count = -1
-    for task in os.listdir("/proc/self/task"):
+    for task in Path("/proc/self/task").iterdir():
         with suppress(OSError):
-            count += Path(f"/proc/self/task/{task}/stat").read_text().rpartition(") ")[2][0] == "R"
+            count += (task / "stat").read_text().rpartition(") ")[2][0] == "R"
     return count
 
 

@@ -243,7 +243,9 @@ def test_labels_do_not_collide_at_any_width(browse, mexico, tmp_path, name):
     gt.run_study(case, tmp_path, allocate=(), keep=())
     for width in (1280, 768, 360):
         page = browse(tmp_path / "report.html", width)
-        boxes = [one.bounding_box() for one in page.locator("#chart-map .annotation-text").all()]
+        boxes = page.locator("#chart-map .annotation-text").evaluate_all(
+            "labels => labels.map(label => label.getBoundingClientRect().toJSON())"
+        )
         assert len(boxes) > 10
         for first, second in itertools.combinations(boxes, 2):
             assert any(

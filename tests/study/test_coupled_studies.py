@@ -191,7 +191,14 @@ def test_a_stopped_study_resumes(tmp_path, windows_run, stored, damaged, setting
         tmp_path / "b",
     )
     stop_once(folder, stored, **settings)
-    assert {path.suffix for path in folder.rglob("*")} <= {"", ".json", ".npy", ".arrow"}
+    assert {path.suffix for path in folder.rglob("*")} <= {
+        "",
+        ".json",
+        ".npy",
+        ".arrow",
+        ".growing",
+        ".pages",
+    }
     if damaged:
         (folder / ".gridtoll-work/blocks" / damaged).write_bytes(b"")
     windows_run.clear()

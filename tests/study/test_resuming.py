@@ -36,7 +36,7 @@ def reference(case, tmp_path_factory):
 
 @pytest.fixture
 def blocks_run(monkeypatch):
-    """The hours of each block that is worked out."""
+    """The hours of each block that is worked out. They run in turn."""
     hours, run_block = [], passes.run_block
 
     def counting(case, *arguments):
@@ -44,7 +44,9 @@ def blocks_run(monkeypatch):
         return run_block(case, *arguments)
 
     monkeypatch.setattr(passes, "run_block", counting)
-    return hours
+    gt.set_threads(1)
+    yield hours
+    gt.set_threads(None)
 
 
 @pytest.fixture
@@ -84,7 +86,7 @@ def test_a_disk_that_fills_as_a_matrix_is_saved(tmp_path, blocks_run):
     ids = [f"G{unit}" for unit in range(100)]
     units = {"generator": ids, "bus": ["C"] * 100, "p_max_mw": [2] * 100}
     case = three_blocks(generators=units | {"marginal_cost": list(range(100))})
-    with files_of_at_most(1_000_000):
+    with files_of_at_most(100_000):
         failure(case, tmp_path / "out", "blocks: cannot be written: the disk is full.*No block was")
     assert (blocks_run, contents_of(tmp_path)) == ([2400], {})
 
@@ -120,15 +122,15 @@ def test_another_command_leaves_the_blocks(case, run, triangle_folder, tmp_path,
 @pytest.mark.parametrize(
     ("name", "damage"),
     [
-        ("lmp.npy", lambda data: data[:200] + bytes(len(data) - 200)),
-        ("hours.arrow", lambda data: bytes(len(data))),
-        ("checksums.json", lambda _: b"[" * 5000),
-        ("warnings.json", lambda _: b"{}"),
+        ("lmp.growing", lambda data: data[:-200] + bytes(200)),
+        ("1/hours.arrow", lambda data: bytes(len(data))),
+        ("1/checksums.json", lambda _: b"[" * 5000),
+        ("1/warnings.json", lambda _: b"{}"),
     ],
 )
 def test_a_damaged_block_is_run_again(case, reference, tmp_path, blocks_run, name, damage):
     stop_after_two_blocks(case, tmp_path)
-    path = next(tmp_path.rglob(f"1/{name}"))
+    path = tmp_path / ".gridtoll-work/blocks" / name
     path.write_bytes(damage(path.read_bytes()))
     assert_same_tables(gt.run_study(case, tmp_path, lang=None), reference)
     assert blocks_run == [2400, 2400, 2400, 200]

@@ -30,9 +30,9 @@ def assert_identical(study, reference):
         assert study[name].equals(reference[name]), name
 
 
-def stop_at(hours):
+def stop_after(folder, blocks):
     def report(done):
-        if done >= hours:
+        if all((folder / f".gridtoll-work/blocks/{at}").exists() for at in range(blocks)):
             raise KeyboardInterrupt
 
     return report
@@ -87,10 +87,10 @@ def test_losses_do_not_depend_on_the_threads_of_numpy():
 
 def test_a_stopped_study_resumes(mexico, reference, tmp_path):
     with pytest.raises(KeyboardInterrupt):
-        gt.run_study(mexico, tmp_path, lang=None, on_progress=stop_at(5000))
+        gt.run_study(mexico, tmp_path, lang=None, on_progress=stop_after(tmp_path, 2))
     with pytest.raises(gt.InputError, match="unfinished"):
         gt.open_study(tmp_path)
-    next(tmp_path.rglob("1/lmp.npy")).write_bytes(b"cut short")
+    next(tmp_path.rglob("1/lmp.sizes.npy")).write_bytes(b"cut short")
     seen = []
     assert_identical(gt.run_study(mexico, tmp_path, lang=None, on_progress=seen.append), reference)
     assert min(seen) >= 2400
@@ -98,15 +98,18 @@ def test_a_stopped_study_resumes(mexico, reference, tmp_path):
 
 def test_changed_inputs_are_noticed(mexico, reference, tmp_path):
     with pytest.raises(KeyboardInterrupt):
-        gt.run_study(gt.synthetic_year(mexico, 1), tmp_path, lang=None, on_progress=stop_at(5000))
+        gt.run_study(
+            gt.synthetic_year(mexico, 1), tmp_path, lang=None, on_progress=stop_after(tmp_path, 1)
+        )
     with pytest.warns(gt.GridtollWarning, match="starts again"):
         assert_identical(gt.run_study(mexico, tmp_path, lang=None), reference)
 
 
 def test_a_killed_study_resumes_and_keeps_others_out_meanwhile(mexico, reference, tmp_path):
     code = (
-        "import gridtoll as gt, sys\ngt.run_study(gt.example('mexico'), sys.argv[1], "
-        "on_progress=lambda done: done > 5000 and (print(flush=True), input()))"
+        "import gridtoll as gt, os, sys\nfirst = sys.argv[1] + '/.gridtoll-work/blocks/0'\n"
+        "gt.run_study(gt.example('mexico'), sys.argv[1], "
+        "on_progress=lambda done: os.path.exists(first) and (print(flush=True), input()))"
     )
     with subprocess.Popen(
         [sys.executable, "-c", code, tmp_path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
@@ -150,9 +153,12 @@ def test_ctrl_c_stops_rust_before_it_has_finished():
 
 @pytest.mark.filterwarnings("ignore")
 def test_a_cluster_that_loses_a_worker(mexico, reference, tmp_path):
+    import dask
     from distributed import Client, LocalCluster
 
     with (
+        # So that the libraries are loaded once for all workers.
+        dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}),
         LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
         ) as cluster,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from html import escape
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def brief(values: ArrayLike) -> Any:
     array = np.asarray(values, dtype=np.float64)
     if array.ndim > 1:
         return [brief(row) for row in array]
-    return [float(f"{value:.5g}") if np.isfinite(value) else None for value in array.tolist()]
+    return [float(f"{value:.5g}") if isfinite(value) else None for value in array.tolist()]
 
 
 def in_money(series: Mapping[str, Floats], what: str, say: Words) -> tuple[dict[str, Floats], str]:

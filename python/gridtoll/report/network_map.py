@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from html import unescape
 
 import numpy as np
@@ -19,7 +20,7 @@ from gridtoll.report.map_layout import LABEL_SIZE, place_buses, place_labels
 from gridtoll.report.names import corridor_names
 from gridtoll.report.section import SHOWN, Section
 from gridtoll.report.translations import Words
-from gridtoll.support.arrays import Floats, Integers, numbers, texts
+from gridtoll.support.arrays import Flags, Floats, Integers, numbers, texts
 from gridtoll.tables.names import positions
 
 _MOST_CORRIDORS = 25
@@ -93,6 +94,10 @@ class _Map:
     def _radius(self) -> float:
         return (6 if len(self.shown) < 100 else 3.5) * self._scale
 
+    @cached_property
+    def _is_shown(self) -> Flags:
+        return np.isin(np.arange(len(self.points)), self.shown)
+
     def _thickness(self, share: Floats) -> Floats:
         """Of a corridor with this share of the largest rent."""
         return np.asarray((2 + 9 * np.sqrt(share)) * self._scale)
@@ -121,7 +126,7 @@ class _Map:
 
     def _segments(self, ends: Integers) -> Floats:
         """The points of the starts and of the ends, for the pairs of buses that are shown."""
-        return self.points[ends[:, np.isin(ends, self.shown).all(axis=0)]]
+        return self.points[ends[:, self._is_shown[ends].all(axis=0)]]
 
     def _lines(self, ends: Integers, **style: object) -> Figure:
         """Each has a point halfway to hover on."""
@@ -139,7 +144,7 @@ class _Map:
                 hoverinfo="text",
             )
             for name, ends, is_live in zip(links.ids, links.bus, links.live, strict=True)
-            if is_live and np.isin(ends, self.shown).all()
+            if is_live and self._is_shown[ends].all()
         ]
 
     def _corridors(self, widths: Floats) -> list[Figure]:

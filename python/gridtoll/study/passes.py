@@ -109,6 +109,8 @@ class Passes:
             at_once=at_once,
             meanwhile=self._progress.report,
         )
+        # Warnings are told in the order of the blocks, whichever finishes first.
+        untold, told = dict[int, tuple[str, ...]](), 0
         with closing(finished):
             for key, block in finished:
                 if key >= len(missing):
@@ -116,8 +118,11 @@ class Passes:
                     continue
                 study, index, hours = missing[key]
                 self._stored[stage][study].save(index, block)
-                log.tell_early(block.warnings)
+                untold[key] = block.warnings
                 del block
+                while told in untold:
+                    log.tell_early(untold.pop(told))
+                    told += 1
                 self._progress.counter(study, stage, index)(hours.stop - hours.start)
 
     def _tasks(self, stage: str, trials: list[int], at_once: int) -> Iterator[_Task]:

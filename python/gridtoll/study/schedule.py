@@ -194,11 +194,18 @@ def make_schedules(
     finished = run_all(
         _run_leg, settings, tasks, scheduler, next_leg, at_once=at_once, meanwhile=progress.report
     )
+    # Warnings are told in the order of the studies, whichever gets ahead.
+    untold: dict[int, list[str]] = {study: [] for study in coupled}
     with closing(finished):
         for study, leg in finished:
             coupled[study].add(leg)
-            log.tell_early(leg.warnings)
+            untold[study] += leg.warnings
             del leg
+            for earlier, schedule in coupled.items():
+                log.tell_early(untold[earlier])
+                untold[earlier].clear()
+                if not schedule.is_whole:
+                    break
             progress.counter(study, "schedule")(coupled[study].periods_done)
 
 
