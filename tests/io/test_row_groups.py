@@ -57,6 +57,6 @@ def test_the_footer_has_the_sizes_that_arrow_states(tmp_path):
     end = footer(periods_in(hourly), hourly.ids, [group])
     (tmp_path / "ours").write_bytes(b"".join([MAGIC, *group.pages, *end]))
     plain = {"use_dictionary": False, "write_statistics": False, "data_page_version": "1.0"}
-    pq.write_table(hourly.to_arrow(), tmp_path / "arrows", **plain)
+    pq.write_table(hourly.to_arrow(), tmp_path / "arrows", write_page_index=True, **plain)
     ours, arrows = (pq.read_metadata(tmp_path / name).row_group(0) for name in ("ours", "arrows"))
     assert ours.to_dict() == arrows.to_dict()
