@@ -47,7 +47,7 @@ def _beside_its_calculations() -> None:
     print("| A year's study | Time | Of its dispatch and recovery | Peak memory ", end="")
     print("| Peak disk | Of the final size |\n|---|---|---|---|---|---|")
     for name in (LARGE, SMALL):
-        turns = [(_run("calculations", name), _run("study", name)) for _ in range(3)]
+        turns = [(_run("calculations", name), _run("study", name)) for _ in range(2)]
         alone = min((first for first, _ in turns), key=lambda run: run["seconds"])
         ours = min((second for _, second in turns), key=lambda run: run["seconds"])
         released = _run("study", name, package=_released_package())

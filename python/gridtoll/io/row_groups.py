@@ -25,7 +25,7 @@ from gridtoll.support.arrays import Column, Floats, Integers, nullable
 Bytes = NDArray[np.uint8]
 MAGIC = b"PAR1"
 # So many values are transposed and encoded while they are in the cache.
-_CELLS_PER_STRIP = 1 << 18
+_CELLS_PER_STRIP = 1 << 19
 # Bounds in bytes. Snappy may add a sixth to what it cannot compress.
 _MOST_PER_VALUE, _MOST_PER_PAGE, _MOST_PER_FOOTER = 10, 128, 4096
 _INT64, _DOUBLE = 2, 5
