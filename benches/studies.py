@@ -42,7 +42,7 @@ def report() -> None:
 
 
 def _beside_its_calculations() -> None:
-    from release import RELEASE, _released_package
+    from release import RELEASE, released_package
 
     print("| A year's study | Time | Of its dispatch and recovery | Peak memory ", end="")
     print("| Peak disk | Of the final size |\n|---|---|---|---|---|---|")
@@ -50,7 +50,7 @@ def _beside_its_calculations() -> None:
         turns = [(_run("calculations", name), _run("study", name)) for _ in range(2)]
         alone = min((first for first, _ in turns), key=lambda run: run["seconds"])
         ours = min((second for _, second in turns), key=lambda run: run["seconds"])
-        released = _run("study", name, package=_released_package())
+        released = _run("study", name, package=released_package())
         for label, run in ((name, ours), (f"The same at {RELEASE}", released)):
             agree(run["rent"], alone["rent"], atol=1e-6, rtol=1e-7)
             agree(run["prices"], alone["prices"], atol=1e-6)

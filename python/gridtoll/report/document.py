@@ -73,7 +73,7 @@ def render_report(contents: Contents, say: Words) -> bytes:
         plotly=plotly,
         format_version=FORMAT_VERSION,
     )
-    return page.encode()
+    return str(page).encode()
 
 
 @cache

@@ -89,7 +89,8 @@ class Passes:
             return self._trials.pop(study)
         case, schedule = self._cases[study], self._schedules[study]
         rows = trial_hours(case)
-        return run_trial(select_hours(case, rows), self._options, schedule and schedule.cut(rows))
+        cut = schedule.cut(rows) if schedule else None
+        return run_trial(select_hours(case, rows), self._options, cut)
 
     def _run(self, stage: str, trials: list[int], log: WarningLog) -> None:
         missing = self._missing[stage]
@@ -149,7 +150,7 @@ class Passes:
         case, schedule = self._cases[study], self._schedules[study]
         durations = periods_of(case).length_h
         share = durations[rows].sum() / durations.sum()
-        cut = schedule and schedule.cut(rows)
+        cut = schedule.cut(rows) if schedule else None
         return _Task(work, study, take_hours(case, rows), cut, share, on_progress)
 
 
