@@ -163,8 +163,14 @@ def _true_entries(
     """The hour, limit and shadow price of each, and which hours are known."""
     if isinstance(truth, Dispatch):
         theirs = binding_of(truth)
-        ids = limit_labels(theirs.case)
         hour, column, price, known = theirs.hour, theirs.monitored, theirs.price, theirs.solved
+        # A study scores each block on the one grid, whose many ids need no matching.
+        if len(known) == len(ours.periods) and all(
+            getattr(theirs.case, name).equals(getattr(ours.case, name))
+            for name in ("branches", "interfaces", "links")
+        ):
+            return hour, column, price, known
+        ids = limit_labels(theirs.case)
     else:
         hourly, origin = as_hourly(truth, "truth")
         if len(hourly) == len(ours.periods):
