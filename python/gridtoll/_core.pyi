@@ -18,9 +18,11 @@ __all__ = [
     "profits",
     "read_hour",
     "read_hours",
+    "screen_dispatch",
     "set_threads",
     "solve_coupled",
     "solve_dispatch",
+    "solve_with_losses",
     "sparse",
     "thread_count",
     "trace",
@@ -66,6 +68,16 @@ class Grid:
 def solve_dispatch(
     problem: object, steps_per_limit: int, lmp: _Floats, generation: _Floats, report: _Report
 ) -> dict[str, Any]: ...
+def solve_with_losses(
+    problem: object, model: object, out: Sequence[_Floats], report: _Report
+) -> dict[str, Any]: ...
+def screen_dispatch(
+    problem: object,
+    dispatched: object,
+    monitoring: tuple[Grid, object],
+    hours: _Integers,
+    outages: _Integers,
+) -> tuple[list[tuple[int, int, float]], _Integers]: ...
 def solve_coupled(program: object, candidate: object, report: _Report) -> dict[str, Any]: ...
 def read_hour(problem: object, hour: int) -> tuple[_Floats, _Floats, _Floats, _Floats]: ...
 def read_hours(

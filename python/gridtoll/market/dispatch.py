@@ -15,6 +15,7 @@ from gridtoll.market.following.cautions import departures, warn_of_breaches, war
 from gridtoll.market.following.follow import follow
 from gridtoll.market.following.leeway import with_leeway
 from gridtoll.market.linear import solve_linear
+from gridtoll.market.lossy import solve_lossy
 from gridtoll.market.nonlinear import solve_nonlinear
 from gridtoll.market.problem import Problem
 from gridtoll.market.result import Dispatch
@@ -24,7 +25,7 @@ from gridtoll.market.solve import Solution
 from gridtoll.market.transfers import price_links
 from gridtoll.network.dc import DcNetwork, Susceptance, Topology
 from gridtoll.network.ratings import case_limits
-from gridtoll.network.security import Contingencies, outage_rows
+from gridtoll.network.security import Contingencies, Security, outage_rows
 from gridtoll.results import records_inputs
 from gridtoll.solvers.ipopt import casadi
 from gridtoll.support.arrays import Integers, OnProgress, after
@@ -108,8 +109,8 @@ def dispatch(
     require_case(case)
     settings = Settings.of(model, contingencies, susceptance, window_hours, lookahead_hours)
     outages = outage_rows(case, settings.contingencies)
-    if outages is not None and model != "dc":
-        raise InputError("contingencies need the model 'dc'")
+    if outages is not None and model not in ("dc", "dc_losses"):
+        raise InputError("contingencies need the model 'dc' or 'dc_losses'")
     with tracking("Dispatch", len(periods_of(case)), on_progress) as report:
         if is_coupled(case):
             return _dispatch_coupled(case, settings, report)
@@ -133,6 +134,9 @@ def _dispatch_apart(
         report = after(on_progress, sum(len(hours) for hours, _ in parts))
         if model == "dc":
             problem, solution, failed = solve_linear(problem, outages, report)
+        elif model == "dc_losses":
+            security = None if outages is None else Security.of(problem.network, outages)
+            problem, solution, failed = solve_lossy(problem, topology.hours, security, report)
         else:
             solution, failed = solve_nonlinear(problem, topology.hours, model, report)
         # Each topology's limits after outages follow those of the topologies before it.
@@ -155,7 +159,7 @@ def _with_idle_limits(problem: Problem) -> Problem:
 def _dispatch_coupled(case: Case, settings: Settings, report: OnProgress) -> Dispatch:
     if settings.model == "dc":
         return dispatch_on_schedule(case, settings, schedule_hours(case, settings, report))
-    if settings.model != "single_node":
+    if settings.model == "ac":
         casadi()  # if it is missing, say so before the schedule is made
     hours, share = len(periods_of(case)), _SCHEDULING_SHARE[settings.model]
     schedule = schedule_hours(case, settings, lambda done: report(int(share * done)))

@@ -319,6 +319,8 @@ class Dispatch(Result):
         solution, count = self._solution, len(self._periods)
         failures = [self._failures.get(hour) for hour in range(count)]
         shed = self._injections[InjectionKind.SHED].mw.sum(axis=1)
+        by_ipopt = solution.extra.get("by_ipopt", self._model == "ac")
+        own_solver = np.where(by_ipopt, "ipopt", "gridtoll")
         return pa.table(
             {
                 self._periods.column: self._periods.to_arrow(),
@@ -335,9 +337,7 @@ class Dispatch(Result):
                 "shed_mw": nullable(np.where(self._solved, shed, np.nan)),
                 "short_mw": nullable([failure.mw if failure else 0.0 for failure in failures]),
                 "duration_h": self._periods.length_h,
-                "solver": pa.array(
-                    np.where(solution.by_highs, "highs", "ipopt" if solution.extra else "gridtoll")
-                ),
+                "solver": pa.array(np.where(solution.by_highs, "highs", own_solver)),
                 "detail": pa.array([self._details.get(hour) for hour in range(count)], pa.string()),
             }
         )

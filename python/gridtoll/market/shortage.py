@@ -14,8 +14,10 @@ from gridtoll.case.demand import generator_buses, live_generators
 from gridtoll.errors import some_of
 from gridtoll.market.offers import LINK_DIRECTIONS, OfferKind, Offers
 from gridtoll.market.problem import Problem
-from gridtoll.market.solve import Solution, Status, solve
+from gridtoll.market.secure import solve_securely
+from gridtoll.market.solve import Solution, Status
 from gridtoll.market.transfers import price_links
+from gridtoll.network.security import Security
 from gridtoll.support.arrays import Floats, Integers, numbers, texts
 
 _NOTHING_MW = 1e-6
@@ -38,19 +40,23 @@ UNBOUNDED = Shortage(
 )
 
 
-def diagnose(problem: Problem, hours: Integers) -> list[Shortage | None]:
+def diagnose(
+    problem: Problem, hours: Integers, security: Security | None = None
+) -> list[Shortage | None]:
     """For each hour, what it lacks, or `None` if it turns out to lack nothing."""
     if len(hours) == 0:
         return []
-    problem = problem.select(hours)
-    relaxed = _relax(problem)
-    solution = solve(relaxed)
+    return explain(*solve_securely(relax(problem.select(hours)), security, None))
+
+
+def explain(relaxed: Problem, solution: Solution) -> list[Shortage | None]:
+    """`diagnose`, given the solution of what `relax` made."""
     priced = price_links(relaxed, solution, with_costs=False)
-    buses = texts(problem.network.case.buses, "bus")
-    return [_explain(relaxed, priced, hour, buses) for hour in range(len(hours))]
+    buses = texts(relaxed.network.case.buses, "bus")
+    return [_explain(relaxed, priced, hour, buses) for hour in range(relaxed.hours)]
 
 
-def _relax(problem: Problem) -> Problem:
+def relax(problem: Problem) -> Problem:
     case, demand, offers = problem.network.case, problem.demand, problem.offers
     live, bus = np.flatnonzero(live_generators(case)), generator_buses(case)
     blocks = offers[offers.are(OfferKind.GENERATOR)]

@@ -40,8 +40,17 @@ class Solution:
     # Shadow prices by limit, and MW by offer of those that are not generators'.
     binding: Entries
     taken: Entries
-    # Matrices that only the lossy and AC models have.
-    extra: dict[str, Floats] = field(default_factory=dict)
+    # What only the lossy and AC models have: matrices, and marks by hour.
+    extra: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, columns: dict[str, Any], lmp: Floats, generation: Floats) -> Solution:
+        """From what the core returns, and the matrices that it filled."""
+        open_ties, cost, rent = (columns[name] for name in ("open_ties", "cost", "rent"))
+        by_highs = np.zeros(len(lmp), dtype=bool)
+        return cls(
+            columns["status"], by_highs, open_ties, cost, rent, lmp, generation, *_entries(columns)
+        )
 
     @classmethod
     def join(cls, parts: list[tuple[Integers, Solution]]) -> Solution:
@@ -99,17 +108,7 @@ def solve(problem: Problem, on_progress: OnProgress | None = None) -> Solution:
         problem.hours, generators, "the generation", "study fewer hours at a time"
     )
     columns = _core.solve_dispatch(problem, STEPS_PER_LIMIT, lmp, generation, on_progress)
-    by_highs = np.zeros(problem.hours, dtype=bool)
-    solution = Solution(
-        columns["status"],
-        by_highs,
-        columns["open_ties"],
-        columns["cost"],
-        columns["rent"],
-        lmp,
-        generation,
-        *_entries(columns),
-    )
+    solution = Solution.of(columns, lmp, generation)
     hand_over(problem, solution, np.flatnonzero(solution.status == Status.UNVERIFIED))
     return solution
 

@@ -13,12 +13,11 @@ from gridtoll.network.ac import AcNetwork
 from gridtoll.network.controls import Controls
 from gridtoll.network.dc import BASE_MVA, DcNetwork
 from gridtoll.network.limits import LimitKind
+from gridtoll.network.losses import STIFFEST
 from gridtoll.network.ratings import end_ratings
 from gridtoll.solvers.ipopt import Point, Program, Symbols
 from gridtoll.support.arrays import Floats, numbers
 
-# The susceptance, in per unit, that stands for a branch without reactance.
-_STIFFEST = 1e6
 _ENDS = ("from", "to")
 
 
@@ -91,7 +90,7 @@ class Equations:
         branches = self.network.case.branches
         model = "series" if self.model == "ac" else self.network.model
         r, x = numbers(branches, "r", 0), numbers(branches, "x", 1)
-        x = np.where(np.abs(x) + np.abs(r) * (model == "series") < 1 / _STIFFEST, 1 / _STIFFEST, x)
+        x = np.where(np.abs(x) + np.abs(r) * (model == "series") < 1 / STIFFEST, 1 / STIFFEST, x)
         r = r + self._control("series_r")
         x = x + self._control("series_x")
         tap = numbers(branches, "tap", 1)

@@ -33,6 +33,14 @@ _WARM = {
 }
 
 
+def has_casadi() -> bool:
+    try:
+        casadi()
+    except InputError:
+        return False
+    return True
+
+
 def casadi() -> Any:
     try:
         import casadi

@@ -120,7 +120,7 @@ pub struct ProblemColumns<'py> {
 }
 
 impl ProblemColumns<'_> {
-    fn with<T>(&self, body: impl FnOnce(&Problem) -> PyResult<T>) -> PyResult<T> {
+    pub fn with<T>(&self, body: impl FnOnce(&Problem) -> PyResult<T>) -> PyResult<T> {
         let varying = [&self.min_output, &self.available].map(|series| indices(&series.varying));
         self.demand.with(|demand| {
             let problem = Problem {
@@ -221,7 +221,7 @@ pub fn verify_dispatch<'py>(
     to_columns(py, &[outcome])
 }
 
-fn to_columns<'py>(py: Python<'py>, outcomes: &[Outcome]) -> PyResult<Bound<'py, PyDict>> {
+pub fn to_columns<'py>(py: Python<'py>, outcomes: &[Outcome]) -> PyResult<Bound<'py, PyDict>> {
     let binding = || {
         outcomes
             .iter()

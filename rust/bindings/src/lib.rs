@@ -5,6 +5,7 @@ mod allocation;
 mod charges;
 mod coupled;
 mod dispatch;
+mod lossy;
 mod network;
 mod payouts;
 mod profits;
@@ -22,6 +23,7 @@ mod _core {
         charges::{current_charges, exchange_charges, influence_charges},
         coupled::solve_coupled,
         dispatch::{read_hour, read_hours, solve_dispatch, verify_dispatch},
+        lossy::{screen_dispatch, solve_with_losses},
         network::Grid,
         payouts::pay_rights,
         profits::profits,

@@ -23,8 +23,8 @@ from gridtoll.errors import GridtollError, InputError
 from gridtoll.market.coupled.program import Answer, Columns, Couplings, Program
 from gridtoll.market.coupled.roll import Rolling
 from gridtoll.market.coupled.solve import solve_program
-from gridtoll.market.linear import new_limits
 from gridtoll.market.problem import Problem
+from gridtoll.market.secure import new_limits
 from gridtoll.market.settings import Settings
 from gridtoll.market.solve import Status
 from gridtoll.network.limits import LimitKind

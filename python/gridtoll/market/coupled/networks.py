@@ -8,9 +8,9 @@ import numpy as np
 
 from gridtoll.case.case import periods_of
 from gridtoll.market.coupled.program import Columns, Couplings, Program
-from gridtoll.market.linear import new_limits, solve_securely
 from gridtoll.market.offers import OfferKind
 from gridtoll.market.problem import Problem
+from gridtoll.market.secure import new_limits, solve_securely
 from gridtoll.market.solve import Solution, Status
 from gridtoll.network.dc import DcNetwork
 from gridtoll.network.limits import LimitKind

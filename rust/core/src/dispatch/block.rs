@@ -5,7 +5,7 @@ use super::check::Candidate;
 use super::problem::Problem;
 use super::simplex::Halt;
 use super::system::{System, Systems};
-use super::{Outcome, Status};
+use super::{Outcome, Status, lossy};
 use crate::linalg::LANES;
 use crate::{Progress, Result};
 
@@ -15,6 +15,8 @@ const WATCHED_PER_ROUND: usize = 16;
 /// A basis that is nearly singular magnifies the tie-breaks until they show in the prices. Such
 /// an hour is solved again with tie-breaks this much smaller: a power of two, to undo it exactly.
 const FINER: f64 = 1.0 / 1024.0;
+/// With more binding limits than this and others still overloaded, a cold start is too slow.
+const CROWDED: usize = 80;
 
 pub(super) struct Block<'a> {
     problem: &'a Problem<'a>,
@@ -24,6 +26,8 @@ pub(super) struct Block<'a> {
     batch: Batch<'a, LANES>,
     watched: Vec<bool>,
     rows: Vec<f64>,
+    /// Whether it has yet to reach its first optimum.
+    is_cold: bool,
 }
 
 impl<'a> Block<'a> {
@@ -41,6 +45,7 @@ impl<'a> Block<'a> {
             batch: Batch::new(problem),
             watched: vec![false; problem.network.limits()],
             rows: vec![0.0; LANES * problem.network.buses()],
+            is_cold: true,
         }
     }
 
@@ -111,6 +116,30 @@ impl<'a> Block<'a> {
             }
             self.batch.find_overloads();
             pending = self.watch_overloads(now);
+            let binding: usize = self.systems.iter().map(System::binding).sum();
+            if binding > CROWDED + self.systems.len() && !pending.is_empty() && self.is_cold {
+                self.leap(pending[0], now, progress)?;
+            }
+        }
+        self.is_cold = false;
+        Ok(())
+    }
+
+    /// Takes a first basis from the interior-point method, whose time does not grow with the limits
+    /// that bind.
+    fn leap(&mut self, lane: usize, now: usize, progress: &Progress) -> Result<()> {
+        let problem = self.problem;
+        self.is_cold = false;
+        let Some(estimate) = lossy::estimate(problem, &[now + lane], progress)?.swap_remove(0)
+        else {
+            return Ok(());
+        };
+        let priced = estimate.shadow_price.iter().map(|entry| entry.0);
+        self.watch(priced.filter(|&limit| !self.watched[limit]).collect(), now);
+        let Batch { lanes, load, .. } = &self.batch;
+        let load_flow = |limit: usize| load.flow(limit, lane) + problem.network.idle_flow()[limit];
+        for system in &mut self.systems {
+            system.start_from(problem, &lanes[lane].hour, load_flow, &estimate);
         }
         Ok(())
     }

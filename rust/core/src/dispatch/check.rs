@@ -8,7 +8,7 @@
 //! The problem is convex, so they suffice. Flows and prices come from fresh solves with the
 //! network, not from the solver's own rows, so a candidate that passes is optimal whoever found it.
 
-use super::offer::Source;
+use super::offer::{Offer, Source};
 use super::problem::{Hour, Problem};
 use super::tolerances::{POWER_TOLERANCE, PRICE_TOLERANCE, UNLIMITED_MW};
 use super::{Outcome, Status};
@@ -24,6 +24,28 @@ pub struct Candidate {
     pub shadow_price: Vec<(usize, f64)>,
     /// Whether tied offers at different buses could not be made to share.
     pub has_open_ties: bool,
+}
+
+/// Whether the offer at `index` is within its range, and can earn no more at these prices.
+#[inline(always)]
+pub(super) fn is_best_response(
+    offer: &Offer,
+    hour: &Hour,
+    index: usize,
+    mw: f64,
+    lmp: &[f64],
+) -> bool {
+    let (above_lower, below_upper) = (mw - hour.lower[index], hour.upper[index] - mw);
+    let (mut earned, mut size) = (0.0, 1.0);
+    offer.site.for_each(|bus, share| {
+        earned += share * lmp[bus];
+        size += lmp[bus].abs();
+    });
+    let (margin, noise) = (earned - hour.price[index] - offer.slope * mw, PRICE_TOLERANCE * size);
+    (above_lower >= -POWER_TOLERANCE)
+        & (below_upper >= -POWER_TOLERANCE)
+        & ((margin <= noise) | (below_upper <= POWER_TOLERANCE))
+        & ((margin >= -noise) | (above_lower <= POWER_TOLERANCE))
 }
 
 /// Checks a candidate whose flows are within their limits, given its prices and the flows of
@@ -45,17 +67,8 @@ pub(super) fn judge(
 
     generation.fill(0.0);
     for (index, (offer, &mw)) in problem.offers.iter().zip(&candidate.output).enumerate() {
-        let (above_lower, below_upper) = (mw - hour.lower[index], hour.upper[index] - mw);
-        let (mut earned, mut size) = (0.0, 1.0);
-        offer.site.for_each(|bus, share| {
-            earned += share * lmp[bus];
-            size += lmp[bus].abs();
-            surplus[network.island()[bus]] += share * mw;
-        });
-        let margin = (earned - hour.price[index] - offer.slope * mw) / size;
-        optimal &= (above_lower >= -POWER_TOLERANCE) & (below_upper >= -POWER_TOLERANCE);
-        optimal &= (margin <= PRICE_TOLERANCE) | (below_upper <= POWER_TOLERANCE);
-        optimal &= (margin >= -PRICE_TOLERANCE) | (above_lower <= POWER_TOLERANCE);
+        offer.site.for_each(|bus, share| surplus[network.island()[bus]] += share * mw);
+        optimal &= is_best_response(offer, hour, index, mw, lmp);
         bounded &= mw.abs() < 0.5 * UNLIMITED_MW;
         outcome.cost += mw * (hour.price[index] + 0.5 * offer.slope * mw);
         match offer.source {

@@ -27,8 +27,10 @@ mod block;
 mod check;
 mod constraint;
 mod line_search;
+pub mod lossy;
 mod offer;
 mod problem;
+mod security;
 mod shedding;
 mod simplex;
 mod supply;
@@ -45,6 +47,7 @@ pub use check::Candidate;
 pub use offer::{Offer, Price, Site, Source};
 pub(crate) use problem::by_island;
 pub use problem::{Demand, Hour, Problem, Series};
+pub use security::{Dispatched, screen};
 
 use crate::error::require;
 use crate::{BLOCK_HOURS, Progress, Result};

@@ -100,6 +100,26 @@ impl System {
         self.simplex.restart();
     }
 
+    /// How many limits bound in the hour that it solved last.
+    pub fn binding(&self) -> usize {
+        self.simplex.active.len()
+    }
+
+    /// Starts the next solve from an `estimate` of this hour, whose priced limits are all watched.
+    pub fn start_from(
+        &mut self,
+        problem: &Problem,
+        hour: &Hour,
+        load_flow: impl Fn(usize) -> f64,
+        estimate: &Candidate,
+    ) {
+        let shed = self.simplex.supply.shedding.units.iter();
+        let sites = shed.filter(|unit| estimate.output[unit.offer].abs() > 1e-4);
+        self.simplex.admit(sites.map(|unit| unit.site).collect(), hour);
+        self.read(problem, hour, load_flow);
+        self.simplex.start_from(estimate);
+    }
+
     /// Solves an hour under the limits known so far, and adds the answer to `candidate`.
     /// `load_flow` gives a limit's flow with demand alone, served from the slacks.
     pub fn solve(

@@ -6,8 +6,10 @@ mod factor;
 mod fill;
 pub mod front;
 mod lanewise;
+mod narrow;
 mod ordering;
 pub mod packed;
+pub mod pairs;
 mod rows;
 pub mod saddle;
 mod simd;
@@ -18,6 +20,7 @@ mod wide;
 pub use factor::Laplacian;
 pub use fill::Fill;
 pub use lanewise::LaneFactors;
+pub use narrow::{Narrow, WIDTH};
 pub use ordering::minimum_degree_order;
 pub use rows::SparseRows;
 pub use simd::{

@@ -10,7 +10,7 @@ use crate::linalg::LANES;
 use crate::{Progress, Result};
 
 /// MW by which a limit may be passed.
-const TOLERANCE_MW: f64 = 1e-6;
+pub(super) const TOLERANCE_MW: f64 = 1e-6;
 
 /// A limit that is broken while a branch is out.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -17,7 +17,9 @@
 mod contingency;
 mod factors;
 mod limits;
+mod losses;
 mod outages;
+mod secure_hours;
 mod solver;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -26,12 +28,17 @@ pub(crate) mod topology;
 
 pub use contingency::{Loading, Overload};
 pub use limits::{Bounds, Weights};
+pub use losses::Losses;
+pub use secure_hours::Hours;
 pub(crate) use solver::Solver;
 
 use crate::error::require;
 use crate::linalg::Laplacian;
 use crate::{Error, Result};
 use ties::DerivedFlow;
+
+/// MW per radian.
+const STIFFEST: f64 = 1e8;
 
 /// A line or transformer, with `flow = susceptance * (angle[from] - angle[to] - shift)`.
 #[derive(Clone, Copy, Debug)]
@@ -194,6 +201,18 @@ impl Network {
 
     pub(crate) fn has_ties(&self) -> bool {
         self.derived.len() > self.sums.len()
+    }
+
+    /// A copy in which a very large susceptance stands for each infinite one, if there are any.
+    pub(crate) fn without_ties(&self) -> Result<Option<Self>> {
+        if !self.has_ties() {
+            return Ok(None);
+        }
+        let stiff =
+            |branch: &Branch| Branch { susceptance: branch.susceptance.min(STIFFEST), ..*branch };
+        let network =
+            Self::new(self.branches.iter().map(stiff).collect(), self.slack_preference.clone());
+        network?.with_limits(&self.sums).map(Some)
     }
 
     fn derived(&self, limit: usize) -> Option<&DerivedFlow> {

@@ -19,6 +19,7 @@
 //! With flat offers a step is a simplex pivot. With sloped ones several columns stay loose, and
 //! a step is Newton's.
 
+mod crash;
 mod enforce;
 mod reprice;
 #[cfg(test)]
