@@ -66,18 +66,26 @@ impl Point {
                     let Distance { mean_product, error, highest_price } = self.distance(newton);
                     let is_near = |lane| mean_product[lane] < 1e-4 * self.scales.product[lane];
                     for lane in 0..WIDTH {
-                        floor[lane] = if is_near(lane) { f64::NEG_INFINITY } else { 0.0 };
+                        let is_near = is_near(lane) || error[lane] <= looseness;
+                        floor[lane] = if is_near { f64::NEG_INFINITY } else { 0.0 };
                         running[lane] &= error[lane].is_finite()
                             && highest_price[lane] < RUNAWAY * self.scales.dearest[lane];
                     }
-                    let (least, surplus) = newton.factorise(self, floor);
+                    let least = newton.least_curvature(self);
                     let is_convex = |lane| least[lane] >= -1e-13 * self.scales.level[lane];
+                    let is_convex: [bool; WIDTH] = from_fn(is_convex);
+                    let is_done = |lane: usize| is_convex[lane] && error[lane] <= looseness;
+                    let surplus = if (0..WIDTH).all(|lane| !running[lane] || is_done(lane)) {
+                        Narrow::ZERO
+                    } else {
+                        newton.factorise(self, floor)
+                    };
                     let misleads: [bool; WIDTH] =
-                        from_fn(|lane| !is_convex(lane) && surplus[lane] != 0.0);
+                        from_fn(|lane| !is_convex[lane] && surplus[lane] != 0.0);
                     for lane in 0..WIDTH {
                         if running[lane] && error[lane] <= looseness {
                             running[lane] = false;
-                            ends[lane] = match (is_convex(lane), misleads[lane]) {
+                            ends[lane] = match (is_convex[lane], misleads[lane]) {
                                 (true, _) => End::Convex,
                                 (false, false) => End::Local,
                                 (false, true) => End::Lost,
@@ -90,6 +98,7 @@ impl Point {
                     if (0..WIDTH).any(|lane| running[lane] && misleads[lane]) {
                         let floor =
                             Narrow::of(|lane| if misleads[lane] { 0.0 } else { floor[lane] });
+                        newton.least_curvature(self);
                         newton.factorise(self, floor);
                     }
                     self.step(

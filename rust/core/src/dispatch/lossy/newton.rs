@@ -95,14 +95,10 @@ impl<'a> Newton<'a> {
         largest * 100.0
     }
 
-    /// Factorises the matrices, with no branch's curvature below `floor`. Returns the least
-    /// curvature, and how many negative eigenvalues there are beyond those of a minimum.
+    /// Works out the curvature of each branch, and returns the least if that is negative.
     #[inline(always)]
-    pub fn factorise(&mut self, point: &mut Point, floor: Narrow) -> (Narrow, Narrow) {
-        let Self { grid, factors, curvature, .. } = self;
-        let Point { price, flow, variables, rows, scales, damping, .. } = point;
-        let entries = &mut factors.entries[..];
-        clear(grid, entries);
+    pub fn least_curvature(&mut self, Point { price, flow, rows, .. }: &Point) -> Narrow {
+        let Self { grid, curvature, .. } = self;
         for (curvature, line) in curvature.iter_mut().zip(&grid.lines) {
             *curvature = (price[line.from] + price[line.to]) * (2.0 * line.loss);
         }
@@ -115,8 +111,21 @@ impl<'a> Newton<'a> {
             );
         }
         let mut least = Narrow::ZERO;
+        for &curvature in curvature.iter() {
+            least = least.min(curvature);
+        }
+        least
+    }
+
+    /// Factorises the matrices, with no curvature below `floor`, which spends the curvatures. Returns
+    /// how many negative eigenvalues there are beyond those of a minimum.
+    #[inline(always)]
+    pub fn factorise(&mut self, point: &mut Point, floor: Narrow) -> Narrow {
+        let Self { grid, factors, curvature, .. } = self;
+        let Point { flow, variables, rows, scales, damping, .. } = point;
+        let entries = &mut factors.entries[..];
+        clear(grid, entries);
         for curvature in curvature.iter_mut() {
-            least = least.min(*curvature);
             *curvature = curvature.max(floor);
         }
         let give = Narrow::all(damping.limit) / scales.level;
@@ -171,7 +180,7 @@ impl<'a> Newton<'a> {
         hold_slacks(grid, entries, false);
         let buses = grid.problem.network.buses();
         let of_a_minimum = buses + 2 * (grid.layout.nodes() - buses);
-        (least, factors.factorise() - of_a_minimum as f64)
+        factors.factorise() - of_a_minimum as f64
     }
 
     /// Finds the direction, and returns the inverses of the longest primal and dual steps.

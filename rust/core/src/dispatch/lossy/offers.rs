@@ -102,7 +102,7 @@ pub(super) fn start(
     }
     let level = (level / count).max(dearest * 1e-4);
     let level = dearest.above(Narrow::all(1e-9), level, Narrow::ONE);
-    let product = level * size / (count + 1.0) * 0.2;
+    let product = level * size / (count + 1.0) * 2.0;
 
     // The price is sought as `level t / (1 - |t|)`, which spans any rationing cost.
     let price_at = |t: Narrow| {

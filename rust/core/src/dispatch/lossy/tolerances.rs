@@ -10,7 +10,7 @@ pub const TO_BOUNDARY: f64 = 0.995;
 /// Prices this many times the dearest offer's mean that no dispatch is in reach.
 pub const RUNAWAY: f64 = 1e7;
 /// A limit joins once its flow comes within this share of its bound.
-pub const NEAR: f64 = 0.08;
+pub const NEAR: f64 = 0.15;
 
 /// Proximal terms, which keep Newton's matrix well conditioned and vanish at the solution: price
 /// levels per MW for an offer, and MW per price level for a limit.

@@ -24,8 +24,8 @@ pub(super) struct Worker<'a> {
     newton: Newton<'a>,
     /// The sides that take part, in order.
     watched: Vec<usize>,
-    hours: [Hour; WIDTH],
-    point: Point,
+    pub hours: [Hour; WIDTH],
+    pub point: Point,
 }
 
 impl<'a> Worker<'a> {
@@ -107,7 +107,7 @@ impl<'a> Worker<'a> {
     }
 
     /// Returns the lanes that have an hour of their own.
-    fn read(&mut self, hours: &[usize]) -> [bool; WIDTH] {
+    pub fn read(&mut self, hours: &[usize]) -> [bool; WIDTH] {
         let Self { grid, point, .. } = self;
         for (lane, hour) in self.hours.iter_mut().enumerate() {
             grid.problem.read_hour(hours[lane.min(hours.len() - 1)], hour);
@@ -129,7 +129,11 @@ impl<'a> Worker<'a> {
     }
 
     /// Solves some lanes until they break no side, or are lost.
-    fn settle(&mut self, mut wanted: [bool; WIDTH], progress: &Progress) -> Result<[End; WIDTH]> {
+    pub fn settle(
+        &mut self,
+        mut wanted: [bool; WIDTH],
+        progress: &Progress,
+    ) -> Result<[End; WIDTH]> {
         while wanted != [false; WIDTH] {
             self.watch();
             let ends = self.point.optimise((self.grid, &mut self.newton), wanted, 1.0, progress)?;
@@ -147,7 +151,7 @@ impl<'a> Worker<'a> {
         Ok([End::Lost; WIDTH])
     }
 
-    fn outputs(&self) -> [Vec<f64>; WIDTH] {
+    pub fn outputs(&self) -> [Vec<f64>; WIDTH] {
         from_fn(|lane| {
             let mut output =
                 offers::outputs(self.grid, &self.hours[lane], &self.point.variables, lane);
