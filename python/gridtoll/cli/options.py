@@ -98,8 +98,8 @@ DispatchModel = Annotated[
     Model,
     Option(
         help="dc: lossless DC-OPF. single_node: the merit order, without the network; not "
-        "for a study. dc_losses: DC-OPF with quadratic losses. ac: AC-OPF. The last two "
-        "need the extra ac."
+        "for a study. dc_losses: DC-OPF with quadratic losses. ac: AC-OPF, which needs "
+        "the extra ac."
     ),
 ]
 WindowHours = Annotated[

@@ -9,7 +9,6 @@ import numpy as np
 from gridtoll.case.case import Case, periods_of, require_case
 from gridtoll.case.demand import is_coupled
 from gridtoll.case.outages import warn_of_outages_elsewhen
-from gridtoll.errors import InputError
 from gridtoll.market.coupled.schedule import CoupledSchedule
 from gridtoll.market.following.cautions import departures, warn_of_breaches, warn_of_following
 from gridtoll.market.following.follow import follow
@@ -33,7 +32,7 @@ from gridtoll.support.blas import one_blas_thread
 from gridtoll.support.progress import tracking
 
 # The share of a coupled dispatch's progress that its DC schedule stands for.
-_SCHEDULING_SHARE = {"single_node": 0.9, "dc_losses": 0.2, "ac": 0.1}
+_SCHEDULING_SHARE = {"single_node": 0.9, "dc_losses": 0.5, "ac": 0.1}
 
 
 def settings_of(market: Dispatch) -> Settings:
@@ -76,9 +75,9 @@ def dispatch(
         case: The grid, with its generators' costs or offers, and its hours.
         model: One of the models below.
         contingencies: "all", or the ids of the branches whose outage the flows must survive, one at
-            a time (N-1). Only for "dc". After one, branches keep within `emergency_rating_mw`, or
-            else their rating, and interfaces within their bounds. An outage that splits an island
-            is left out.
+            a time (N-1). For "dc" and "dc_losses". After one, branches keep within
+            `emergency_rating_mw`, or else their rating, and interfaces within their bounds. An
+            outage that splits an island is left out.
         susceptance: A branch's in the DC model: "reactance_tap" for 1/(x tap), "reactance" for 1/x,
             or "series" for x/(r^2 + x^2).
         window_hours: For coupled hours, how many to settle at a time, as a market does, carrying
@@ -102,15 +101,15 @@ def dispatch(
             that of the next MW. Demand beyond all offers and rationing goes unserved, at the
             highest price offered.
         dc_losses: DC-OPF in which each branch loses its series conductance times the square of the
-            angle across it. A local optimum by Ipopt, which needs the extra `ac`.
+            angle across it. The optimum is a local one, and the global one if no price or
+            resistance is negative and no limit forces a transfer. With the extra `ac`, Ipopt takes
+            any hour that fails the optimality check.
         ac: AC-OPF, with voltage, reactive, MVA and angle limits. A local optimum by Ipopt, which
             needs the extra `ac`.
     """
     require_case(case)
     settings = Settings.of(model, contingencies, susceptance, window_hours, lookahead_hours)
     outages = outage_rows(case, settings.contingencies)
-    if outages is not None and model not in ("dc", "dc_losses"):
-        raise InputError("contingencies need the model 'dc' or 'dc_losses'")
     with tracking("Dispatch", len(periods_of(case)), on_progress) as report:
         if is_coupled(case):
             return _dispatch_coupled(case, settings, report)
@@ -189,6 +188,7 @@ def dispatch_on_schedule(
 ) -> Dispatch:
     """`case` has just the hours of the schedule, which may be some of those it was made for. For a
     model other than "dc", such a cut should be of the whole schedule `with_leeway`."""
+    with_outages = settings.contingencies is not None
     if (model := settings.model) != "dc":
         warn_of_following(case, model)
         found = follow(case, settings, with_leeway(case, schedule), on_progress)
@@ -196,12 +196,18 @@ def dispatch_on_schedule(
         problem = _with_idle_limits(problem) if model == "single_node" else problem
         remarks = departures(case, found)
         return Dispatch(
-            problem, found.topologies, solution, found.failures, model, False, schedule, remarks
+            problem,
+            found.topologies,
+            solution,
+            found.failures,
+            model,
+            with_outages,
+            schedule,
+            remarks,
         )
     problem = Problem.of(DcNetwork.of(case, settings.susceptance))
     problem = replace(problem, limits=problem.limits.after_outages(schedule.post_outage))
     shared = (column.name for column in fields(Solution) if column.name != "extra")
     solution = price_links(problem, Solution(*(getattr(schedule, name) for name in shared)))
     topologies = problem.network.topologies(periods_of(case))
-    with_outages = settings.contingencies is not None
     return Dispatch(problem, topologies, solution, schedule.failures, "dc", with_outages, schedule)

@@ -26,7 +26,12 @@ class _Model:
         self.program = program = Program()
         case, offers = problem.network.case, problem.offers
         self.equations = network = Equations(
-            program, problem.network, model, Controls.of(case, None, model), with_shunt_mw=True
+            program,
+            problem.network,
+            model,
+            Controls.of(case, None, model),
+            with_shunt_mw=True,
+            post_outage=problem.limits.post_outage,
         )
         self.supply = supply = Supply(program, problem)
         # A bus with nothing at it has no balance, and so no price.
@@ -131,7 +136,7 @@ def solve_nonlinear(
         rent,
         rows.pop("lmp"),
         rows.pop("generation"),
-        binding,
+        replace(binding, item=built.equations.priced[binding.item]),
         taken,
         rows,
     ), failures
@@ -164,12 +169,18 @@ def _read(
     # With losses, power may enter a branch at both ends, but an interface has one direction.
     direction = prices.at_from - prices.at_to
     direction[: case.branches.num_rows] = values["p_from"] - values["p_to"]
+    shadow_price = (prices.at_from + prices.at_to) * np.where(direction < 0, -1, 1)
+    if not built.reactive:
+        by_angle = built.equations.angle_prices(point)
+        binds = np.flatnonzero(by_angle)
+        shadow_price[binds] += by_angle[binds]
+        rent += by_angle[binds] @ (values["p_from"] - values["p_to"])[binds] / 2
     result = {
         "totals": np.array([output @ (offered.price + offers.slope * output / 2), rent]),
         "output": output,
         "lmp": lmp,
         "generation": offers.by_generator(output, case.generators.num_rows),
-        "shadow_price": (prices.at_from + prices.at_to) * np.where(direction < 0, -1, 1),
+        "shadow_price": shadow_price,
         "flow": values["p_from"],
         "loss_mw": values["p_from"] + values["p_to"],
     }

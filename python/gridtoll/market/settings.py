@@ -32,6 +32,8 @@ class Settings:
         lookahead_hours: float = 0,
     ) -> Settings:
         require_choice("model", model, MODELS)
+        if contingencies is not None and model not in ("dc", "dc_losses"):
+            raise InputError("contingencies need the model 'dc' or 'dc_losses'")
         if window_hours is not None and not (_is_number(window_hours) and window_hours > 0):
             raise InputError(f"window_hours must be a number above 0; got {window_hours!r}")
         if not (_is_number(lookahead_hours) and lookahead_hours >= 0):

@@ -12,7 +12,7 @@ import numpy as np
 from gridtoll.network.ac import AcNetwork
 from gridtoll.network.controls import Controls
 from gridtoll.network.dc import BASE_MVA, DcNetwork
-from gridtoll.network.limits import LimitKind
+from gridtoll.network.limits import LimitKind, PostOutage
 from gridtoll.network.losses import STIFFEST
 from gridtoll.network.ratings import end_ratings
 from gridtoll.solvers.ipopt import Point, Program, Symbols
@@ -23,8 +23,8 @@ _ENDS = ("from", "to")
 
 @dataclass(frozen=True)
 class EndPrices:
-    """By branch and then by interface, the value per MW, or per MVA, of the limit on what
-    enters at each end. That of an interface's from end is its upper bound."""
+    """By `Equations.priced` limit, the value per MW, or per MVA, of the bound on what enters at
+    each end. That of an interface's from end is its upper bound, as it is after an outage."""
 
     at_from: Floats
     at_to: Floats
@@ -41,9 +41,15 @@ class Equations:
         controls: Controls,
         *,
         with_shunt_mw: bool,
+        post_outage: tuple[PostOutage, ...] = (),
     ) -> None:
         self.program, self.network, self.model, self._controls = program, network, model, controls
         case, grid = network.case, network.factorise()
+        self._limits = limits = network.limits.after_outages(post_outage)
+        later = np.arange(len(limits.kind), len(limits))
+        self._sums = np.append(limits.of_kind(LimitKind.INTERFACE), later)
+        # The branches, the interfaces and the limits after outages.
+        self.priced = np.append(np.arange(limits.branches), self._sums)
         self.buses, self.live = case.buses.num_rows, network.susceptance != 0
         is_tap = controls.of_kind("tap_from", "tap_to")
         self._settings = program.variable("control", controls.least, controls.most, is_tap)
@@ -71,7 +77,7 @@ class Equations:
                 }
             )
         self._limit_flows(ends)
-        self._limit_interfaces(ends)
+        self._limit_sums(ends)
 
     def _control(self, kind: str, *, on_buses: bool = False, neutral: float = 0.0) -> Symbols:
         own = np.flatnonzero(self._controls.of_kind(kind))
@@ -146,7 +152,7 @@ class Equations:
             np.radians(numbers(self.network.case.branches, name, default))
             for name, default in (("angle_min_deg", -np.inf), ("angle_max_deg", np.inf))
         )
-        rows = np.flatnonzero(self.live & (np.isfinite(least) | np.isfinite(most)))
+        rows = self._angled = np.flatnonzero(self.live & (np.isfinite(least) | np.isfinite(most)))
         self.program.constrain(
             "angle_limit", self.program.pick(across, rows), least[rows], most[rows]
         )
@@ -164,23 +170,25 @@ class Equations:
                 ]
             self.program.constrain(f"limit_{end}", active, -np.inf, np.inf)
 
-    def _limit_interfaces(self, ends: dict[str, Symbols]) -> None:
-        """A transfer is metered where it enters its members, which differs with its direction."""
-        limits, gather = self.network.limits, self.program.gather
-        self._interfaces = limits.of_kind(LimitKind.INTERFACE)
-        row, branch, weight = limits.weights(self._interfaces)
+    def _limit_sums(self, ends: dict[str, Symbols]) -> None:
+        """A transfer is metered where it enters its members, which differs with its direction.
+        After an outage it gains a share of the tripped branch's mean flow."""
+        limits, gather, count = self._limits, self.program.gather, len(self._sums)
+        row, branch, weight = limits.weights(limits.monitored[self._sums])
+        later = np.flatnonzero(limits.outage[self._sums] >= 0)
+        factors = [limit.factor for limit in limits.post_outage]
+        mean = (ends["p_from"] - ends["p_to"]) / 2
+        moved = gather(mean, later, count, factors, limits.outage[self._sums[later]])
         for end, sign in zip(_ENDS, (1, -1), strict=True):
             entering = sum(
-                gather(
-                    ends[name], row, len(self._interfaces), np.maximum(along * weight, 0), branch
-                )
+                gather(ends[name], row, count, np.maximum(along * weight, 0), branch)
                 for name, along in (("p_from", sign), ("p_to", -sign))
             )
-            self.program.constrain(f"interface_{end}", entering, -np.inf, np.inf)
+            self.program.constrain(f"sum_{end}", entering + sign * moved, -np.inf, np.inf)
 
     def ratings(self, hour: int) -> Floats:
         """In one of the case's hours, the MW or MVA of each of the limits of `EndPrices`."""
-        lower, upper = self.network.limits.bounds.at(self._interfaces, hour).T
+        lower, upper = self._limits.bounds.at(self._sums, hour).T
         return np.hstack([end_ratings(self.network.case, hour), [upper, -lower]])
 
     def bounds(self, hour: int) -> dict[str, tuple[Floats, Floats]]:
@@ -191,10 +199,10 @@ class Equations:
             most = most**2 / self._scale[end] if self.model == "ac" else most
             bounds[f"limit_{end}"] = np.full(len(most), -np.inf), most
         # A bound that forces a transfer is metered in the direction of that transfer.
-        ahead, back = ratings[:, self._interfaces]
+        ahead, back = ratings[:, len(self.live) :]
         is_forced = (back < 0) | ((back == 0) & (ahead == 0)), ahead < 0
         for at, (end, own, other) in enumerate((("from", ahead, back), ("to", back, ahead))):
-            bounds[f"interface_{end}"] = (
+            bounds[f"sum_{end}"] = (
                 np.where(is_forced[at], -other, -np.inf),
                 np.where(is_forced[1 - at], np.inf, own),
             )
@@ -209,8 +217,18 @@ class Equations:
             prices[at, rows] = point.duals[f"limit_{end}"]
             if self.model == "ac":
                 prices[at, rows] *= 2 * np.maximum(ratings[at, rows], 1e-6) / self._scale[end]
-        signed = point.duals["interface_from"] - point.duals["interface_to"]
-        prices[:, self._interfaces] = signed, -signed
-        # An interior point leaves a trace of a price on every limit.
-        prices[prices < 1e-7 * (1 + np.abs(point.duals["balance"]).max())] = 0
+        signed = point.duals["sum_from"] - point.duals["sum_to"]
+        prices[:, len(self.live) :] = signed, -signed
+        prices[prices < _trace(point)] = 0
         return EndPrices(*prices)
+
+    def angle_prices(self, point: Point) -> Floats:
+        """By branch of a DC model, the signed value of its angle limits per MW of its mean flow."""
+        prices, rows = np.zeros(len(self.live)), self._angled
+        prices[rows] = point.duals["angle_limit"] * BASE_MVA / self.network.susceptance[rows]
+        return np.where(np.abs(prices) < _trace(point), 0, prices)
+
+
+def _trace(point: Point) -> float:
+    """An interior point leaves a trace of a price on every limit."""
+    return 1e-7 * (1 + float(np.abs(point.duals["balance"]).max()))

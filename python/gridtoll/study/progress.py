@@ -13,7 +13,7 @@ from gridtoll.support.progress import tracking
 from gridtoll.support.threads import stop_if_cancelled
 
 # What a coupled hour counts for once it is scheduled. The passes over its block make up the rest.
-_SCHEDULED_SHARE = {"dc": 0.75, "dc_losses": 0.2, "ac": 0.1}
+_SCHEDULED_SHARE = {"dc": 0.75, "dc_losses": 0.4, "ac": 0.1}
 # Of that rest, what the pass that finds the rent counts for.
 _INCOME_SHARE = 0.3
 

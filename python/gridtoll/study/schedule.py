@@ -17,7 +17,7 @@ from gridtoll._core import thread_count
 from gridtoll.case.case import Case, Memo, periods_of
 from gridtoll.case.demand import is_coupled
 from gridtoll.case.outages import warn_of_outages_elsewhen
-from gridtoll.errors import InputError, holding_warnings
+from gridtoll.errors import holding_warnings
 from gridtoll.market.coupled.schedule import CoupledSchedule
 from gridtoll.market.coupled.tables import cycling_hours
 from gridtoll.market.following.leeway import HeldSchedule, with_leeway
@@ -58,9 +58,7 @@ class Legs:
         """`None` if the hours are independent. Refuses at once what a dispatch would refuse."""
         if not is_coupled(case):
             return None
-        if is_followed := settings.model != "dc":
-            if settings.contingencies is not None:
-                raise InputError("contingencies need the model 'dc'")
+        if settings.model == "ac":
             casadi()
         warn_of_outages_elsewhen(case, periods_of(case))
         rolling = _rolling(case, settings)
@@ -70,7 +68,7 @@ class Legs:
         for leg, own in enumerate(windows):
             of_period[rolling.coupling.order[own[0].start : own[-1].stop]] = leg
         limits = len(rolling.problem.limits)
-        return cls(case, windows, of_period, limits, is_followed, _at_once(rolling))
+        return cls(case, windows, of_period, limits, settings.model != "dc", _at_once(rolling))
 
 
 class Schedule:

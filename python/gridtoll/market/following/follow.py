@@ -12,8 +12,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gridtoll.case.case import Case, periods_of
+from gridtoll.errors import holding_warnings
 from gridtoll.market.following.held_problem import HeldProblem, hourly_problem
 from gridtoll.market.following.leeway import HeldSchedule
+from gridtoll.market.lossy import solve_lossy
 from gridtoll.market.nonlinear import solve_nonlinear
 from gridtoll.market.offers import SHEDDING, Offers
 from gridtoll.market.problem import Problem
@@ -22,12 +24,15 @@ from gridtoll.market.shortage import Shortage
 from gridtoll.market.single_node import solve_single_node
 from gridtoll.market.solve import Solution, Status
 from gridtoll.network.dc import DcNetwork, Topology
+from gridtoll.network.limits import PostOutage
+from gridtoll.network.security import Security, outage_rows
 from gridtoll.support.arrays import Entries, Floats, Integers, OnProgress, after, numbers
 
 # The shares of their capacity by which held generators may pass their leeway, in turn.
 _LOOSENINGS = (0.02, 0.1, np.inf)
 _NOTHING_MW = 1e-3
-# Where nothing can move, any price is optimal, and Ipopt's pass every offer by this factor.
+# Where nothing can move, any price is optimal, and an interior point's pass every offer by
+# this factor.
 _RUNAWAY = 1e3
 _NO_PRICE = Shortage("failed", "nothing has room to move, so there is no price")
 
@@ -51,7 +56,8 @@ def follow(
     scheduled = np.flatnonzero(schedule.status == Status.OPTIMAL)
     dc_offers = Problem.of(DcNetwork.of(case, settings.susceptance)).offers
     dc_shed = _shed(dc_offers, schedule.taken, own.hours)
-    hours = _Hours(settings.model, held.free.offers, _unsolved(held.free, settings.model))
+    outages = outage_rows(case, settings.contingencies)
+    hours = _Hours(settings.model, outages, held.free.offers, _unsolved(held.free, settings.model))
     hours.improve(held.loosened(0), scheduled, on_progress)
     is_held = np.isfinite(np.minimum(schedule.may_fall, schedule.may_rise)).any(axis=1)
     loosened = np.arange(0)
@@ -73,7 +79,7 @@ def follow(
         for hour, failure in hours.failures.items()
     }
     return Followed(
-        replace(own, offers=hours.offers),
+        replace(own, offers=hours.offers, limits=own.limits.after_outages(hours.post_outage)),
         _topologies(own, settings.model),
         solution,
         failures | schedule.failures,
@@ -87,9 +93,12 @@ class _Hours:
     """The best that each hour has had so far."""
 
     model: str
+    outages: Integers | None
     offers: Offers
     solution: Solution
     failures: dict[int, Shortage] = field(default_factory=dict)
+    # Those of every solve so far, one after the other.
+    post_outage: tuple[PostOutage, ...] = ()
 
     @property
     def shed(self) -> Floats:
@@ -111,7 +120,7 @@ class _Hours:
                 self.offers, found = solved.offers, found.select(own)
             else:
                 part = problem.during(replace(topology, hours=own))
-                found, failed = solve_nonlinear(part, own, self.model, report)
+                found, failed = self._solve(part, own, report)
                 runaway = _runaway_hours(part, found)
                 found.status[runaway] = Status.UNVERIFIED
                 failed |= dict.fromkeys(runaway.tolist(), _NO_PRICE)
@@ -124,6 +133,21 @@ class _Hours:
             improved.append(own[is_better])
             done += len(own)
         return np.concatenate(improved)
+
+    def _solve(
+        self, problem: Problem, hours: Integers, on_progress: OnProgress | None
+    ) -> tuple[Solution, dict[int, Shortage]]:
+        """`problem` has just these hours, which share a topology."""
+        if self.model == "ac":
+            return solve_nonlinear(problem, hours, self.model, on_progress)
+        # The schedule has warned of the outages that are left out.
+        with holding_warnings():
+            security = None if self.outages is None else Security.of(problem.network, self.outages)
+        secured, found, failures = solve_lossy(problem, hours, security, on_progress)
+        limit = found.binding.item
+        limit[limit >= len(problem.limits)] += len(self.post_outage)
+        self.post_outage += secured.limits.post_outage
+        return found, failures
 
 
 def _runaway_hours(problem: Problem, solution: Solution) -> Integers:
@@ -138,6 +162,7 @@ def _unsolved(problem: Problem, model: str) -> Solution:
     extra = {} if model == "single_node" else {"flow": branches, "loss_mw": branches, "loss": buses}
     if model == "ac":
         extra |= {"voltage": buses, "reactive_price": buses, "generation_mvar": units}
+    marks = ("is_global", "by_ipopt") if model == "dc_losses" else ()
     return Solution(
         status=np.full(hours, Status.UNVERIFIED),
         by_highs=np.zeros(hours, dtype=bool),
@@ -148,7 +173,8 @@ def _unsolved(problem: Problem, model: str) -> Solution:
         generation=np.full((hours, units), np.nan),
         binding=Entries.none(),
         taken=Entries.none(),
-        extra={name: np.full((hours, width), np.nan) for name, width in extra.items()},
+        extra={name: np.full((hours, width), np.nan) for name, width in extra.items()}
+        | {name: np.zeros(hours, dtype=bool) for name in marks},
     )
 
 
