@@ -9,6 +9,7 @@ import gridtoll as gt
 from grids import column, data, nasty_grid, pglib, random_grid, triangle, with_column
 from gridtoll.case.case import select_hours
 from linked_grids import link_columns, linked_grid, solve_network, two_islands
+from lossy_grids import failing_core
 from oracles import at_buses, hour_data
 from shuffled import Shuffled
 
@@ -98,7 +99,7 @@ def test_losses_decide_between_buses_unless_the_price_is_zero(model):
 @pytest.mark.filterwarnings("ignore:.*both ways at once")
 @pytest.mark.parametrize("grid", [random_grid, linked_grid])
 @pytest.mark.parametrize("seed", range(8))
-def test_ipopt_without_resistance_shares_as_the_core_does(grid, seed):
+def test_without_resistance_the_lossy_model_shares_as_dc_does(grid, seed):
     case = grid(seed, tied=True)
     case = case.replace(branches=with_column(case.branches, "r", [0] * case.branches.num_rows))
     ours, theirs = gt.dispatch(case), gt.dispatch(case, model="dc_losses")
@@ -109,7 +110,10 @@ def test_ipopt_without_resistance_shares_as_the_core_does(grid, seed):
 def test_ties_that_could_not_be_shared_are_warned_of(monkeypatch):
     monkeypatch.setattr("gridtoll.market.ties._SAME_COST", -1)
     case = units(("A", 10, 0, 400), ("B", 10, 0, 100), branches=UNRATED)
-    with pytest.warns(gt.GridtollWarning, match="in 1 hours, tied offers at different buses"):
+    with (
+        pytest.warns(gt.GridtollWarning, match="in 1 hours, tied offers at different buses"),
+        failing_core(),
+    ):
         market = gt.dispatch(case, model="dc_losses")
     assert "do not share" in market.hours["detail"][0].as_py()
     assert column(market.hours, "cost")[0] == pytest.approx(1500)

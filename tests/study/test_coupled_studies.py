@@ -14,6 +14,7 @@ from grids import column
 from gridtoll.market.coupled.roll import Rolling
 from gridtoll.study.plan import MATRICES
 from gridtoll.study.warning_log import of_all_blocks
+from lossy_grids import by_ipopt, with_losses
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::gridtoll.GridtollWarning",
@@ -306,8 +307,8 @@ def test_the_new_tables_are_read_from_csv(tmp_path):
     assert study.stores["storage"].to_pylist() == ["lake"]
 
 
-def test_an_hour_that_the_schedule_leaves_no_room_in_has_no_lossy_price():
-    with pytest.warns(gt.GridtollWarning):
-        market = gt.dispatch(shuffled_case(7), model="dc_losses", window_hours=13)
-    assert np.nanmax(np.abs(market.lmp)) < 1e4
-    assert any("no price" in (detail or "") for detail in market.hours["detail"].to_pylist())
+def test_an_hour_that_the_schedule_leaves_no_room_in_has_no_runaway_price():
+    ours, theirs = (solve(shuffled_case(7), window_hours=13) for solve in (with_losses, by_ipopt))
+    assert np.abs(ours.lmp).max() < 1e4
+    assert np.nanmax(np.abs(theirs.lmp)) < 1e4
+    assert any("no price" in (detail or "") for detail in theirs.hours["detail"].to_pylist())
