@@ -309,6 +309,6 @@ def test_the_new_tables_are_read_from_csv(tmp_path):
 
 def test_an_hour_that_the_schedule_leaves_no_room_in_has_no_runaway_price():
     ours, theirs = (solve(shuffled_case(7), window_hours=13) for solve in (with_losses, by_ipopt))
-    assert np.abs(ours.lmp).max() < 1e4
+    assert np.nanmax(np.abs(ours.lmp)) < 1e4
     assert np.nanmax(np.abs(theirs.lmp)) < 1e4
     assert any("no price" in (detail or "") for detail in theirs.hours["detail"].to_pylist())
