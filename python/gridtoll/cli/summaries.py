@@ -40,7 +40,7 @@ def summarise_dispatch(
         f"Dispatch: {hours_text(length[optimal].sum())} of {hours_text(length.sum())} hours "
         + (
             "locally optimal"
-            if "ipopt" in texts(hours, "solver")
+            if "locally optimal" in texts(hours, "status")
             else f"optimal, {hours_text(by_highs)} passed to HiGHS"
         )
     )

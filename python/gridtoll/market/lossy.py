@@ -113,7 +113,7 @@ def _hand_over(
 ) -> tuple[Problem, dict[int, Shortage]]:
     """Solves some hours by Ipopt. Returns the problem with the limits that they took, and the
     failures."""
-    failures = {}
+    failures: dict[int, Shortage] = {}
     while True:
         found, failed = solve_nonlinear(problem.select(hours), case_hours[hours], "dc_losses", None)
         found.extra["by_ipopt"] = np.ones(len(hours), bool)

@@ -189,7 +189,10 @@ impl Network {
                                 let (side, lane) = (at / LANES, at % LANES);
                                 let excess = excess(side, lane);
                                 is_broken[lane] |= excess > TOLERANCE_MW;
-                                if excess > worst[side].map_or(TOLERANCE_MW, |own| own.0) {
+                                if excess > TOLERANCE_MW
+                                    && worst[side]
+                                        .is_none_or(|own| is_worse((excess, *suspect), own))
+                                {
                                     worst[side] = Some((excess, *suspect));
                                 }
                             }
@@ -207,6 +210,15 @@ impl Network {
             },
         );
         Ok((overloads.collect(), broken))
+    }
+}
+
+/// Branches in series overload a limit alike. Rounding error must not pick among them.
+fn is_worse(one: (f64, Suspect), other: (f64, Suspect)) -> bool {
+    if (one.0 - other.0).abs() > TOLERANCE_MW {
+        one.0 > other.0
+    } else {
+        one.1.outage < other.1.outage
     }
 }
 

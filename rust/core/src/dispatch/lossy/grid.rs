@@ -59,8 +59,6 @@ pub(super) struct Grid<'a> {
     pub beside_slacks: Vec<usize>,
     /// By step, one over the susceptance that meets at a bus; zero for any other node.
     pub per_susceptance: Vec<f64>,
-    /// By island.
-    pub has_offers: Vec<bool>,
     /// The flat offers of each site that has several.
     pub twins: Vec<Vec<usize>>,
     /// The two offers of each link that neither loses nor gains.
@@ -121,10 +119,6 @@ impl<'a> Grid<'a> {
         for line in &lines {
             [line.from, line.to].iter().for_each(|&end| meeting[end] += line.susceptance.abs());
         }
-        let mut has_offers = vec![false; network.slacks().len()];
-        for offer in problem.offers {
-            offer.site.for_each(|bus, _| has_offers[network.island()[bus]] = true);
-        }
         Ok(Self {
             problem,
             model,
@@ -133,7 +127,6 @@ impl<'a> Grid<'a> {
                 .iter()
                 .map(|&all| if all > 0.0 { 1.0 / all } else { 0.0 })
                 .collect(),
-            has_offers,
             twins: twins(problem),
             sites: problem.offers.iter().map(|offer| site(offer.site)).collect(),
             beside_slacks: (0..nodes)

@@ -21,6 +21,7 @@ mod grid;
 mod interior;
 mod newton;
 mod offers;
+mod open_prices;
 mod rows;
 mod sharing;
 #[cfg(test)]

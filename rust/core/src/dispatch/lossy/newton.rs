@@ -247,8 +247,8 @@ impl<'a> Newton<'a> {
         urgency
     }
 
-    /// By step, the MW lost per MW that a bus draws from its slack. It spends the factors.
-    pub fn marginal_losses(&mut self, flow: &[Narrow]) -> impl Fn(usize) -> Narrow {
+    /// By step, the MW that a slack gives for one more MW at a bus. It spends the factors.
+    pub fn loss_factors(&mut self, flow: &[Narrow]) -> Vec<Narrow> {
         let Self { grid, factors, change, .. } = self;
         crate::linalg::vectorised(
             #[inline(always)]
@@ -267,7 +267,7 @@ impl<'a> Newton<'a> {
         }
         factors.factorise();
         factors.solve(change);
-        |step| change[step][1]
+        change.iter().map(|change| change[1] + 1.0).collect()
     }
 }
 

@@ -113,3 +113,9 @@ fn the_check_refuses_a_wrong_price_flow_or_output() {
         assert_eq!(passes.map(|status| status == Status::Optimal), [true, false, false, false]);
     });
 }
+
+#[test]
+fn a_price_without_a_floor_is_that_of_the_next_mw() {
+    let found = solved(&Market { load: vec![0.0; 2], ..one_line(500.0) }, 1e-4);
+    assert_near(&found.rows[0], &[10.0, 10.0]);
+}

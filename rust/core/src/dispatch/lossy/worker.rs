@@ -8,6 +8,7 @@ use super::grid::Grid;
 use super::interior::{End, Point};
 use super::newton::Newton;
 use super::offers::{self, Scales};
+use super::open_prices;
 use super::rows::Row;
 use super::sharing::{Ties, share_at_sites};
 use super::tolerances::DAMPINGS;
@@ -170,21 +171,21 @@ impl<'a> Worker<'a> {
         progress: &Progress,
     ) -> Result<Vec<(usize, Outcome)>> {
         let (grid, network) = (self.grid, self.grid.problem.network);
+        let mut factor = self.newton.loss_factors(&self.point.flow);
+        (0..WIDTH).for_each(|lane| open_prices::pin(grid, &mut self.point, &factor, lane));
         let mut outputs = self.outputs();
         let mut outcomes = verify(grid, &self.hours, &self.point, &outputs);
         let passed = from_fn(|at| ends[at] != End::Lost && outcomes[at].status == Status::Optimal);
-        if grid.problem.shares_ties {
-            self.share(passed, &mut outputs, &mut outcomes, progress)?;
+        if grid.problem.shares_ties && self.share(passed, &mut outputs, &mut outcomes, progress)? {
+            factor = self.newton.loss_factors(&self.point.flow);
         }
         let Point { price, flow, .. } = &self.point;
-        let marginal_losses = self.newton.marginal_losses(flow);
         for (lane, row) in rows.iter_mut().enumerate().filter(|(lane, _)| passed[*lane]) {
             for (bus, &island) in network.island().iter().enumerate() {
                 let [step, slack] =
                     [bus, network.slacks()[island]].map(|bus| grid.layout.step(bus));
-                let is_priced = f64::from(grid.has_offers[island]);
-                row.lmp[bus] = is_priced * price[step][lane] + 0.0;
-                row.loss_price[bus] = is_priced * price[slack][lane] * marginal_losses(step)[lane];
+                row.lmp[bus] = price[step][lane];
+                row.loss_price[bus] = price[slack][lane] * (factor[step][lane] - 1.0);
             }
             for (at, (line, flow)) in grid.lines.iter().zip(flow).enumerate() {
                 let half = line.loss * flow[lane] * flow[lane];
@@ -203,20 +204,21 @@ impl<'a> Worker<'a> {
         Ok(outcomes.into_iter().enumerate().filter(|(lane, _)| passed[*lane]).collect())
     }
 
-    /// Moves the outputs and the flows of some lanes to the optimum in which the buses share.
+    /// Moves the outputs and the flows of some lanes to the optimum in which the buses share, and
+    /// says whether any had to.
     fn share(
         &mut self,
         lanes: [bool; WIDTH],
         outputs: &mut [Vec<f64>; WIDTH],
         outcomes: &mut [Outcome; WIDTH],
         progress: &Progress,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         let grid = self.grid;
         let ties: [_; WIDTH] = from_fn(|lane| Ties::of(grid, &self.point, lane));
         let mut wanted: [bool; WIDTH] =
             from_fn(|lane| lanes[lane] && ties[lane].tilt(grid, &mut self.point.variables, lane));
         if wanted == [false; WIDTH] {
-            return Ok(());
+            return Ok(false);
         }
         let mut first = self.point.clone();
         for damping in DAMPINGS {
@@ -237,7 +239,7 @@ impl<'a> Worker<'a> {
         }
         outcomes.iter_mut().zip(wanted).for_each(|(outcome, open)| outcome.has_open_ties = open);
         self.point = first;
-        Ok(())
+        Ok(true)
     }
 }
 
