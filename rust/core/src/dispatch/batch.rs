@@ -3,11 +3,12 @@
 use std::array::from_fn;
 
 use super::check::{Candidate, judge};
+use super::load::Load;
 use super::offer::Source;
 use super::problem::{Hour, Problem};
 use super::tolerances::POWER_TOLERANCE;
 use super::{Outcome, Status};
-use crate::linalg::Vectors;
+use crate::linalg::{Vectors, add_scaled};
 use crate::network::Solver;
 
 /// One hour of a batch.
@@ -28,9 +29,14 @@ pub(super) struct Batch<'a, const L: usize> {
     problem: &'a Problem<'a>,
     pub solver: Solver<'a, L>,
     pub lanes: Vec<Lane>,
-    /// Solved for demand alone, served from the slacks.
-    pub load: Solver<'a, L>,
-    injection: Vectors<L>,
+    pub load: Load<'a, L>,
+    /// The offers that are read anew for each hour.
+    changing: Vec<usize>,
+    /// Whether the lanes' hours hold their demand by bus.
+    reads_demand: bool,
+    /// The MW of the offers, with a row for each bus that has any. The others share row 0.
+    supplied: Vectors<L>,
+    row_of_bus: Vec<u32>,
     /// By limit, what all of the hours allow, less the flow of phase shifters.
     room: Vec<[f64; 2]>,
     /// The limits whose room differs from batch to batch.
@@ -50,12 +56,26 @@ impl<'a, const L: usize> Batch<'a, L> {
                 (room[limit], is_hourly[limit]) = ([f64::NEG_INFINITY, f64::INFINITY], false);
             }
         }
+        let (mut row_of_bus, mut rows) = (vec![0; network.buses()], 0);
+        for offer in problem.offers {
+            offer.site.for_each(|bus, _| {
+                if row_of_bus[bus] == 0 {
+                    rows += 1;
+                    row_of_bus[bus] = rows;
+                }
+            });
+        }
+        let load = Load::new(problem);
+        let sheds = problem.offers.iter().any(|offer| matches!(offer.source, Source::Demand(_)));
         Self {
             problem,
             solver: Solver::new(network),
             lanes: Vec::new(),
-            load: Solver::new(network),
-            injection: Vectors::zeros(network.buses()),
+            reads_demand: sheds || load.is_hourly(),
+            load,
+            changing: problem.changing_offers(),
+            supplied: Vectors::zeros(rows as usize + 1),
+            row_of_bus,
             hourly: (0..room.len()).filter(|&limit| is_hourly[limit]).collect(),
             room,
         }
@@ -63,20 +83,27 @@ impl<'a, const L: usize> Batch<'a, L> {
 
     /// Reads `count` hours, from `first` on.
     pub fn read(&mut self, first: usize, count: usize) {
-        let Self { problem, lanes, injection, .. } = self;
-        lanes.resize_with(count, Lane::default);
-        for (index, lane) in lanes.iter_mut().enumerate() {
-            problem.read_hour(first + index, &mut lane.hour);
+        let Self { problem, lanes, load, changing, .. } = self;
+        lanes.resize_with(count, || {
+            let mut lane = Lane::default();
+            problem.read_hour(first, &mut lane.hour);
             lane.candidate.output.resize(problem.offers.len(), 0.0);
             lane.candidate.energy_price.resize(problem.network.slacks().len(), 0.0);
-            lane.failure = None;
+            lane.hour.demand.clear();
+            lane
+        });
+        for (index, Lane { hour, failure, .. }) in (first..).zip(lanes.iter_mut()) {
+            if self.reads_demand {
+                problem.demand.read(index, problem.hours, &mut hour.demand);
+            }
+            problem.read_offers(index, changing.iter().copied(), hour);
+            *failure = None;
         }
-        let demand: [&[f64]; L] =
-            from_fn(|index| &lanes[index.min(count - 1)].hour.demand[..injection.len()]);
-        for (bus, injection) in injection.iter_mut().enumerate() {
-            *injection = demand.map(|demand| -demand[bus]);
+        let hours: [&Hour; L] = from_fn(|index| &lanes[index.min(count - 1)].hour);
+        load.read(hours.map(|hour| (hour.index, &hour.demand[..])));
+        for (index, Lane { hour, .. }) in lanes.iter_mut().enumerate() {
+            hour.island_demand = load.by_island(index, &hour.demand);
         }
-        self.load.inject(injection);
         for &limit in &self.hourly {
             let tightest = problem.bounds.tightest(limit, first..first + count);
             self.room[limit] = tightest.map(|bound| bound - problem.network.idle_flow()[limit]);
@@ -85,18 +112,20 @@ impl<'a, const L: usize> Batch<'a, L> {
 
     /// Works out the candidates' flows, and lists the limits that they break.
     pub fn find_overloads(&mut self) {
-        let Self { problem, solver, lanes, injection, room, .. } = self;
-        let injection = &mut **injection;
-        for (index, lane) in lanes.iter_mut().enumerate() {
-            lane.overloads.clear();
-            for offer in problem.offers {
-                offer.site.for_each(|bus, _| injection[bus][index] = -lane.hour.demand[bus]);
-            }
-            for (offer, output) in problem.offers.iter().zip(&lane.candidate.output) {
-                offer.site.for_each(|bus, mw| injection[bus][index] += mw * output);
-            }
+        let Self { problem, solver, lanes, load, supplied, row_of_bus, room, .. } = self;
+        let (supplied, room) = (&mut **supplied, &room[..]);
+        lanes.iter_mut().for_each(|lane| lane.overloads.clear());
+        let outputs: [&[f64]; L] = from_fn(|index| {
+            &lanes[index.min(lanes.len() - 1)].candidate.output[..problem.offers.len()]
+        });
+        supplied.fill([0.0; L]);
+        for (at, offer) in problem.offers.iter().enumerate() {
+            let output: [f64; L] = from_fn(|lane| outputs[lane][at]);
+            offer.site.for_each(|bus, mw| {
+                add_scaled(&mut supplied[row_of_bus[bus] as usize], mw, &output);
+            });
         }
-        solver.inject(injection);
+        load.inject(supplied, row_of_bus, solver);
         solver.for_each_flow(
             #[inline(always)]
             |limit, flows| {

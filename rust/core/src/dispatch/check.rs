@@ -60,23 +60,35 @@ pub(super) fn judge(
 ) -> Outcome {
     let network = problem.network;
     let mut outcome = Outcome::without_solution(Status::Optimal);
-    (outcome.cost, outcome.rent, outcome.has_open_ties) = (0.0, 0.0, candidate.has_open_ties);
+    (outcome.rent, outcome.has_open_ties) = (0.0, candidate.has_open_ties);
     let mut surplus: Vec<f64> = hour.island_demand.iter().map(|demand| -demand).collect();
     let mut optimal = true;
     let mut bounded = true;
 
+    // Sums that stay in registers: most offers are in the island of the one before.
+    let (mut cost, mut island, mut supplied) = (0.0, 0, 0.0);
+    let (island_of, has_islands) = (network.island(), surplus.len() > 1);
+
     generation.fill(0.0);
     for (index, (offer, &mw)) in problem.offers.iter().zip(&candidate.output).enumerate() {
-        offer.site.for_each(|bus, share| surplus[network.island()[bus]] += share * mw);
+        offer.site.for_each(|bus, share| {
+            if has_islands && island_of[bus] != island {
+                surplus[island] += supplied;
+                (island, supplied) = (island_of[bus], 0.0);
+            }
+            supplied += share * mw;
+        });
         optimal &= is_best_response(offer, hour, index, mw, lmp);
         bounded &= mw.abs() < 0.5 * UNLIMITED_MW;
-        outcome.cost += mw * (hour.price[index] + 0.5 * offer.slope * mw);
+        cost += mw * (hour.price[index] + 0.5 * offer.slope * mw);
         match offer.source {
             Source::Generator { index, .. } => generation[index] += mw,
             _ if mw != 0.0 => outcome.taken.push((index, mw)),
             _ => {}
         }
     }
+    surplus[island] += supplied;
+    outcome.cost = cost;
     optimal &= surplus.iter().all(|surplus| surplus.abs() <= POWER_TOLERANCE);
     for (&(limit, shadow_price), flow) in candidate.shadow_price.iter().zip(flows) {
         let bound = problem.bounds.at(limit, hour.index)[usize::from(shadow_price > 0.0)];

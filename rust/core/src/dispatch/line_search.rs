@@ -3,8 +3,9 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-const SCANS: usize = 8;
-const SPENT: u64 = u64::MAX;
+const SCANS: usize = 16;
+/// Lengths that a scan compares at once.
+const RUN: usize = 16;
 
 /// What changes at a point of the ray.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,8 +32,11 @@ pub(super) struct Stop {
 #[derive(Debug, Default)]
 pub(super) struct Ray {
     events: Vec<(Event, f64)>,
-    /// By event, where it lies; [`SPENT`] once it has been passed.
-    keys: Vec<u64>,
+    /// By event, where it lies; infinite once it has been passed.
+    lengths: Vec<f64>,
+    /// The same for each unit's own kink, and by how much the slope falls there.
+    offer_lengths: Vec<f64>,
+    offer_sizes: Vec<f64>,
     queue: BinaryHeap<Reverse<(u64, usize)>>,
     curvature: f64,
     sloped: usize,
@@ -43,18 +47,25 @@ pub(super) struct Ray {
 impl Ray {
     pub fn clear(&mut self) {
         self.events.clear();
-        self.keys.clear();
+        self.lengths.clear();
         self.queue.clear();
         self.passed.clear();
         (self.curvature, self.sloped) = (0.0, 0);
     }
 
+    /// The length and the size of a kink for each unit, all of which are to be written. An infinite
+    /// length is no kink.
+    #[inline(always)]
+    pub fn offers(&mut self, units: usize) -> (&mut [f64], &mut [f64]) {
+        self.offer_lengths.resize(units.next_multiple_of(RUN), f64::INFINITY);
+        self.offer_sizes.resize(units, 0.0);
+        (&mut self.offer_lengths[..units], &mut self.offer_sizes)
+    }
+
     /// Records that the slope falls by `size` at `length`.
     #[inline(always)]
     pub fn kink(&mut self, length: f64, size: f64, event: Event) {
-        // Non-negative floats sort as their bits do.
-        let key = if length > 0.0 { length.to_bits() } else { 0 };
-        self.keys.push(key);
+        self.lengths.push(if length > 0.0 { length.min(f64::MAX) } else { 0.0 });
         self.events.push((event, size));
     }
 
@@ -78,15 +89,19 @@ impl Ray {
     pub fn maximise(&mut self, mut slope: f64, flat: f64) -> Option<Stop> {
         let (mut length, mut taken) = (0.0, 0);
         loop {
-            let (key, index) = self.nearest(taken)?;
+            let (next, index) = self.nearest(taken)?;
             taken += 1;
-            let gap = f64::from_bits(key) - length;
+            let gap = next - length;
             if self.sloped > 0 && slope - self.curvature * gap <= flat {
                 break Some(Stop { length: length + gap.min(slope / self.curvature), at: None });
             }
             slope -= self.curvature * gap;
             length += gap;
-            match self.events[index] {
+            let event = match index.checked_sub(self.events.len()) {
+                Some(unit) => (Event::Offer(unit), self.offer_sizes[unit]),
+                None => self.events[index],
+            };
+            match event {
                 (Event::Released, size) => {
                     self.curvature += size;
                     self.sloped += 1;
@@ -107,22 +122,57 @@ impl Ray {
         }
     }
 
-    /// Takes the next event. Most walks are short, and a few scans cost less than a heap.
+    /// Takes the next event, counting the units' kinks after the others. Most walks are short, and
+    /// a few scans cost less than a heap.
     #[inline(always)]
-    fn nearest(&mut self, taken: usize) -> Option<(u64, usize)> {
+    fn nearest(&mut self, taken: usize) -> Option<(f64, usize)> {
         if taken < SCANS {
-            let key = self.keys.iter().fold(SPENT, |least, &key| least.min(key));
-            let index =
-                self.keys.iter().position(|&other| other == key).filter(|_| key != SPENT)?;
-            self.keys[index] = SPENT;
-            return Some((key, index));
+            let (listed, offered) = (least(&self.lengths), least(&self.offer_lengths));
+            let (length, first, lengths) = if listed <= offered {
+                (listed, 0, &mut self.lengths)
+            } else {
+                (offered, self.events.len(), &mut self.offer_lengths)
+            };
+            let index = position(lengths, length).filter(|_| length.is_finite())?;
+            lengths[index] = f64::INFINITY;
+            return Some((length, first + index));
         }
         if taken == SCANS {
-            let left = self.keys.iter().enumerate().filter(|(_, key)| **key != SPENT);
-            self.queue.extend(left.map(|(index, &key)| Reverse((key, index))));
+            let all = self.lengths.iter().chain(&self.offer_lengths).enumerate();
+            let left = all.filter(|(_, length)| length.is_finite());
+            // Non-negative floats sort as their bits do.
+            self.queue.extend(left.map(|(index, length)| Reverse((length.to_bits(), index))));
         }
-        self.queue.pop().map(|Reverse(entry)| entry)
+        self.queue.pop().map(|Reverse((bits, index))| (f64::from_bits(bits), index))
     }
+}
+
+#[inline(always)]
+fn least(lengths: &[f64]) -> f64 {
+    let lesser = |left: f64, right: f64| if left < right { left } else { right };
+    let (runs, rest) = lengths.as_chunks::<RUN>();
+    let mut least = [f64::INFINITY; RUN];
+    for run in runs {
+        for lane in 0..RUN {
+            least[lane] = lesser(least[lane], run[lane]);
+        }
+    }
+    let quarters: [f64; 4] = std::array::from_fn(|at| {
+        lesser(lesser(least[at], least[at + 4]), lesser(least[at + 8], least[at + 12]))
+    });
+    quarters.iter().chain(rest).copied().fold(f64::INFINITY, lesser)
+}
+
+#[inline(always)]
+fn position(lengths: &[f64], wanted: f64) -> Option<usize> {
+    let mut first = 0;
+    for run in lengths.as_chunks::<RUN>().0 {
+        if run.iter().fold(false, |any, &length| any | (length == wanted)) {
+            break;
+        }
+        first += RUN;
+    }
+    Some(first + lengths[first..].iter().position(|&length| length == wanted)?)
 }
 
 #[cfg(test)]
@@ -136,6 +186,25 @@ mod tests {
         ray.kink(1.0, 4.0, Event::Offer(0));
         assert_eq!(ray.maximise(6.0, 0.0), Some(Stop { length: 3.0, at: Some(Event::Offer(1)) }));
         assert_eq!(ray.passed, [Event::Offer(0)]);
+    }
+
+    #[test]
+    fn a_long_walk_takes_the_kinks_of_units_and_the_others_in_one_order() {
+        let mut ray = Ray::default();
+        ray.kink(2.5, 1.0, Event::Constraint(7));
+        ray.kink(30.5, 1.0, Event::Constraint(8));
+        let (lengths, sizes) = ray.offers(50);
+        sizes.fill(1.0);
+        (0..50).for_each(|unit| lengths[unit] = (49 - unit) as f64);
+        lengths[49] = f64::INFINITY;
+        assert_eq!(
+            ray.maximise(39.5, 0.0),
+            Some(Stop { length: 38.0, at: Some(Event::Offer(11)) })
+        );
+        let mut passed: Vec<_> = (12..49).rev().map(Event::Offer).collect();
+        passed.insert(30, Event::Constraint(8));
+        passed.insert(2, Event::Constraint(7));
+        assert_eq!(ray.passed, passed);
     }
 
     #[test]

@@ -23,12 +23,6 @@ impl Series<'_> {
         self.varying.iter().zip(row).for_each(|(&item, &value)| values[item] = value);
     }
 
-    fn read(&self, hour: usize, values: &mut Vec<f64>) {
-        values.clear();
-        values.extend(self.base);
-        self.overwrite(hour, values);
-    }
-
     fn fits(&self, items: usize, hours: usize) -> bool {
         self.base.len() == items
             && self.varying.iter().all(|&item| item < items)
@@ -150,15 +144,43 @@ impl Problem<'_> {
         self.demand.read(index, self.hours, &mut hour.demand);
         hour.island_demand = by_island(self.network, &hour.demand);
 
-        hour.index = index;
-        self.available.read(index, &mut hour.available);
-        self.min_output.read(index, &mut hour.min_output);
-
-        let costs = &self.costs[index * (self.costs.len() / self.hours)..];
         for by_offer in [&mut hour.lower, &mut hour.upper, &mut hour.price] {
             by_offer.resize(self.offers.len(), 0.0);
         }
-        for (at, offer) in self.offers.iter().enumerate() {
+        self.available.base.clone_into(&mut hour.available);
+        self.min_output.base.clone_into(&mut hour.min_output);
+        self.read_offers(index, 0..self.offers.len(), hour);
+    }
+
+    /// The offers whose range or price may differ from hour to hour.
+    pub(super) fn changing_offers(&self) -> Vec<usize> {
+        let mut varies = vec![false; self.generators()];
+        for &generator in self.available.varying.iter().chain(self.min_output.varying) {
+            varies[generator] = true;
+        }
+        let changes = |offer: &Offer| match offer.source {
+            _ if matches!(offer.price, Price::Hourly(..)) => true,
+            Source::Generator { index, .. } | Source::Spill(index) => varies[index],
+            Source::Demand(_) => true,
+            Source::Link { limit, .. } => self.bounds.is_hourly(limit),
+        };
+        (0..self.offers.len()).filter(|&at| changes(&self.offers[at])).collect()
+    }
+
+    /// Moves some `offers` of an hour that has been read to the hour at `index`. Offers to shed
+    /// follow the demand that it holds.
+    pub(super) fn read_offers(
+        &self,
+        index: usize,
+        offers: impl Iterator<Item = usize>,
+        hour: &mut Hour,
+    ) {
+        hour.index = index;
+        self.available.overwrite(index, &mut hour.available);
+        self.min_output.overwrite(index, &mut hour.min_output);
+        let costs = &self.costs[index * (self.costs.len() / self.hours)..];
+        for at in offers {
+            let offer = &self.offers[at];
             (hour.lower[at], hour.upper[at]) = self.range(offer, hour);
             hour.price[at] = match offer.price {
                 Price::Fixed(price) => price,

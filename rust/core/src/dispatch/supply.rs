@@ -1,6 +1,7 @@
 //! The offers of one system, and how they answer a change of prices.
 
-use super::line_search::{Event, Ray};
+use super::kinks::Kinks;
+use super::line_search::Ray;
 use super::offer::{Offer, Price, Site, Source};
 use super::problem::Hour;
 use super::shedding::Shedding;
@@ -16,6 +17,8 @@ pub(super) struct Supply {
     pub typical_price: f64,
     pub has_slopes: bool,
     pub has_hourly_prices: bool,
+    /// Up to date from [`Supply::respond`] to the end of a solve.
+    pub kinks: Kinks,
 }
 
 impl Supply {
@@ -35,11 +38,17 @@ impl Supply {
         });
         let (sites, units) = sites_and_units(offers, &shedding, hour, typical_price);
         let shedding = Shedding::new(sites, units);
-        let (sites, units) = sites_and_units(offers, &others, hour, typical_price);
+        let (sites, mut units) = sites_and_units(offers, &others, hour, typical_price);
+        // One unit of each site comes first, so that `Kinks` reads their prices in order.
+        let mut is_seen = vec![false; sites.len()];
+        units.sort_by_cached_key(|unit| {
+            (std::mem::replace(&mut is_seen[unit.site], true), unit.site)
+        });
         let has_slopes = units.iter().any(|unit| unit.slope > 0.0);
         let has_hourly_prices =
             indices.iter().any(|&index| matches!(offers[index].price, Price::Hourly(..)));
-        Self { sites, units, shedding, typical_price, has_slopes, has_hourly_prices }
+        let kinks = Kinks::default();
+        Self { sites, units, shedding, typical_price, has_slopes, has_hourly_prices, kinks }
     }
 
     /// The size of an offer's price, beside which its margin is large or small.
@@ -59,7 +68,7 @@ impl Supply {
         for unit in &mut self.units {
             (unit.lower, unit.upper) = (hour.lower[unit.offer], hour.upper[unit.offer]);
             unit.price = hour.price[unit.offer];
-            unit.output = unit.output.max(unit.lower).min(unit.upper);
+            unit.output = unit.within_range(unit.output);
         }
     }
 
@@ -67,15 +76,34 @@ impl Supply {
     #[inline(always)]
     pub fn respond(&mut self, price: &[f64]) {
         let noise = PRICE_NOISE * self.typical_price;
-        for unit in &mut self.units {
+        self.kinks.fit(&self.units);
+        for (unit, (cost, leeway)) in self.units.iter_mut().zip(self.kinks.entries()) {
             let margin = price[unit.site] - unit.price - unit.tie_break;
-            unit.rest_at(match unit.state {
-                State::Sloped(_) => State::Sloped(margin / unit.slope),
-                State::AtLower if margin > noise => State::AtUpper,
-                State::AtUpper if margin < -noise => State::AtLower,
-                same => same,
-            });
+            (*cost, *leeway) = (unit.price + unit.tie_break, 0.0);
+            if matches!(unit.state, State::AtLower | State::AtUpper) {
+                let was_upper = matches!(unit.state, State::AtUpper);
+                unit.rest_at_bound((margin > noise) | (was_upper & (margin >= -noise)));
+                *leeway = unit.leeway();
+            } else if unit.slope > 0.0 {
+                unit.rest_at(State::Sloped(margin / unit.slope));
+            }
         }
+    }
+
+    /// Moves a flat offer to a bound, and returns by how many MW.
+    #[inline(always)]
+    pub fn move_to_bound(&mut self, index: usize, is_upper: bool) -> f64 {
+        let unit = &mut self.units[index];
+        let before = unit.output;
+        unit.rest_at_bound(is_upper);
+        self.kinks.set_leeway(index, unit.leeway());
+        unit.output - before
+    }
+
+    #[inline(always)]
+    pub fn make_marginal(&mut self, index: usize) {
+        self.units[index].rest_at(State::Marginal);
+        self.kinks.set_leeway(index, 0.0);
     }
 
     #[inline(always)]
@@ -88,21 +116,8 @@ impl Supply {
 
     /// Records what the offers do as prices move along `change`.
     #[inline(always)]
-    pub fn trace(&self, price: &[f64], change: &[f64], negligible: f64, ray: &mut Ray) {
-        // Half of the offers are affected, in no pattern, so they are marked without branching.
-        for (run, units) in self.units.chunks(u64::BITS as usize).enumerate() {
-            let moves =
-                |unit: &Unit| unit.leeway * change[unit.site] > unit.leeway.abs() * negligible;
-            let mut marks = units.iter().rfold(0, |all, unit| all << 1 | u64::from(moves(unit)));
-            while marks != 0 {
-                let at = marks.trailing_zeros() as usize;
-                marks &= marks - 1;
-                let (unit, index) = (&units[at], run * u64::BITS as usize + at);
-                let rate = change[unit.site];
-                let length = (unit.price + unit.tie_break - price[unit.site]) / rate;
-                ray.kink(length, unit.leeway * rate, Event::Offer(index));
-            }
-        }
+    pub fn trace(&mut self, price: &[f64], change: &[f64], negligible: f64, ray: &mut Ray) {
+        self.kinks.trace(price, change, negligible, ray);
         for unit in if self.has_slopes { &self.units[..] } else { &[] } {
             let (State::Sloped(wanted), rate) = (unit.state, change[unit.site]) else { continue };
             if rate.abs() > negligible && unit.upper != unit.lower {

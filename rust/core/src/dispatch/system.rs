@@ -143,7 +143,7 @@ impl System {
         let multipliers = self.simplex.multipliers(0.0);
         let Simplex { supply, active, .. } = &mut self.simplex;
         for unit in &supply.units {
-            candidate.output[unit.offer] = unit.output.max(unit.lower).min(unit.upper);
+            candidate.output[unit.offer] = unit.within_range(unit.output);
         }
         for (constraint, &multiplier) in active.iter_mut().zip(&multipliers) {
             constraint.last_used = hour.index;

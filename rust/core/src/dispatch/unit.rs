@@ -24,8 +24,6 @@ pub(super) struct Unit {
     pub upper: f64,
     pub output: f64,
     pub state: State,
-    /// How far a flat offer at one bound is from the other, with its sign; zero for any other.
-    pub leeway: f64,
 }
 
 impl Unit {
@@ -40,7 +38,6 @@ impl Unit {
             lower: 0.0,
             upper: 0.0,
             output: 0.0,
-            leeway: 0.0,
             state: if slope > 0.0 { State::Sloped(0.0) } else { State::AtLower },
         }
     }
@@ -48,17 +45,32 @@ impl Unit {
     #[inline(always)]
     pub fn rest_at(&mut self, state: State) {
         self.state = state;
-        (self.output, self.leeway) = match state {
-            State::AtLower => (self.lower, self.upper - self.lower),
-            State::AtUpper => (self.upper, self.lower - self.upper),
-            State::Marginal => (self.output, 0.0),
-            State::Sloped(wanted) => (wanted.max(self.lower).min(self.upper), 0.0),
+        self.output = match state {
+            State::AtLower => self.lower,
+            State::AtUpper => self.upper,
+            State::Marginal => self.output,
+            State::Sloped(wanted) => self.within_range(wanted),
         };
+    }
+
+    /// The nearest output that it can have. `max` and `min` would spend more on NaN than on this.
+    #[inline(always)]
+    pub fn within_range(&self, mw: f64) -> f64 {
+        let mw = if mw > self.lower { mw } else { self.lower };
+        if mw < self.upper { mw } else { self.upper }
     }
 
     #[inline(always)]
     pub fn rest_at_bound(&mut self, is_upper: bool) {
-        self.rest_at(if is_upper { State::AtUpper } else { State::AtLower });
+        self.state = if is_upper { State::AtUpper } else { State::AtLower };
+        // Offers are at either bound in no pattern, so a branch would be mispredicted.
+        self.output = [self.lower, self.upper][usize::from(is_upper)];
+    }
+
+    /// How far an offer that rests at one bound is from the other, with its sign.
+    #[inline(always)]
+    pub fn leeway(&self) -> f64 {
+        (self.upper - self.output) + (self.lower - self.output)
     }
 
     /// Whether a small change of price changes its output.

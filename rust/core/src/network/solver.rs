@@ -24,17 +24,25 @@ impl<'a, const L: usize> Solver<'a, L> {
 
     /// Solves for injections by bus. [`Solver::flow`] then gives any one flow.
     pub fn inject(&mut self, injection: &[[f64; L]]) {
+        self.inject_by(
+            #[inline(always)]
+            |bus| injection[bus],
+        );
+    }
+
+    /// [`Solver::inject`] for injections that are worked out bus by bus.
+    pub fn inject_by(&mut self, injection: impl Fn(usize) -> [f64; L]) {
         let (network, angle) = (self.network, &mut *self.angle);
-        let by_slot = network.slot.iter().map(|&slot| slot as usize).zip(injection);
+        let by_slot = network.slot.iter().map(|&slot| slot as usize).enumerate();
         if network.has_ties() {
             angle.fill([0.0; L]);
-            by_slot.for_each(|(slot, injection)| add_scaled(&mut angle[slot], 1.0, injection));
+            by_slot.for_each(|(bus, slot)| add_scaled(&mut angle[slot], 1.0, &injection(bus)));
         } else {
             vectorised(
                 #[inline(always)]
                 || {
-                    for (slot, injection) in by_slot {
-                        angle[slot] = *injection;
+                    for (bus, slot) in by_slot {
+                        angle[slot] = injection(bus);
                     }
                 },
             );
@@ -43,11 +51,11 @@ impl<'a, const L: usize> Solver<'a, L> {
         self.derive_flows(injection);
     }
 
-    fn derive_flows(&mut self, injection: &[[f64; L]]) {
+    fn derive_flows(&mut self, injection: impl Fn(usize) -> [f64; L]) {
         for (terms, flow) in self.network.derived.iter().zip(&mut self.derived) {
             *flow = [0.0; L];
             for &(bus, share) in &terms.per_injection {
-                add_scaled(flow, share, &injection[bus]);
+                add_scaled(flow, share, &injection(bus));
             }
             for &(branch, share) in &terms.per_flow {
                 add_scaled(flow, share, &self.network.edges[branch].flow(&self.angle));
@@ -122,7 +130,7 @@ impl<'a, const L: usize> Solver<'a, L> {
             },
         );
         self.network.laplacian.solve(angle);
-        self.derive_flows(&[]);
+        self.derive_flows(|_| [0.0; L]);
     }
 
     pub fn all_flows(&self, flow: &mut [[f64; L]]) {
@@ -156,13 +164,15 @@ impl<'a, const L: usize> Solver<'a, L> {
 
     #[inline(always)]
     pub fn flow(&self, limit: usize, lane: usize) -> f64 {
+        self.flows_of(limit)[lane]
+    }
+
+    /// One limit's flow in each lane.
+    #[inline(always)]
+    pub fn flows_of(&self, limit: usize) -> [f64; L] {
         match self.network.derived.binary_search_by_key(&limit, |flow| flow.limit) {
-            Ok(at) => self.derived[at][lane],
-            Err(_) => {
-                let edge = self.network.edges[limit];
-                let angle = |slot: u32| self.angle[slot as usize][lane];
-                edge.susceptance * (angle(edge.from_slot) - angle(edge.to_slot))
-            }
+            Ok(at) => self.derived[at],
+            Err(_) => self.network.edges[limit].flow(&self.angle),
         }
     }
 

@@ -257,10 +257,8 @@ impl Simplex {
 
     #[inline(always)]
     fn move_to_bound(&mut self, index: usize, is_upper: bool) {
-        let unit = &mut self.supply.units[index];
-        let before = unit.output;
-        unit.rest_at_bound(is_upper);
-        let (site, mw) = (unit.site, unit.output - before);
+        let (site, mw) =
+            (self.supply.units[index].site, self.supply.move_to_bound(index, is_upper));
         self.injection[site] += mw;
         self.active.iter_mut().for_each(|row| row.activity += mw * row.factors[site]);
     }
@@ -315,7 +313,7 @@ impl Simplex {
         for (position, column) in self.columns.iter().enumerate() {
             let Column::Marginal(index) = *column else { continue };
             let unit = &self.supply.units[index];
-            let excess = unit.output - unit.output.max(unit.lower).min(unit.upper);
+            let excess = unit.output - unit.within_range(unit.output);
             if excess != 0.0 && excess.abs() > self.tolerance(position) {
                 let steepness =
                     excess * excess / dot(self.inverse.row(position), self.inverse.row(position));
@@ -422,7 +420,7 @@ impl Simplex {
         match stop.at {
             Some(Event::Offer(index)) => {
                 self.pivot(Column::Marginal(index), &loose);
-                self.supply.units[index].rest_at(State::Marginal);
+                self.supply.make_marginal(index);
             }
             Some(Event::Constraint(row)) => {
                 let position = self.pivot(Column::Slack(self.active[row].row), &loose);
