@@ -142,6 +142,26 @@ def current_charges(
 def pay_rights(
     rights: _Integers, mw: _Floats, prices: _Floats, lengths: _Floats, rent: _Floats
 ) -> list[_Floats]: ...
+
+@final
+class Vertices:
+    def __new__(
+        cls,
+        problem: object,
+        lmp: _Floats,
+        generation: _Floats,
+        binding: tuple[_Integers, _Integers, _Floats],
+        taken: tuple[_Integers, _Integers, _Floats],
+    ) -> Vertices: ...
+    def without(
+        self,
+        problem: object,
+        branch: int,
+        factors: _Floats,
+        dispatched: Sequence[_Floats],
+        durations: _Floats,
+    ) -> tuple[_Integers, _Floats]: ...
+
 def profits(
     blocks: Sequence[tuple[int, tuple[float, float], float, int, float]],
     bus: _Integers,

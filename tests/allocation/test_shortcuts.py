@@ -13,6 +13,7 @@ from grids import column, pglib, random_grid, total, triangle, with_column
 from gridtoll.allocation import asset_outages
 from gridtoll.allocation.importing_areas import in_importing_area
 from gridtoll.allocation.operating_hours import OperatingHours
+from gridtoll.allocation.profits import market_profits
 from gridtoll.support import progress
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*only because of its id", "ignore:without branch")
@@ -57,6 +58,64 @@ def test_benefit_dispatches_only_the_hours_that_an_outage_changes(monkeypatch):
     gt.allocate_costs(case, "benefit")
     assert hours[0] == 3
     assert set(hours[1:]) == {1}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_benefit_with_links_and_islands_is_that_of_whole_dispatches(seed):
+    lengths = np.random.default_rng(seed).choice([0.5, 1, 3], 24)
+    case = linked_grid(seed, hours=24).replace(period_hours=lengths)
+    outages = asset_outages.AssetOutages(
+        case, OperatingHours(case, None, None, "reactance_tap").settings, lengths
+    )
+    base = market_profits(gt.dispatch(case))
+    for branch, live in enumerate(~np.eye(case.branches.num_rows, dtype=bool)):
+        without = case.replace(branches=with_column(case.branches, "in_service", live))
+        gain = base - market_profits(gt.dispatch(without))
+        known = ~np.isnan(gain).any(axis=1)
+        expected = lengths[known] @ gain[known] / max(lengths[known].sum(), 0.5)
+        assert_allclose(outages.gain(branch)[0], expected, rtol=1e-8, atol=1e-6)
+
+
+def test_benefit_needs_no_dispatch_where_the_basis_stands(monkeypatch):
+    # With one of the two circuits from A to B, C's price falls from 70 to 50. Its unit is sold out.
+    case = triangle(
+        branches={
+            "branch": ["AB", "BC", "AC", "AB2"],
+            "from_bus": list("ABAA"),
+            "to_bus": list("BCCB"),
+            "x": [0.1] * 4,
+            "rating_mw": [None, None, 70, None],
+            "cost": [1] * 4,
+        },
+        generators={
+            "generator": ["GA", "GB", "GC"],
+            "bus": list("ABC"),
+            "p_max_mw": [200, 200, 10],
+            "marginal_cost": [10, 30, 0],
+        },
+    )
+    outages = asset_outages.AssetOutages(
+        case, OperatingHours(case, None, None, "reactance_tap").settings, np.ones(1)
+    )
+    assert_allclose(outages.profits, [[0, 0, 700]], atol=1e-9)
+    monkeypatch.delattr(asset_outages, "solve")
+    assert_allclose(outages.gain(3)[0], [0, 0, 200], atol=1e-9)
+
+
+@pytest.mark.parametrize(("hours_with_flow", "is_left_out"), [(0, True), (12, False)])
+def test_all_methods_leave_out_those_whose_sample_has_no_ac_flow(
+    run, tmp_path, hours_with_flow, is_left_out
+):
+    load = np.where(np.arange(240) < 240 - hours_with_flow, 5000.0, 50.0)
+    case = triangle(
+        branches={"cost": [1, 1, 1], "rating_mw": [9000] * 3, "b": [0.04] * 3},
+        generators={"p_max_mw": [9000, 9000]},
+        load_mw=gt.Hourly(load[:, np.newaxis], ["C"]),
+    )
+    gt.write_case(case, tmp_path / "case")
+    printed = "".join(run("allocate", tmp_path / "case", "--method", "all")[1:])
+    assert ("zbus is left out" in printed) == is_left_out
+    assert ("none of 100 hours" in " ".join(printed.split())) == is_left_out
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -2,8 +2,9 @@
 
 When branch k is out, the shift factors of limit l become H_l + LODF[l,k] H_k. An hour's DC optimum
 and its prices, lambda - H'mu, therefore stand if LODF[l,k] = 0 for every limit that binds and no
-flow f_l + LODF[l,k] f_k breaks its limit. Only the other hours are dispatched again. Profits
-follow from prices alone, so tied offers need not share in them.
+flow f_l + LODF[l,k] f_k breaks its limit. In most other congested hours the same offers stay
+marginal and the same limits bind, and the core finds the new prices from that basis. Only the rest
+are dispatched again. Profits follow from prices alone, so tied offers need not share.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from gridtoll import _core
 from gridtoll.allocation.billing import ratio
 from gridtoll.allocation.profits import generator_profits, market_profits
 from gridtoll.case.case import Case, periods_of, rows_of
@@ -29,6 +31,8 @@ from gridtoll.support.progress import unreported
 
 # A smaller outage factor, or a smaller overload in MW, is rounding error.
 _LEAST_FACTOR, _LEAST_MW = 1e-12, 1e-7
+# Of hours by buses, in all the dispatches that run side by side.
+_MOST_CELLS = 1 << 25
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,15 @@ class AssetOutages:
         periods = periods_of(self.case)
         warn_of_outages_elsewhen(self.case, periods)
         whole = Problem.of(DcNetwork.of(self.case, self.settings.susceptance))
+        whole = replace(whole, shares_ties=False)
         return [_Base.of(whole, topology) for topology in whole.network.topologies(periods)]
+
+    def prepare_threads(self) -> int:
+        """Works out what all the assets share, and gives how many may then be taken at once."""
+        if not self._has_shortcut or not self._is_known.any():
+            return 1
+        cells = len(self.durations) * self.case.buses.num_rows
+        return max(1, min(_core.thread_count(), _MOST_CELLS // cells))
 
     @cached_property
     def profits(self) -> Floats:
@@ -72,9 +84,10 @@ class AssetOutages:
         """By generator, the mean over the hours that can be dispatched both ways, and how many
         those are. NaN if coupled hours cannot be compared."""
         if self._has_shortcut and asset < self.case.branches.num_rows:
-            parts = [base.without(asset) for base in self._bases]
-            hours, without = map(np.concatenate, zip(*parts, strict=True))
+            parts = [base.without(asset, self.durations) for base in self._bases]
+            hours, without, by_basis = map(np.concatenate, zip(*parts, strict=True))
         else:
+            by_basis = self.profits[:0]
             hours, without = np.arange(len(self.durations)), self._dispatched(self._without(asset))
             # A window that fails on one side alone leaves other levels and budgets to the next.
             if is_coupled(self.case) and (np.isnan(without) != np.isnan(self.profits)).any():
@@ -82,7 +95,8 @@ class AssetOutages:
         gain, solved = np.subtract(self.profits[hours], without, out=without), self._is_known.copy()
         solved[hours] = ~np.isnan(gain.sum(axis=1))
         gain[~solved[hours]] = 0
-        return ratio(self.durations[hours] @ gain, self.durations[solved].sum()), int(solved.sum())
+        total = self.durations[hours] @ gain + by_basis.sum(axis=0)
+        return ratio(total, self.durations[solved].sum()), int(solved.sum())
 
     def _dispatched(self, case: Case) -> Floats:
         with unreported():
@@ -107,6 +121,8 @@ class _Base:
     # The hours that have an optimum, with those that are alike together: each starts from the last.
     order: Integers
     binding: Entries
+    vertices: _core.Vertices
+    generation: Floats
     profits: Floats
     # Limits by hours; and by limit, the largest size of flow and the least room to either bound.
     flow: Floats
@@ -132,24 +148,37 @@ class _Base:
         binding, profits = solution.binding, _profits(problem, solution)
         limits = np.bincount(binding.hour, np.sqrt(binding.item + 2), problem.hours)
         order = np.lexsort((solution.lmp[:, 0], limits))
-        return cls(topology, problem, order[is_solved[order]], binding, profits, flow, peak, room)
+        order, generation = order[is_solved[order]], solution.generation
+        priced, taken = ((own.hour, own.item, own.value) for own in (binding, solution.taken))
+        vertices = _core.Vertices(problem, solution.lmp, generation, priced, taken)
+        return cls(
+            topology, problem, order, binding, vertices, generation, profits, flow, peak, room
+        )
 
-    def without(self, branch: int) -> tuple[Integers, Floats]:
-        """The case's hours whose profits may change, and those profits."""
-        hours = self.order[self._changes(branch)[self.order]]
-        if len(hours) == 0:
-            return hours, self.profits[:0]
-        outage = Topology(self.problem.network, np.arange(len(hours)), np.array([branch]))
-        problem = replace(self.problem.select(hours).during(outage), shares_ties=False)
-        return self.topology.hours[hours], _profits(problem, solve(problem))
-
-    def _changes(self, branch: int) -> Flags:
-        """By hour, whether the optimum may not stand without the branch."""
-        factors = np.empty((1, len(self.flow)))
+    def without(self, branch: int, durations: Floats) -> tuple[Integers, Floats, Floats]:
+        """The case's hours that are dispatched again, and their profits. Then in one row, the
+        branch's gain over all the hours whose basis stands."""
+        factors, gain = np.empty((1, len(self.flow))), np.zeros((1, self.profits.shape[1]))
         self.problem.grid.outage_factors(np.array([branch]), factors)
-        factor = factors[0]
         # Without a bridge the islands are others, and with them the prices.
-        changes = np.full(self.problem.hours, np.isnan(factor).any())
+        hours = self.order
+        if not np.isnan(factors).any():
+            changes = self._changes(branch, factors[0])
+            asked = durations[self.topology.hours] * changes
+            standing, gain[0] = self.vertices.without(
+                self.problem, branch, factors[0], (self.flow, self.generation), asked
+            )
+            changes[standing] = False
+            hours = hours[changes[hours]]
+        if len(hours) == 0:
+            return hours, self.profits[:0], gain
+        outage = Topology(self.problem.network, np.arange(len(hours)), np.array([branch]))
+        problem = self.problem.select(hours).during(outage)
+        return self.topology.hours[hours], _profits(problem, solve(problem)), gain
+
+    def _changes(self, branch: int, factor: Floats) -> Flags:
+        """By hour, whether the optimum may not stand without the branch."""
+        changes = np.zeros(self.problem.hours, dtype=bool)
         moves = np.abs(factor) > _LEAST_FACTOR
         changes[self.binding.hour[moves[self.binding.item]]] = True
         at_risk = moves & (np.abs(factor) * self.peak[branch] > self.room)

@@ -39,6 +39,7 @@ from gridtoll.support.arrays import Floats, Integers, OnProgress, texts
 _CELLS_PER_CHUNK = 2 << 20
 _HOURS_OF_DEMAND = 240
 _LONG_HOURS = 512
+_SAMPLE_HOURS = 100
 _TRY_DC = "; the model 'dc' needs no convergence"
 _NO_AC = (
     "; this method needs an AC power flow, so check that r, x and b are per unit on 100 MVA, and "
@@ -214,6 +215,24 @@ class OperatingHours:
         if is_ac and self.is_dispatched:
             failed = sum(map(len, self.failed.values())) - int((~solved).sum())
             warn_of_weak_support(failed, out_of_range)
+
+    @cached_property
+    def why_ac_is_hopeless(self) -> str:
+        """Empty unless the study is long and no hour of a sample has an AC power flow."""
+        solved = np.flatnonzero(~np.isnan(self.injections.output()).any(axis=1))
+        if len(solved) <= 2 * _SAMPLE_HOURS:
+            return ""
+        # Steps of the golden ratio fall in with no daily or weekly cycle.
+        spread = np.arange(_SAMPLE_HOURS) * (5**0.5 - 1) / 2 % 1
+        sample, self.failed = solved[(spread * len(solved)).astype(np.int64)], {}
+        for hours, out in outage_sets(self.case, self.clock):
+            own = np.intersect1d(hours, sample)
+            if len(own) and any(self._solve(0, own, out, self.ac.without(out))):
+                return ""
+        return (
+            f"none of {_SAMPLE_HOURS} hours spread over the study has flows: "
+            f"{next(iter(self.failed))}{_NO_AC}; ask for it by name to try every hour"
+        )
 
     def _warn_of_unfed_islands(self, mw_by_end: Floats) -> None:
         for end in np.flatnonzero(mw_by_end > IDLE_MW).tolist():

@@ -149,6 +149,8 @@ def allocate(
             try:
                 if size > methods[name].slow_above:
                     raise InputError("it would take long on so many hours; ask for it by name")
+                if methods[name].needs_ac and operation.why_ac_is_hopeless:
+                    raise InputError(operation.why_ac_is_hopeless)
                 results[name] = run(
                     name, {key: value for key, value in own.items() if key in methods[name].options}
                 )

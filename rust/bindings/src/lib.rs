@@ -26,7 +26,7 @@ mod _core {
         lossy::{screen_dispatch, solve_with_losses},
         network::Grid,
         payouts::pay_rights,
-        profits::profits,
+        profits::{Vertices, profits},
         recovery::{decimal_step, least_squares, sparse},
         runner::{NetworkError, set_threads, thread_count},
     };

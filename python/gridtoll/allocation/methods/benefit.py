@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 
 import numpy as np
 
@@ -149,18 +150,23 @@ def _gains(
         return with_it - without
     operation = billing.operation
     outages = AssetOutages(operation.case, operation.settings, operation.durations)
-    gains = np.zeros((len(rows), operation.agents.units))
+    gains, left_out = np.zeros((len(rows), operation.agents.units)), [0] * len(rows)
     with tracking("Dispatch without each asset", len(rows), unit="assets") as report:
         if is_coupled(operation.case) and np.isnan(outages.profits).all():
             raise InputError(f"no hour can be dispatched{operation.why_no_dispatch()}")
-        finished = run_all(AssetOutages.gain, outages, enumerate(rows.tolist()), scheduler)
-        for count, (index, (gain, hours)) in enumerate(finished, start=1):
-            if hours < len(billing.period) and not np.isnan(gain).any():
-                kind, name = billing.assets.kinds[rows[index]], billing.assets.ids[rows[index]]
-                warn(
-                    f"without {kind} {name!r}, {len(billing.period) - hours:,} hours cannot be "
-                    "dispatched and are left out; give the case rationing steps"
-                )
-            gains[index] = gain * _HOURS_PER_YEAR * annuity
-            report(count)
+        at_once = outages.prepare_threads() if scheduler is None and len(rows) else 1
+        tasks = enumerate(rows.tolist())
+        with closing(
+            run_all(AssetOutages.gain, outages, tasks, scheduler, at_once=at_once)
+        ) as done:
+            for count, (index, (gain, hours)) in enumerate(done, start=1):
+                gains[index] = gain * _HOURS_PER_YEAR * annuity
+                left_out[index] = 0 if np.isnan(gain).any() else len(billing.period) - hours
+                report(count)
+    for row, hours in zip(rows.tolist(), left_out, strict=True):
+        if hours:
+            warn(
+                f"without {billing.assets.kinds[row]} {billing.assets.ids[row]!r}, {hours:,} hours "
+                "cannot be dispatched and are left out; give the case rationing steps"
+            )
     return gains

@@ -24,6 +24,7 @@ _SLOW_ABOVE = 2e11
     needs="an AC power flow, with line charging or shunts in each island",
     source=f"The split of currents is that of {CONEJO_ZBUS}",
     adds_up=True,
+    needs_ac=True,
     slow_above=_SLOW_ABOVE,
 )
 def zbus(billing: Billing) -> Iterator[Bill]:
@@ -42,6 +43,7 @@ def zbus(billing: Billing) -> Iterator[Bill]:
     source=CASTILLO,
     options=GENERATOR_SHARE,
     adds_up=True,
+    needs_ac=True,
     slow_above=_SLOW_ABOVE,
 )
 def aumann_shapley(billing: Billing, *, generator_share: float = 0.5) -> Iterator[Bill]:

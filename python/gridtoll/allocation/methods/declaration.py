@@ -58,6 +58,8 @@ class Method(Generic[Returned]):
     bills: Payers = Payers.AGENTS
     # Past this many cells of hours by branches by agents, it runs only if asked for by name.
     slow_above: float = inf
+    # Whether it needs an AC power flow whatever the model, which a sample of hours can try first.
+    needs_ac: bool = False
 
     @property
     def name(self) -> str:

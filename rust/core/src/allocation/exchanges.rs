@@ -69,7 +69,7 @@ fn charge<S: Simd>(
         };
         let mut rankings: Vec<_> =
             task.branches.iter().zip(task.factors.chunks(network.buses())).map(rank).collect();
-        let mut kept = vec![zero; sides.len()];
+        let [mut uses, mut kept] = [roles.sources.len(), sides.len()].map(|size| vec![zero; size]);
         for first in (0..batches.len()).step_by(BATCHES_AT_ONCE) {
             for (at, ranking) in rankings.iter_mut().enumerate() {
                 for (batch, (mw, weight)) in (first..).zip(&batches[first..]).take(BATCHES_AT_ONCE)
@@ -77,7 +77,7 @@ fn charge<S: Simd>(
                     within(
                         simd,
                         #[inline(always)]
-                        || ranking.share_out(mw, *weight * task.cost[at], &mut kept),
+                        || ranking.share_out(mw, *weight * task.cost[at], &mut uses, &mut kept),
                     );
                     for (charges, side) in kept.iter_mut().zip(&sides).skip(first_end) {
                         let end = side.participant - costs.agents;

@@ -78,30 +78,40 @@ impl<'a, S: Simd> Ranking<'a, S> {
         Self { simd, roles, sources, sinks, cuts, followers }
     }
 
-    /// Adds to the charges what is `owed` in a batch of hours. `kept` is room for a number by
-    /// column, in which the link ends' charges are left.
+    /// Adds to the charges what is `owed` in a batch of hours. The link ends' are left in `kept`,
+    /// by column. `uses` is room for a number by source.
     ///
     /// Each loop keeps few enough sums for them to stay in registers.
     #[inline(always)]
-    pub fn share_out(&mut self, mw: &[Packed<S>], owed: Packed<S>, kept: &mut [Packed<S>]) {
+    pub fn share_out(
+        &mut self,
+        mw: &[Packed<S>],
+        owed: Packed<S>,
+        uses: &mut [Packed<S>],
+        kept: &mut [Packed<S>],
+    ) {
         let (zero, Roles { first_end, source_share, .. }) =
             (Packed::splat(self.simd, 0.0), self.roles);
         let [mut sinks, mut sources] = [Sums { mw: zero, moment: zero }; 2];
-        for sink in &self.sinks {
-            sinks.add(sink.factor, mw[sink.column]);
-        }
-        // From here on, the sinks above less those below.
-        let (mut total, mut demand, mut first) = (zero, sinks.mw, 0);
-        for (rank, (source, &cut)) in self.sources.iter().zip(&self.cuts).enumerate() {
+        let (has_sinks, mut first) = (!self.sinks.is_empty(), 0);
+        for (rank, &cut) in self.cuts.iter().enumerate().take_while(|_| has_sinks) {
             for sink in &self.sinks[first..cut] {
-                sinks.add_times(-2.0, sink.factor, mw[sink.column]);
+                sinks.add(sink.factor, mw[sink.column]);
             }
-            let mut per_mw = sinks.excess(source.factor);
+            if let Some(source) = self.sources.get(rank) {
+                uses[rank] = sinks.excess(source.factor);
+            }
+            first = cut;
+        }
+        let (mut total, mut demand) = (zero, sinks.mw);
+        for (rank, (source, used)) in self.sources.iter().zip(&mut *uses).enumerate() {
+            let mut per_mw =
+                if has_sinks { sinks.excess(source.factor).plus(-2.0, *used) } else { zero };
             for followers in &self.followers {
                 per_mw = per_mw.plus(followers.with_sources[rank].0, mw[followers.unit]);
             }
-            let used = per_mw * mw[source.column];
-            (kept[source.column], total, first) = (used, total + used, cut);
+            *used = per_mw * mw[source.column];
+            total = total + *used;
         }
         for followers in &self.followers {
             demand = demand.plus(followers.multiples, mw[followers.unit]);
@@ -112,8 +122,8 @@ impl<'a, S: Simd> Ranking<'a, S> {
             *rate = if total > least.lanes()[lane] { *rate / total } else { 0.0 };
         }
         let (of_sources, of_sinks) = (rate * *source_share, rate * (1.0 - source_share));
-        for source in &mut self.sources {
-            source.pay(of_sources, kept[source.column], *first_end, kept);
+        for (source, used) in self.sources.iter_mut().zip(&*uses) {
+            source.pay(of_sources, *used, *first_end, kept);
         }
         for followers in &mut self.followers {
             let per_mw = of_sinks * mw[followers.unit];
@@ -121,21 +131,22 @@ impl<'a, S: Simd> Ranking<'a, S> {
                 per_mw.add_dot(mw[source.column], paid);
             }
         }
-        if self.sinks.is_empty() {
+        if !has_sinks {
             return;
         }
         for source in &self.sources {
             sources.add(source.factor, mw[source.column]);
         }
-        // Likewise the sources above less those below.
+        // From here on, the sources above less those below, times the sinks' rate.
+        sources = Sums { mw: sources.mw * of_sinks, moment: sources.moment * of_sinks };
+        let passed = of_sinks * -2.0;
         let mut first = 0;
         for (next, &cut) in self.cuts.iter().enumerate() {
             for sink in &mut self.sinks[first..cut] {
-                let per_mw = sources.excess(sink.factor) * of_sinks;
-                sink.pay(per_mw, mw[sink.column], *first_end, kept);
+                sink.pay(sources.excess(sink.factor), mw[sink.column], *first_end, kept);
             }
             if let Some(source) = self.sources.get(next) {
-                sources.add_times(-2.0, source.factor, mw[source.column]);
+                sources.add(source.factor, mw[source.column] * passed);
             }
             first = cut;
         }
@@ -185,11 +196,6 @@ impl<S: Simd> Sums<S> {
     #[inline(always)]
     fn add(&mut self, factor: f64, mw: Packed<S>) {
         (self.mw, self.moment) = (self.mw + mw, self.moment.plus(factor, mw));
-    }
-
-    #[inline(always)]
-    fn add_times(&mut self, times: f64, factor: f64, mw: Packed<S>) {
-        (self.mw, self.moment) = (self.mw.plus(times, mw), self.moment.plus(times * factor, mw));
     }
 
     /// The sum of (H - `factor`) P.
