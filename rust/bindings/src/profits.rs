@@ -93,6 +93,6 @@ impl Vertices {
         let outage = Outage { branch, factors, flow, generation, durations };
         let (hours, gain) = problem
             .with(|problem| run(py, None, |progress| self.0.without(problem, outage, progress)))?;
-        Ok((to_numpy(py, hours.into_iter()), gain.into_pyarray(py)))
+        Ok((to_numpy(py, hours), gain.into_pyarray(py)))
     }
 }
