@@ -2,8 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(VIRTUAL_ENV)/bin/python
+# Packages are installed without bytecode. Where it is never kept, each process compiles them again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test compile-tests test-newest-pypsa lint bench stress install-check reference build
+.PHONY: demo test compile-tests test-newest-pypsa lint lint-python lint-rust bench stress install-check reference build
 
 demo: build
 	$(BIN)/gridtoll study example:mexico --out out/demo
@@ -20,10 +22,14 @@ test-newest-pypsa: .venv/newest-pypsa/ready build
 	PYTHONPATH=python .venv/newest-pypsa/bin/python -m pytest --noconftest -k 'not bad and not other_paths' \
 		$(patsubst %,tests/io/test_pypsa_%.py,agreement coupling fields files)
 
-lint: .venv/test-tools .venv/lint-tools
+lint: lint-python lint-rust
+
+lint-python: .venv/test-tools .venv/lint-tools build
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy --strict
+
+lint-rust: .venv/maturin
 	cargo fmt --check
 	cargo clippy --workspace --all-targets -- -D warnings
 

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from unittest.mock import patch
 
 import numpy as np
 
@@ -34,7 +35,9 @@ def limited(kind, most):
     before, handler = resource.getrlimit(kind), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(kind, (most, before[1]))
     try:
-        yield
+        # An import would leave half a file of bytecode, and break every later one of that module.
+        with patch.object(sys, "dont_write_bytecode", True):
+            yield
     finally:
         resource.setrlimit(kind, before)
         signal.signal(signal.SIGXFSZ, handler)

@@ -49,16 +49,12 @@ def test_examples(page, tmp_path, monkeypatch):
     assert "gt" in names
 
 
-def test_the_stub_matches_the_extension():
+def test_the_stub_matches_the_extension(tmp_path):
+    # The stub names nothing else of the package, which mypy would otherwise analyse whole.
+    config = tmp_path / "mypy.ini"
+    config.write_text("[mypy]\nstrict = True\nfollow_imports = skip\n")
     result = subprocess.run(
-        [
-            sys.executable,
-            "-m",
-            "mypy.stubtest",
-            "gridtoll._core",
-            "--mypy-config-file",
-            "pyproject.toml",
-        ],
+        [sys.executable, "-m", "mypy.stubtest", "gridtoll._core", "--mypy-config-file", config],
         cwd=ROOT,
         capture_output=True,
         text=True,

@@ -15,8 +15,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
 
 from gridtoll.report.section import Format, cell_text, holds_numbers
-from gridtoll.support.arrays import OnProgress
-from gridtoll.support.progress import Lines, Task, shown_by, tracking
+from gridtoll.support.progress import Lines, Task, shown_by
 
 BAD_INPUT, FAILED_HOURS = 2, 3
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -87,7 +86,3 @@ class Bar:
 def showing_progress() -> AbstractContextManager[None]:
     is_live = sys.stderr.isatty() and Console(stderr=True).is_interactive
     return shown_by(Bar if is_live else Lines)
-
-
-def progress_bar(label: str, total: int) -> AbstractContextManager[OnProgress]:
-    return tracking(label, total)
