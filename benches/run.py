@@ -16,20 +16,23 @@ from chart import draw
 COMPARISONS = (
     "shift_factors",
     "dispatch",
+    "dispatch_models",
     "coupled",
     "barriers",
     "transfers",
     "recovery",
+    "screened",
     "real_markets",
     "reading",
     "allocation",
+    "charges",
     "auction",
     "rights",
     "threads",
     "release",
 )
-NOT_CHARTED = ("coupled", "barriers", "transfers", "real_markets", "threads", "release")
-REPORTS = ("accuracy", "calibration", "scale", "coupled_scale")
+CHARTED = ("shift_factors", "dispatch", "recovery", "reading", "allocation", "auction", "rights")
+REPORTS = ("accuracy", "calibration", "scale", "coupled_scale", "studies", "growth")
 CHART = Path(__file__).parent.parent / "out" / "benchmarks.svg"
 
 
@@ -56,7 +59,7 @@ def main(names: list[str]) -> None:
             continue
         for comparison in importlib.import_module(name).compare():
             print(comparison, flush=True)
-            if name not in NOT_CHARTED:
+            if name in CHARTED:
                 against_peers.append(comparison)
     if against_peers:
         draw(against_peers, hardware(), CHART)

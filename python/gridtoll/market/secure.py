@@ -7,6 +7,7 @@ those that break one are solved again.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -22,8 +23,8 @@ from gridtoll.support.arrays import Floats, Integers, OnProgress
 Solver: TypeAlias = Callable[[Problem, OnProgress | None], Solution]
 
 # One hour in this many finds most of the limits first. It is prime, to meet every hour of a week.
-_PILOT_STRIDE = 47
-_LEAST_PILOT_HOURS = 8
+_PILOT_STRIDE = 97
+_LEAST_PILOT_HOURS = 4
 _HOURS_PER_SCREEN = 240
 
 
@@ -46,7 +47,8 @@ def solve_securely(
         return problem, solver(problem, on_progress)
     pilot = np.arange(0, problem.hours, _PILOT_STRIDE)
     if len(pilot) >= _LEAST_PILOT_HOURS:
-        found, _ = solve_securely(problem.select(pilot), security, None, solver)
+        sample = replace(problem.select(pilot), shares_ties=False)
+        found, _ = solve_securely(sample, security, None, solver)
         problem = problem.after_outages(_unknown(problem, found.limits.post_outage))
     solution = solver(problem, on_progress)
     hours = np.arange(problem.hours)

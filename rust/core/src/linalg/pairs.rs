@@ -26,10 +26,27 @@ impl Layout {
     /// The nodes in `last` are eliminated after all the others.
     pub fn new(nodes: usize, edges: &[(usize, usize)], last: &[usize]) -> Result<Self> {
         let pattern = Pattern::ending_with(nodes, edges, last)?;
+        // Steps of one level and length go together, so that the loops' jumps are predictable.
+        let mut level = vec![0; nodes];
+        for old in 0..nodes {
+            if let Some(&parent) = pattern.later(old).first() {
+                level[parent as usize] = level[parent as usize].max(level[old] + 1);
+            }
+        }
+        let mut order: Vec<usize> = (0..nodes).collect();
+        order[..nodes - last.len()].sort_by_key(|&old| (level[old], pattern.later(old).len()));
         let mut step = vec![0; nodes];
-        pattern.order.iter().enumerate().for_each(|(index, &node)| step[node] = index);
-        let later = (0..nodes).flat_map(|step| pattern.later(step)).copied().collect();
-        let mut layout = Self { step, starts: pattern.starts, later, targets: Vec::new() };
+        order.iter().enumerate().for_each(|(index, &old)| step[pattern.order[old]] = index);
+        let (mut starts, mut later) = (vec![0], Vec::new());
+        for old in order {
+            let first = later.len();
+            later.extend(
+                pattern.later(old).iter().map(|&at| step[pattern.order[at as usize]] as u32),
+            );
+            later[first..].sort_unstable();
+            starts.push(later.len());
+        }
+        let mut layout = Self { step, starts, later, targets: Vec::new() };
         let mut targets = Vec::new();
         for own in (0..nodes).map(|step| layout.later(step)) {
             for (at, &row) in own.iter().enumerate() {

@@ -24,7 +24,16 @@ pub(super) fn near_sides(
     lanes: [bool; WIDTH],
 ) -> (Vec<usize>, [bool; WIDTH]) {
     let (mut near, mut breaks) = (Vec::new(), [false; WIDTH]);
-    for side in 0..grid.sides.len() {
+    let is_calm: Vec<bool> = (grid.lines.iter().zip(flow).zip(&grid.least_bound))
+        .map(|((line, &flow), &bound)| {
+            let entering = flow.abs() + flow * flow * line.loss.abs();
+            entering.0.iter().fold(true, |all, &mw| all & (mw < (1.0 - NEAR) * bound))
+        })
+        .collect();
+    for (side, own) in grid.sides.iter().enumerate() {
+        if is_calm.get(own.limit) == Some(&true) {
+            continue;
+        }
         let row = Row::new(grid, side, hours);
         let excess = row.value(grid, flow) - row.bound;
         let nearness = excess + row.bound.abs() * NEAR;

@@ -51,6 +51,8 @@ pub(super) struct Grid<'a> {
     /// The buses, and then the limits that are sums.
     pub layout: Layout,
     pub lines: Vec<Line>,
+    /// By branch, the MW that it may carry either way in every hour.
+    pub least_bound: Vec<f64>,
     pub sides: Vec<Side>,
     pub terms: Vec<Term>,
     /// By offer, its site with steps for buses, and the place of the block between its ends.
@@ -123,6 +125,12 @@ impl<'a> Grid<'a> {
             problem,
             model,
             lines,
+            least_bound: (model.angle_bounds.iter().enumerate())
+                .map(|(branch, angle)| {
+                    let rated = model.ratings.tightest(branch, 0..problem.hours);
+                    (-rated[0]).min(rated[1]).min(-angle[0]).min(angle[1])
+                })
+                .collect(),
             per_susceptance: meeting
                 .iter()
                 .map(|&all| if all > 0.0 { 1.0 / all } else { 0.0 })

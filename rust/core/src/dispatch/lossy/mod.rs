@@ -41,6 +41,8 @@ use worker::Worker;
 
 /// Hours that share the limits which they find.
 const BLOCK_HOURS: usize = 8 * WIDTH;
+/// For each so many hours, one batch is solved beforehand.
+const HOURS_PER_PILOT: usize = 600;
 
 /// What losses add to a [`Problem`], whose network may have no branch of zero reactance.
 #[derive(Clone, Copy, Debug)]
@@ -106,11 +108,7 @@ pub fn solve(
         "the shape of the results",
     )?;
     let grid = Grid::new(problem, model)?;
-    let mut watched = Vec::new();
-    if hours > BLOCK_HOURS {
-        let spread: Vec<usize> = (0..WIDTH).map(|lane| lane * hours / WIDTH + 2 * lane).collect();
-        watched = Worker::new(&grid, watched).explore(&spread, progress)?;
-    }
+    let watched = explore(&grid, progress)?;
 
     let blocks: Vec<_> = (0..hours)
         .step_by(BLOCK_HOURS)
@@ -128,6 +126,29 @@ pub fn solve(
         })
         .collect();
     Ok(outcomes?.into_iter().flatten().collect())
+}
+
+/// The sides that a few hours from all over the problem come near to. A block that knows them seldom
+/// has to solve an hour twice.
+fn explore(grid: &Grid, progress: &Progress) -> Result<Vec<usize>> {
+    let hours = grid.problem.hours;
+    if hours <= BLOCK_HOURS {
+        return Ok(Vec::new());
+    }
+    // Multiples of the golden ratio fall in step with no day or week.
+    let spread = |at: usize| ((at as f64 * 0.618_033_988_75).fract() * hours as f64) as usize;
+    let pilot: Vec<usize> = (0..WIDTH * hours.div_ceil(HOURS_PER_PILOT)).map(spread).collect();
+    let found: Result<Vec<_>> = (pilot.par_chunks(2 * WIDTH))
+        .map(|hours| {
+            (hours.chunks(WIDTH)).try_fold(Vec::new(), |known, hours| {
+                Worker::new(grid, known).explore(hours, progress)
+            })
+        })
+        .collect();
+    let mut sides = found?.concat();
+    sides.sort_unstable();
+    sides.dedup();
+    Ok(sides)
 }
 
 /// For each of up to [`WIDTH`] hours without losses, a point near the middle of its optima, if one

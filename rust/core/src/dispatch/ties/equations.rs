@@ -1,18 +1,27 @@
 //! The equations that tied offers must keep, with the redundant ones taken out.
 
 use crate::dispatch::tolerances::{FACTOR_NOISE, NEGLIGIBLE_FACTOR};
-use crate::linalg::add_scaled;
+use crate::linalg::{add_scaled, max_abs, vectorised};
 
 /// Brings rows to reduced echelon form, by Gauss-Jordan elimination. A row that is left with one
 /// entry fixes its column. Returns the other rows, and the columns that are not fixed.
 ///
 /// Hundreds of limits may bind while two offers tie, and this leaves one row and two columns.
 pub(super) fn reduce(mut rows: Vec<Vec<f64>>, columns: usize) -> (Vec<Vec<f64>>, Vec<usize>) {
+    vectorised(
+        #[inline(always)]
+        || eliminate(&mut rows),
+    );
+    keep_open(rows, columns)
+}
+
+#[inline(always)]
+fn eliminate(rows: &mut [Vec<f64>]) {
     for at in 0..rows.len() {
         let mut row = std::mem::take(&mut rows[at]);
-        let largest =
-            (0..columns).max_by(|&left, &right| row[left].abs().total_cmp(&row[right].abs()));
-        let Some(pivot) = largest.filter(|&column| row[column].abs() > NEGLIGIBLE_FACTOR) else {
+        let largest = max_abs(&row);
+        let pivot = row.iter().rposition(|entry| entry.abs() == largest);
+        let Some(pivot) = pivot.filter(|_| largest > NEGLIGIBLE_FACTOR) else {
             continue;
         };
         let size = row[pivot];
@@ -27,6 +36,9 @@ pub(super) fn reduce(mut rows: Vec<Vec<f64>>, columns: usize) -> (Vec<Vec<f64>>,
         }
         rows[at] = row;
     }
+}
+
+fn keep_open(mut rows: Vec<Vec<f64>>, columns: usize) -> (Vec<Vec<f64>>, Vec<usize>) {
     let mut is_free = vec![true; columns];
     rows.retain(|row| {
         let mut entries = (0..row.len()).filter(|&column| row[column].abs() > NEGLIGIBLE_FACTOR);
