@@ -8,6 +8,7 @@ __all__ = [
     "AcGrid",
     "Grid",
     "NetworkError",
+    "Vertices",
     "__version__",
     "current_charges",
     "decimal_step",
