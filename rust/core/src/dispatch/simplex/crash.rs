@@ -103,8 +103,9 @@ mod tests {
 
     #[test]
     fn columns_that_repeat_earlier_ones_get_no_pivot() {
-        let entry =
-            |row: usize, column: usize| ((row * row + 3) as f64 * (column + 1) as f64).sin();
+        let entry = |row: usize, column: usize| {
+            (((row + 1) * (column + 7) * (row + 3 * column + 1)) as f64).sin()
+        };
         let matrix = Mat::from_fn(60, 70, |row, column| match column {
             5 | 40 => entry(row, 1) - 2.0 * entry(row, column - 2),
             _ => entry(row, column),
