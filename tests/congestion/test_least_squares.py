@@ -199,3 +199,13 @@ def test_the_threads_change_no_bit():
     finally:
         gt.set_threads(None)
     assert_array_equal(*found)
+
+
+@pytest.mark.parametrize("hours", [3, 70])
+def test_the_congestion_part_is_the_shift_factors_times_the_shadow_prices(hours):
+    case = gt.example("ieee30")
+    ids = case.buses["bus"].to_pylist()
+    prices = gt.Hourly(np.random.default_rng(0).normal(30, 5, (hours, len(ids))), ids)
+    found = gt.recover_shadow_prices(case, prices, method="least_squares")
+    expected = -np.asarray(found.shadow_price) @ np.asarray(gt.ptdf(case))
+    np.testing.assert_allclose(found.congestion, expected, atol=1e-8)

@@ -6,11 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridtoll import _core
 from gridtoll.case.periods import Periods
 from gridtoll.congestion.estimates import Estimates, Fits
 from gridtoll.congestion.observations import Nodes
 from gridtoll.network.dc import DcNetwork
 from gridtoll.support.arrays import Entries, Floats, Integers, allocate, sum_by
+
+_HOURS_AT_ONCE = 32
 
 
 def price_parts(
@@ -61,10 +64,21 @@ def _congestion(network: DcNetwork, hours: Integers, values: Entries, nodes: Nod
     branches, column = np.unique(own.item, return_inverse=True)
     by_branch = np.zeros((len(hours), len(branches)))
     np.add.at(by_branch, (np.searchsorted(hours, own.hour), column), own.value)
-    factors = np.empty((len(branches), network.case.buses.num_rows))
-    network.factorise().ptdf(branches, [], factors)
-    by_node = sum_by(factors[:, nodes.bus] * nodes.weight, nodes.column, len(nodes.ids))
-    return np.asarray(-by_branch @ by_node)
+
+    def rows(grid: _core.Grid, limits: Integers) -> Floats:
+        factors = np.empty((len(limits), network.case.buses.num_rows))
+        grid.ptdf(limits, [], factors)
+        return sum_by(factors[:, nodes.bus] * nodes.weight, nodes.column, len(nodes.ids))
+
+    if len(branches) <= len(hours):
+        return np.asarray(-by_branch @ rows(network.factorise(), branches))
+    # Least squares prices every branch. Each hour's sum of rows is then the row of one limit.
+    parts = []
+    for some in np.array_split(-by_branch, -(-len(hours) // _HOURS_AT_ONCE)):
+        sums = [list(zip(branches.tolist(), row, strict=True)) for row in some.tolist()]
+        limits = len(network.from_bus) + np.arange(len(sums))
+        parts.append(rows(network.factorise().with_limits(sums), limits))
+    return np.concatenate(parts)
 
 
 def _energy(network: DcNetwork, rest: Floats, nodes: Nodes) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ from gridtoll.support.arrays import Flags, Floats, Integers, OnProgress, allocat
 _NO_FALLBACK = Shortage(
     "failed", "no answer passed the optimality check; with the extra 'ac', Ipopt would try too"
 )
+# A study's blocks run side by side, and casadi is not safe to call from several threads.
+_IPOPT = Lock()
 
 
 class LossModel(NamedTuple):
@@ -61,7 +64,8 @@ def solve_lossy(
     failed = np.flatnonzero(solution.status != Status.OPTIMAL)
     failures, is_settled = _diagnose(stiff, failed, security)
     if len(doubtful := failed[~is_settled]) and has_casadi():
-        stiff, by_ipopt = _hand_over(stiff, solution, doubtful, hours, security)
+        with _IPOPT:
+            stiff, by_ipopt = _hand_over(stiff, solution, doubtful, hours, security)
         failures = by_ipopt | failures
     failed = np.flatnonzero(solution.status != Status.OPTIMAL)
     problem = problem.after_outages(stiff.limits.post_outage[len(problem.limits.post_outage) :])
